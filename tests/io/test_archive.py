@@ -16,7 +16,7 @@ from fastfair._io import limits
 from fastfair._proof.witnesses import Deferred
 
 # Written once by format version 1. Never write these again: every later version must open them.
-VERSION_1 = Path(__file__).with_name("saved_v1")
+VERSION_1 = Path(__file__).parents[1] / "stored" / "saved_v1"
 SAVED_THEN = json.loads((VERSION_1 / "expected.json").read_text())
 
 
