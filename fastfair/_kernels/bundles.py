@@ -5,19 +5,16 @@ every lane and needs no heap, which on most networks is several times faster tha
 algorithm. Where it is not, that algorithm takes over.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from fastfair._arrays import Floats, Ints, Longs
-from fastfair._kernels.jit import hot, internal, kernel
+from fastfair._jit.decorators import hot, internal, kernel
+from fastfair._jit.intrinsics import LANES, relax
 from fastfair._kernels.layout import Graph
 from fastfair._kernels.shortest import Tree, search
 
-LANES = 16
 # Dijkstra's algorithm spends about as long on one vertex as this many scans take.
 _SCANS_PER_VISIT = 3
 
@@ -140,7 +137,7 @@ def _correct(
         state[vertex] = _SCANNED
         for arc in range(np.uint64(graph.start[vertex]), np.uint64(graph.start[vertex + 1])):
             head = np.uint32(graph.head[arc])
-            better = _relax(distance, entering, vertex, head, length[arc], radius, np.int32(arc))
+            better = relax(distance, entering, vertex, head, length[arc], radius, np.int32(arc))
             before = state[head]
             queue[np.uint32(back)] = touched[np.uint32(count)] = head
             count += better & (before == _UNSEEN)
@@ -149,45 +146,3 @@ def _correct(
             state[head] = max(before, better * _QUEUED)
     tally[_FIRST], tally[_LAST], tally[_TOUCHED] = first, first + lanes, count
     return True
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _relax(
-    typing_context: Any,
-    distance: Any,
-    entering: Any,
-    tail: Any,
-    head: Any,
-    length: Any,
-    radius: Any,
-    arc: Any,
-) -> Any:
-    """Try an arc in every lane. Return whether it shortened a path that stays within the radius."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def lanes_of(table: int, vertex: int) -> Any:
-            array = context.make_array(signature.args[table])(context, builder, arguments[table])
-            element = context.get_value_type(signature.args[table].dtype)
-            vectors = builder.bitcast(array.data, ir.VectorType(element, LANES).as_pointer())
-            return builder.gep(vectors, [builder.zext(arguments[vertex], ir.IntType(64))])
-
-        def everywhere(value: Any) -> Any:
-            empty = ir.Constant(ir.VectorType(value.type, LANES), None)
-            first = builder.insert_element(empty, value, ir.IntType(32)(0))
-            return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), LANES)(None))
-
-        here, there, via = lanes_of(0, 2), lanes_of(0, 3), lanes_of(1, 3)
-        old = builder.load(there, align=8)
-        new = builder.fadd(builder.load(here, align=8), everywhere(arguments[4]))
-        shorter = builder.and_(
-            builder.fcmp_ordered("<", new, old),
-            builder.fcmp_ordered("<", new, everywhere(arguments[5])),
-        )
-        builder.store(builder.select(shorter, new, old), there, align=8)
-        arcs = builder.select(shorter, everywhere(arguments[6]), builder.load(via, align=4))
-        builder.store(arcs, via, align=4)
-        mask = builder.bitcast(shorter, ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", mask, mask.type(0))
-
-    vertex, real = types.uint32, types.float64
-    return types.boolean(distance, entering, vertex, vertex, real, real, types.int32), generate

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fastfair._arrays import Floats, Longs
+from fastfair._jit.decorators import hot_inlined, kernel
 from fastfair._kernels.bundles import blank_bundle, next_tree
-from fastfair._kernels.jit import hot_inlined, kernel
 from fastfair._kernels.layout import Layout, column_cost
 from fastfair._kernels.shortest import blank_tree, search
 

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastfair._arrays import Floats
+from fastfair._jit.decorators import hot, hot_inlined, kernel
+from fastfair._jit.intrinsics import is_set
 from fastfair._kernels.cover_sweeps import Columns, Rows, column_dot, open_row, row_cover
-from fastfair._kernels.jit import hot, hot_inlined, kernel
 from fastfair._kernels.machine_prices import (
     LOAD,
     MEMORY,
@@ -20,7 +21,6 @@ from fastfair._kernels.machine_prices import (
     Pace,
     shuffled_blocks,
 )
-from fastfair._kernels.stop import is_set
 
 _FULL_SWEEP_EVERY = 4
 _NEWTON_STEPS = 3

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fastfair._arrays import Floats, Longs
+from fastfair._jit.decorators import hot, kernel
 from fastfair._kernels.cover_sweeps import Columns, column_dot
-from fastfair._kernels.jit import hot, kernel
 
 # The share of a sum that is not trusted, for its rounding.
 _ROUNDING = 1e-12

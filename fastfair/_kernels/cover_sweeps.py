@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastfair._arrays import Floats
-from fastfair._kernels.jit import hot, hot_inlined, kernel
+from fastfair._jit.decorators import hot, hot_inlined, kernel
+from fastfair._jit.intrinsics import is_set, prefetch
 from fastfair._kernels.machine_prices import (
     LOAD,
     MEMORY,
@@ -23,8 +24,6 @@ from fastfair._kernels.machine_prices import (
     reweight,
     shuffled_blocks,
 )
-from fastfair._kernels.prefetch import prefetch
-from fastfair._kernels.stop import is_set
 
 _FULL_SWEEP_EVERY = 4
 _LOOK_AHEAD = 3

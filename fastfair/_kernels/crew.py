@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._arrays import Floats, Ints, Longs
-from fastfair._kernels.chance import scrambled
-from fastfair._kernels.jit import hot, internal
+from fastfair._jit.decorators import hot, internal
+from fastfair._jit.random import scrambled
 from fastfair._kernels.layout import Flows, Layout, span
 
 # Fixed columns are shuffled in blocks, which copy faster. Neighbouring routes are too much alike.

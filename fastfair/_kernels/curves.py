@@ -6,7 +6,7 @@
 import numpy as np
 
 from fastfair._arrays import Floats, Longs
-from fastfair._kernels.jit import inlined, kernel
+from fastfair._jit.decorators import inlined, kernel
 
 
 @kernel

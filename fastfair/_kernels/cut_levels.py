@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._arrays import Floats, Ints, Longs
-from fastfair._kernels.jit import hot, kernel
+from fastfair._jit.decorators import hot, kernel
 
 
 class Cuts(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastfair._arrays import Floats
-from fastfair._kernels.jit import kernel
+from fastfair._jit.decorators import kernel
 from fastfair._kernels.layout import Flows, Layout, Routes, span, widest_block
 
 

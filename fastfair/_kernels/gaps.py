@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from fastfair._arrays import Floats
-from fastfair._kernels.jit import hot
+from fastfair._jit.decorators import hot
 from fastfair._kernels.judge import (
     CAPPED,
     CLIMB,

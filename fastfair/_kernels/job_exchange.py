@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastfair._arrays import Floats, Ints
-from fastfair._kernels.jit import kernel
+from fastfair._jit.decorators import kernel
 from fastfair._kernels.job_flow import Pairs
 
 _WORTHWHILE = 1e-9  # the least change, as a share of the donor's load

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastfair._arrays import Floats, Longs
-from fastfair._kernels.jit import hot, hot_inlined, kernel
+from fastfair._jit.decorators import hot, hot_inlined, kernel
+from fastfair._jit.intrinsics import is_set, prefetch
 from fastfair._kernels.machine_prices import (
     LOAD,
     PRESSURE,
@@ -19,8 +20,6 @@ from fastfair._kernels.machine_prices import (
     reweight,
     shuffled_blocks,
 )
-from fastfair._kernels.prefetch import prefetch
-from fastfair._kernels.stop import is_set
 
 _MOST_SIFTED_ROUNDS = 7
 _LOOK_AHEAD = 6

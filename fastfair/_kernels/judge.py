@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._arrays import Floats, Ints
-from fastfair._kernels.chance import uniform
-from fastfair._kernels.jit import hot_inlined
+from fastfair._jit.decorators import hot_inlined
+from fastfair._jit.random import uniform
 from fastfair._kernels.ladder import (
     CONCURRENT,
     PREFIXES,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._arrays import Floats
-from fastfair._kernels.jit import hot, hot_inlined
+from fastfair._jit.decorators import hot, hot_inlined
 from fastfair._kernels.layout import NEAR
 
 # One fixed rung of worth 1; only the compulsory rung; priced rungs; a worth of 1 / rate.

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastfair._arrays import Floats, Ints, Longs
-from fastfair._kernels.jit import hot, hot_inlined, kernel
+from fastfair._jit.decorators import hot, hot_inlined, kernel
 
 # A job costs the tree about as much as this many steps of sorting or merging.
 _STEPS_PER_JOB, _STEPS_PER_BUCKET = 24, 4

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastfair._arrays import Bools, Floats, Ints
-from fastfair._kernels.jit import inlined, kernel
+from fastfair._jit.decorators import inlined, kernel
 
 _STEPS_PER_CALL = 5_000_000
 _LOOK_AHEAD = 16  # jobs

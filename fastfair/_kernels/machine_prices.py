@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastfair._arrays import Floats, Longs
-from fastfair._kernels.jit import hot, hot_inlined, internal
+from fastfair._jit.decorators import hot, hot_inlined, internal
 
 # What is minimised: the busiest machine, the load above a height, the total load, or the factor by
 # which the suffix sums miss a curve.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._arrays import Floats
-from fastfair._kernels.jit import hot, hot_inlined
+from fastfair._jit.decorators import hot, hot_inlined
 from fastfair._kernels.ladder import CONCURRENT, PREFIXES, Ladder
 from fastfair._kernels.layout import Layout
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fastfair._arrays import Floats
+from fastfair._jit.decorators import hot, hot_inlined
 from fastfair._kernels.crew import Crew
-from fastfair._kernels.jit import hot, hot_inlined
 from fastfair._kernels.ladder import PREFIXES, PROPORTIONAL, Ladder, segment_above, settle
 from fastfair._kernels.layout import NEAR, span
 from fastfair._kernels.market import Market, load_row, shifted

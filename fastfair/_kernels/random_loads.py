@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fastfair._arrays import Floats, Longs
-from fastfair._kernels.jit import kernel
+from fastfair._jit.decorators import kernel
 
 _UNDERFLOW = 1e-300
 

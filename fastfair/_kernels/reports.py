@@ -3,8 +3,8 @@
 import numpy as np
 
 from fastfair._arrays import Floats
+from fastfair._jit.decorators import kernel
 from fastfair._kernels.curves import hull, prefix_bound_points, thin
-from fastfair._kernels.jit import kernel
 
 
 @kernel

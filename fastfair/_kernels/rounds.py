@@ -8,9 +8,10 @@ import math
 import numpy as np
 
 from fastfair._arrays import Flag, Floats, Ints
+from fastfair._jit.decorators import hot, internal, kernel
+from fastfair._jit.intrinsics import is_set
 from fastfair._kernels.crew import gather, scatter, slices_needed
 from fastfair._kernels.gaps import Gaps, measure
-from fastfair._kernels.jit import hot, internal, kernel
 from fastfair._kernels.judge import CAPPED, JUDGED, OPTIONAL, PAIRED, PICKED, Findings, Sieve
 from fastfair._kernels.ladder import CONCURRENT, PREFIXES, Ladder, settle
 from fastfair._kernels.layout import Flows, Layout, widest_block
@@ -23,7 +24,6 @@ from fastfair._kernels.market import (
     stretch,
 )
 from fastfair._kernels.moves import sweep
-from fastfair._kernels.stop import is_set
 from fastfair._kernels.survey import survey
 from fastfair._kernels.swaps import merge_pairs, share_out, sweep_swaps
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._arrays import Floats, Ints
-from fastfair._kernels.jit import hot, internal
+from fastfair._jit.decorators import hot, internal
 from fastfair._kernels.layout import DEAD_END, JUNCTION, Graph
 
 

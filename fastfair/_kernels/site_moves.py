@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastfair._arrays import Bools, Floats, Ints, Longs
-from fastfair._kernels.jit import inlined, kernel
+from fastfair._jit.decorators import inlined, kernel
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastfair._arrays import Floats, Ints, Longs
-from fastfair._kernels.jit import kernel
+from fastfair._jit.decorators import kernel
 
 # A user is served when all but this part of its amount has found a path.
 _LEFT_OVER = 1e-14

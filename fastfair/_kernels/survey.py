@@ -3,9 +3,9 @@
 import numpy as np
 
 from fastfair._arrays import Flag, Floats
-from fastfair._kernels.chance import row_key
+from fastfair._jit.decorators import hot, hot_inlined, internal
+from fastfair._jit.random import row_key
 from fastfair._kernels.costs import narrowest
-from fastfair._kernels.jit import hot, hot_inlined, internal
 from fastfair._kernels.judge import (
     PATCH,
     STAYS,

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._arrays import Flag, Floats, Ints, Longs
-from fastfair._kernels.bundles import LANES, blank_bundle, next_tree
-from fastfair._kernels.chance import row_key, uniform
-from fastfair._kernels.jit import hot, hot_inlined, internal
+from fastfair._jit.decorators import hot, hot_inlined, internal
+from fastfair._jit.intrinsics import LANES, is_set
+from fastfair._jit.random import row_key, uniform
+from fastfair._kernels.bundles import blank_bundle, next_tree
 from fastfair._kernels.judge import (
     STAYS,
     SWAPS,
@@ -36,7 +37,6 @@ from fastfair._kernels.layout import (
     with_room,
 )
 from fastfair._kernels.shortest import Tree, blank_tree
-from fastfair._kernels.stop import is_set
 
 
 class _Arcs(NamedTuple):

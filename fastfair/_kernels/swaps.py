@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._arrays import Floats, Ints, Longs
-from fastfair._kernels.chance import scrambled
-from fastfair._kernels.jit import hot, hot_inlined, internal
+from fastfair._jit.decorators import hot, hot_inlined, internal
+from fastfair._jit.intrinsics import prefetch
+from fastfair._jit.random import scrambled
 from fastfair._kernels.layout import Flows, Layout, grown_ints
 from fastfair._kernels.market import Market, load_row, shifted
-from fastfair._kernels.prefetch import prefetch
 
 
 class Pairs(NamedTuple):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fastfair._arrays import Floats, Ints, Longs
-from fastfair._kernels.jit import hot, internal, kernel
+from fastfair._jit.decorators import hot, internal, kernel
+from fastfair._jit.intrinsics import prefetch
 from fastfair._kernels.layout import Layout
-from fastfair._kernels.prefetch import prefetch
 
 # A sum that subtraction has shrunk by this factor has lost digits, and is added up again.
 _CANCELLED = 1e-3

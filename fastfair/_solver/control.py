@@ -12,8 +12,8 @@ from types import FrameType
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from numba.core.compiler_lock import global_compiler_lock
 
+from fastfair._jit.internals import is_compiling
 from fastfair._solver.progress import GapBar
 
 Outcome = TypeVar("Outcome")
@@ -122,7 +122,7 @@ class Control:
     def _on_sigint(self, number: int, frame: FrameType | None) -> None:
         insistent, self.interrupted = self.interrupted, True
         self.stop[0] = 1
-        if insistent or global_compiler_lock.is_locked():
+        if insistent or is_compiling():
             raise KeyboardInterrupt
 
 
@@ -130,7 +130,7 @@ class Control:
 def _await_abandoned_workers() -> None:
     """A thread that leaves native code while Python shuts down can abort the process."""
     for thread in threading.enumerate():
-        if thread.name == _WORKER and not global_compiler_lock.is_locked():
+        if thread.name == _WORKER and not is_compiling():
             thread.join(3.0)
 
 

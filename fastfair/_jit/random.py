@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastfair._arrays import Ints
-from fastfair._kernels.jit import hot_inlined, internal
+from fastfair._jit.decorators import hot_inlined, internal
 
 
 @hot_inlined

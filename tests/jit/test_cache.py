@@ -1,0 +1,114 @@
+"""The kernels' cache, on a toy package in a process of its own."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from fastfair._jit import sources
+
+HEADER = "from fastfair._jit.decorators import kernel\n"
+
+
+@pytest.fixture
+def package(tmp_path):
+    root = tmp_path / "fastfair"
+    shutil.copytree(Path(sources.__file__).parent, root / "_jit")
+    for folder in (root, root / "near", root / "far" / "below"):
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "__init__.py").touch()
+    write_outer(root, "from fastfair.far.below.inner import inner", "inner()")
+    write_inner(root, 1)
+    return root
+
+
+def write_outer(package, imports, value):
+    source = f"{HEADER}{imports}\n@kernel\ndef outer():\n    return {value}\n"
+    (package / "near" / "outer.py").write_text(source)
+
+
+def write_inner(package, value):
+    """A kernel whose value is a constant from a third file."""
+    (package / "far" / "params.py").write_text(f"VALUE = {value}\n")
+    source = f"{HEADER}from ..params import VALUE\n@kernel\ndef inner():\n    return VALUE\n"
+    (package / "far" / "below" / "inner.py").write_text(source)
+
+
+def run(package, script, **variables):
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | variables
+    command = [sys.executable, "-B", "-c", script]
+    done = subprocess.run(
+        command, cwd=package.parent, env=environment, text=True, capture_output=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def value_and_cache_hits(package, **variables):
+    script = "from fastfair.near.outer import outer as f; print(f(), len(f.stats.cache_hits))"
+    return tuple(map(int, run(package, script, **variables).stdout.split()))
+
+
+def test_a_kernel_that_imports_from_other_folders_is_cached_until_they_change(package):
+    assert value_and_cache_hits(package) == (1, 0)
+    assert value_and_cache_hits(package) == (1, 1)
+    write_inner(package, 2)
+    assert value_and_cache_hits(package) == (2, 0)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from fastfair.far import params",
+        "from fastfair.far import (\n    below,  # (a comment)\n    params as p,\n)",
+        "import os, fastfair.far.params as p",
+        "from ..far.params import VALUE",
+        "from ..far import below, \\\n    params",
+        "try:\n    from fastfair.far.params import VALUE\nexcept ImportError:\n    pass",
+    ],
+)
+def test_every_form_of_import_is_followed(package, monkeypatch, statement):
+    def digest():
+        sources.source_digest.cache_clear()
+        sources._scan.cache_clear()
+        return sources.source_digest(package / "near" / "outer.py")
+
+    monkeypatch.setattr(sources, "PACKAGE", package)
+    write_outer(package, statement, 0)
+    before = digest()
+    (package / "far" / "below" / "inner.py").write_text("# not imported")
+    assert digest() == before
+    write_inner(package, 2)
+    assert digest() != before
+
+
+def test_a_cache_that_names_a_type_that_has_gone_is_renewed(package):
+    source = f"{HEADER}from fastfair.far.params import State\n@kernel\ndef first(s):\n return s.a\n"
+    (package / "near" / "outer.py").write_text(source)
+    for name in ("Old", "New"):
+        (package / "far" / "params.py").write_text(
+            f"import collections\nState = {name} = collections.namedtuple('{name}', 'a')\n"
+        )
+        script = "from fastfair.near.outer import *; print(first(State(7)))"
+        assert run(package, script).stdout == "7\n"
+
+
+def test_kernels_run_where_no_cache_can_be_written(package):
+    # A file in place of each folder stops even the superuser.
+    blocker = package / "near" / "__pycache__"
+    blocker.touch()
+    nowhere = {"HOME": str(blocker), "XDG_CACHE_HOME": str(blocker)}
+    assert value_and_cache_hits(package, **nowhere) == (1, 0)
+    assert value_and_cache_hits(package, **nowhere) == (1, 0)
+
+
+def test_kernels_run_and_say_so_where_numba_has_changed(package):
+    script = (
+        "import numba.core.caching as c; del c.FunctionCache;"
+        "from fastfair.near.outer import outer; print(outer())"
+    )
+    done = run(package, script)
+    assert done.stdout == "1\n" and done.stderr.count("cannot cache its kernels") == 1
