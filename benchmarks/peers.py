@@ -16,9 +16,9 @@ import numpy as np
 import scipy.sparse as sp
 
 import fastfair as ff
+from fastfair._control.control import Control
 from fastfair._exact.lp import FAILED, OPTIMAL, Solution
 from fastfair._exact.method import solve_exact, solve_with
-from fastfair._solver.control import Control
 
 # A solver that overruns its limit is killed after this many more seconds.
 GRACE = 5.0

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from fastfair._problems.packing import Packing
     from fastfair._problems.sets import ConvexSet, Polytope
     from fastfair._proof.verify import verify
-    from fastfair._result import Profile, Result
+    from fastfair._results.result import Profile, Result
     from fastfair._solve import profile, solve
 
 __version__ = "0.1.0"
@@ -50,8 +50,8 @@ _HOMES = {
     "OnlineScheduler": "_discrete.graham",
     "Packing": "_problems.packing",
     "Polytope": "_problems.sets",
-    "Profile": "_result",
-    "Result": "_result",
+    "Profile": "_results.result",
+    "Result": "_results.result",
     "audit": "_audit",
     "compare": "_compare",
     "connect": "_discrete.connect",

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair import _checks
-from fastfair._arrays import Longs
+from fastfair._core import checks
+from fastfair._core.arrays import Longs
 from fastfair._problems import flow_input
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import NO_PATHS, Links
 from fastfair._problems.network import Network
-from fastfair._result import Result
+from fastfair._results.result import Result
 from fastfair._solver import warm
 from fastfair._solver.options import Options
 from fastfair._solver.resolve import Start, solve_from
@@ -126,7 +126,7 @@ class Allocator:
         """Set the total capacity from u to v; in an undirected graph, both ways. 0 is a failure."""
         name = f"link ({u!r}, {v!r})"
         first, second = (flow_input.find_node(self._position, node, name) for node in (u, v))
-        size = _checks.amount(capacity, f"the capacity of {name}", infinite=True)
+        size = checks.amount(capacity, f"the capacity of {name}", infinite=True)
         tail, head = self._links.tail, self._links.head
         forth, back = (tail == first) & (head == second), (tail == second) & (head == first)
         groups = [forth | back] if self._links.shared else [forth, back][: 1 + self._undirected]
@@ -246,6 +246,6 @@ def _own_copy(result: Result) -> Result:
 def _amounts(name: str, demand: Any, weight: Any) -> tuple[float, float]:
     limit = np.inf if demand is None else demand
     return (
-        _checks.amount(limit, f"the demand of {name}", infinite=True),
-        _checks.amount(weight, f"the weight of {name}", positive=True),
+        checks.amount(limit, f"the demand of {name}", infinite=True),
+        checks.amount(weight, f"the weight of {name}", positive=True),
     )

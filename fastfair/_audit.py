@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from fastfair import _checks
-from fastfair._arrays import Floats
+from fastfair._control.control import Control
+from fastfair._core import checks
+from fastfair._core.arrays import Floats
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._proof import curves
-from fastfair._result import Profile
+from fastfair._results.curve import Curve
+from fastfair._results.result import Profile
 from fastfair._solver import outcome
-from fastfair._solver.control import Control
 from fastfair._solver.driver import Search
 from fastfair._solver.options import Options, check_problem, engine_for
 from fastfair.errors import Interrupted
@@ -56,7 +57,7 @@ def audit(
     """Prove, to within ``1 + eps``, the α of the rates (or loads) ``x``, one for each user."""
     options = Options(eps, "fair", time_limit, threads, seed, progress)
     check_problem(problem, "fair")
-    given = _checks.amounts(x, "x", problem.n_users, item=problem._describe)
+    given = checks.amounts(x, "x", problem.n_users, item=problem._describe)
     served = outcome.served_users(problem)
     with options.control() as control:
         fits, status = _fits(problem, given, options, control)
@@ -97,10 +98,10 @@ def _fits(problem: Problem, x: Floats, options: Options, control: Control) -> tu
             return True, "converged"
         scaled.weight, scaled.demand = np.where(x > 0, x, 1.0), x
     else:
-        scaled.weight = np.maximum(x, 1e-9 * x.max() or _checks.SMALLEST)
+        scaled.weight = np.maximum(x, 1e-9 * x.max() or checks.SMALLEST)
     search = Search(engine_for(scaled, options), control)
 
-    def margin(curve: curves.Curve | None) -> float:
+    def margin(curve: Curve | None) -> float:
         assert curve is not None
         slope = float(curve.slopes[0])
         return slope if problem._sense == FAIR else 1 / slope if slope else np.inf

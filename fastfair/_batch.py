@@ -8,11 +8,11 @@ from typing import Any
 
 from tqdm import tqdm
 
-from fastfair import _checks
+from fastfair._core import checks
 from fastfair._executors import as_executor, solve_on
 from fastfair._problems.base import Problem
 from fastfair._problems.flow_input import listed
-from fastfair._result import Result
+from fastfair._results.result import Result
 from fastfair._runs import Outcome, Run, Solver, cut_into_runs, failure
 from fastfair._solver.options import Options, check_problem
 from fastfair._solver.outcome import unreachable_users
@@ -49,10 +49,10 @@ def solve_many(
     if executor is not None:
         executor, threads = as_executor(executor), 1 if threads is None else threads
     options = Options(eps, objective, time_limit, threads, seed, alpha=alpha)
-    exact = _checks.choice(method, "method", ("fast", "exact")) == "exact"
+    exact = checks.choice(method, "method", ("fast", "exact")) == "exact"
     if exact and objective != "fair":
         raise InputError(f"method='exact' is for the objective 'fair' only, not {objective!r}")
-    run_length = _checks.whole_number(run_length, "run_length", least=1)
+    run_length = checks.whole_number(run_length, "run_length", least=1)
     if isinstance(problems, Mapping):
         raise InputError("problems is a mapping; pass its values()")
     batch = listed(problems, "problems")

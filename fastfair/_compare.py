@@ -11,7 +11,7 @@ import numpy as np
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._result import Result
+from fastfair._results.result import Result
 from fastfair._solver import outcome
 from fastfair._solver.driver import Search
 from fastfair._solver.fast import solve_fast, with_alpha

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
-from fastfair._result import Result
+from fastfair._results.result import Result
 from fastfair._solve import _solve_exactly
 from fastfair._solver import warm
 from fastfair._solver.driver import Search

@@ -6,15 +6,15 @@ import warnings
 
 import numpy as np
 
-from fastfair import _checks
+from fastfair._control.progress import GapBar
+from fastfair._core import checks
 from fastfair._problems.base import Problem
-from fastfair._proof.curves import Curve
-from fastfair._result import Profile, Result
+from fastfair._results.curve import Curve
+from fastfair._results.result import Profile, Result
 from fastfair._solver import outcome
 from fastfair._solver.driver import Search
 from fastfair._solver.fast import solve_fast
 from fastfair._solver.options import Options, check_problem, engine_for
-from fastfair._solver.progress import GapBar
 from fastfair.errors import InputError, Interrupted, SolverError, UnreachableWarning
 
 _EXACT_TOLERANCE = 1e-7
@@ -45,7 +45,7 @@ def solve(
     answer; ``seed`` may. ``progress`` draws a bar on standard error.
     """
     options = Options(eps, objective, time_limit, threads, seed, progress, alpha)
-    exact = _checks.choice(method, "method", ("fast", "exact")) == "exact"
+    exact = checks.choice(method, "method", ("fast", "exact")) == "exact"
     check_problem(problem, options.objective)
     if exact and objective != "fair":
         raise InputError(f"method='exact' is for the objective 'fair' only, not {objective!r}")

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfair._arrays import Floats, Ints
-from fastfair._checks import amount, amounts, choice
+from fastfair._core.arrays import Floats, Ints
+from fastfair._core.checks import amount, amounts, choice
 from fastfair._discrete import expectations
 from fastfair._discrete.jobs import checked_jobs
 from fastfair._discrete.load_bounds import whole_bound, worst_ratio

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from fastfair._result import Result
+from typing import Any
 
 
 class FastfairError(Exception):
@@ -35,13 +31,13 @@ class UnreachableWarning(UserWarning):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a solve. ``result`` is the best proven answer so far, if there is one."""
+    """Ctrl-C during a call. ``result`` is its best proven answer so far, or else None."""
 
-    def __init__(self, result: Result | Callable[[], Result] | None = None) -> None:
+    def __init__(self, result: Any = None) -> None:
         super().__init__()
         self._source = result
 
     @cached_property
-    def result(self) -> Result | None:
+    def result(self) -> Any:
         # Built on request, so that Ctrl-C itself is answered at once.
         return self._source() if callable(self._source) else self._source

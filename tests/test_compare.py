@@ -9,7 +9,7 @@ from sharing_cases import mesh, rough_flow, rough_packing_data
 from traffic import OBJECTIVES
 
 import fastfair as ff
-from fastfair._solver.control import Control
+from fastfair._control.control import Control
 
 
 def verified(problem, *arguments, **options):

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from fastfair._cli import arguments, exits
 
 if TYPE_CHECKING:
-    from fastfair._arrays import Floats
     from fastfair._audit import Audit
+    from fastfair._core.arrays import Floats
     from fastfair._problems.base import Problem
 
 _DESCRIPTION = """\

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._io.bottlenecks import FULL, price_shares, spans, worst
 from fastfair._io.display import lower, printable
 from fastfair._io.display import upper as upper
@@ -16,7 +16,7 @@ from fastfair._io.tables import utilisation
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._result import Result
+from fastfair._results.result import Result
 
 Line = tuple[str, str]
 

@@ -11,7 +11,7 @@ from fastfair._cli import arguments, exits
 from fastfair.errors import InputError, SolverError
 
 if TYPE_CHECKING:
-    from fastfair._arrays import Floats, Longs
+    from fastfair._core.arrays import Floats, Longs
     from fastfair._discrete.schedule import Schedule
 
 _EXAMPLES = """\

@@ -10,7 +10,7 @@ from fastfair._cli import arguments, exits
 from fastfair.errors import InputError, Interrupted
 
 if TYPE_CHECKING:
-    from fastfair._result import Result
+    from fastfair._results.result import Result
 
 _DESCRIPTION = """\
 Share the capacity among the users, and prove how fair that is: for every k, the

@@ -10,8 +10,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from fastfair import _checks
-from fastfair._arrays import Floats
+from fastfair._core import checks
+from fastfair._core.arrays import Floats
 from fastfair._discrete.connect_cables import ROOT, Cables, Tree
 from fastfair._discrete.connect_matching import match_cables
 from fastfair._discrete.connect_rounding import pick_tree, round_cables
@@ -80,15 +80,15 @@ def connect(
         time_limit: Seconds after which `SolverError` is raised.
         seed: Seeds ``"mmp"``.
     """
-    _checks.choice(method, "method", ("rounding", "mmp"))
-    seed = _checks.whole_number(seed, "seed")
+    checks.choice(method, "method", ("rounding", "mmp"))
+    seed = checks.whole_number(seed, "seed")
     deadline = deadline_after(time_limit)
     if (method == "rounding") == (budget is None):
         raise InputError("method 'rounding' needs a budget, and method 'mmp' takes none")
     if method == "rounding" and weight is not None:
         raise InputError("weight is for method 'mmp'; to count a source twice, list it twice")
     if budget is not None:
-        budget = _checks.amount(budget, "budget", infinite=True)
+        budget = checks.amount(budget, "budget", infinite=True)
     if not isinstance(graph, nx.Graph) or graph.is_directed():
         raise InputError(
             f"graph must be a networkx Graph or MultiGraph; got {type(graph).__name__}"
@@ -112,7 +112,7 @@ def connect(
         )
     bound = worst_totals(tree.distance)
     if budget is None:
-        weights = _checks.amounts(
+        weights = checks.amounts(
             1 if weight is None else weight, "weight", len(sources), positive=True
         )
         tree = match_cables(cables, weights, seed, deadline)
@@ -162,7 +162,7 @@ def _edge_values(graph: Any, edges: list[Any], attribute: Any, name: str) -> Flo
         return f"edge {edges[index][0]!r}-{edges[index][1]!r}"
 
     if isinstance(attribute, numbers.Real):
-        return _checks.amounts(attribute, name, len(edges))
+        return checks.amounts(attribute, name, len(edges))
     if not isinstance(attribute, str):
         raise InputError(f"{name} must name an edge attribute or be a number; got {attribute!r}")
     values = [value for *_, value in graph.edges(data=attribute)]
@@ -171,7 +171,7 @@ def _edge_values(graph: Any, edges: list[Any], attribute: Any, name: str) -> Flo
             raise InputError(
                 f"{edge_name(index)} has no {attribute!r}; set {name}= to an attribute or a number"
             )
-    return _checks.amounts(values, name, item=edge_name)
+    return checks.amounts(values, name, item=edge_name)
 
 
 def _subgraph(graph: Any, edges: list[Any], sinks: list[Any], tree: Tree) -> Any:

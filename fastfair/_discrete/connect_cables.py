@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from fastfair._arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs
 
 ROOT = 0
 

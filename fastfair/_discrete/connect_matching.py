@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from fastfair._arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._discrete.connect_cables import ROOT, Arcs, Cables, Tree
 from fastfair.errors import InputError, SolverError
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._discrete.connect_cables import ROOT, Cables, Tree
 from fastfair._discrete.suffix_bounds import proven_alpha
 from fastfair._discrete.suffix_lp import (

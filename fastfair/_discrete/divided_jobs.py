@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Bools, Floats, Ints
+from fastfair._core.arrays import Bools, Floats, Ints
 from fastfair._discrete.jobs import machine_loads
 from fastfair._kernels.job_flow import (
     CUT_OFF,

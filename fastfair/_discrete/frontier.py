@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Floats, Ints
+from fastfair._core.arrays import Floats, Ints
 from fastfair._discrete.divided_jobs import index_pairs
 from fastfair._discrete.graham import graham
 from fastfair._discrete.jobs import Jobs, machine_loads

@@ -6,8 +6,8 @@ import heapq
 
 import numpy as np
 
-from fastfair._arrays import Floats, Ints
-from fastfair._checks import amount
+from fastfair._core.arrays import Floats, Ints
+from fastfair._core.checks import amount
 from fastfair._discrete.jobs import machine_count
 from fastfair._discrete.load_bounds import poured_bound, worst_ratio
 from fastfair._kernels.list_scheduling import send_in_turn, send_to_lightest

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Floats, Ints, Longs
-from fastfair._checks import amounts, entry_place, real_matrix, reject_faults, whole_number
+from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._core.checks import amounts, entry_place, real_matrix, reject_faults, whole_number
 from fastfair.errors import InputError
 
 MOST_MACHINES = 10_000_000

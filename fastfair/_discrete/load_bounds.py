@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._kernels.list_scheduling import common_unit, upper_corners
 
 ROUNDING = 1e-12  # ratios this close to 1 are 1

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair import _checks
-from fastfair._arrays import Floats, Longs
+from fastfair._core import checks
+from fastfair._core.arrays import Floats, Longs
 from fastfair._discrete.limits import deadline_after
 from fastfair._discrete.locate_rounding import round_sites
 from fastfair._discrete.locate_search import search_sites
@@ -78,8 +78,8 @@ def locate(
             ``"rounding"`` raises `SolverError`.
         seed: Seeds the search.
     """
-    _checks.choice(method, "method", ("search", "rounding"))
-    seed = _checks.whole_number(seed, "seed")
+    checks.choice(method, "method", ("search", "rounding"))
+    seed = checks.whole_number(seed, "seed")
     deadline = deadline_after(time_limit)
     matrix = _distance_matrix(distances)
     prices, limit = _spending(k, cost, budget, matrix.shape[1])
@@ -119,7 +119,7 @@ def _distance_matrix(distances: Any) -> Floats:
             f"got shape {raw.shape}"
         )
     width = raw.shape[1]
-    flat = _checks.amounts(
+    flat = checks.amounts(
         raw.ravel(), "distance", item=lambda at: f"client {at // width} to site {at % width}"
     )
     return flat.reshape(raw.shape)
@@ -127,16 +127,16 @@ def _distance_matrix(distances: Any) -> Floats:
 
 def _spending(k: Any, cost: Any, budget: Any, sites: int) -> tuple[Floats, float]:
     if k is not None and cost is None and budget is None:
-        return np.ones(sites), _checks.amount(_checks.whole_number(k, "k", least=1), "k")
+        return np.ones(sites), checks.amount(checks.whole_number(k, "k", least=1), "k")
     if k is None and cost is not None and budget is not None:
-        return _checks.amounts(cost, "cost", sites), _checks.amount(budget, "budget")
+        return checks.amounts(cost, "cost", sites), checks.amount(budget, "budget")
     raise InputError("give either k, or both cost and budget")
 
 
 def _seats(capacity: Any, clients: int, sites: int) -> Longs:
     if capacity is None:
         return np.full(sites, clients)
-    seats = _checks.amounts(capacity, "capacity", sites, positive=True, infinite=True)
+    seats = checks.amounts(capacity, "capacity", sites, positive=True, infinite=True)
     if (split := seats != np.floor(seats)).any():
         site = int(np.argmax(split))
         raise InputError(f"capacity[{site}] is {seats[site]:g}; it counts whole clients")

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastfair._arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._discrete.locate_sites import Sites
 from fastfair._discrete.suffix_bounds import concave_bound, suffix_ratios, worst_totals
 from fastfair._kernels.site_duals import raise_offers

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from fastfair._arrays import Bools, Floats, Longs
+from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._discrete.locate_sites import Layout, Sites
 from fastfair._kernels.site_moves import best_move, seat_clients, two_nearest
 

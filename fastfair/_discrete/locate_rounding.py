@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._discrete.locate_sites import Layout, Sites
 from fastfair._discrete.suffix_lp import (
     MOST_VARIABLES,

@@ -10,8 +10,8 @@ import time
 
 import numpy as np
 
-from fastfair._arrays import Floats, Longs
-from fastfair._checks import SMALLEST
+from fastfair._core.arrays import Floats, Longs
+from fastfair._core.checks import SMALLEST
 from fastfair._discrete.locate_bound import Bound
 from fastfair._discrete.locate_moves import Moves, NearestMoves, SeatedMoves
 from fastfair._discrete.locate_sites import Layout, Sites

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from fastfair._arrays import Floats, Ints
+from fastfair._core.arrays import Floats, Ints
 from fastfair._discrete.divided_jobs import divide, index_pairs, spread_equal_jobs
 from fastfair._discrete.jobs import machine_loads
 from fastfair._discrete.load_bounds import confined_bound, identical_bound, tightened

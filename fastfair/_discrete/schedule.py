@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfair._arrays import Floats, Ints
-from fastfair._checks import amount, choice, whole_number
+from fastfair._core.arrays import Floats, Ints
+from fastfair._core.checks import amount, choice, whole_number
 from fastfair._discrete.frontier import Shortlist, only, widen
 from fastfair._discrete.graham import graham
 from fastfair._discrete.jobs import Jobs, checked_jobs

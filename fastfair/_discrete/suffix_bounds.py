@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._kernels.curves import hull
 
 

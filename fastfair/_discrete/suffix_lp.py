@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._discrete.suffix_bounds import concave_bound
 from fastfair.errors import InputError, SolverError
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._exact.lp import INFEASIBLE, Solution, solve_all
 from fastfair._exact.model import AT_MOST, Body, Point, Quote, amounts_of
 from fastfair._exact.polytopes import PolytopeModel
 from fastfair._exact.programs import LevelProgram
 from fastfair._problems.sets import ConvexSet, Polytope
-from fastfair._proof.witnesses import CutPrices
+from fastfair._results.witnesses import CutPrices
 from fastfair.errors import InputError, SolverError
 
 _BISECTIONS = 40

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from fastfair._arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._exact.model import (
     AT_MOST,
     EQUAL,
@@ -21,7 +21,7 @@ from fastfair._exact.model import (
 )
 from fastfair._kernels.split_flow import split_flow
 from fastfair._problems.flow import Flow
-from fastfair._proof.witnesses import Prices, Routing
+from fastfair._results.witnesses import Prices, Routing
 from fastfair.errors import SolverError
 
 MOST_ARC_VARIABLES = 20_000_000

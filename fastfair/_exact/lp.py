@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Floats
-from fastfair._extras import require
-from fastfair._solver.control import Control
+from fastfair._control.control import Control
+from fastfair._core.arrays import Floats
+from fastfair._core.extras import require
 from fastfair.errors import SolverError
 
 SOLVERS = ("simplex", "ipm")

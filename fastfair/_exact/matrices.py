@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._exact.model import (
     AT_LEAST,
     AT_MOST,
@@ -23,7 +23,7 @@ from fastfair._exact.model import (
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.covering import Covering
 from fastfair._problems.packing import Packing
-from fastfair._proof.witnesses import Prices
+from fastfair._results.witnesses import Prices
 
 
 class PackingModel(Model):

@@ -8,7 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from fastfair import _checks
+from fastfair._control.control import Control
+from fastfair._core import checks
+from fastfair._core.extras import require
 from fastfair._exact.convex import ConvexModel
 from fastfair._exact.flows import FlowModel
 from fastfair._exact.lp import SOLVERS, Highs, LpFactory, Stopped
@@ -16,16 +18,14 @@ from fastfair._exact.matrices import CoveringModel, PackingModel
 from fastfair._exact.model import Model
 from fastfair._exact.polytopes import PolytopeModel
 from fastfair._exact.search import Search
-from fastfair._extras import require
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.sets import ConvexSet, Polytope
-from fastfair._result import Result
+from fastfair._results.result import Result
 from fastfair._solver import outcome
-from fastfair._solver.control import Control
 from fastfair.errors import InputError, Interrupted, SolverError
 
 LEAST_TOLERANCE = 1e-9
@@ -49,17 +49,15 @@ def solve_exact(
     move. The result's ``rounds`` counts the linear programs that were solved. With
     ``whole_profile`` the profile's bounds meet the tolerance too, not only where α needs them.
     """
-    tolerance = _checks.amount(tolerance, "tolerance", positive=True)
+    tolerance = checks.amount(tolerance, "tolerance", positive=True)
     if not LEAST_TOLERANCE <= tolerance < 1:
         raise InputError(
             f"tolerance is {tolerance:g}; it must be at least {LEAST_TOLERANCE:g} and below 1"
         )
-    _checks.choice(lp_solver, "lp_solver", SOLVERS)
-    limit = (
-        np.inf if time_limit is None else _checks.amount(time_limit, "time_limit", infinite=True)
-    )
+    checks.choice(lp_solver, "lp_solver", SOLVERS)
+    limit = np.inf if time_limit is None else checks.amount(time_limit, "time_limit", infinite=True)
     if threads is not None:
-        threads = _checks.whole_number(threads, "threads", least=1)
+        threads = checks.whole_number(threads, "threads", least=1)
     require("highspy", extra="exact", purpose="method='exact'")
     control = Control(limit, threads)
     new_lp = partial(Highs, control, lp_solver, tolerance, limit)

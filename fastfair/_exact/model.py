@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Bools, Floats
+from fastfair._core.arrays import Bools, Floats
 from fastfair._problems.base import Problem
-from fastfair._proof.witnesses import Allocation, Amounts, Prices
+from fastfair._results.witnesses import Allocation, Amounts, Prices
 from fastfair._solver.outcome import served_users
 
 AT_MOST, EQUAL, AT_LEAST = 1, 0, -1

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Floats
+from fastfair._control.control import Control
+from fastfair._core.arrays import Floats
 from fastfair._exact import lp as lps
 from fastfair._exact.lp import LpFactory, Solution, solve_all
 from fastfair._exact.model import (
@@ -27,8 +28,7 @@ from fastfair._exact.model import (
 from fastfair._exact.programs import LevelProgram, unit_for
 from fastfair._problems.base import FAIR
 from fastfair._problems.sets import Polytope
-from fastfair._proof.witnesses import Prices
-from fastfair._solver.control import Control
+from fastfair._results.witnesses import Prices
 from fastfair.errors import InputError, SolverError
 
 # What is this small beside the terms that it came from is rounding. The recheck allows 1e-9.

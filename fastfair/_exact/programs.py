@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._exact.lp import Lp, Solution
 from fastfair._exact.model import AT_LEAST, AT_MOST, Model, incidence, reduce_rows
 from fastfair._problems.base import FAIR

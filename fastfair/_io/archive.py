@@ -31,9 +31,9 @@ from fastfair._io.sink import whole_file
 from fastfair._io.source import FilePath, file_name, unreadable
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
-from fastfair._proof.curves import Curve
-from fastfair._proof.witnesses import Allocation, Amounts, Certificate, Prices, Routing
-from fastfair._result import Profile, Result
+from fastfair._results.curve import Curve
+from fastfair._results.result import Profile, Result
+from fastfair._results.witnesses import Allocation, Amounts, Certificate, Prices, Routing
 from fastfair.errors import InputError
 
 FORMAT_VERSION = 1

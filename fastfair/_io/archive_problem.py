@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair import _checks
+from fastfair._core import checks
 from fastfair._io import limits
 from fastfair._io.container import (
     BOOLS,
@@ -114,7 +114,7 @@ def _write_flow(writer: Writer, flow: Flow) -> dict[str, Any]:
 
 def _read_flow(reader: Reader, entry: Any) -> Flow:
     nodes = decode_labels(field(entry, "nodes", list))
-    capacity = _checks.amounts(reader.get("problem/capacity", FLOATS), "capacity", infinite=True)
+    capacity = checks.amounts(reader.get("problem/capacity", FLOATS), "capacity", infinite=True)
     demand = reader.get("problem/demand", FLOATS)
     tail, head, source, target = (
         reader.positions(f"problem/{name}", len(nodes), len(like))

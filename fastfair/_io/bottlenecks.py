@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._arrays import Bools, Floats, Longs
+from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._io.conventions import pair_keys
 from fastfair._io.display import printable
 from fastfair._io.tables import utilisation
 from fastfair._problems.flow import Flow
-from fastfair._result import Result
+from fastfair._results.result import Result
 
 FULL = 0.98  # the utilisation from which a link counts as full
 

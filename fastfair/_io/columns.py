@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._arrays import Ints, Longs
-from fastfair._checks import Namer
+from fastfair._core.arrays import Ints, Longs
+from fastfair._core.checks import Namer
 from fastfair._io import limits
 from fastfair._io.records import Document, counted, shown
 from fastfair.errors import InputError

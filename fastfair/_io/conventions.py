@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastfair import _checks
-from fastfair._arrays import Floats, Ints, Longs
+from fastfair._core import checks
+from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._io.matching import match_nodes
 from fastfair._io.quantities import quantity, unit_name
 from fastfair._io.records import Topology, Traffic, counted, number_distinct, shown
@@ -85,14 +85,14 @@ def get_coordinates(flow: Flow) -> Floats | None:
 def default_amount(given: float | str) -> tuple[float, bool]:
     """The default capacity, and whether it was written with a unit."""
     if not isinstance(given, str):
-        return _checks.amount(given, "default_capacity", infinite=True), False
+        return checks.amount(given, "default_capacity", infinite=True), False
     found = None if "," in given else quantity(given)
     if found is None:
         raise InputError(
             "default_capacity (--default-capacity) must be a number, a rate such as '10G', or for "
             f"SNDlib {LARGEST_MODULE!r}; got {shown(given)}"
         )
-    return _checks.amount(found[0], "default_capacity", infinite=True), found[1]
+    return checks.amount(found[0], "default_capacity", infinite=True), found[1]
 
 
 def _capacities(

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._arrays import Floats, Ints
-from fastfair._checks import Namer
+from fastfair._core.arrays import Floats, Ints
+from fastfair._core.checks import Namer
 from fastfair._io import limits
 from fastfair._io.columns import Column, number_names
 from fastfair._io.csv_layout import Layout, find_layout, is_number, is_total

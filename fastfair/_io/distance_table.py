@@ -7,7 +7,7 @@ import itertools
 import re
 from collections import Counter
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._io import quantities
 from fastfair._io.columns import Column, clean_name
 from fastfair._io.csv_layout import is_number, is_total

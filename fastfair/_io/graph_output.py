@@ -11,7 +11,7 @@ import numpy as np
 
 from fastfair._io.conventions import get_coordinates
 from fastfair._problems.flow import Flow
-from fastfair._result import Result
+from fastfair._results.result import Result
 from fastfair.errors import InputError
 
 

@@ -6,8 +6,8 @@ import csv
 import itertools
 import re
 
-from fastfair._arrays import Floats
-from fastfair._checks import reject_faults
+from fastfair._core.arrays import Floats
+from fastfair._core.checks import reject_faults
 from fastfair._io import quantities
 from fastfair._io.columns import Column, lines_of
 from fastfair._io.csv_layout import Layout

@@ -13,7 +13,7 @@ from fastfair._io.source import FilePath
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
-from fastfair._result import Result
+from fastfair._results.result import Result
 
 _FIELDS = (
     "status objective method eps alpha alpha_lower gap rounds seconds x loads prices unreachable"

@@ -7,8 +7,8 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from fastfair._arrays import Ints
-from fastfair._checks import Namer
+from fastfair._core.arrays import Ints
+from fastfair._core.checks import Namer
 from fastfair._io.columns import clean_name
 from fastfair._io.records import shown
 from fastfair.errors import InputError

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._io import matrix_market, quantities
 from fastfair._io.columns import TableBuilder, lines_of
 from fastfair._io.conventions import default_amount

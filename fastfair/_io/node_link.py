@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfair import _checks
+from fastfair._core import checks
 from fastfair._io import attributes, limits, quantities
 from fastfair._io.attributes import Edge, Node
 from fastfair._io.columns import Column, number_names
@@ -126,7 +126,7 @@ def _demands(content: Any, file: str) -> Traffic | None:
     values = [value for row in table.values() for value in row.values()]
     if set(map(type, values)) == {float}:
         demand, unit = np.array(values), None
-        _checks.reject_faults(demand, lambda entry: f"{place(entry)}: the demand", infinite=True)
+        checks.reject_faults(demand, lambda entry: f"{place(entry)}: the demand", infinite=True)
     else:
         column = Column.of(["" if value is None else str(value) for value in values], place)
         decimal = quantities.decimal_mark(column, "demand", doubt_points=False)

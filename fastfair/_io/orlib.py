@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from fastfair import _checks
-from fastfair._arrays import Floats, Longs
+from fastfair._core import checks
+from fastfair._core.arrays import Floats, Longs
 from fastfair._io import limits
 from fastfair._io.source import FilePath, file_name, read_text
 from fastfair._problems.covering import Covering
@@ -57,7 +57,7 @@ def parse_orlib(text: str, name: str, format: str | None = None) -> Facilities |
     """The content of a file that `read_orlib` reads."""
     parsers: dict[str, Callable[[str, str], Facilities | Covering]]
     parsers = {"pmed": _parse_pmed, "cap": _parse_cap, "scp": parse_scp}
-    kind = orlib_kind(text) if format is None else _checks.choice(format, "format", parsers)
+    kind = orlib_kind(text) if format is None else checks.choice(format, "format", parsers)
     if kind is None:
         raise InputError(
             f"{name} is not an OR-Library file: its first line must be 'nodes edges medians' "
@@ -156,7 +156,7 @@ class _Numbers:
             if not _NUMBER.fullmatch(word):
                 raise InputError(f"{self.place(index)}: {word[:40]!r} is not a number")
         self.values: Floats = np.array(words, np.float64)
-        _checks.reject_faults(self.values, lambda index: f"{self.place(index)}: a number")
+        checks.reject_faults(self.values, lambda index: f"{self.place(index)}: a number")
 
     def place(self, index: int) -> str:
         word = next(itertools.islice(re.finditer(r"\S+", self._text), index, None))

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair import _checks
-from fastfair._arrays import Bools, Floats, Ints
+from fastfair._core import checks
+from fastfair._core.arrays import Bools, Floats, Ints
 from fastfair._io.columns import JOINT, Column
 from fastfair._io.records import shown
 from fastfair.errors import InputError
@@ -117,7 +117,7 @@ def read_quantities(
     values, marked = np.concatenate(parts), np.concatenate(marks)
     empty = np.isnan(values)
     values[empty] = 0
-    _checks.reject_faults(values, lambda row: f"{column.place(row)}: the {what}", infinite=infinite)
+    checks.reject_faults(values, lambda row: f"{column.place(row)}: the {what}", infinite=infinite)
     if unit is not None:
         values[marked] /= unit
     elif marked.any():
@@ -142,7 +142,7 @@ def read_numbers(column: Column, what: str, *, infinite: bool = True) -> Floats:
             values = np.array([math.inf if c.lower() in _ENDLESS else float(c) for c in cells])
         parts.append(values)
     values = np.concatenate(parts) + 0.0
-    _checks.reject_faults(values, lambda row: f"{column.place(row)}: the {what}", infinite=infinite)
+    checks.reject_faults(values, lambda row: f"{column.place(row)}: the {what}", infinite=infinite)
     return values
 
 

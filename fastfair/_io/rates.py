@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from fastfair import _checks
-from fastfair._arrays import Floats, Longs
+from fastfair._core import checks
+from fastfair._core.arrays import Floats, Longs
 from fastfair._io import archive, matrix_market
 from fastfair._io.columns import lines_of
 from fastfair._io.conventions import pair_keys
@@ -32,7 +32,7 @@ def read_rates(path: FilePath, problem: Problem, hints: Hints, notes: list[str])
     elif _shape(document := open_document(name)) == "json":
         content = parse_json(document)
         listed = content.get("x") if isinstance(content, dict) else content
-        values = _checks.amounts(listed, f"{name}: x")
+        values = checks.amounts(listed, f"{name}: x")
     elif _shape(document) == "numbers":
         values = read_vector(document, "rate", hints)
     elif isinstance(problem, Flow):

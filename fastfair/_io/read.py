@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from fastfair import _checks
+from fastfair._core import checks
 from fastfair._io import orlib
 from fastfair._io.conventions import LARGEST_MODULE, Conventions, build_flow, default_amount
 from fastfair._io.formats import FORMATS, NETWORK_FORMATS, open_document, recognise
@@ -49,7 +49,7 @@ def read(
     "covering" or "assignment". Its b is the second file, or ``default_capacity`` for every row.
     """
     _check_options(default_capacity, capacity, directed, duplex, use_paths)
-    _checks.choice(demands_as, "demands_as", ("limits", "weights", "both"))
+    checks.choice(demands_as, "demands_as", ("limits", "weights", "both"))
     optional = (
         ("format", format, FORMATS),
         ("decimal", decimal, (".", ",")),
@@ -57,7 +57,7 @@ def read(
     )
     for name, value, options in optional:
         if value is not None:
-            _checks.choice(value, name, options)
+            checks.choice(value, name, options)
     hints = Hints(capacity, decimal)
     document = open_document(path)
     second = None if demands is None else open_document(demands)

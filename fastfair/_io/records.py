@@ -6,8 +6,8 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from fastfair._arrays import Bools, Floats, Ints
-from fastfair._checks import Namer
+from fastfair._core.arrays import Bools, Floats, Ints
+from fastfair._core.checks import Namer
 from fastfair.errors import InputError
 
 

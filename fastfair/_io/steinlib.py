@@ -8,7 +8,7 @@ from typing import Any
 
 import networkx as nx
 
-from fastfair import _checks
+from fastfair._core import checks
 from fastfair._io import limits
 from fastfair._io.source import FilePath, file_name, read_text
 from fastfair.errors import InputError
@@ -127,4 +127,4 @@ def _weight(word: str, place: str) -> float:
         weight = float(word)
     except ValueError:
         raise InputError(f"{place}: the weight {word[:40]!r} is not a number") from None
-    return _checks.amount(weight, f"{place}: the weight")
+    return checks.amount(weight, f"{place}: the weight")

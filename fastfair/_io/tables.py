@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from fastfair import _checks
-from fastfair._arrays import Floats
-from fastfair._extras import require
+from fastfair._core import checks
+from fastfair._core.arrays import Floats
+from fastfair._core.extras import require
 from fastfair._io.sink import whole_file
 from fastfair._io.source import FilePath
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import FAIR
 from fastfair._problems.flow import Flow
-from fastfair._result import Result
+from fastfair._results.result import Result
 from fastfair.errors import InputError
 
 Rows = tuple[Sequence[str], Iterable[Sequence[Any]]]
@@ -69,7 +69,7 @@ def _as_text(value: Any) -> Any:
 
 def _rows(result: Result, table: str) -> Rows:
     makers = {"rates": _rates, "loads": _loads, "paths": _paths, "variables": _variables}
-    return makers[_checks.choice(table, "table", makers)](result)
+    return makers[checks.choice(table, "table", makers)](result)
 
 
 def _columns(**columns: Any) -> Rows:

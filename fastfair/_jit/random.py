@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfair._arrays import Ints
+from fastfair._core.arrays import Ints
 from fastfair._jit.decorators import hot_inlined, internal
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._jit.decorators import hot, internal, kernel
 from fastfair._jit.intrinsics import LANES, relax
 from fastfair._kernels.layout import Graph

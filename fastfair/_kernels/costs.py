@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfair._arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._jit.decorators import hot_inlined, kernel
 from fastfair._kernels.bundles import blank_bundle, next_tree
 from fastfair._kernels.layout import Layout, column_cost

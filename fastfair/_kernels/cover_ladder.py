@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._jit.decorators import hot, hot_inlined, kernel
 from fastfair._jit.intrinsics import is_set
 from fastfair._kernels.cover_sweeps import Columns, Rows, column_dot, open_row, row_cover

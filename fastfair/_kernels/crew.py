@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._jit.decorators import hot, internal
 from fastfair._jit.random import scrambled
 from fastfair._kernels.layout import Flows, Layout, span

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._jit.decorators import kernel
 from fastfair._kernels.layout import Flows, Layout, Routes, span, widest_block
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._jit.decorators import hot
 from fastfair._kernels.judge import (
     CAPPED,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfair._arrays import Floats, Ints
+from fastfair._core.arrays import Floats, Ints
 from fastfair._jit.decorators import kernel
 from fastfair._kernels.job_flow import Pairs
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._arrays import Bools, Floats, Ints, Longs
+from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._jit.decorators import inlined, kernel
 
 CUT_OFF = 1 << 30  # the label of a machine with no way to one that has room

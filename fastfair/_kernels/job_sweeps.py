@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastfair._arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._jit.decorators import hot, hot_inlined, kernel
 from fastfair._jit.intrinsics import is_set, prefetch
 from fastfair._kernels.machine_prices import (

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._arrays import Floats, Ints
+from fastfair._core.arrays import Floats, Ints
 from fastfair._jit.decorators import hot_inlined
 from fastfair._jit.random import uniform
 from fastfair._kernels.ladder import (

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair._arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._jit.decorators import hot_inlined, internal
 
 # Rates this close, relatively, to a rung or a demand count as being on it.

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastfair._arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._jit.decorators import hot, hot_inlined, kernel
 
 # A job costs the tree about as much as this many steps of sorting or merging.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastfair._arrays import Bools, Floats, Ints
+from fastfair._core.arrays import Bools, Floats, Ints
 from fastfair._jit.decorators import inlined, kernel
 
 _STEPS_PER_CALL = 5_000_000

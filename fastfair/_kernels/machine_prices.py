@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastfair._arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._jit.decorators import hot, hot_inlined, internal
 
 # What is minimised: the busiest machine, the load above a height, the total load, or the factor by

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._jit.decorators import hot, hot_inlined
 from fastfair._kernels.ladder import CONCURRENT, PREFIXES, Ladder
 from fastfair._kernels.layout import Layout

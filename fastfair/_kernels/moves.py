@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._jit.decorators import hot, hot_inlined
 from fastfair._kernels.crew import Crew
 from fastfair._kernels.ladder import PREFIXES, PROPORTIONAL, Ladder, segment_above, settle

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfair._arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._jit.decorators import kernel
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fastfair._arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._jit.decorators import kernel
 
 _UNDERFLOW = 1e-300

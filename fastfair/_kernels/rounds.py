@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from fastfair._arrays import Flag, Floats, Ints
+from fastfair._core.arrays import Flag, Floats, Ints
 from fastfair._jit.decorators import hot, internal, kernel
 from fastfair._jit.intrinsics import is_set
 from fastfair._kernels.crew import gather, scatter, slices_needed

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._arrays import Floats, Ints
+from fastfair._core.arrays import Floats, Ints
 from fastfair._jit.decorators import hot, internal
 from fastfair._kernels.layout import DEAD_END, JUNCTION, Graph
 

@@ -7,7 +7,7 @@ less those gains is a lower bound, whatever the offers are.
 
 import numpy as np
 
-from fastfair._arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._jit.decorators import inlined, kernel
 
 _MOMENTUM = 0.7

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfair._arrays import Bools, Floats, Ints, Longs
+from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._jit.decorators import inlined, kernel
 
 

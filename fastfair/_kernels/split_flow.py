@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfair._arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._jit.decorators import kernel
 
 # A user is served when all but this part of its amount has found a path.

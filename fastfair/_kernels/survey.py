@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfair._arrays import Flag, Floats
+from fastfair._core.arrays import Flag, Floats
 from fastfair._jit.decorators import hot, hot_inlined, internal
 from fastfair._jit.random import row_key
 from fastfair._kernels.costs import narrowest

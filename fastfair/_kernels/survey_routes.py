@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._arrays import Flag, Floats, Ints, Longs
+from fastfair._core.arrays import Flag, Floats, Ints, Longs
 from fastfair._jit.decorators import hot, hot_inlined, internal
 from fastfair._jit.intrinsics import LANES, is_set
 from fastfair._jit.random import row_key, uniform

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._jit.decorators import hot, hot_inlined, internal
 from fastfair._jit.intrinsics import prefetch
 from fastfair._jit.random import scrambled

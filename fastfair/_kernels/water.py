@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfair._arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._jit.decorators import hot, internal, kernel
 from fastfair._jit.intrinsics import prefetch
 from fastfair._kernels.layout import Layout

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair import _checks
+from fastfair._core import checks
 from fastfair._problems.base import BALANCED, Problem, user_weights
 from fastfair.errors import InputError
 
@@ -24,10 +24,10 @@ class Assignment(Problem):
     _sense = BALANCED
 
     def __init__(self, times: Any, *, weight: Any = None) -> None:
-        given = _checks.real_matrix(times, "times")
+        given = checks.real_matrix(times, "times")
         if not sp.issparse(times):
             given = _store_every_entry(given.toarray())
-        _checks.reject_faults(given.data, _checks.entry_place(given, "times"), infinite=True)
+        checks.reject_faults(given.data, checks.entry_place(given, "times"), infinite=True)
         n_jobs, n_machines = given.shape
         if n_jobs == 0 or n_machines == 0:
             raise InputError(f"times has {n_jobs} jobs and {n_machines} machines; both are needed")

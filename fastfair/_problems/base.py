@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair import _checks
-from fastfair._arrays import Floats
+from fastfair._core import checks
+from fastfair._core.arrays import Floats
 from fastfair.errors import InputError
 
 FAIR, BALANCED = 1, -1
@@ -51,30 +51,30 @@ class Problem:
         self._freeze()
 
 
-def user_weights(weight: Any, n_users: int, item: _checks.Namer) -> Floats:
+def user_weights(weight: Any, n_users: int, item: checks.Namer) -> Floats:
     """Positive weights; 1 by default."""
     given = 1.0 if weight is None else weight
-    return _checks.amounts(given, "weight", n_users, positive=True, item=item)
+    return checks.amounts(given, "weight", n_users, positive=True, item=item)
 
 
-def user_demands(demand: Any, n_users: int, item: _checks.Namer) -> Floats:
+def user_demands(demand: Any, n_users: int, item: checks.Namer) -> Floats:
     """Demands, where None (for all users or for one) is no limit and is stored as inf."""
     if demand is None:
         demand = np.inf
     elif isinstance(demand, list | tuple) or getattr(demand, "dtype", None) == np.dtype(object):
         demand = [np.inf if value is None else value for value in demand]
-    return _checks.amounts(demand, "demand", n_users, infinite=True, item=item)
+    return checks.amounts(demand, "demand", n_users, infinite=True, item=item)
 
 
 def nonnegative_matrix(matrix: Any, name: str) -> sp.csr_array[np.float64]:
     """A finite matrix with no negative entry and no stored zero."""
-    checked = _checks.real_matrix(matrix, name)
-    place = _checks.entry_place(checked, name)
+    checked = checks.real_matrix(matrix, name)
+    place = checks.entry_place(checked, name)
     if (negative := np.flatnonzero(checked.data < 0)).size:
         raise InputError(
             f"{place(negative[0])} is {checked.data[negative[0]]:g}, but packing and covering take "
             "no negative entry; state the problem as ff.Polytope and solve it with method='exact'"
         )
-    _checks.reject_faults(checked.data, place)
+    checks.reject_faults(checked.data, place)
     checked.eliminate_zeros()
     return checked

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair import _checks
+from fastfair._core import checks
 from fastfair._problems.base import BALANCED, Problem, nonnegative_matrix, user_weights
 from fastfair.errors import InputError
 
@@ -27,7 +27,7 @@ class Covering(Problem):
         self.A = nonnegative_matrix(A, "A")
         n_rows, n_variables = self.A.shape
         self.n_variables = n_variables
-        self.b = _checks.amounts(b, "b", n_rows)
+        self.b = checks.amounts(b, "b", n_rows)
         if load is None:
             self.load = sp.eye_array(n_variables, format="csr")
         else:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fastfair import _checks
-from fastfair._arrays import Bools, Floats, Ints, Longs
+from fastfair._core import checks
+from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._problems import flow_input
 from fastfair._problems.base import FAIR, Problem, user_demands, user_weights
 from fastfair._problems.flow_input import NO_PATHS, GivenPaths, Links
@@ -100,7 +100,7 @@ class Flow(Problem):
         def name(arc: int) -> str:
             return f"arc {arc} ({nodes[tails[arc]]!r}, {nodes[heads[arc]]!r})"
 
-        sizes = _checks.amounts(capacity, "capacity", len(tails), infinite=True, item=name)
+        sizes = checks.amounts(capacity, "capacity", len(tails), infinite=True, item=name)
         links = Links(nodes, tails, heads, sizes, shared=False)
         return cls._from_positions(links, sources, targets, demand, weight, paths)
 

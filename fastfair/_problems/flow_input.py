@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair import _checks
-from fastfair._arrays import Bools, Floats, Ints, Longs
+from fastfair._core import checks
+from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._problems.base import MAX_USERS
 from fastfair.errors import InputError
 
@@ -63,9 +63,9 @@ def graph_links(graph: Any, capacity: Any, duplex: bool) -> Links:
                 f"{name(missing[0])} has no {capacity!r} attribute ({len(missing)} of {len(edges)} "
                 "links lack it); set it, or pass one number for all as capacity="
             )
-        sizes = _checks.amounts(values, "capacity", len(edges), infinite=True, item=name)
+        sizes = checks.amounts(values, "capacity", len(edges), infinite=True, item=name)
     else:
-        sizes = np.full(len(edges), _checks.amount(capacity, "capacity", infinite=True))
+        sizes = np.full(len(edges), checks.amount(capacity, "capacity", infinite=True))
     ends = np.array([(position[u], position[v]) for u, v, _ in edges], np.int32).reshape(-1, 2)
     if not graph.is_directed() and duplex:
         return Links(nodes, ends.ravel(), ends[:, ::-1].ravel(), np.repeat(sizes, 2), False)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from fastfair._arrays import Bools, Floats, Ints, Longs
+from fastfair._core.arrays import Bools, Floats, Ints, Longs
 
 
 class Network:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair import _checks
-from fastfair._arrays import Floats
+from fastfair._core import checks
+from fastfair._core.arrays import Floats
 from fastfair._problems.base import BALANCED, FAIR, Problem, user_weights
 from fastfair.errors import InputError
 
@@ -42,7 +42,7 @@ class Polytope(Problem):
         goal: str = "fair",
         weight: Any = None,
     ) -> None:
-        self._sense = _GOALS[_checks.choice(goal, "goal", _GOALS)]
+        self._sense = _GOALS[checks.choice(goal, "goal", _GOALS)]
         given = {"A": A, "A_eq": A_eq, "image": image}
         matrices = {name: _matrix(m, name) for name, m in given.items() if m is not None}
         if not matrices:
@@ -95,17 +95,17 @@ class ConvexSet(Problem):
     ) -> None:
         if not callable(separate):
             raise InputError(f"separate must be a function; got {type(separate).__name__}")
-        self._sense = _GOALS[_checks.choice(goal, "goal", _GOALS)]
+        self._sense = _GOALS[checks.choice(goal, "goal", _GOALS)]
         self.separate = separate
-        self.upper = _checks.amounts(upper, "upper")
+        self.upper = checks.amounts(upper, "upper")
         self.n_variables = size = len(self.upper)
         if size == 0:
             raise InputError("there are no users: upper is empty")
-        self.lower = _checks.amounts(lower, "lower", size)
+        self.lower = checks.amounts(lower, "lower", size)
         _check_order(self.lower, self.upper)
         self.weight = user_weights(weight, size, self._describe)
-        self.max_cuts = _checks.whole_number(max_cuts, "max_cuts", least=1)
-        self.interior = None if interior is None else _checks.amounts(interior, "interior", size)
+        self.max_cuts = checks.whole_number(max_cuts, "max_cuts", least=1)
+        self.interior = None if interior is None else checks.amounts(interior, "interior", size)
         if (point := self.interior) is not None:
             if (outside := np.flatnonzero((point < self.lower) | (point > self.upper))).size:
                 raise InputError(f"interior[{outside[0]}] is not between lower and upper")
@@ -138,8 +138,8 @@ class ConvexSet(Problem):
 
 
 def _matrix(matrix: Any, name: str) -> sp.csr_array[np.float64]:
-    checked = _checks.real_matrix(matrix, name)
-    _checks.reject_faults(np.abs(checked.data), _checks.entry_place(checked, name))
+    checked = checks.real_matrix(matrix, name)
+    checks.reject_faults(np.abs(checked.data), checks.entry_place(checked, name))
     checked.eliminate_zeros()
     return checked
 
@@ -161,7 +161,7 @@ def _reals(
         raise InputError(f"{name} has {len(vector)} entries, but {size} are needed")
     sizes = np.abs(vector)
     sizes[(vector == unlimited) | (tiny & (sizes < 1))] = 0
-    _checks.reject_faults(sizes, lambda index: f"the size of {name}[{index}]")
+    checks.reject_faults(sizes, lambda index: f"the size of {name}[{index}]")
     return vector
 
 

@@ -10,25 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._kernels import curves as kernels
 from fastfair._kernels import reports
 from fastfair._problems.base import FAIR
-
-
-class Curve(NamedTuple):
-    """Corners of a piecewise-linear curve, from (0, 0)."""
-
-    t: Floats
-    v: Floats
-
-    def at(self, t: Floats | float) -> Floats:
-        """The values at ``t``; inf past the last corner, where nothing is known."""
-        return np.asarray(np.interp(t, self.t, self.v, right=np.inf))
-
-    @property
-    def slopes(self) -> Floats:
-        return (self.v[1:] - self.v[:-1]) / (self.t[1:] - self.t[:-1])
+from fastfair._results.curve import Curve
 
 
 class Costs(NamedTuple):

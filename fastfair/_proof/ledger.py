@@ -6,10 +6,11 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from fastfair._arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._kernels import curves as kernels
 from fastfair._proof import curves
-from fastfair._proof.curves import Costs, Curve
+from fastfair._proof.curves import Costs
+from fastfair._results.curve import Curve
 
 Held = TypeVar("Held")
 Priced = TypeVar("Priced")

@@ -20,7 +20,7 @@ from fastfair._proof.verify_alpha import Evidence
 from fastfair._proof.verify_basics import Checker, insist, insist_equal
 from fastfair._proof.verify_flow import FlowChecker
 from fastfair._proof.verify_sets import ConvexChecker, PolytopeChecker, SetChecker
-from fastfair._result import Result
+from fastfair._results.result import Result
 from fastfair.errors import InputError, VerificationError
 
 _STATUSES = ("converged", "time_limit", "interrupted", "stalled")

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fastfair._arrays import Bools, Floats
-from fastfair._proof.witnesses import Allocation, Prices
+from fastfair._core.arrays import Bools, Floats
+from fastfair._results.witnesses import Allocation, Prices
 from fastfair.errors import VerificationError
 
 # Both are relative.

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fastfair._arrays import Bools, Floats
+from fastfair._core.arrays import Bools, Floats
 
 Points = tuple[Floats, Floats]
 

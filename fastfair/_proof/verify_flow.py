@@ -9,12 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from fastfair._arrays import Bools, Floats, Longs
+from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._problems.flow import Flow
 from fastfair._proof import verify_basics as basics
 from fastfair._proof.verify_basics import FEASIBILITY, insist_all
 from fastfair._proof.verify_forest import Forest
-from fastfair._proof.witnesses import Allocation, Prices, Routing
+from fastfair._results.witnesses import Allocation, Prices, Routing
 from fastfair.errors import VerificationError
 
 _DISTANCES_AT_ONCE = 4_000_000

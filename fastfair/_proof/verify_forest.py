@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._arrays import Floats, Ints
+from fastfair._core.arrays import Floats, Ints
 
 
 class Forest:

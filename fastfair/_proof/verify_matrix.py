@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._arrays import Bools, Floats
+from fastfair._core.arrays import Bools, Floats
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.covering import Covering
 from fastfair._problems.packing import Packing
 from fastfair._proof import verify_basics as basics
 from fastfair._proof.verify_basics import FEASIBILITY, insist, insist_all
-from fastfair._proof.witnesses import Allocation, Amounts, Prices
+from fastfair._results.witnesses import Allocation, Amounts, Prices
 from fastfair.errors import VerificationError
 
 

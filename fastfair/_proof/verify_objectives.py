@@ -7,14 +7,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._proof.verify_basics import BOUNDS, insist
 from fastfair._proof.verify_maxmin import ROUNDING, Users, maxmin_gap
-from fastfair._proof.witnesses import Prices
-from fastfair._result import Result
+from fastfair._results.result import Result
+from fastfair._results.witnesses import Prices
 from fastfair.errors import VerificationError
 
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Bools, Floats
+from fastfair._core.arrays import Bools, Floats
 from fastfair._problems.base import FAIR
 from fastfair._problems.sets import ConvexSet, Polytope
 from fastfair._proof import verify_basics as basics
 from fastfair._proof.verify_basics import FEASIBILITY, insist, insist_all
 from fastfair._proof.verify_matrix import variables
-from fastfair._proof.witnesses import Allocation, CutPrices, Prices
+from fastfair._results.witnesses import Allocation, CutPrices, Prices
 from fastfair.errors import VerificationError
 
 

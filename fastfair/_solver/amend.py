@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._arrays import Longs
+from fastfair._core.arrays import Longs
 from fastfair._kernels.costs import costs_of
 from fastfair._proof.ledger import Ledger
 from fastfair._solver.lineage import Inherited, Lineage

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from typing import cast
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import BALANCED
 from fastfair._problems.covering import Covering
-from fastfair._proof.curves import Curve
-from fastfair._proof.witnesses import Amounts, Prices
+from fastfair._results.curve import Curve
+from fastfair._results.witnesses import Amounts, Prices
 from fastfair._solver.balance_assignment import AssignmentModel
 from fastfair._solver.balance_covering import CoveringModel
 from fastfair._solver.balance_ladder import LadderModel, has_own_machines

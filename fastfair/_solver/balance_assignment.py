@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._kernels import job_sweeps
 from fastfair._problems.assignment import Assignment
-from fastfair._proof.witnesses import Amounts, Prices
+from fastfair._results.witnesses import Amounts, Prices
 from fastfair._solver.balance_model import Epoch, Held, Outcome, Point, Priced, spread
 
 _NO_ROWS = np.zeros(0)

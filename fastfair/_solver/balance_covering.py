@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Bools, Floats, Longs
+from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._kernels import cover_repair, cover_sweeps
 from fastfair._kernels.cover_sweeps import Columns, Rows
 from fastfair._problems.covering import Covering
-from fastfair._proof.witnesses import Amounts, Prices
+from fastfair._results.witnesses import Amounts, Prices
 from fastfair._solver.balance_model import Epoch, Held, Outcome, Point, Priced, nonzero, spread
 
 _ROW_CUSHION = 5.0

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._kernels import cover_ladder, cover_repair
 from fastfair._kernels.cover_ladder import Climbers, Ladder
 from fastfair._kernels.cover_sweeps import Rows

@@ -8,9 +8,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._kernels.machine_prices import LOAD, Goal, Machines, Pace
-from fastfair._proof.witnesses import Amounts, Prices
+from fastfair._results.witnesses import Amounts, Prices
 
 
 class Point(NamedTuple):

@@ -12,11 +12,12 @@ from typing import Any, cast
 
 import numpy as np
 
+from fastfair._control.control import Control
 from fastfair._proof import curves
-from fastfair._proof.curves import Costs, Curve
+from fastfair._proof.curves import Costs
 from fastfair._proof.ledger import Ledger
+from fastfair._results.curve import Curve
 from fastfair._solver import levels
-from fastfair._solver.control import Control
 from fastfair._solver.engine import Engine, FinalTask, Report
 from fastfair._solver.levels import Worker
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from fastfair._arrays import Flag, Floats
-from fastfair._proof.curves import Costs, Curve
-from fastfair._proof.witnesses import Allocation, Prices
+from fastfair._core.arrays import Flag, Floats
+from fastfair._proof.curves import Costs
+from fastfair._results.curve import Curve
+from fastfair._results.witnesses import Allocation, Prices
 
 
 @dataclass(frozen=True, eq=False)

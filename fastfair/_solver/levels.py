@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._problems.base import FAIR
 from fastfair._proof import curves
-from fastfair._proof.curves import Curve
 from fastfair._proof.ledger import Ledger
+from fastfair._results.curve import Curve
 from fastfair._solver.engine import Engine, Report, Task
 
 # A level's own gap may take this share of what is allowed; interpolation takes the rest.

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fastfair._arrays import Flag, Floats, Longs
+from fastfair._core.arrays import Flag, Floats, Longs
 from fastfair._kernels.carry import carry_routes
 from fastfair._kernels.ladder import Ladder
 from fastfair._kernels.layout import Flows

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fastfair import _checks
+from fastfair._control.control import Control
+from fastfair._control.progress import GapBar
+from fastfair._core import checks
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._solver.control import Control
 from fastfair._solver.engine import Engine
-from fastfair._solver.progress import GapBar
 from fastfair.errors import InputError
 
 OBJECTIVES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
@@ -32,17 +32,17 @@ class Options:
     alpha: bool = False
 
     def __post_init__(self) -> None:
-        self.eps = _checks.amount(self.eps, "eps", positive=True)
+        self.eps = checks.amount(self.eps, "eps", positive=True)
         if not LEAST_EPS <= self.eps < 1:
             raise InputError(
                 f"eps is {self.eps:g}; it must be at least {LEAST_EPS:g} and below 1 (0.01 is 1%)"
             )
-        _checks.choice(self.objective, "objective", OBJECTIVES)
+        checks.choice(self.objective, "objective", OBJECTIVES)
         if self.time_limit is not None:
-            self.time_limit = _checks.amount(self.time_limit, "time_limit", infinite=True)
+            self.time_limit = checks.amount(self.time_limit, "time_limit", infinite=True)
         if self.threads is not None:
-            self.threads = _checks.whole_number(self.threads, "threads", least=1)
-        self.seed = _checks.whole_number(self.seed, "seed")
+            self.threads = checks.whole_number(self.threads, "threads", least=1)
+        self.seed = checks.whole_number(self.seed, "seed")
 
     def control(self) -> Control:
         return Control(self.time_limit, self.threads, GapBar(self.eps) if self.progress else None)

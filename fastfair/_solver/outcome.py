@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._arrays import Bools, Floats, Longs
+from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._proof import curves
-from fastfair._proof.curves import Curve
 from fastfair._proof.ledger import Ledger
-from fastfair._proof.witnesses import Certificate, Deferred, Prices
-from fastfair._result import Profile, Result
+from fastfair._results.curve import Curve
+from fastfair._results.result import Profile, Result
+from fastfair._results.witnesses import Certificate, Deferred, Prices
 from fastfair._solver.engine import Translator
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._kernels.feasible import divided, row_loads, user_rates
 from fastfair._kernels.fill import FULL, fill_columns, fill_routes
 from fastfair._kernels.layout import Flows, Layout

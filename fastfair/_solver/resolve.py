@@ -5,9 +5,9 @@ from __future__ import annotations
 import dataclasses
 from typing import NamedTuple
 
-from fastfair._arrays import Longs
+from fastfair._core.arrays import Longs
 from fastfair._problems.base import Problem
-from fastfair._result import Result
+from fastfair._results.result import Result
 from fastfair._solver import warm
 from fastfair._solver.driver import Search
 from fastfair._solver.fast import solve_fast

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._kernels import rounds
 from fastfair._kernels.costs import unit_costs
 from fastfair._kernels.ladder import CONCURRENT, LEVEL, make_ladder
@@ -16,8 +16,8 @@ from fastfair._problems.base import FAIR
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._proof import curves
-from fastfair._proof.curves import Curve
-from fastfair._proof.witnesses import Allocation
+from fastfair._results.curve import Curve
+from fastfair._results.witnesses import Allocation
 from fastfair._solver import polish
 from fastfair._solver.final import Final
 from fastfair._solver.form import Form, Parts

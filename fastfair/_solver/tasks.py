@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from fastfair._arrays import Flag, Floats
+from fastfair._core.arrays import Flag, Floats
 from fastfair._kernels import rounds
 from fastfair._kernels.carry import used_routes
 from fastfair._kernels.costs import patched_prices, unit_costs

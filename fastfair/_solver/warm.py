@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._arrays import Longs
+from fastfair._core.arrays import Longs
 from fastfair._problems.flow import Flow
 from fastfair._proof.ledger import Ledger
 from fastfair._solver import levels

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair import _checks
-from fastfair._arrays import Floats
+from fastfair._core import checks
+from fastfair._core.arrays import Floats
 from fastfair.errors import InputError
 
 _ROUNDING = 1e-7
@@ -73,8 +73,8 @@ def _average(points: Floats, weights: Floats, loss: float) -> Average:
 
 def _read(optima: Any) -> tuple[Floats, Floats]:
     """The points, and the best prefix sums divided by their lengths."""
-    matrix = _checks.real_matrix(optima, "optima")
-    _checks.reject_faults(matrix.data, _checks.entry_place(matrix, "optima"))
+    matrix = checks.real_matrix(optima, "optima")
+    checks.reject_faults(matrix.data, checks.entry_place(matrix, "optima"))
     rows, size = matrix.shape
     if rows != size or size == 0:
         raise InputError(f"optima needs one vector per prefix: it has {rows}, of {size} entries")

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fastfair import _checks
-from fastfair._arrays import Floats
+from fastfair._core import checks
+from fastfair._core.arrays import Floats
 from fastfair.errors import InputError
 from fastfair.majorization._sums import vector
 
@@ -62,13 +62,13 @@ class Cost(_Canonical):
 
 def prefix_utility(j: int) -> Utility:
     """The sum of the j smallest entries. For j = 1 it is the minimum."""
-    count = _checks.whole_number(j, "j", least=1)
+    count = checks.whole_number(j, "j", least=1)
     return Utility(lambda x: _first(np.sort(x), count))
 
 
 def power_utility(p: float) -> Utility:
     """The sum of x**p, for 0 < p <= 1. For p = 1 it is the total."""
-    if (power := _checks.amount(p, "p", positive=True)) > 1:
+    if (power := checks.amount(p, "p", positive=True)) > 1:
         raise InputError(f"p is {power:g}; above 1 the sum of powers is a cost, not a utility")
     return Utility(lambda x: np.sum(x**power), power)
 
@@ -80,7 +80,7 @@ def log_utility() -> Utility:
 
 def suffix_cost(j: int) -> Cost:
     """The sum of the j largest entries. For j = 1 it is the maximum."""
-    count = _checks.whole_number(j, "j", least=1)
+    count = checks.whole_number(j, "j", least=1)
     return Cost(lambda x: _first(np.sort(x)[::-1], count), 1.0)
 
 
@@ -109,11 +109,11 @@ def _first(values: Floats, count: int) -> float:
 
 def _alpha(alpha: Any) -> float:
     # A proven α can fall short of 1 by rounding.
-    near_one = abs(_checks.amount(alpha, "alpha", infinite=True) - 1) < 1e-9
+    near_one = abs(checks.amount(alpha, "alpha", infinite=True) - 1) < 1e-9
     return max(float(alpha), 1.0) if near_one else _at_least_one(alpha, "alpha", infinite=True)
 
 
 def _at_least_one(value: Any, name: str, *, infinite: bool) -> float:
-    if (number := _checks.amount(value, name, infinite=infinite)) < 1:
+    if (number := checks.amount(value, name, infinite=infinite)) < 1:
         raise InputError(f"{name} is {number:g}; it must be at least 1")
     return number

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._problems.flow import Flow
-from fastfair._proof.witnesses import Routing
+from fastfair._results.witnesses import Routing
 from fastfair.errors import InputError
 from fastfair.majorization._averaging import growth_weights
 from fastfair.majorization._sums import prefix_alpha, prefix_sums

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair import _checks
-from fastfair._arrays import Floats
+from fastfair._core import checks
+from fastfair._core.arrays import Floats
 from fastfair._kernels import oracles as kernels
 from fastfair._problems.base import BALANCED, FAIR
 from fastfair.errors import InputError
@@ -65,7 +65,7 @@ def _match(cost: Any, best: Any, sense: int) -> Optimum:
 
 
 def _count(j: Any, size: int) -> int:
-    if (count := _checks.whole_number(j, "j", least=1)) > size:
+    if (count := checks.whole_number(j, "j", least=1)) > size:
         raise InputError(f"j is {count}, but there are only {size} entries")
     return count
 

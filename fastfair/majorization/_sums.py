@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from fastfair import _checks
-from fastfair._arrays import Floats
+from fastfair._core import checks
+from fastfair._core.arrays import Floats
 from fastfair._problems.base import BALANCED, FAIR
 from fastfair._proof import curves
-from fastfair._proof.curves import Curve
-from fastfair._result import Profile
+from fastfair._results.curve import Curve
+from fastfair._results.result import Profile
 from fastfair.errors import InputError
 
 
 def vector(values: Any, name: str, size: int | None = None) -> Floats:
     """At least one finite, nonnegative number."""
-    checked = _checks.amounts(values, name)
+    checked = checks.amounts(values, name)
     if len(checked) == 0:
         raise InputError(f"{name} is empty")
     if size is not None and len(checked) != size:
@@ -44,8 +44,8 @@ def majorizes(y: Any, x: Any, *, by: str = "both", tolerance: float = 1e-9) -> b
     """
     y = vector(y, "y")
     x = vector(x, "x", len(y))
-    _checks.choice(by, "by", ("both", "prefix", "suffix"))
-    slack = 1 + _checks.amount(tolerance, "tolerance")
+    checks.choice(by, "by", ("both", "prefix", "suffix"))
+    slack = 1 + checks.amount(tolerance, "tolerance")
     fairer = by == "suffix" or np.all(prefix_sums(y) <= slack * prefix_sums(x))
     lighter = by == "prefix" or np.all(suffix_sums(x) <= slack * suffix_sums(y))
     return bool(fairer and lighter)
@@ -71,7 +71,7 @@ def suffix_alpha(x: Any, best: Any, *, weight: Any = None) -> float:
 def _alpha(x: Any, best: Any, weight: Any, sense: int) -> float:
     if isinstance(best, Profile):
         x = vector(x, "x", len(best.t))
-        weight = _checks.amounts(1 if weight is None else weight, "weight", len(x), positive=True)
+        weight = checks.amounts(1 if weight is None else weight, "weight", len(x), positive=True)
         total = float(best.t[-1])
         if not np.isclose(weight.sum(), total, rtol=1e-9, atol=0):
             raise InputError(

@@ -10,11 +10,11 @@ import os
 import warnings
 from typing import Any
 
-from fastfair._extras import require
+from fastfair._core.extras import require
 from fastfair._io.sink import whole_file
 from fastfair._io.source import FilePath, file_name
 from fastfair._problems.flow import Flow
-from fastfair._result import Result
+from fastfair._results.result import Result
 from fastfair.errors import InputError
 from fastfair.plot._curves import draw_prefixes, draw_rules
 from fastfair.plot._network import draw_network

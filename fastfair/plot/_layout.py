@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._io.conventions import get_coordinates
 from fastfair._problems.flow import Flow
 

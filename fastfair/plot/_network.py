@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._io.bottlenecks import FULL, Spans, spans, worst
 from fastfair._io.display import printable
 from fastfair._problems.flow import Flow
-from fastfair._result import Result
+from fastfair._results.result import Result
 from fastfair.plot._labels import Labels
 from fastfair.plot._layout import positions
 

@@ -13,7 +13,7 @@ from solved_samples import LABELS, SOLVERS, solved
 
 import fastfair as ff
 from fastfair._io import limits
-from fastfair._proof.witnesses import Deferred
+from fastfair._results.witnesses import Deferred
 
 # Written once by format version 1. Never write these again: every later version must open them.
 VERSION_1 = Path(__file__).parents[1] / "stored" / "saved_v1"

@@ -12,7 +12,7 @@ import fastfair as ff
 from fastfair._exact.method import solve_exact
 from fastfair._proof import verify_curves
 from fastfair._proof.verify_forest import Forest
-from fastfair._proof.witnesses import Amounts, Prices, Routing
+from fastfair._results.witnesses import Amounts, Prices, Routing
 
 LINE = [(0, 2), (0, 1), (1, 2)]
 BUILDERS = {

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from sharing_cases import solve_and_verify
 
 import fastfair as ff
-from fastfair._proof.curves import Curve
+from fastfair._results.curve import Curve
 from fastfair._solver.balance import BalanceEngine
 from fastfair._solver.driver import Search
 

@@ -17,7 +17,7 @@ from sharing_cases import (
 )
 
 import fastfair as ff
-from fastfair._solver.control import Control
+from fastfair._control.control import Control
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::fastfair.UnreachableWarning", "error::RuntimeWarning"

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from fastfair._control.control import Control
 from fastfair._solver import polish
-from fastfair._solver.control import Control
 from fastfair._solver.form import Priced
 from fastfair._solver.objectives.cutting import cut_and_route
 from fastfair._solver.objectives.goals import GOALS

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._arrays import Floats, Ints
+from fastfair._core.arrays import Floats, Ints
 from fastfair._kernels.costs import unit_costs
 from fastfair._kernels.cut_levels import Cuts, fill_under_cuts
 from fastfair._kernels.layout import Layout

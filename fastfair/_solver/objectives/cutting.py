@@ -12,13 +12,13 @@ from functools import partial
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._control.control import Control
+from fastfair._core.arrays import Floats
 from fastfair._kernels.feasible import user_rates
 from fastfair._kernels.ladder import CONCURRENT, make_ladder
 from fastfair._kernels.layout import Flows
 from fastfair._problems.flow import Flow
 from fastfair._solver import polish
-from fastfair._solver.control import Control
 from fastfair._solver.driver import StallWatch
 from fastfair._solver.form import Parts, Priced
 from fastfair._solver.objectives.cuts import Cut, Stop, proven_gap, water_fill

@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair._kernels.ladder import PROPORTIONAL, make_ladder
 from fastfair._kernels.layout import Layout
 from fastfair._solver.sharing import SharingEngine

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fastfair._proof.witnesses import Prices
+from fastfair._results.witnesses import Prices
 from fastfair._solver.form import Parts
 
 # The allocation with no usable capacity idle, the prices that prove its gap, and that gap.

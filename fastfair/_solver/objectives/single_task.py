@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._control.control import Control
+from fastfair._core.arrays import Floats
 from fastfair._kernels.feasible import user_rates
 from fastfair._kernels.rounds import GAP, ROUNDS
 from fastfair._solver import polish
-from fastfair._solver.control import Control
 from fastfair._solver.driver import StallWatch
 from fastfair._solver.form import Priced
 from fastfair._solver.objectives.goals import Goal

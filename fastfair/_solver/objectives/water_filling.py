@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from fastfair._arrays import Floats
+from fastfair._control.control import Control
+from fastfair._core.arrays import Floats
 from fastfair._kernels.layout import Layout
 from fastfair._kernels.water import fill_evenly
-from fastfair._proof.witnesses import Prices
-from fastfair._solver.control import Control
+from fastfair._results.witnesses import Prices
 from fastfair._solver.form import Priced
 from fastfair._solver.objectives.pursuit import Pursuit
 from fastfair._solver.sharing import SharingEngine

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Floats
+from fastfair._core.arrays import Floats
 from fastfair.errors import InputError
 
 Namer = Callable[[int], str]

@@ -13,8 +13,8 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from fastfair._control.progress import GapBar
 from fastfair._jit.internals import is_compiling
-from fastfair._solver.progress import GapBar
 
 Outcome = TypeVar("Outcome")
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
-from fastfair._proof.curves import Curve
-from fastfair._proof.witnesses import Amounts, Certificate, Routing
+from fastfair._results.curve import Curve
+from fastfair._results.witnesses import Amounts, Certificate, Routing
 from fastfair.errors import InputError
 
 

@@ -1,0 +1,1 @@
+"""Array types, checks of input and optional packages, for every other folder."""
