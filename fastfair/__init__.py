@@ -23,11 +23,11 @@ if TYPE_CHECKING:
     from fastfair._discrete.graham import OnlineScheduler
     from fastfair._discrete.locate import locate
     from fastfair._discrete.schedule import schedule
-    from fastfair._io.archive import load
-    from fastfair._io.orlib import read_orlib
+    from fastfair._io.archive.result import load
+    from fastfair._io.formats.orlib import read_orlib
+    from fastfair._io.formats.steinlib import read_steinlib
+    from fastfair._io.formats.swf import read_swf
     from fastfair._io.read import read
-    from fastfair._io.steinlib import read_steinlib
-    from fastfair._io.swf import read_swf
     from fastfair._problems.assignment import Assignment
     from fastfair._problems.covering import Covering
     from fastfair._problems.flow import Flow
@@ -55,13 +55,13 @@ _HOMES = {
     "audit": "_audit",
     "compare": "_compare",
     "connect": "_discrete.connect",
-    "load": "_io.archive",
+    "load": "_io.archive.result",
     "locate": "_discrete.locate",
     "profile": "_solve",
     "read": "_io.read",
-    "read_orlib": "_io.orlib",
-    "read_steinlib": "_io.steinlib",
-    "read_swf": "_io.swf",
+    "read_orlib": "_io.formats.orlib",
+    "read_steinlib": "_io.formats.steinlib",
+    "read_swf": "_io.formats.swf",
     "schedule": "_discrete.schedule",
     "solve": "_solve",
     "solve_many": "_batch",

@@ -40,9 +40,9 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from fastfair._audit import audit
-    from fastfair._io.json_output import json_text, plain
+    from fastfair._io.export.json_output import json_text, plain
     from fastfair._io.rates import read_rates
-    from fastfair._io.records import Hints
+    from fastfair._io.text.records import Hints
 
     problem = arguments.read_problem(args)
     notes: list[str] = []
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _summary(problem: Problem, x: Floats, found: Audit) -> str:
     from fastfair._cli import report
-    from fastfair._io.display import lower, upper
+    from fastfair._io.text.display import lower, upper
     from fastfair._problems.base import FAIR
 
     which = "poorest" if problem._sense == FAIR else "busiest"

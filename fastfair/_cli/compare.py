@@ -31,8 +31,8 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from fastfair import plot
     from fastfair._compare import compare
-    from fastfair._io.json_output import json_text, plain
-    from fastfair._io.tables import write_csv
+    from fastfair._io.export.json_output import json_text, plain
+    from fastfair._io.export.tables import write_csv
 
     arguments.check_outputs([args.out, args.plot], [args.network, args.demands])
     if args.plot is not None:

@@ -11,7 +11,7 @@ from fastfair.errors import InputError
 
 if TYPE_CHECKING:
     from fastfair._discrete.locate import Placement
-    from fastfair._io.orlib import Facilities
+    from fastfair._io.formats.orlib import Facilities
 
 _EXAMPLES = """\
   fastfair locate pmed1.txt
@@ -97,13 +97,13 @@ def _numbers(text: str) -> float | list[float]:
 
 
 def _as_json(plan: Placement) -> str:
-    from fastfair._io.json_output import json_text, plain
+    from fastfair._io.export.json_output import json_text, plain
 
     return json_text({name: plain(value) for name, value in vars(plan).items()})
 
 
 def _summary(plan: Placement, names: list[str]) -> str:
-    from fastfair._io.display import printable, upper
+    from fastfair._io.text.display import printable, upper
 
     names = [printable(name) for name in names]
     over = f", {plan.cost / plan.budget:.3g} times as much" if plan.cost > plan.budget > 0 else ""
@@ -130,10 +130,10 @@ def _at_least(bound: float) -> str:
 
 def _read(args: argparse.Namespace) -> tuple[Facilities, list[str]]:
     """The problem, and the sites' names."""
-    from fastfair._io import orlib
-    from fastfair._io.distance_table import numbered, parse_distances
-    from fastfair._io.records import Document
-    from fastfair._io.source import read_text
+    from fastfair._io.formats import orlib
+    from fastfair._io.formats.distance_table import numbered, parse_distances
+    from fastfair._io.text.records import Document
+    from fastfair._io.text.source import read_text
 
     text, kind = read_text(args.file), args.format
     if kind is None and not args.file.lower().removesuffix(".gz").endswith((".csv", ".tsv")):

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fastfair._core.arrays import Floats
-from fastfair._io.bottlenecks import FULL, price_shares, spans, worst
-from fastfair._io.display import lower, printable
-from fastfair._io.display import upper as upper
-from fastfair._io.records import counted
-from fastfair._io.tables import utilisation
+from fastfair._io.export.bottlenecks import FULL, price_shares, spans, worst
+from fastfair._io.export.tables import utilisation
+from fastfair._io.text.display import lower, printable
+from fastfair._io.text.display import upper as upper
+from fastfair._io.text.records import counted
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing

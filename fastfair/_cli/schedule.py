@@ -84,10 +84,10 @@ def run(args: argparse.Namespace) -> int:
 def _read(args: argparse.Namespace) -> _Workload:
     import numpy as np
 
-    from fastfair._io.job_sizes import parse_sizes
-    from fastfair._io.records import Document
-    from fastfair._io.source import read_text
-    from fastfair._io.swf import looks_like_swf, parse_swf
+    from fastfair._io.formats.job_sizes import parse_sizes
+    from fastfair._io.formats.swf import looks_like_swf, parse_swf
+    from fastfair._io.text.records import Document
+    from fastfair._io.text.source import read_text
 
     name, text = args.jobs, read_text(args.jobs)
     if not (name.lower().endswith((".swf", ".swf.gz")) or looks_like_swf(text)):
@@ -112,7 +112,7 @@ def _read(args: argparse.Namespace) -> _Workload:
 
 def _summary(result: Schedule, method: str) -> str:
     from fastfair._cli.report import aligned
-    from fastfair._io.display import upper
+    from fastfair._io.text.display import upper
 
     loads = result.loads
     meaning = "for every k, the k busiest carry at most alpha times the least they could"
@@ -128,13 +128,13 @@ def _summary(result: Schedule, method: str) -> str:
 
 
 def _as_json(result: Schedule) -> str:
-    from fastfair._io.json_output import json_text, plain
+    from fastfair._io.export.json_output import json_text, plain
 
     return json_text({name: plain(value) for name, value in vars(result).items()})
 
 
 def _write(path: str, workload: _Workload, result: Schedule) -> None:
-    from fastfair._io.sink import whole_file
+    from fastfair._io.text.sink import whole_file
 
     columns = workload.job.tolist(), workload.sizes.tolist(), result.machine.tolist()
     with whole_file(path) as file:

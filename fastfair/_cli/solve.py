@@ -60,7 +60,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from fastfair import _solve, plot
     from fastfair._cli import report
-    from fastfair._io.json_output import json_text
+    from fastfair._io.export.json_output import json_text
     from fastfair._problems.flow import Flow
 
     outputs = [*args.out, args.loads, args.paths, args.plot]

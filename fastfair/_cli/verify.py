@@ -28,8 +28,8 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from fastfair._cli import report
-    from fastfair._io.archive import load
-    from fastfair._io.json_output import plain
+    from fastfair._io.archive.result import load
+    from fastfair._io.export.json_output import plain
     from fastfair._proof.verify import verify
 
     result = load(args.file)

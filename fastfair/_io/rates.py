@@ -6,19 +6,20 @@ import numpy as np
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
-from fastfair._io import archive, matrix_market
-from fastfair._io.columns import lines_of
-from fastfair._io.conventions import pair_keys
-from fastfair._io.csv_layout import find_layout
-from fastfair._io.csv_tables import read_pairs
-from fastfair._io.formats import open_document, recognise
-from fastfair._io.headings import LOAD, RATE, find_heading
-from fastfair._io.matching import match_nodes
-from fastfair._io.matrices import read_vector
-from fastfair._io.node_link import parse_json
-from fastfair._io.quantities import quantity
-from fastfair._io.records import Document, Hints, counted, shown
-from fastfair._io.source import FilePath, file_name
+from fastfair._io.archive import result
+from fastfair._io.build.conventions import pair_keys
+from fastfair._io.build.matching import match_nodes
+from fastfair._io.build.matrices import read_vector
+from fastfair._io.detect import open_document, recognise
+from fastfair._io.formats import matrix_market
+from fastfair._io.formats.csv_tables import read_pairs
+from fastfair._io.formats.node_link import parse_json
+from fastfair._io.text.columns import lines_of
+from fastfair._io.text.csv_layout import find_layout
+from fastfair._io.text.headings import LOAD, RATE, find_heading
+from fastfair._io.text.quantities import quantity
+from fastfair._io.text.records import Document, Hints, counted, shown
+from fastfair._io.text.source import FilePath, file_name
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
 from fastfair.errors import InputError
@@ -27,8 +28,8 @@ from fastfair.errors import InputError
 def read_rates(path: FilePath, problem: Problem, hints: Hints, notes: list[str]) -> Floats:
     """From a CSV file, a list of numbers, JSON with an "x", or a saved result."""
     name = file_name(path)
-    if archive.is_archive(name):
-        values = archive.load(name).x
+    if result.is_archive(name):
+        values = result.load(name).x
     elif _shape(document := open_document(name)) == "json":
         content = parse_json(document)
         listed = content.get("x") if isinstance(content, dict) else content

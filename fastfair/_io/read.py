@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from fastfair._core import checks
-from fastfair._io import orlib
-from fastfair._io.conventions import LARGEST_MODULE, Conventions, build_flow, default_amount
-from fastfair._io.formats import FORMATS, NETWORK_FORMATS, open_document, recognise
-from fastfair._io.matrices import KINDS, build_matrix_problem
-from fastfair._io.records import Document, Hints
-from fastfair._io.source import FilePath
+from fastfair._io.build.conventions import LARGEST_MODULE, Conventions, build_flow, default_amount
+from fastfair._io.build.matrices import KINDS, build_matrix_problem
+from fastfair._io.detect import FORMATS, NETWORK_FORMATS, open_document, recognise
+from fastfair._io.formats import orlib
+from fastfair._io.text.records import Document, Hints
+from fastfair._io.text.source import FilePath
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair.errors import InputError

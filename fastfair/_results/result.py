@@ -140,7 +140,7 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the problem, this result and its proof to one file, for `fastfair.load`."""
-        from fastfair._io.archive import save
+        from fastfair._io.archive.result import save
 
         save(self, path)
 
@@ -149,25 +149,25 @@ class Result:
 
         A name that a spreadsheet would run as a formula gets an apostrophe before it.
         """
-        from fastfair._io.tables import to_csv
+        from fastfair._io.export.tables import to_csv
 
         to_csv(self, path, table)
 
     def to_frame(self, table: str = "rates") -> Any:
         """One of the tables of `to_csv`, as a pandas data frame."""
-        from fastfair._io.tables import to_frame
+        from fastfair._io.export.tables import to_frame
 
         return to_frame(self, table)
 
     def to_dict(self, *, paths: bool = False) -> dict[str, Any]:
         """The fields as plain values that JSON can hold. An infinite number becomes None."""
-        from fastfair._io.json_output import to_dict
+        from fastfair._io.export.json_output import to_dict
 
         return to_dict(self, paths)
 
     def to_json(self, path: str | os.PathLike[str], *, paths: bool = False) -> None:
         """Write `to_dict` as JSON. To keep the proof as well, use `save`."""
-        from fastfair._io.json_output import write_json
+        from fastfair._io.export.json_output import write_json
 
         write_json(self.to_dict(paths=paths), path)
 
@@ -178,7 +178,7 @@ class Result:
         with a capacity each way gets the larger value of the two directions, and ``load_from``,
         which maps each end to the load that leaves it.
         """
-        from fastfair._io.graph_output import to_networkx
+        from fastfair._io.export.graph_output import to_networkx
 
         return to_networkx(self, graph)
 

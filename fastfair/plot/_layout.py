@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
 from fastfair._core.arrays import Floats
-from fastfair._io.conventions import get_coordinates
+from fastfair._io.build.conventions import get_coordinates
 from fastfair._problems.flow import Flow
 
 _PIVOTS = 30

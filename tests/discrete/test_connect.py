@@ -13,7 +13,7 @@ import fastfair as ff
 from fastfair._discrete.connect_cables import Cables
 from fastfair._discrete.connect_matching import _Pairs
 from fastfair._discrete.connect_rounding import _joins, round_cables
-from fastfair._io.steinlib import read_steinlib
+from fastfair._io.formats.steinlib import read_steinlib
 
 SEEDS = st.integers(0, 2**32 - 1)
 

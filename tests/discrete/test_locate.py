@@ -23,7 +23,7 @@ from fastfair._discrete.locate_moves import NearestMoves, SeatedMoves
 from fastfair._discrete.locate_rounding import filter_shares, relax_sites
 from fastfair._discrete.locate_sites import Sites
 from fastfair._discrete.suffix_lp import least_suffixes
-from fastfair._io.orlib import read_orlib
+from fastfair._io.formats.orlib import read_orlib
 
 SEEDS = st.integers(0, 2**32 - 1)
 

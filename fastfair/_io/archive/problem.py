@@ -1,0 +1,152 @@
+"""A problem's part of a saved result. It is rebuilt through the same checks as a new one."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastfair._core import checks
+from fastfair._io.archive.container import (
+    BOOLS,
+    FLOATS,
+    INTS,
+    LONGS,
+    Reader,
+    Writer,
+    decode_labels,
+    encode_label,
+    expect,
+    field,
+)
+from fastfair._io.build.conventions import get_coordinates, pair_keys, set_coordinates
+from fastfair._io.text import limits
+from fastfair._problems.assignment import Assignment
+from fastfair._problems.base import FAIR, Problem
+from fastfair._problems.covering import Covering
+from fastfair._problems.flow import Flow
+from fastfair._problems.flow_input import GivenPaths, Links
+from fastfair._problems.network import Network
+from fastfair._problems.packing import Packing
+from fastfair._problems.sets import Polytope
+from fastfair.errors import InputError
+
+# Each class, then the matrices and the vectors that are both its attributes and its arguments.
+_MATRIX_KINDS: dict[str, tuple[type[Problem], tuple[str, ...], tuple[str, ...]]] = {
+    "packing": (Packing, ("A", "utility"), ("b", "demand", "weight")),
+    "covering": (Covering, ("A", "load"), ("b", "weight")),
+    "assignment": (Assignment, ("times",), ("weight",)),
+    "polytope": (Polytope, ("A", "A_eq", "image"), ("b", "b_eq", "lower", "upper", "weight")),
+}
+
+
+def write_problem(writer: Writer, problem: Problem) -> dict[str, Any]:
+    """Write the arrays, and return the manifest's entry."""
+    entry: dict[str, Any] = {"notes": list(problem.notes)}
+    if isinstance(problem, Flow):
+        return {"kind": "flow"} | entry | _write_flow(writer, problem)
+    for kind, (cls, matrices, vectors) in _MATRIX_KINDS.items():
+        if isinstance(problem, cls):
+            entry["columns"] = {n: _write_matrix(writer, n, getattr(problem, n)) for n in matrices}
+            for name in vectors:
+                writer.put(f"problem/{name}", getattr(problem, name), FLOATS)
+            if cls is Polytope:
+                entry["goal"] = "fair" if problem._sense == FAIR else "balanced"
+            return {"kind": kind} | entry
+    raise InputError(
+        f"a result for a {type(problem).__name__} cannot be saved: its problem is code"
+    )
+
+
+def read_problem(reader: Reader, entry: Any) -> Problem:
+    kind = field(entry, "kind", str)
+    if kind == "flow":
+        problem: Problem = _read_flow(reader, entry)
+    else:
+        expect(kind in _MATRIX_KINDS, f"the kind of problem {kind!r} is unknown")
+        cls, matrices, vectors = _MATRIX_KINDS[kind]
+        columns = field(entry, "columns", dict)
+        given = {name: reader.get(f"problem/{name}", FLOATS) for name in vectors}
+        given |= {name: _read_matrix(reader, name, field(columns, name, int)) for name in matrices}
+        if cls is Polytope:
+            given["goal"] = field(entry, "goal", str)
+        problem = cls(**given)
+    problem.notes = tuple(map(str, field(entry, "notes", list)))
+    return problem
+
+
+def _write_matrix(writer: Writer, name: str, matrix: sp.csr_array[np.float64]) -> int:
+    writer.put(f"problem/{name}/indptr", matrix.indptr, LONGS)
+    writer.put(f"problem/{name}/indices", matrix.indices, INTS)
+    writer.put(f"problem/{name}/data", matrix.data, FLOATS)
+    return int(matrix.shape[1])
+
+
+def _read_matrix(reader: Reader, name: str, n_columns: int) -> sp.csr_array[np.float64]:
+    expect(0 <= n_columns <= limits.MAX_ENTRIES, f"{name} has {n_columns} columns")
+    data = reader.get(f"problem/{name}/data", FLOATS)
+    indices = reader.positions(f"problem/{name}/indices", n_columns, len(data))
+    starts = _read_starts(reader, f"problem/{name}/indptr", len(data), least=0)
+    starts = starts.astype(np.int32 if len(data) < 2**31 else np.int64)
+    return sp.csr_array((data, indices, starts), shape=(len(starts) - 1, n_columns))
+
+
+def _read_starts(reader: Reader, name: str, total: int, least: int) -> Any:
+    starts = reader.positions(name, total + 1, dtype=LONGS)
+    whole = len(starts) and starts[0] == 0 and starts[-1] == total
+    expect(whole and (np.diff(starts) >= least).all(), f"{name} is out of order")
+    return starts
+
+
+def _write_flow(writer: Writer, flow: Flow) -> dict[str, Any]:
+    for name in ("tail", "head", "source", "target"):
+        writer.put(f"problem/{name}", getattr(flow, name), INTS)
+    for name in ("capacity", "demand", "weight"):
+        writer.put(f"problem/{name}", getattr(flow, name), FLOATS)
+    writer.put("problem/through", flow._through, BOOLS)
+    for name, values in flow._paths._asdict().items():
+        writer.put(f"problem/paths/{name}", values, LONGS if name == "start" else INTS)
+    if (coordinates := get_coordinates(flow)) is not None:
+        writer.put("problem/coordinates", coordinates, FLOATS)
+    return {"shared": bool(flow.shared), "nodes": [encode_label(n, "node") for n in flow.nodes]}
+
+
+def _read_flow(reader: Reader, entry: Any) -> Flow:
+    nodes = decode_labels(field(entry, "nodes", list))
+    capacity = checks.amounts(reader.get("problem/capacity", FLOATS), "capacity", infinite=True)
+    demand = reader.get("problem/demand", FLOATS)
+    tail, head, source, target = (
+        reader.positions(f"problem/{name}", len(nodes), len(like))
+        for name, like in (
+            ("tail", capacity),
+            ("head", capacity),
+            ("source", demand),
+            ("target", demand),
+        )
+    )
+    links = Links(nodes, tail, head, capacity, field(entry, "shared", bool))
+    weight = reader.get("problem/weight", FLOATS, len(demand))
+    paths = _read_paths(reader, len(nodes), len(demand))
+    through = reader.get("problem/through", BOOLS, len(nodes))
+    if len(demand):
+        flow = Flow._from_positions(links, source, target, demand, weight, paths, through)
+    else:  # only an idle Allocator has no users
+        flow, network = Flow.__new__(Flow), Network(tail, head, capacity, links.shared, through)
+        flow._assemble(links, network, source, target, demand, weight, paths, through)
+    if reader.has("problem/coordinates"):
+        points = reader.get("problem/coordinates", FLOATS, 2 * len(nodes))
+        set_coordinates(flow, points.reshape(-1, 2))
+    return flow
+
+
+def _read_paths(reader: Reader, n_nodes: int, n_users: int) -> GivenPaths:
+    restricted = reader.positions("problem/paths/restricted", n_users)
+    node = reader.positions("problem/paths/node", n_nodes)
+    start = _read_starts(reader, "problem/paths/start", len(node), least=2)
+    user = reader.positions("problem/paths/user", n_users, len(start) - 1)
+    in_order = (np.diff(restricted) > 0).all() and (np.diff(user) >= 0).all()
+    expect(in_order and np.isin(user, restricted).all(), "the given paths are out of order")
+    path = np.repeat(np.arange(len(user), dtype=np.int32), np.diff(start))
+    expect(np.diff(np.sort(pair_keys(path, node))).all(), "a given path repeats a node")
+    return GivenPaths(restricted, user, start, node)

@@ -1,0 +1,217 @@
+"""`Result.save` and `fastfair.load`: a problem, its result and the proof in one file.
+
+Loading checks that the parts fit together. Whether they prove anything is for `fastfair.verify`.
+"""
+
+from __future__ import annotations
+
+import os
+import tokenize
+import zipfile
+import zlib
+from typing import Any
+
+import numpy as np
+
+from fastfair import __version__
+from fastfair._io.archive.container import (
+    FLOATS,
+    INTS,
+    LONGS,
+    MANIFEST,
+    Reader,
+    Writer,
+    decode_labels,
+    encode_label,
+    expect,
+    field,
+)
+from fastfair._io.archive.problem import read_problem, write_problem
+from fastfair._io.text.sink import whole_file
+from fastfair._io.text.source import FilePath, file_name, unreadable
+from fastfair._problems.base import Problem
+from fastfair._problems.flow import Flow
+from fastfair._results.curve import Curve
+from fastfair._results.result import Profile, Result
+from fastfair._results.witnesses import Allocation, Amounts, Certificate, Prices, Routing
+from fastfair.errors import InputError
+
+FORMAT_VERSION = 1
+
+_WORDS = ("status", "objective", "method")
+_NUMBERS = ("gap", "eps", "seconds")
+_OPTIONAL_NUMBERS = ("alpha", "alpha_lower")
+# What zipfile, and numpy's parser of headers, raise on damaged bytes.
+_DAMAGE = (
+    ValueError,
+    OSError,
+    EOFError,
+    OverflowError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    tokenize.TokenError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+def save(result: Result, path: FilePath) -> None:
+    with (
+        whole_file(path, binary=True) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        writer = Writer(archive)
+        manifest = {
+            "version": FORMAT_VERSION,
+            "written_by": f"fastfair {__version__}",
+            "problem": write_problem(writer, result.problem),
+            "result": _write_result(writer, result),
+            "proof": _write_proof(writer, result._certificate),
+        }
+        writer.put_manifest(manifest)
+
+
+def load(path: FilePath) -> Result:
+    """Open a file that `Result.save` wrote, in this version or an earlier one.
+
+    The problem is ``result.problem``. Nothing in the file is executed, and nothing in it is taken
+    as proven until ``fastfair.verify(result.problem, result)`` has passed.
+    """
+    name = file_name(path)
+    try:
+        file = open(name, "rb")  # noqa: SIM115
+    except (OSError, ValueError) as error:
+        raise unreadable(name, error) from None
+    foreign = f"{name} is not a saved result; result.save or 'fastfair solve --out' writes one"
+    with file:
+        if file.read(2) != b"PK":
+            raise InputError(foreign)
+        try:
+            with zipfile.ZipFile(file) as archive:
+                if MANIFEST not in archive.namelist():
+                    refusal = foreign
+                else:
+                    reader = Reader(archive)
+                    manifest = reader.manifest()
+                    if (version := field(manifest, "version", int)) == FORMAT_VERSION:
+                        return _read_result(reader, manifest)
+                    refusal = (
+                        f"{name} is in format version {version}, but fastfair {__version__} reads "
+                        f"only version {FORMAT_VERSION}; upgrade fastfair"
+                    )
+        except _DAMAGE as error:
+            raise InputError(f"{name} is damaged: {error or 'it ends too soon'}") from error
+    raise InputError(refusal)
+
+
+def is_archive(name: str) -> bool:
+    """Whether a file is a zip archive, as a saved result is. A pipe is left unread."""
+    return os.path.isfile(name) and zipfile.is_zipfile(name)
+
+
+def _write_result(writer: Writer, result: Result) -> dict[str, Any]:
+    for name in ("x", "loads", "prices"):
+        writer.put(name, getattr(result, name), FLOATS)
+    writer.put("unreachable", result.unreachable, LONGS)
+    if result.profile is not None:
+        for side, curve in (("lower", result.profile._lower), ("upper", result.profile._upper)):
+            writer.put(f"profile/{side}/t", curve.t, FLOATS)
+            writer.put(f"profile/{side}/v", curve.v, FLOATS)
+    entry: dict[str, Any] = {name: getattr(result, name) for name in _WORDS}
+    for name in _NUMBERS + _OPTIONAL_NUMBERS:
+        value = getattr(result, name)
+        entry[name] = None if value is None else repr(float(value))  # JSON has no infinity
+    keys = None if result._keys is None else [encode_label(key, "key") for key in result._keys]
+    return entry | {"rounds": int(result.rounds), "keys": keys}
+
+
+def _read_result(reader: Reader, manifest: Any) -> Result:
+    problem = read_problem(reader, field(manifest, "problem", dict))
+    entry = field(manifest, "result", dict)
+    scalars = {name: field(entry, name, str) for name in _WORDS}
+    scalars |= {name: float(field(entry, name, str)) for name in _NUMBERS}
+    for name in _OPTIONAL_NUMBERS:
+        text = field(entry, name, str | None)
+        scalars[name] = None if text is None else float(text)
+    keys = field(entry, "keys", list | None)
+    expect(keys is None or len(keys) == problem.n_users, "the keys do not match the users")
+    profile = None
+    if reader.has("profile/lower/t"):
+        lower, upper = (_read_curve(reader, f"profile/{side}") for side in ("lower", "upper"))
+        profile = Profile(lower, upper, problem.n_users)
+    problem._keys = None if keys is None else decode_labels(keys)
+    sides = [getattr(problem, name) for name in ("capacity", "b", "b_eq") if hasattr(problem, name)]
+    n_rows = sum(map(len, sides)) if sides else problem.n_users
+    return Result(
+        problem=problem,
+        x=reader.get("x", FLOATS, problem.n_users),
+        profile=profile,
+        loads=reader.get("loads", FLOATS, n_rows),
+        prices=reader.get("prices", FLOATS, n_rows),
+        unreachable=reader.positions("unreachable", problem.n_users, dtype=LONGS),
+        rounds=field(entry, "rounds", int),
+        _certificate=_read_proof(reader, field(manifest, "proof", dict), problem),
+        _keys=problem._keys,
+        **scalars,
+    )
+
+
+def _read_curve(reader: Reader, name: str) -> Curve:
+    t = reader.get(f"{name}/t", FLOATS)
+    expect(len(t), f"{name} is empty")
+    return Curve(t, reader.get(f"{name}/v", FLOATS, len(t)))
+
+
+def _write_proof(writer: Writer, proof: Certificate) -> dict[str, Any]:
+    _write_allocation(writer, "proof/allocation", proof.allocation)
+    for index, rival in enumerate(proof.rivals):
+        _write_allocation(writer, f"proof/rivals/{index}", rival)
+    floor = () if proof.floor is None else (proof.floor,)
+    entry: dict[str, Any] = {"rivals": len(proof.rivals)}
+    for name, group in (("bounds", proof.bounds), ("floor", floor), ("objective", proof.objective)):
+        entry[name] = [{"level": repr(float(prices.level))} for prices in group]
+        for index, prices in enumerate(group):
+            writer.put(f"proof/{name}/{index}/row", prices.row, FLOATS)
+            if prices.user is not None:
+                writer.put(f"proof/{name}/{index}/user", prices.user, FLOATS)
+    return entry
+
+
+def _read_proof(reader: Reader, entry: Any, problem: Problem) -> Certificate:
+    def read_prices(name: str, record: Any) -> Prices:
+        user = reader.get(f"{name}/user", FLOATS) if reader.has(f"{name}/user") else None
+        return Prices(reader.get(f"{name}/row", FLOATS), user, float(field(record, "level", str)))
+
+    bounds, floor, objective = (
+        tuple(read_prices(f"proof/{name}/{k}", r) for k, r in enumerate(field(entry, name, list)))
+        for name in ("bounds", "floor", "objective")
+    )
+    rivals = tuple(
+        _read_allocation(reader, f"proof/rivals/{index}", problem)
+        for index in range(field(entry, "rivals", int))
+    )
+    allocation = _read_allocation(reader, "proof/allocation", problem)
+    return Certificate(allocation, bounds, rivals, floor[0] if floor else None, objective)
+
+
+def _write_allocation(writer: Writer, name: str, allocation: Allocation) -> None:
+    if isinstance(allocation, Amounts):
+        writer.put(f"{name}/index", allocation.index, LONGS)
+        writer.put(f"{name}/value", allocation.value, FLOATS)
+        return
+    for part in ("parent", "node", "user", "end"):
+        writer.put(f"{name}/{part}", getattr(allocation, part), INTS)
+    writer.put(f"{name}/rate", allocation.rate, FLOATS)
+
+
+def _read_allocation(reader: Reader, name: str, problem: Problem) -> Allocation:
+    if not isinstance(problem, Flow):
+        index = reader.positions(f"{name}/index", problem.n_variables, dtype=LONGS)
+        return Amounts(index, reader.get(f"{name}/value", FLOATS, len(index)))
+    node = reader.positions(f"{name}/node", problem.n_nodes)
+    parent = reader.get(f"{name}/parent", INTS, len(node))
+    expect(((parent >= -1) & (parent < np.arange(len(node)))).all(), f"{name} has a cycle")
+    rate = reader.get(f"{name}/rate", FLOATS)
+    user = reader.positions(f"{name}/user", problem.n_users, len(rate))
+    return Routing(parent, node, user, reader.positions(f"{name}/end", len(node), len(rate)), rate)

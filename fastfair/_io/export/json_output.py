@@ -1,0 +1,85 @@
+"""A result as plain Python values, and as strict JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from fastfair._io.text.sink import whole_file
+from fastfair._io.text.source import FilePath
+from fastfair._problems.assignment import Assignment
+from fastfair._problems.base import Problem
+from fastfair._problems.flow import Flow
+from fastfair._results.result import Result
+
+_FIELDS = (
+    "status objective method eps alpha alpha_lower gap rounds seconds x loads prices unreachable"
+)
+
+
+def to_dict(result: Result, paths: bool) -> dict[str, Any]:
+    content = {name: plain(getattr(result, name)) for name in _FIELDS.split()}
+    content["profile"] = result.profile and {
+        name: plain(getattr(result.profile, name)) for name in ("t", "lower", "upper")
+    }
+    if isinstance(result.problem, Assignment):
+        entries = result.z.tocoo()
+        content["z"] = plain({"job": entries.row, "machine": entries.col, "fraction": entries.data})
+    elif result.z is not None:
+        content["z"] = plain(result.z)
+    content["problem"] = _describe(result.problem)
+    if result._keys is not None:
+        content["problem"]["keys"] = plain(result._keys)
+    if paths and isinstance(result.problem, Flow):
+        name = {node: plain(node) for node in result.problem.nodes}
+        content["paths"] = [
+            [[[name[node] for node in path], rate] for path, rate in result.paths(user)]
+            for user in range(len(result.x))
+        ]
+    return content
+
+
+def write_json(content: Any, path: FilePath) -> None:
+    with whole_file(path) as file:
+        file.write(json_text(content) + "\n")
+
+
+def json_text(content: Any) -> str:
+    return json.dumps(content, allow_nan=False, separators=(",", ":"))
+
+
+def plain(value: Any) -> Any:
+    """A value that JSON can hold. It has no infinity, so that becomes None."""
+    if isinstance(value, np.ndarray):
+        if value.dtype.kind == "f" and not np.isfinite(value).all():
+            value = np.where(np.isfinite(value), value.astype(object), np.array(None))
+        return value.tolist()
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def _describe(problem: Problem) -> dict[str, Any]:
+    """What gives the result's arrays their meaning."""
+    content: dict[str, Any] = {"kind": type(problem).__name__, "notes": list(problem.notes)}
+    if isinstance(problem, Flow):
+        names = plain(problem.nodes)
+        for key, first, second in (
+            ("commodities", problem.source, problem.target),
+            ("links", problem.tail, problem.head),
+        ):
+            pairs = zip(first.tolist(), second.tolist(), strict=True)
+            content[key] = [[names[u], names[v]] for u, v in pairs]
+    for name in ("capacity", "b", "demand", "weight"):
+        if isinstance(values := getattr(problem, name, None), np.ndarray):
+            content[name] = plain(values)
+    return content

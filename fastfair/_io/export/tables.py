@@ -1,0 +1,133 @@
+"""A result as tables, for CSV files and data frames."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fastfair._core import checks
+from fastfair._core.arrays import Floats
+from fastfair._core.extras import require
+from fastfair._io.text.sink import whole_file
+from fastfair._io.text.source import FilePath
+from fastfair._problems.assignment import Assignment
+from fastfair._problems.base import FAIR
+from fastfair._problems.flow import Flow
+from fastfair._results.result import Result
+from fastfair.errors import InputError
+
+Rows = tuple[Sequence[str], Iterable[Sequence[Any]]]
+
+# A spreadsheet runs a cell that begins with one of the first six, and "#" begins a comment.
+_UNSAFE_STARTS = ("=", "+", "-", "@", "\t", "\r", "#", "'")
+_TEXT_COLUMNS = {"user", "source", "target", "path", "objective"}
+
+
+def to_frame(result: Result, table: str) -> Any:
+    pandas = require("pandas", extra="pandas", purpose="a data frame")
+    header, rows = _rows(result, table)
+    return pandas.DataFrame(list(rows), columns=list(header))
+
+
+def to_csv(result: Result, path: FilePath, table: str) -> None:
+    write_csv(path, *_rows(result, table))
+
+
+def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write a table in which names stay text when a spreadsheet opens it."""
+    texts = [index for index, name in enumerate(header) if name in _TEXT_COLUMNS]
+
+    def guarded(row: Sequence[Any]) -> list[Any]:
+        cells = list(row)
+        for index in texts:
+            cells[index] = _as_text(cells[index])
+        return cells
+
+    with whole_file(path) as file:
+        # With "\r" among the line's end, the writer also quotes a name that holds one.
+        csv.writer(file, lineterminator="\r\n").writerows(
+            itertools.chain([header], map(guarded, rows))
+        )
+
+
+def utilisation(load: Floats, capacity: Floats) -> Floats:
+    """The fraction in use; 0 where there is no capacity."""
+    return np.divide(load, capacity, out=np.zeros(len(load)), where=capacity > 0)
+
+
+def _as_text(value: Any) -> Any:
+    if type(value) is int:
+        return value
+    text = " > ".join(map(str, value)) if isinstance(value, list) else str(value)
+    unsafe = text.startswith(_UNSAFE_STARTS) or text.lstrip().startswith(_UNSAFE_STARTS)
+    return f"'{text}" if unsafe else text
+
+
+def _rows(result: Result, table: str) -> Rows:
+    makers = {"rates": _rates, "loads": _loads, "paths": _paths, "variables": _variables}
+    return makers[checks.choice(table, "table", makers)](result)
+
+
+def _columns(**columns: Any) -> Rows:
+    lists = (c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values())
+    return list(columns), zip(*lists, strict=True)
+
+
+def _users(result: Result) -> Sequence[Any]:
+    return range(len(result.x)) if result._keys is None else result._keys
+
+
+def _ends(flow: Flow, source: Any, target: Any) -> dict[str, Iterator[Any]]:
+    name = flow.nodes.__getitem__
+    return {"source": map(name, source.tolist()), "target": map(name, target.tolist())}
+
+
+def _rates(result: Result) -> Rows:
+    problem = result.problem
+    if problem._sense != FAIR:
+        return _columns(machine=_users(result), weight=problem.weight, load=result.x)
+    ends = _ends(problem, problem.source, problem.target) if isinstance(problem, Flow) else {}
+    demand = getattr(problem, "demand", np.full(len(result.x), np.inf))
+    return _columns(
+        user=_users(result), **ends, demand=demand, weight=problem.weight, rate=result.x
+    )
+
+
+def _loads(result: Result) -> Rows:
+    problem, load, price = result.problem, result.loads, result.prices
+    if isinstance(problem, Flow):
+        return _columns(
+            **_ends(problem, problem.tail, problem.head),
+            capacity=problem.capacity,
+            load=load,
+            utilisation=utilisation(load, problem.capacity),
+            price=price,
+        )
+    if isinstance(problem, Assignment):
+        return _columns(machine=range(len(load)), load=load, price=price)
+    limits = {"b": b} if len(b := getattr(problem, "b", ())) == len(load) else {}
+    return _columns(row=range(len(load)), **limits, load=load, price=price)
+
+
+def _paths(result: Result) -> Rows:
+    if not isinstance(result.problem, Flow):
+        raise InputError("only a flow problem has paths; see the table 'variables'")
+    rows = (
+        (key, path[0], path[-1], rate, len(path) - 1, path)
+        for user, key in enumerate(_users(result))
+        for path, rate in result.paths(user)
+    )
+    return ("user", "source", "target", "rate", "hops", "path"), rows
+
+
+def _variables(result: Result) -> Rows:
+    if result.z is None:
+        raise InputError("this problem has no variables; a flow has the table 'paths'")
+    if isinstance(result.problem, Assignment):
+        fractions = result.z.tocoo()
+        return _columns(job=fractions.row, machine=fractions.col, fraction=fractions.data)
+    return _columns(variable=range(len(result.z)), value=result.z)

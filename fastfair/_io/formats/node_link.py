@@ -1,0 +1,137 @@
+"""Node-link JSON, as networkx, D3 and TopoHub write it."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import re
+from collections import Counter
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from fastfair._core import checks
+from fastfair._io.formats import attributes
+from fastfair._io.formats.attributes import Edge, Node
+from fastfair._io.text import limits, quantities
+from fastfair._io.text.columns import Column, number_names
+from fastfair._io.text.records import Document, Hints, Topology, Traffic, shown
+from fastfair.errors import InputError
+
+_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_LONE_SURROGATE = re.compile(r"[\ud800-\udfff]")
+_STEP = np.zeros(256, np.int8)
+_STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
+
+
+def parse_json(document: Document) -> Any:
+    """Any JSON within the limit on nesting, in which no key repeats."""
+    steps = _STEP[np.frombuffer(_STRING.sub("", document.text).encode(), np.uint8)]
+    if np.cumsum(steps[steps != 0], dtype=np.int32).max(initial=0) > limits.MAX_DEPTH:
+        raise limits.too_deep(document.name)
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(merged := dict(pairs)) < len(pairs):
+            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise InputError(f"{document.name}: an object has the key {shown(key)} twice")
+        return merged
+
+    try:
+        return json.loads(document.text, object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{document.line(error.lineno)}: broken JSON: {error.msg}") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{document.name}: a number has thousands of digits") from None
+
+
+def topology(document: Document, hints: Hints) -> Topology:
+    file, content = document.name, parse_json(document)
+    lists = [key for key in ("links", "edges") if isinstance(content, dict) and key in content]
+    if len(lists) != 1 or "nodes" not in content:
+        raise InputError(
+            f"{file} is not node-link JSON: it needs 'nodes', and either 'links' or 'edges'"
+        )
+    directed = content.get("directed", False)
+    if directed not in (True, False):
+        raise InputError(f"{file}: 'directed' must be true or false; got {shown(directed)}")
+
+    def node_place(index: int) -> str:
+        return f"{file}, nodes[{index}]"
+
+    def edge_place(index: int) -> str:
+        return f"{file}, {lists[0]}[{index}]"
+
+    listed = _objects(content, "nodes", file)
+    # D3 leaves ids out, and refers to nodes by position.
+    by_position = not any("id" in node for node in listed)
+    nodes = [
+        Node(index if by_position else _take_id(node, "id", node_place(index)), node, index)
+        for index, node in enumerate(listed)
+    ]
+    edges = []
+    for index, edge in enumerate(_objects(content, lists[0], file)):
+        source, target = (_take_id(edge, end, edge_place(index)) for end in ("source", "target"))
+        edges.append(Edge(source, target, edge, index))
+    read = attributes.topology(file, nodes, edges, bool(directed), hints, node_place, edge_place)
+    if _LONE_SURROGATE.search("".join(map(str, read.nodes))):
+        raise InputError(f"{file}: the name of a node holds half of a surrogate pair")
+    read.traffic = _demands(content, file)
+    return read
+
+
+def traffic(document: Document, hints: Hints) -> Traffic:
+    if (read := _demands(parse_json(document), document.name)) is None:
+        raise InputError(
+            f'{document.name} has no "demands" of the form {{source: {{target: amount}}}}'
+        )
+    return read
+
+
+def _objects(content: dict[str, Any], key: str, file: str) -> list[dict[str, Any]]:
+    items = content[key]
+    if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
+        raise InputError(f"{file}: {key!r} must be a list of objects")
+    return items
+
+
+def _take_id(item: dict[str, Any], key: str, place: str) -> Hashable:
+    def frozen(value: Any) -> Hashable:
+        if isinstance(value, list):
+            return tuple(map(frozen, value))
+        if not isinstance(value, str | int | float) or value != value:
+            raise InputError(f"{place}: {key!r} must be text or a number; got {shown(value)}")
+        return value
+
+    return frozen(item.pop(key, None))
+
+
+def _demands(content: Any, file: str) -> Traffic | None:
+    """TopoHub's ``{source: {target: amount}}``, under "graph" or at the top."""
+    if not isinstance(content, dict):
+        return None
+    graph = content.get("graph")
+    table = (graph.get("demands") if isinstance(graph, dict) else None) or content.get("demands")
+    if not table:
+        return None
+    if not isinstance(table, dict) or not all(isinstance(row, dict) for row in table.values()):
+        raise InputError(f"{file}: 'demands' must have the form {{source: {{target: amount}}}}")
+    names, (origins, target) = number_names(table, itertools.chain(*table.values()))
+    source = np.repeat(origins, [len(row) for row in table.values()])
+
+    def place(entry: int) -> str:
+        return f"{file}, demands[{shown(names[source[entry]])}][{shown(names[target[entry]])}]"
+
+    values = [value for row in table.values() for value in row.values()]
+    if set(map(type, values)) == {float}:
+        demand, unit = np.array(values), None
+        checks.reject_faults(demand, lambda entry: f"{place(entry)}: the demand", infinite=True)
+    else:
+        column = Column.of(["" if value is None else str(value) for value in values], place)
+        decimal = quantities.decimal_mark(column, "demand", doubt_points=False)
+        demand, unit = quantities.read_quantities(column, "demand", blank=np.inf, decimal=decimal)
+    return Traffic(
+        file=file, names=names, source=source, target=target, demand=demand, unit=unit, place=place
+    )

@@ -1,0 +1,1 @@
+"""Text in and out: files, cells, numbers and names, whatever the format."""

@@ -1,0 +1,127 @@
+"""A file's content, however it was compressed or encoded."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import io
+import os
+import zlib
+
+from fastfair._io.text import limits
+from fastfair.errors import InputError
+
+FilePath = str | os.PathLike[str]
+
+_GZIP = b"\x1f\x8b"
+_CHUNK = 2**24
+# UTF-32's marks come first, because one of them begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive, a workbook or a saved result; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"\xfd7zXZ\x00": "compressed with xz; unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
+    b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
+    b"%PDF-": "a PDF document",
+}
+
+
+def file_name(path: FilePath) -> str:
+    """The path as text, for messages."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file; got {type(path).__name__}")
+    return os.fsdecode(path)
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """The content of a file, decompressed if it is gzipped."""
+    name = file_name(path)
+    try:
+        with open(name, "rb") as file:
+            if os.fstat(file.fileno()).st_size > limits.MAX_FILE_BYTES:
+                raise _too_large(name)
+            content = _read_within_limit(file, name)
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise unreadable(name, error) from None
+    if not content.startswith(_GZIP):
+        return content
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+            return _read_within_limit(stream, f"{name}, once decompressed,")
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{name} is a damaged or incomplete gzip file: {error}") from None
+
+
+def read_text(path: FilePath) -> str:
+    """The text of a file, with every line end as "\\n".
+
+    The encoding is UTF-8, UTF-16 or UTF-32 where the bytes show that, and else Windows-1252.
+    """
+    return decode(read_bytes(path), file_name(path))
+
+
+def decode(content: bytes, name: str, legacy: str = "cp1252") -> str:
+    """Bytes as text. ``legacy`` is the encoding of content that is not Unicode."""
+    for magic, what in _NOT_TEXT.items():
+        if content.startswith(magic):
+            raise InputError(f"{name} is not a text file: it is {what}")
+    encoding = _evident_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            raise InputError(f"{name} is damaged at byte {error.start}: {error.reason}") from None
+        try:
+            text = content.decode(legacy)
+        except (UnicodeError, LookupError):
+            text = content.decode("latin-1")
+    if "\x00" in text:
+        raise InputError(f"{name} is not a text file: it holds NUL bytes")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # DOS tools end a file with Ctrl-Z, and a second save can add a second byte order mark.
+    return text.removesuffix("\x1a").lstrip("\ufeff")
+
+
+def unreadable(name: str, error: Exception) -> InputError:
+    """The error for a path that could not be opened."""
+    if os.path.isdir(name):
+        return InputError(f"{name} is a folder; name a file")
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"there is no file {name!r}")
+    return InputError(f"cannot read {name!r}: {getattr(error, 'strerror', None) or error}")
+
+
+def _evident_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
+    even, odd = content[0:512:2], content[1:512:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 > others.count(0) * 4:
+            return encoding
+    return None
+
+
+def _read_within_limit(stream: io.BufferedIOBase, name: str) -> bytes:
+    chunks, size = [], 0
+    while chunk := stream.read(_CHUNK):
+        size += len(chunk)
+        if size > limits.MAX_FILE_BYTES:
+            raise _too_large(name)
+        chunks.append(chunk)
+    return b"".join(chunks)
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(f"{name} is larger than the limit of {limits.MAX_FILE_BYTES:,} bytes")
