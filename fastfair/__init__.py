@@ -33,9 +33,9 @@ if TYPE_CHECKING:
     from fastfair._problems.flow import Flow
     from fastfair._problems.packing import Packing
     from fastfair._problems.sets import ConvexSet, Polytope
-    from fastfair._proof.verify import verify
     from fastfair._results.result import Profile, Result
     from fastfair._solve import profile, solve
+    from fastfair._verify.result import verify
 
 __version__ = "0.1.0"
 
@@ -65,7 +65,7 @@ _HOMES = {
     "schedule": "_discrete.schedule",
     "solve": "_solve",
     "solve_many": "_batch",
-    "verify": "_proof.verify",
+    "verify": "_verify.result",
 }
 _SUBMODULES = ("distributional", "majorization", "plot")
 

@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     from fastfair._cli import report
     from fastfair._io.archive.result import load
     from fastfair._io.export.json_output import plain
-    from fastfair._proof.verify import verify
+    from fastfair._verify.result import verify
 
     result = load(args.file)
     try:

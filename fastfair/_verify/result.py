@@ -15,12 +15,12 @@ from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.sets import ConvexSet, Polytope
-from fastfair._proof import verify_matrix as matrix
-from fastfair._proof.verify_alpha import Evidence
-from fastfair._proof.verify_basics import Checker, insist, insist_equal
-from fastfair._proof.verify_flow import FlowChecker
-from fastfair._proof.verify_sets import ConvexChecker, PolytopeChecker, SetChecker
 from fastfair._results.result import Result
+from fastfair._verify import matrix
+from fastfair._verify.alpha import Evidence
+from fastfair._verify.basics import Checker, insist, insist_equal
+from fastfair._verify.flow import FlowChecker
+from fastfair._verify.sets import ConvexChecker, PolytopeChecker, SetChecker
 from fastfair.errors import InputError, VerificationError
 
 _STATUSES = ("converged", "time_limit", "interrupted", "stalled")
@@ -77,7 +77,7 @@ def verify(problem: Problem, result: Result) -> None:
         if result.profile is not None:
             evidence.check_profile(result.profile)
     if result.objective != "fair":
-        from fastfair._proof.verify_objectives import check_objective
+        from fastfair._verify.objectives import check_objective
 
         check_objective(problem, result, checker.unit_costs)
 

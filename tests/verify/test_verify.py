@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import fastfair as ff
 from fastfair._exact.method import solve_exact
-from fastfair._proof import verify_curves
-from fastfair._proof.verify_forest import Forest
 from fastfair._results.witnesses import Amounts, Prices, Routing
+from fastfair._verify import curves
+from fastfair._verify.forest import Forest
 
 LINE = [(0, 2), (0, 1), (1, 2)]
 BUILDERS = {
@@ -200,7 +200,7 @@ def test_forest_sums_match_a_walk(seed):
 def test_the_sampled_hull_is_the_hull(sense):
     rng = np.random.default_rng(0)
     groups = [(t, t ** (2.0**sense) * rng.uniform(1, 1.01, 3000)) for t in rng.random((4, 3000))]
-    t, v = verify_curves.hull(groups, sense)
+    t, v = curves.hull(groups, sense)
     every_t, every_v = np.concatenate(groups, axis=1)
     assert np.all(sense * np.diff(np.diff(v) / np.diff(t)) > 0)
     assert np.all(sense * (every_v - np.interp(every_t, t, v)) >= -1e-15)
@@ -217,9 +217,9 @@ def test_no_solver_code_runs(original):
     finally:
         sys.setprofile(None)
     # Reading the claimed profile, as a user would, is the one use of the solver's curves.
-    called.discard(("fastfair._proof.curves", "at"))
+    called.discard(("fastfair._results.curve", "at"))
     modules = {module for module, name in called if name not in ("__repr__", "n_nodes", "n_arcs")}
     modules = {module for module in modules if module.startswith(("fastfair", "numba"))}
-    others = {module for module in modules if not module.startswith("fastfair._proof.verify")}
+    others = {module for module in modules if not module.startswith("fastfair._verify")}
     assert len(modules) > 3
-    assert others <= {"fastfair._result", "fastfair._problems.base"}
+    assert others <= {"fastfair._results.result", "fastfair._problems.base"}

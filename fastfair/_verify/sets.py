@@ -11,10 +11,10 @@ import scipy.sparse as sp
 from fastfair._core.arrays import Bools, Floats
 from fastfair._problems.base import FAIR
 from fastfair._problems.sets import ConvexSet, Polytope
-from fastfair._proof import verify_basics as basics
-from fastfair._proof.verify_basics import FEASIBILITY, insist, insist_all
-from fastfair._proof.verify_matrix import variables
 from fastfair._results.witnesses import Allocation, CutPrices, Prices
+from fastfair._verify import basics
+from fastfair._verify.basics import FEASIBILITY, insist, insist_all
+from fastfair._verify.matrix import variables
 from fastfair.errors import VerificationError
 
 

@@ -10,9 +10,9 @@ from fastfair._core.arrays import Bools, Floats
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.covering import Covering
 from fastfair._problems.packing import Packing
-from fastfair._proof import verify_basics as basics
-from fastfair._proof.verify_basics import FEASIBILITY, insist, insist_all
 from fastfair._results.witnesses import Allocation, Amounts, Prices
+from fastfair._verify import basics
+from fastfair._verify.basics import FEASIBILITY, insist, insist_all
 from fastfair.errors import VerificationError
 
 

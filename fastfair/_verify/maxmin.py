@@ -15,9 +15,9 @@ import scipy.sparse as sp
 from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._proof.verify_basics import FEASIBILITY, insist
-from fastfair._proof.verify_flow import FlowChecker
 from fastfair._results.witnesses import Prices
+from fastfair._verify.basics import FEASIBILITY, insist
+from fastfair._verify.flow import FlowChecker
 
 # What is left of a budget is a difference of long sums, and may be off by this share of it.
 ROUNDING = 1e-13

@@ -11,10 +11,10 @@ from fastfair._core.arrays import Floats
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._proof.verify_basics import BOUNDS, insist
-from fastfair._proof.verify_maxmin import ROUNDING, Users, maxmin_gap
 from fastfair._results.result import Result
 from fastfair._results.witnesses import Prices
+from fastfair._verify.basics import BOUNDS, insist
+from fastfair._verify.maxmin import ROUNDING, Users, maxmin_gap
 from fastfair.errors import VerificationError
 
 

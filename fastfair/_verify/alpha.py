@@ -9,12 +9,11 @@ import numpy as np
 
 from fastfair._core.arrays import Floats
 from fastfair._problems.base import FAIR, Problem
-from fastfair._proof import verify_basics as basics
-from fastfair._proof import verify_curves as curves
-from fastfair._proof.verify_basics import BOUNDS, Checker, insist, insist_all
-from fastfair._proof.verify_curves import Points
 from fastfair._results.result import Profile
 from fastfair._results.witnesses import Certificate
+from fastfair._verify import basics, curves
+from fastfair._verify.basics import BOUNDS, Checker, insist, insist_all
+from fastfair._verify.curves import Points
 
 
 class Evidence:

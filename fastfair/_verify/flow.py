@@ -11,10 +11,10 @@ from scipy.sparse import csgraph
 
 from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._problems.flow import Flow
-from fastfair._proof import verify_basics as basics
-from fastfair._proof.verify_basics import FEASIBILITY, insist_all
-from fastfair._proof.verify_forest import Forest
 from fastfair._results.witnesses import Allocation, Prices, Routing
+from fastfair._verify import basics
+from fastfair._verify.basics import FEASIBILITY, insist_all
+from fastfair._verify.forest import Forest
 from fastfair.errors import VerificationError
 
 _DISTANCES_AT_ONCE = 4_000_000

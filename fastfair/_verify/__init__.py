@@ -1,0 +1,1 @@
+"""The independent recheck. It shares no arithmetic with any solver."""
