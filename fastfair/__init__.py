@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from fastfair._audit import Audit, audit
     from fastfair._batch import solve_many
     from fastfair._compare import compare
-    from fastfair._discrete.connect import connect
-    from fastfair._discrete.graham import OnlineScheduler
-    from fastfair._discrete.locate import locate
-    from fastfair._discrete.schedule import schedule
+    from fastfair._discrete.facilities.locate import locate
+    from fastfair._discrete.network_design.connect import connect
+    from fastfair._discrete.scheduling.graham import OnlineScheduler
+    from fastfair._discrete.scheduling.schedule import schedule
     from fastfair._io.archive.result import load
     from fastfair._io.formats.orlib import read_orlib
     from fastfair._io.formats.steinlib import read_steinlib
@@ -47,22 +47,22 @@ _HOMES = {
     "ConvexSet": "_problems.sets",
     "Covering": "_problems.covering",
     "Flow": "_problems.flow",
-    "OnlineScheduler": "_discrete.graham",
+    "OnlineScheduler": "_discrete.scheduling.graham",
     "Packing": "_problems.packing",
     "Polytope": "_problems.sets",
     "Profile": "_results.result",
     "Result": "_results.result",
     "audit": "_audit",
     "compare": "_compare",
-    "connect": "_discrete.connect",
+    "connect": "_discrete.network_design.connect",
     "load": "_io.archive.result",
-    "locate": "_discrete.locate",
+    "locate": "_discrete.facilities.locate",
     "profile": "_solve",
     "read": "_io.read",
     "read_orlib": "_io.formats.orlib",
     "read_steinlib": "_io.formats.steinlib",
     "read_swf": "_io.formats.swf",
-    "schedule": "_discrete.schedule",
+    "schedule": "_discrete.scheduling.schedule",
     "solve": "_solve",
     "solve_many": "_batch",
     "verify": "_verify.result",

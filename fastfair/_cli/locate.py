@@ -10,7 +10,7 @@ from fastfair._cli import arguments, exits
 from fastfair.errors import InputError
 
 if TYPE_CHECKING:
-    from fastfair._discrete.locate import Placement
+    from fastfair._discrete.facilities.locate import Placement
     from fastfair._io.formats.orlib import Facilities
 
 _EXAMPLES = """\
@@ -56,7 +56,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from fastfair._discrete.locate import locate
+    from fastfair._discrete.facilities.locate import locate
 
     problem, names = _read(args)
     k, cost = args.k, args.cost

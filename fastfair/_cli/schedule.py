@@ -12,7 +12,7 @@ from fastfair.errors import InputError, SolverError
 
 if TYPE_CHECKING:
     from fastfair._core.arrays import Floats, Longs
-    from fastfair._discrete.schedule import Schedule
+    from fastfair._discrete.scheduling.schedule import Schedule
 
 _EXAMPLES = """\
   fastfair schedule jobs.swf.gz
@@ -59,7 +59,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from fastfair._discrete.schedule import schedule
+    from fastfair._discrete.scheduling.schedule import schedule
 
     arguments.check_outputs([args.out], [args.jobs])
     workload = _read(args)

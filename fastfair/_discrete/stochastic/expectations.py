@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._kernels.random_loads import fill_weights, fold_into_maximum
+from fastfair._discrete.stochastic.kernels import fill_weights, fold_into_maximum
 from fastfair.errors import InputError
 
 _MOST_VARIANCE, _MOST_TRIALS = 1e11, 1e15

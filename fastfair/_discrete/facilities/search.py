@@ -12,9 +12,9 @@ import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
 from fastfair._core.checks import SMALLEST
-from fastfair._discrete.locate_bound import Bound
-from fastfair._discrete.locate_moves import Moves, NearestMoves, SeatedMoves
-from fastfair._discrete.locate_sites import Layout, Sites
+from fastfair._discrete.facilities.bound import Bound
+from fastfair._discrete.facilities.moves import Moves, NearestMoves, SeatedMoves
+from fastfair._discrete.facilities.sites import Layout, Sites
 from fastfair._discrete.suffix_bounds import proven_alpha, worst_totals
 
 _HINGES = 12

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._kernels.list_scheduling import common_unit, upper_corners
+from fastfair._discrete.scheduling.kernels.list_scheduling import common_unit, upper_corners
 
 ROUNDING = 1e-12  # ratios this close to 1 are 1
 _COUNTED_LAYERS = 16  # with more jobs a machine than this, counting adds next to nothing

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._discrete.locate_sites import Sites
+from fastfair._discrete.facilities.kernels.site_duals import raise_offers
+from fastfair._discrete.facilities.sites import Sites
 from fastfair._discrete.suffix_bounds import concave_bound, suffix_ratios, worst_totals
-from fastfair._kernels.site_duals import raise_offers
 
 _FIRST_LEVELS = 10
 _TOLERANCE = 0.003

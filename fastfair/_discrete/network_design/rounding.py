@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._discrete.connect_cables import ROOT, Cables, Tree
+from fastfair._discrete.network_design.cables import ROOT, Cables, Tree
 from fastfair._discrete.suffix_bounds import proven_alpha
 from fastfair._discrete.suffix_lp import (
     MOST_VARIABLES,

@@ -9,10 +9,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats, Ints
-from fastfair._discrete.divided_jobs import index_pairs
-from fastfair._discrete.graham import graham
-from fastfair._discrete.jobs import Jobs, machine_loads
-from fastfair._discrete.load_bounds import (
+from fastfair._discrete.scheduling.divided_jobs import index_pairs
+from fastfair._discrete.scheduling.graham import graham
+from fastfair._discrete.scheduling.jobs import Jobs, machine_loads
+from fastfair._discrete.scheduling.kernels.load_search import Path, Tree, explore
+from fastfair._discrete.scheduling.load_bounds import (
     ROUNDING,
     identical_bound,
     peel,
@@ -20,8 +21,7 @@ from fastfair._discrete.load_bounds import (
     tightened,
     worst_ratio,
 )
-from fastfair._discrete.restricted import improved
-from fastfair._kernels.load_search import Path, Tree, explore
+from fastfair._discrete.scheduling.restricted import improved
 from fastfair.errors import SolverError
 
 _MOST_REMEMBERED = 1 << 22  # states, at 16 bytes each

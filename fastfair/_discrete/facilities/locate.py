@@ -11,10 +11,10 @@ import scipy.sparse as sp
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
+from fastfair._discrete.facilities.rounding import round_sites
+from fastfair._discrete.facilities.search import search_sites
+from fastfair._discrete.facilities.sites import Sites
 from fastfair._discrete.limits import deadline_after
-from fastfair._discrete.locate_rounding import round_sites
-from fastfair._discrete.locate_search import search_sites
-from fastfair._discrete.locate_sites import Sites
 from fastfair._discrete.suffix_bounds import proven_alpha
 from fastfair.errors import InputError
 

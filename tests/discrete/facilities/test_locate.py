@@ -19,9 +19,9 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 import fastfair as ff
-from fastfair._discrete.locate_moves import NearestMoves, SeatedMoves
-from fastfair._discrete.locate_rounding import filter_shares, relax_sites
-from fastfair._discrete.locate_sites import Sites
+from fastfair._discrete.facilities.moves import NearestMoves, SeatedMoves
+from fastfair._discrete.facilities.rounding import filter_shares, relax_sites
+from fastfair._discrete.facilities.sites import Sites
 from fastfair._discrete.suffix_lp import least_suffixes
 from fastfair._io.formats.orlib import read_orlib
 

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Bools, Floats, Ints
-from fastfair._discrete.jobs import machine_loads
-from fastfair._kernels.job_flow import (
+from fastfair._discrete.scheduling.jobs import machine_loads
+from fastfair._discrete.scheduling.kernels.job_flow import (
     CUT_OFF,
     Pairs,
     Split,

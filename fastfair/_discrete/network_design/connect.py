@@ -12,10 +12,10 @@ import numpy as np
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
-from fastfair._discrete.connect_cables import ROOT, Cables, Tree
-from fastfair._discrete.connect_matching import match_cables
-from fastfair._discrete.connect_rounding import pick_tree, round_cables
 from fastfair._discrete.limits import BUDGET_SLACK, deadline_after
+from fastfair._discrete.network_design.cables import ROOT, Cables, Tree
+from fastfair._discrete.network_design.matching import match_cables
+from fastfair._discrete.network_design.rounding import pick_tree, round_cables
 from fastfair._discrete.suffix_bounds import proven_alpha, worst_totals
 from fastfair.errors import InputError
 

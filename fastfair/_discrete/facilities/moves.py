@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from fastfair._core.arrays import Bools, Floats, Longs
-from fastfair._discrete.locate_sites import Layout, Sites
-from fastfair._kernels.site_moves import best_move, seat_clients, two_nearest
+from fastfair._discrete.facilities.kernels.site_moves import best_move, seat_clients, two_nearest
+from fastfair._discrete.facilities.sites import Layout, Sites
 
 _MOVES_TRIED = 6
 _CLIENTS_PER_CALL = 256

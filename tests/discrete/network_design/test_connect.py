@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastfair as ff
-from fastfair._discrete.connect_cables import Cables
-from fastfair._discrete.connect_matching import _Pairs
-from fastfair._discrete.connect_rounding import _joins, round_cables
+from fastfair._discrete.network_design.cables import Cables
+from fastfair._discrete.network_design.matching import _Pairs
+from fastfair._discrete.network_design.rounding import _joins, round_cables
 from fastfair._io.formats.steinlib import read_steinlib
 
 SEEDS = st.integers(0, 2**32 - 1)

@@ -7,11 +7,11 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from fastfair._core.arrays import Floats, Ints
-from fastfair._discrete.divided_jobs import divide, index_pairs, spread_equal_jobs
-from fastfair._discrete.jobs import machine_loads
-from fastfair._discrete.load_bounds import confined_bound, identical_bound, tightened
-from fastfair._kernels.job_exchange import exchange_jobs
-from fastfair._kernels.job_flow import Pairs, Split
+from fastfair._discrete.scheduling.divided_jobs import divide, index_pairs, spread_equal_jobs
+from fastfair._discrete.scheduling.jobs import machine_loads
+from fastfair._discrete.scheduling.kernels.job_exchange import exchange_jobs
+from fastfair._discrete.scheduling.kernels.job_flow import Pairs, Split
+from fastfair._discrete.scheduling.load_bounds import confined_bound, identical_bound, tightened
 
 _MOST_SWEEPS, _LEAST_SWEEPS = 30, 12
 _PAIR_VISITS = 60_000_000  # late sweeps gain little, so large inputs get fewer

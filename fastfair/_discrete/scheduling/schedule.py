@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from fastfair._core.arrays import Floats, Ints
 from fastfair._core.checks import amount, choice, whole_number
-from fastfair._discrete.frontier import Shortlist, only, widen
-from fastfair._discrete.graham import graham
-from fastfair._discrete.jobs import Jobs, checked_jobs
-from fastfair._discrete.load_bounds import identical_bound, suffix_sums, worst_ratio
-from fastfair._discrete.restricted import assign_restricted
+from fastfair._discrete.scheduling.frontier import Shortlist, only, widen
+from fastfair._discrete.scheduling.graham import graham
+from fastfair._discrete.scheduling.jobs import Jobs, checked_jobs
+from fastfair._discrete.scheduling.load_bounds import identical_bound, suffix_sums, worst_ratio
+from fastfair._discrete.scheduling.restricted import assign_restricted
 from fastfair.errors import InputError
 
 METHODS = ("greedy", "lpt", "ptas", "exact")

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._discrete.locate_sites import Layout, Sites
+from fastfair._discrete.facilities.sites import Layout, Sites
 from fastfair._discrete.suffix_lp import (
     MOST_VARIABLES,
     NOISE,

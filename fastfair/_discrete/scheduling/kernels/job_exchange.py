@@ -3,8 +3,8 @@
 import numpy as np
 
 from fastfair._core.arrays import Floats, Ints
+from fastfair._discrete.scheduling.kernels.job_flow import Pairs
 from fastfair._jit.decorators import kernel
-from fastfair._kernels.job_flow import Pairs
 
 _WORTHWHILE = 1e-9  # the least change, as a share of the donor's load
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._discrete.connect_cables import ROOT, Arcs, Cables, Tree
+from fastfair._discrete.network_design.cables import ROOT, Arcs, Cables, Tree
 from fastfair.errors import InputError, SolverError
 
 _MOST_SOURCES = 5_000

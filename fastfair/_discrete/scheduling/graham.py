@@ -8,9 +8,9 @@ import numpy as np
 
 from fastfair._core.arrays import Floats, Ints
 from fastfair._core.checks import amount
-from fastfair._discrete.jobs import machine_count
-from fastfair._discrete.load_bounds import poured_bound, worst_ratio
-from fastfair._kernels.list_scheduling import send_in_turn, send_to_lightest
+from fastfair._discrete.scheduling.jobs import machine_count
+from fastfair._discrete.scheduling.kernels.list_scheduling import send_in_turn, send_to_lightest
+from fastfair._discrete.scheduling.load_bounds import poured_bound, worst_ratio
 
 _JOBS_PER_CALL, _LEAST_BY_TREE = 1 << 20, 64
 

@@ -1,0 +1,1 @@
+"""Balanced k-median and facility location."""

@@ -1,0 +1,1 @@
+"""Expected costs of random loads."""
