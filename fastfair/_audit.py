@@ -9,16 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._bounds import curves, outcome
 from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._proof import curves
 from fastfair._results.curve import Curve
 from fastfair._results.result import Profile
-from fastfair._solver import outcome
 from fastfair._solver.driver import Search
 from fastfair._solver.options import Options, check_problem, engine_for
 from fastfair.errors import Interrupted

@@ -8,6 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from fastfair._bounds.outcome import unreachable_users
 from fastfair._core import checks
 from fastfair._executors import as_executor, solve_on
 from fastfair._problems.base import Problem
@@ -15,7 +16,6 @@ from fastfair._problems.flow_input import listed
 from fastfair._results.result import Result
 from fastfair._runs import Outcome, Run, Solver, cut_into_runs, failure
 from fastfair._solver.options import Options, check_problem
-from fastfair._solver.outcome import unreachable_users
 from fastfair.errors import FastfairError, InputError, UnreachableWarning
 
 

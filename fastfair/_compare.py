@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._bounds import outcome
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.result import Result
-from fastfair._solver import outcome
 from fastfair._solver.driver import Search
 from fastfair._solver.fast import solve_fast, with_alpha
 from fastfair._solver.options import OBJECTIVES, Options, check_problem, engine_for

@@ -6,12 +6,12 @@ import warnings
 
 import numpy as np
 
+from fastfair._bounds import outcome
 from fastfair._control.progress import GapBar
 from fastfair._core import checks
 from fastfair._problems.base import Problem
 from fastfair._results.curve import Curve
 from fastfair._results.result import Profile, Result
-from fastfair._solver import outcome
 from fastfair._solver.driver import Search
 from fastfair._solver.fast import solve_fast
 from fastfair._solver.options import Options, check_problem, engine_for

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from fastfair._bounds.curve_kernels import hull
 from fastfair._core.arrays import Floats
-from fastfair._kernels.curves import hull
 
 
 def worst_totals(values: Floats) -> Floats:

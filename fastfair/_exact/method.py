@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from fastfair._bounds import outcome
 from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.extras import require
@@ -25,7 +26,6 @@ from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.sets import ConvexSet, Polytope
 from fastfair._results.result import Result
-from fastfair._solver import outcome
 from fastfair.errors import InputError, Interrupted, SolverError
 
 LEAST_TOLERANCE = 1e-9

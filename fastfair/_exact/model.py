@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from fastfair._bounds.outcome import served_users
 from fastfair._core.arrays import Bools, Floats
 from fastfair._problems.base import Problem
 from fastfair._results.witnesses import Allocation, Amounts, Prices
-from fastfair._solver.outcome import served_users
 
 AT_MOST, EQUAL, AT_LEAST = 1, 0, -1
 

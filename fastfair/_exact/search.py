@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastfair._bounds import curves
+from fastfair._bounds.tracker import Ledger
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats
 from fastfair._exact.lp import LpFactory, Solution, solve_all
 from fastfair._exact.model import Model, Point, Quote
 from fastfair._exact.programs import LadderProgram, LevelProgram, Program, unit_for
 from fastfair._problems.base import FAIR
-from fastfair._proof import curves
-from fastfair._proof.ledger import Ledger
 from fastfair._results.curve import Curve
 from fastfair._results.witnesses import Prices
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._bounds.tracker import Ledger
 from fastfair._core.arrays import Longs
 from fastfair._kernels.costs import costs_of
-from fastfair._proof.ledger import Ledger
 from fastfair._solver.lineage import Inherited, Lineage
 from fastfair._solver.sharing import SharingEngine
 

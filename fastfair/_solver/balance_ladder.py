@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._bounds import curves
+from fastfair._bounds.curve_kernels import matched_total
 from fastfair._core.arrays import Floats
 from fastfair._kernels import cover_ladder, cover_repair
 from fastfair._kernels.cover_ladder import Climbers, Ladder
 from fastfair._kernels.cover_sweeps import Rows
-from fastfair._kernels.curves import matched_total
 from fastfair._kernels.machine_prices import CURVE, LEVEL, MAKESPAN
 from fastfair._problems.covering import Covering
-from fastfair._proof import curves
 from fastfair._solver.balance_covering import SHORT, CoveringModel
 from fastfair._solver.balance_model import (
     Epoch,

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfair._bounds import curves
+from fastfair._bounds.curve_kernels import matched_total
+from fastfair._bounds.curves import Costs
 from fastfair._core.arrays import Flag
-from fastfair._kernels.curves import matched_total
 from fastfair._kernels.machine_prices import CURVE, LEVEL, MAKESPAN, TOTAL, Goal, Pace
 from fastfair._problems.base import BALANCED
-from fastfair._proof import curves
-from fastfair._proof.curves import Costs
 from fastfair._results.curve import Curve
 from fastfair._solver.balance_model import Epoch, Held, Model, Outcome, Point, Priced, dot
 from fastfair._solver.engine import Report

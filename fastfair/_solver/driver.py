@@ -12,10 +12,10 @@ from typing import Any, cast
 
 import numpy as np
 
+from fastfair._bounds import curves
+from fastfair._bounds.curves import Costs
+from fastfair._bounds.tracker import Ledger
 from fastfair._control.control import Control
-from fastfair._proof import curves
-from fastfair._proof.curves import Costs
-from fastfair._proof.ledger import Ledger
 from fastfair._results.curve import Curve
 from fastfair._solver import levels
 from fastfair._solver.engine import Engine, FinalTask, Report

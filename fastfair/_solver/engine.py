@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from fastfair._bounds.curves import Costs
+from fastfair._bounds.outcome import Translator
 from fastfair._core.arrays import Flag, Floats
-from fastfair._proof.curves import Costs
 from fastfair._results.curve import Curve
-from fastfair._results.witnesses import Allocation, Prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,19 +51,6 @@ class FinalTask(Task, Protocol):
 
     def aim(self, target: Curve) -> None:
         """From now on, seek the allocation that is within the least factor of this curve."""
-
-
-class Translator(Protocol):
-    """Turns a solver's own form of allocations and prices into a result's."""
-
-    def allocation(self, held: Any) -> Allocation:
-        """The witness for an allocation."""
-
-    def prices(self, priced: Any) -> Prices:
-        """The witness for prices."""
-
-    def measure(self, held: Any) -> tuple[Floats, Floats]:
-        """An allocation's ``x`` and ``loads``, as a result reports them."""
 
 
 class Engine(Translator, Protocol):

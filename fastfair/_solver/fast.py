@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._bounds import outcome
 from fastfair._control.control import Control
 from fastfair._problems.base import Problem
 from fastfair._results.curve import Curve
 from fastfair._results.result import Profile, Result
 from fastfair._results.witnesses import Certificate, Deferred, Prices
-from fastfair._solver import outcome
 from fastfair._solver.driver import Search
 from fastfair._solver.options import Options
 from fastfair.errors import Interrupted

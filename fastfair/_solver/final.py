@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastfair._bounds import curves
 from fastfair._core.arrays import Floats
 from fastfair._kernels.costs import unit_costs
 from fastfair._kernels.ladder import CONCURRENT, PREFIXES, make_ladder
 from fastfair._kernels.rounds import MOST_REACH, REACH
 from fastfair._problems.base import FAIR
-from fastfair._proof import curves
 from fastfair._results.curve import Curve
 from fastfair._solver.engine import Report
 from fastfair._solver.form import Priced

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from fastfair._bounds.outcome import served_users
 from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._kernels.bundles import neighbours_together
 from fastfair._kernels.feasible import row_loads, user_rates
@@ -16,7 +17,6 @@ from fastfair._problems.flow import Flow
 from fastfair._problems.network import Network
 from fastfair._problems.packing import Packing
 from fastfair._results.witnesses import Allocation, Amounts, Prices, Routing
-from fastfair._solver.outcome import served_users
 
 # An allocation is the sum of its parts: what a task found, and what was handed out afterwards.
 Parts = tuple[Flows, ...]

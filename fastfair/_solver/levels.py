@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._bounds import curves
+from fastfair._bounds.tracker import Ledger
 from fastfair._core.arrays import Floats
 from fastfair._problems.base import FAIR
-from fastfair._proof import curves
-from fastfair._proof.ledger import Ledger
 from fastfair._results.curve import Curve
 from fastfair._solver.engine import Engine, Report, Task
 

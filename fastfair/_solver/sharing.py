@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._bounds import curves
 from fastfair._core.arrays import Floats
 from fastfair._kernels import rounds
 from fastfair._kernels.costs import unit_costs
@@ -15,7 +16,6 @@ from fastfair._kernels.ladder import CONCURRENT, LEVEL, make_ladder
 from fastfair._problems.base import FAIR
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._proof import curves
 from fastfair._results.curve import Curve
 from fastfair._results.witnesses import Allocation
 from fastfair._solver import polish

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from fastfair._bounds import curves
 from fastfair._core.arrays import Flag, Floats
 from fastfair._kernels import rounds
 from fastfair._kernels.carry import used_routes
@@ -16,7 +17,6 @@ from fastfair._kernels.judge import Findings, blank_findings
 from fastfair._kernels.ladder import CONCURRENT, LEVEL, Ladder
 from fastfair._kernels.layout import Flows, Layout
 from fastfair._kernels.rounds import GAP, MOST_REACH, PACE, REACH, ROUND_WORK, ROUNDS, SURVEYED
-from fastfair._proof import curves
 from fastfair._solver.engine import Report
 from fastfair._solver.form import Priced
 from fastfair._solver.polish import with_flows

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._bounds.tracker import Ledger
 from fastfair._core.arrays import Longs
 from fastfair._problems.flow import Flow
-from fastfair._proof.ledger import Ledger
 from fastfair._solver import levels
 from fastfair._solver.amend import amend
 from fastfair._solver.driver import Search

@@ -8,9 +8,9 @@ import numpy as np
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
-from fastfair._kernels import oracles as kernels
 from fastfair._problems.base import BALANCED, FAIR
 from fastfair.errors import InputError
+from fastfair.majorization import _kernels as kernels
 from fastfair.majorization._sums import vector
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._bounds import curves
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair._problems.base import BALANCED, FAIR
-from fastfair._proof import curves
 from fastfair._results.curve import Curve
 from fastfair._results.result import Profile
 from fastfair.errors import InputError

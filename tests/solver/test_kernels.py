@@ -10,12 +10,12 @@ from scipy.sparse.csgraph import dijkstra
 from sharing_cases import mesh
 
 import fastfair as ff
+from fastfair._bounds import curves
+from fastfair._bounds.curve_kernels import highest_lines
 from fastfair._kernels.bundles import neighbours_together
 from fastfair._kernels.costs import costs_of, patched_prices, unit_costs
-from fastfair._kernels.curves import highest_lines
 from fastfair._kernels.feasible import row_loads, user_rates
 from fastfair._kernels.rounds import SURVEYED
-from fastfair._proof import curves
 from fastfair._solver.sharing import SharingEngine
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastfair.UnreachableWarning")

@@ -6,10 +6,10 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from fastfair._bounds import curve_kernels as kernels
+from fastfair._bounds import curves
+from fastfair._bounds.curves import Costs
 from fastfair._core.arrays import Floats, Longs
-from fastfair._kernels import curves as kernels
-from fastfair._proof import curves
-from fastfair._proof.curves import Costs
 from fastfair._results.curve import Curve
 
 Held = TypeVar("Held")

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfair._bounds import curve_kernels as kernels
+from fastfair._bounds import report_kernels
 from fastfair._core.arrays import Floats
-from fastfair._kernels import curves as kernels
-from fastfair._kernels import reports
 from fastfair._problems.base import FAIR
 from fastfair._results.curve import Curve
 
@@ -49,8 +49,10 @@ def attained_curve(x: Floats, weight: Floats, total_weight: float, sense: int) -
 
 def short_attained_curve(x: Floats, weight: Floats, total_weight: float, tolerance: float) -> Curve:
     """The prefix sums of an allocation with few corners, weaker by at most the tolerance."""
-    share, size, idle = reports.served_shares(x, weight)
-    return Curve(*reports.sums_from_below(*ascending(share, size), idle, total_weight, tolerance))
+    share, size, idle = report_kernels.served_shares(x, weight)
+    return Curve(
+        *report_kernels.sums_from_below(*ascending(share, size), idle, total_weight, tolerance)
+    )
 
 
 def prefix_bound(
@@ -71,8 +73,10 @@ def prefix_bound(
     meant if a unit of flow has the given ``worth``. Costs above ``ceiling`` matter only to much
     shorter prefixes.
     """
-    cost, size, omitted = reports.cheap_users(cost, weight, demand, level, worth, ceiling)
-    t, v, theta = reports.bound_from_above(*ascending(cost, size), budget, total_weight, tolerance)
+    cost, size, omitted = report_kernels.cheap_users(cost, weight, demand, level, worth, ceiling)
+    t, v, theta = report_kernels.bound_from_above(
+        *ascending(cost, size), budget, total_weight, tolerance
+    )
     return Curve(t, v), theta, max(total_weight - omitted, 0.0)
 
 

@@ -2,19 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from fastfair._bounds import curves
+from fastfair._bounds.tracker import Ledger
 from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
-from fastfair._proof import curves
-from fastfair._proof.ledger import Ledger
 from fastfair._results.curve import Curve
 from fastfair._results.result import Profile, Result
-from fastfair._results.witnesses import Certificate, Deferred, Prices
-from fastfair._solver.engine import Translator
+from fastfair._results.witnesses import Allocation, Certificate, Deferred, Prices
+
+
+class Translator(Protocol):
+    """Turns a solver's own form of allocations and prices into a result's."""
+
+    def allocation(self, held: Any) -> Allocation:
+        """The witness for an allocation."""
+
+    def prices(self, priced: Any) -> Prices:
+        """The witness for prices."""
+
+    def measure(self, held: Any) -> tuple[Floats, Floats]:
+        """An allocation's ``x`` and ``loads``, as a result reports them."""
 
 
 def served_users(problem: Problem) -> Bools:

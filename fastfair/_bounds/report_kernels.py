@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from fastfair._bounds.curve_kernels import hull, prefix_bound_points, thin
 from fastfair._core.arrays import Floats
 from fastfair._jit.decorators import kernel
-from fastfair._kernels.curves import hull, prefix_bound_points, thin
 
 
 @kernel
