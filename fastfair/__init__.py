@@ -15,10 +15,11 @@ from fastfair.errors import (
 
 if TYPE_CHECKING:
     from fastfair import distributional, majorization, plot
-    from fastfair._allocator import Allocator
-    from fastfair._audit import Audit, audit
-    from fastfair._batch import solve_many
-    from fastfair._compare import compare
+    from fastfair._api.allocator import Allocator
+    from fastfair._api.audit import Audit, audit
+    from fastfair._api.batch import solve_many
+    from fastfair._api.compare import compare
+    from fastfair._api.solve import profile, solve
     from fastfair._discrete.facilities.locate import locate
     from fastfair._discrete.network_design.connect import connect
     from fastfair._discrete.scheduling.graham import OnlineScheduler
@@ -34,16 +35,15 @@ if TYPE_CHECKING:
     from fastfair._problems.packing import Packing
     from fastfair._problems.sets import ConvexSet, Polytope
     from fastfair._results.result import Profile, Result
-    from fastfair._solve import profile, solve
     from fastfair._verify.result import verify
 
 __version__ = "0.1.0"
 
 # Names load on first use, so that the command line's help never waits for Numba.
 _HOMES = {
-    "Allocator": "_allocator",
+    "Allocator": "_api.allocator",
     "Assignment": "_problems.assignment",
-    "Audit": "_audit",
+    "Audit": "_api.audit",
     "ConvexSet": "_problems.sets",
     "Covering": "_problems.covering",
     "Flow": "_problems.flow",
@@ -52,19 +52,19 @@ _HOMES = {
     "Polytope": "_problems.sets",
     "Profile": "_results.result",
     "Result": "_results.result",
-    "audit": "_audit",
-    "compare": "_compare",
+    "audit": "_api.audit",
+    "compare": "_api.compare",
     "connect": "_discrete.network_design.connect",
     "load": "_io.archive.result",
     "locate": "_discrete.facilities.locate",
-    "profile": "_solve",
+    "profile": "_api.solve",
     "read": "_io.read",
     "read_orlib": "_io.formats.orlib",
     "read_steinlib": "_io.formats.steinlib",
     "read_swf": "_io.formats.swf",
     "schedule": "_discrete.scheduling.schedule",
-    "solve": "_solve",
-    "solve_many": "_batch",
+    "solve": "_api.solve",
+    "solve_many": "_api.batch",
     "verify": "_verify.result",
 }
 _SUBMODULES = ("distributional", "majorization", "plot")

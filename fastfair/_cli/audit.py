@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from fastfair._cli import arguments, exits
 
 if TYPE_CHECKING:
-    from fastfair._audit import Audit
+    from fastfair._api.audit import Audit
     from fastfair._core.arrays import Floats
     from fastfair._problems.base import Problem
 
@@ -39,7 +39,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from fastfair._audit import audit
+    from fastfair._api.audit import audit
     from fastfair._io.export.json_output import json_text, plain
     from fastfair._io.rates import read_rates
     from fastfair._io.text.records import Hints

@@ -30,7 +30,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from fastfair import plot
-    from fastfair._compare import compare
+    from fastfair._api.compare import compare
     from fastfair._io.export.json_output import json_text, plain
     from fastfair._io.export.tables import write_csv
 

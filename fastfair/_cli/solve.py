@@ -58,7 +58,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from fastfair import _solve, plot
+    from fastfair import plot
+    from fastfair._api import solve
     from fastfair._cli import report
     from fastfair._io.export.json_output import json_text
     from fastfair._problems.flow import Flow
@@ -74,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
     if args.paths is not None and not isinstance(problem, Flow):
         raise InputError(f"--paths is for networks, but {args.network} holds a matrix")
     try:
-        result = _solve.solve(
+        result = solve.solve(
             problem,
             objective=args.objective,
             method=args.method,

@@ -1,0 +1,116 @@
+"""How fair is an allocation that came from elsewhere?"""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastfair._bounds import curves, outcome
+from fastfair._control.control import Control
+from fastfair._core import checks
+from fastfair._core.arrays import Floats
+from fastfair._fast.driver import Search
+from fastfair._fast.options import Options, check_problem, engine_for
+from fastfair._problems.base import FAIR, Problem
+from fastfair._problems.flow import Flow
+from fastfair._problems.packing import Packing
+from fastfair._results.curve import Curve
+from fastfair._results.result import Profile
+from fastfair.errors import Interrupted
+
+# Rates that were rounded for a file are not called infeasible.
+_ROUNDING = 1e-5
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The α of the audited allocation lies between ``alpha_lower`` and ``alpha``.
+
+    It falls furthest behind the best on its ``worst_prefix`` poorest (busiest) users. ``feasible``
+    is false if it is proven not to fit the problem; a converged audit otherwise shows that it fits
+    to within 1 + eps.
+    """
+
+    alpha: float
+    alpha_lower: float
+    worst_prefix: int
+    feasible: bool
+    status: str
+    profile: Profile | None
+
+
+def audit(
+    problem: Problem,
+    x: Any,
+    eps: float = 0.01,
+    *,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Audit:
+    """Prove, to within ``1 + eps``, the α of the rates (or loads) ``x``, one for each user."""
+    options = Options(eps, "fair", time_limit, threads, seed, progress)
+    check_problem(problem, "fair")
+    given = checks.amounts(x, "x", problem.n_users, item=problem._describe)
+    served = outcome.served_users(problem)
+    with options.control() as control:
+        fits, status = _fits(problem, given, options, control)
+        found = Audit(1.0, 1.0, problem.n_users, fits, status, None)
+        if served.any():
+            search = Search(engine_for(problem, options), control)
+            attained = outcome.curve_of(problem, given, search.engine.total_weight)
+            refined = search.refine(options.eps, attained)
+            lower, upper = search.alpha_range(attained)
+            misses = curves.factors(attained, search.ledger.bound, problem._sense)[1:]
+            worst = _users_up_to(problem, given, attained.t[1 + np.argmax(misses)])
+            status = refined if status == "converged" else status
+            profile = outcome.proven_profile(problem, search.ledger)
+            found = Audit(upper, lower, worst, fits, status, profile)
+    if control.interrupted:
+        raise Interrupted
+    if not fits:
+        warnings.warn("x is not feasible for this problem, so its alpha flatters it", stacklevel=2)
+    return found
+
+
+def _users_up_to(problem: Problem, x: Floats, t: float) -> int:
+    """How many users make up the poorest (busiest) weight t, after those that can only get 0."""
+    served = outcome.served_users(problem)
+    weight = problem.weight[served]
+    order = np.argsort(problem._sense * x[served] / weight)
+    count = int(np.searchsorted(np.cumsum(weight[order]), t * (1 - 1e-12))) + 1
+    return int(np.count_nonzero(~served) + min(count, len(weight)))
+
+
+def _fits(problem: Problem, x: Floats, options: Options, control: Control) -> tuple[bool, str]:
+    """With x for weights, the first slope of the best sums is the multiple of x that fits."""
+    scaled = copy.copy(problem)
+    if isinstance(scaled, Flow | Packing):
+        if np.any(x > np.where(scaled._reachable, scaled.demand, 0.0) * (1 + _ROUNDING)):
+            return False, "converged"
+        if not x.any():
+            return True, "converged"
+        scaled.weight, scaled.demand = np.where(x > 0, x, 1.0), x
+    else:
+        scaled.weight = np.maximum(x, 1e-9 * x.max() or checks.SMALLEST)
+    search = Search(engine_for(scaled, options), control)
+
+    def margin(curve: Curve | None) -> float:
+        assert curve is not None
+        slope = float(curve.slopes[0])
+        return slope if problem._sense == FAIR else 1 / slope if slope else np.inf
+
+    def refuted() -> bool:
+        return margin(search.ledger.bound) < 1 - _ROUNDING
+
+    def doubt() -> float:
+        shown = margin(search.ledger.attained)
+        return 0.0 if refuted() else 1 / shown - 1 if shown else np.inf
+
+    status = search.until(options.eps, doubt, lambda: [search.levels[0].ask(options.eps / 2)])
+    return not refuted(), status

@@ -1,0 +1,134 @@
+"""Runs: neighbouring problems of a batch, each started from where the one before ended."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastfair._api.series import Start, solve_from
+from fastfair._api.solve import _solve_exactly
+from fastfair._core.arrays import Floats, Longs
+from fastfair._fast.driver import Search
+from fastfair._fast.flow.warm import memory
+from fastfair._fast.method import solve_fast
+from fastfair._fast.options import Options, engine_for
+from fastfair._problems.base import Problem
+from fastfair._problems.flow import Flow
+from fastfair._results.result import Result
+from fastfair.errors import FastfairError, SolverError
+
+Outcome = Result | FastfairError
+# Problems with their places in the batch.
+Run = Sequence[tuple[int, Problem]]
+
+
+def cut_into_runs(numbered: Run, longest: int) -> list[Run]:
+    """The cuts depend on the problems alone, so that every executor gives the same results."""
+    runs: list[list[tuple[int, Problem]]] = []
+    for place, problem in numbered:
+        if not (runs and len(runs[-1]) < longest and _same_links(runs[-1][-1][1], problem)):
+            runs.append([])
+        runs[-1].append((place, problem))
+    return list(runs)
+
+
+def failure(place: int, error: BaseException) -> FastfairError:
+    """What stands for a result. Unlike some errors, it is sure to survive the way back."""
+    if isinstance(error, FastfairError):
+        return type(error)(f"problem {place}: {error}")
+    report = SolverError(f"problem {place} failed with {type(error).__name__}: {error}")
+    report.add_note("".join(traceback.format_exception(error)))
+    return report
+
+
+@dataclass(frozen=True)
+class Solver:
+    """All that a worker needs, besides the problems."""
+
+    options: Options
+    exact: bool
+
+    def run(self, run: Run) -> list[Outcome]:
+        return list(self.outcomes(run))
+
+    def outcomes(self, run: Run) -> Iterator[Outcome]:
+        memory = None
+        for place, problem in run:
+            outcome, memory = self.step(place, problem, memory)
+            yield outcome
+
+    def step(
+        self, place: int, problem: Problem, memory: memory.Memory | None
+    ) -> tuple[Outcome, memory.Memory | None]:
+        """One outcome, and the memory for the next problem. A failure leaves that as it was."""
+        try:
+            if self.exact:
+                return _solve_exactly(problem, self.options), None
+            if isinstance(problem, Flow):
+                result, learnt = solve_from(problem, self.options, _start(problem, memory))
+                return result, learnt or memory
+            control = self.options.control()
+            search = Search(engine_for(problem, self.options), control)
+            return solve_fast(problem, search, self.options), None
+        except Exception as error:
+            return failure(place, error), memory
+
+
+def common_users(old: Flow, new: Flow) -> tuple[Longs, Longs]:
+    """Pairs of users with the same ends and paths. Those that repeat are paired in order."""
+    kinds: dict[Any, int] = {}
+    both = np.concatenate((_user_kinds(old, kinds), _user_kinds(new, kinds)))
+    order = np.argsort(both, kind="stable")
+    ordered, is_old = both[order], order < old.n_users
+    first = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
+    # Within a kind the old users come first, so a partner is as many places back as they are.
+    sizes = np.diff(first, append=len(both))
+    n_old = np.repeat(np.add.reduceat(is_old, first, dtype=np.int64), sizes)
+    rank = np.arange(len(both)) - np.repeat(first, sizes)
+    paired = np.flatnonzero(~is_old & (rank < 2 * n_old))
+    return order[paired - n_old[paired]], order[paired] - old.n_users
+
+
+def _user_kinds(flow: Flow, kinds: dict[Any, int]) -> Longs:
+    """A number for each user's ends or, counting down from -1 in ``kinds``, for its paths."""
+    kind = flow.source.astype(np.int64) * flow.n_nodes + flow.target
+    restricted, owner, start, node = flow._paths
+    # Every path ends at the target and nowhere else, so they can be compared as one string.
+    begin, end = (start[np.searchsorted(owner, restricted, side)] for side in ("left", "right"))
+    for user, left, right in zip(restricted.tolist(), begin.tolist(), end.tolist(), strict=True):
+        kind[user] = kinds.setdefault(node[left:right].tobytes(), -1 - len(kinds))
+    return kind
+
+
+def _start(new: Flow, memory: memory.Memory | None) -> Start | None:
+    """Among mostly other users, or in other units, a warm start is slower than a cold one."""
+    if memory is None:
+        return None
+    old = memory.engine.problem
+    assert isinstance(old, Flow)
+    old_users, new_users = common_users(old, new)
+    alike = (
+        2 * len(new_users) >= max(old.n_users, new.n_users)
+        and _mostly_near(old.capacity, new.capacity)
+        and _mostly_near(old.weight[old_users], new.weight[new_users])
+    )
+    return Start(memory, old_users, new_users) if alike else None
+
+
+def _mostly_near(old: Floats, new: Floats) -> bool:
+    return 2 * int(np.count_nonzero((new <= 2 * old) & (old <= 2 * new))) >= len(new)
+
+
+def _same_links(first: Problem, second: Problem) -> bool:
+    return (
+        isinstance(first, Flow)
+        and isinstance(second, Flow)
+        and all(
+            np.array_equal(getattr(first, name), getattr(second, name))
+            for name in ("shared", "tail", "head", "_through")
+        )
+    )

@@ -1,0 +1,60 @@
+"""An assignment, prepared for the search for balance. Its points are always feasible."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fastfair._core.arrays import Floats
+from fastfair._fast.balance.kernels import job_sweeps
+from fastfair._fast.balance.model import Epoch, Held, Outcome, Point, Priced, spread
+from fastfair._problems.assignment import Assignment
+from fastfair._results.witnesses import Amounts, Prices
+
+_NO_ROWS = np.zeros(0)
+
+
+class AssignmentModel:
+    """See `Model`. The variables are the jobs' shares, one for each stored time."""
+
+    def __init__(self, problem: Assignment) -> None:
+        times = problem.times
+        self.weight = problem.weight.copy()
+        self.n_variables = times.nnz
+        self.round_work = 2.0 * times.nnz + 10.0 * sum(times.shape) + 2000
+        self._jobs = job_sweeps.Jobs(
+            times.indptr.astype(np.uint64), times.indices.astype(np.uint32), times.data.copy()
+        )
+
+    def start(self, least_total: bool) -> Outcome:
+        x = np.zeros(len(self.weight))
+        chosen = job_sweeps.place_greedily(self._jobs, self.weight, least_total, x)
+        price = np.ones(len(x))
+        return self._outcome(Held(Amounts(chosen, np.ones(len(chosen))), x), price, price, 1)
+
+    def advance(self, point: Point, epoch: Epoch) -> Outcome:
+        share, lag = spread(point.z, self.n_variables), np.zeros(self.n_variables)
+        machines = epoch.machines(point, self.weight)
+        done = job_sweeps.run_rounds(self._jobs, share, lag, machines, epoch.goal, epoch.pace)
+        counted = done - epoch.pace.warm_up
+        price, lag_weight = machines.price, 0.0
+        if done == epoch.pace.rounds:
+            price, lag_weight = machines.price_sum / counted, 1 / counted
+        x = np.zeros(len(self.weight))
+        z = Amounts(*job_sweeps.whole_jobs(self._jobs, share, lag, lag_weight, x))
+        return self._outcome(Held(z, x), price, np.maximum(price, epoch.least_price), done)
+
+    def _outcome(self, held: Held, price: Floats, proving: Floats, rounds: int) -> Outcome:
+        priced = Priced(proving, _NO_ROWS, job_sweeps.cheapest_total(self._jobs, proving))
+        return Outcome(Point(*held, _NO_ROWS, price, _NO_ROWS), held, priced, rounds)
+
+    def polish(self, held: Held) -> Held:
+        return held
+
+    def allocation(self, held: Held) -> Amounts:
+        return held.z
+
+    def prices(self, priced: Priced) -> Prices:
+        return Prices(np.zeros(0), priced.price)
+
+    def loads(self, held: Held) -> Floats:
+        return held.x.copy()

@@ -1,0 +1,70 @@
+"""The engine for covering and assignment: multiplicative weights on the machines."""
+
+from __future__ import annotations
+
+import math
+from typing import cast
+
+from fastfair._core.arrays import Floats
+from fastfair._fast.balance.assignment import AssignmentModel
+from fastfair._fast.balance.covering import CoveringModel
+from fastfair._fast.balance.ladder import LadderModel, has_own_machines
+from fastfair._fast.balance.model import Held, Model, Priced, mean_point
+from fastfair._fast.balance.tasks import BalanceTask, CurveTask, LevelTask, Start
+from fastfair._fast.engine import Task
+from fastfair._problems.assignment import Assignment
+from fastfair._problems.base import BALANCED
+from fastfair._problems.covering import Covering
+from fastfair._results.curve import Curve
+from fastfair._results.witnesses import Amounts, Prices
+
+
+class BalanceEngine:
+    """See `Engine`."""
+
+    sense = BALANCED
+    known: Curve | None = None
+
+    def __init__(self, problem: Covering | Assignment, seed: int, eps: float) -> None:
+        self._model = _model_of(problem)
+        self.total_weight = float(problem.weight.sum())
+        self._seed, self.eps, self._tasks = seed, eps, 0
+
+    def end(self, last: bool) -> LevelTask:
+        start = Start(*self._model.start(least_total=last)[:3])
+        return LevelTask(self._model, start, self._next_seed(), self.eps, 0 if last else math.inf)
+
+    def level(self, height: float, before: Task, after: Task) -> LevelTask:
+        start = self._between([cast(BalanceTask, before), cast(BalanceTask, after)])
+        return LevelTask(self._model, start, self._next_seed(), self.eps, height)
+
+    def final(self, levels: list[Task]) -> CurveTask:
+        start = self._between(cast(list[BalanceTask], levels))
+        return CurveTask(self._model, start, self._next_seed(), self.eps)
+
+    def _between(self, tasks: list[BalanceTask]) -> Start:
+        point = mean_point([task.point for task in tasks], self._model.n_variables)
+        sharpness = math.exp(sum(math.log(task.sharpness) for task in tasks) / len(tasks))
+        return Start(point, tasks[0].held, tasks[0].priced, sharpness)
+
+    def _next_seed(self) -> tuple[int, int]:
+        self._tasks += 1
+        return self._seed, self._tasks
+
+    def polish(self, held: Held) -> Held:
+        return self._model.polish(held)
+
+    def allocation(self, held: Held) -> Amounts:
+        return self._model.allocation(held)
+
+    def prices(self, priced: Priced) -> Prices:
+        return self._model.prices(priced)
+
+    def measure(self, held: Held) -> tuple[Floats, Floats]:
+        return held.x.copy(), self._model.loads(held)
+
+
+def _model_of(problem: Covering | Assignment) -> Model:
+    if isinstance(problem, Assignment):
+        return AssignmentModel(problem)
+    return LadderModel(problem) if has_own_machines(problem) else CoveringModel(problem)

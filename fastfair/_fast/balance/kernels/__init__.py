@@ -1,0 +1,1 @@
+"""The compiled rounds of covering and assignment."""

@@ -1,0 +1,121 @@
+"""What the search for balance asks of a covering or an assignment problem."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from fastfair._core.arrays import Floats
+from fastfair._fast.balance.kernels.machine_prices import LOAD, Goal, Machines, Pace
+from fastfair._results.witnesses import Amounts, Prices
+
+
+class Point(NamedTuple):
+    """Variables, their loads and cover, and prices for machines and rows. None need be feasible."""
+
+    z: Amounts
+    x: Floats
+    covered: Floats
+    price: Floats
+    row_price: Floats
+
+
+class Held(NamedTuple):
+    """Feasible variables and their loads."""
+
+    z: Amounts
+    x: Floats
+
+
+class Priced(NamedTuple):
+    """Prices which prove that ``price · x >= total`` for all feasible loads."""
+
+    price: Floats
+    row_price: Floats
+    total: float
+
+
+class Epoch(NamedTuple):
+    """The settings for a run of rounds."""
+
+    goal: Goal
+    pace: Pace
+    sharpness: float
+    cushion: float
+    least_price: Floats
+
+    def machines(self, point: Point, weight: Floats) -> Machines:
+        """The machines at the start."""
+        market = np.zeros((len(weight), 3))
+        market[:, LOAD] = point.x
+        sums = np.zeros(len(weight))
+        return Machines(weight, point.price.copy(), sums, market, self.sharpness, self.cushion)
+
+
+class Outcome(NamedTuple):
+    """An epoch's mean point, the feasible pair made from it, and the rounds done."""
+
+    point: Point
+    held: Held
+    priced: Priced
+    rounds: int
+
+    def is_finite(self) -> bool:
+        """An epoch that overflowed proves nothing, and its allocation need not be feasible."""
+        parts = *self.point[1:], self.held.x, *self.priced
+        return all(np.isfinite(part).all() for part in parts)
+
+
+class Model(Protocol):
+    """One problem's way to move load between machines. It changes none of its arguments."""
+
+    weight: Floats
+    n_variables: int
+    round_work: float
+
+    def start(self, least_total: bool) -> Outcome:
+        """A first guess at the least makespan or the least total, at equal machine prices."""
+
+    def advance(self, point: Point, epoch: Epoch) -> Outcome:
+        """Run an epoch."""
+
+    def polish(self, held: Held) -> Held:
+        """Remove load that serves nothing."""
+
+    def allocation(self, held: Held) -> Amounts:
+        """The variables as the problem states them."""
+
+    def prices(self, priced: Priced) -> Prices:
+        """The prices as the problem states them."""
+
+    def loads(self, held: Held) -> Floats:
+        """A result's ``loads``."""
+
+
+def dot(first: Floats, second: Floats) -> float:
+    """Not BLAS, whose own threads would spin on the cores that the tasks need."""
+    return float(np.einsum("i,i", first, second))
+
+
+def nonzero(z: Floats) -> Amounts:
+    index = np.flatnonzero(z > 0)
+    return Amounts(index, z[index])
+
+
+def spread(z: Amounts, n_variables: int) -> Floats:
+    """All variables, zeros included."""
+    dense = np.zeros(n_variables)
+    dense[z.index] = z.value
+    return dense
+
+
+def mean_point(points: Sequence[Point], n_variables: int) -> Point:
+    """The mean, part by part."""
+    z = np.zeros(n_variables)
+    for point in points:
+        z[point.z.index] += point.z.value / len(points)
+    parts = zip(*(point[1:] for point in points), strict=True)
+    return Point(nonzero(z), *(reduce(np.add, part) / len(points) for part in parts))

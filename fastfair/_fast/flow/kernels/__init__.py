@@ -1,0 +1,1 @@
+"""The compiled rounds of flow and packing."""

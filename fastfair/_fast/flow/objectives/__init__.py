@@ -1,0 +1,1 @@
+"""The other rules: max-min, proportional fairness, throughput and concurrent flow."""

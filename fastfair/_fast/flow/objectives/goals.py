@@ -1,0 +1,134 @@
+"""The objectives that one task reaches and one price vector proves.
+
+At any prices, every feasible x has ``cost @ x <= budget``. The best that an objective can do under
+that single constraint has a closed form, and bounds its optimum.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from fastfair._core.arrays import Floats
+from fastfair._fast.flow.engine import SharingEngine
+from fastfair._fast.flow.kernels.data import Layout
+from fastfair._fast.flow.kernels.utility import PROPORTIONAL, make_ladder
+from fastfair._fast.flow.tasks import SharingTask
+
+
+class Goal(ABC):
+    name: str
+
+    @abstractmethod
+    def start(self, engine: SharingEngine) -> SharingTask:
+        """A task that knows nothing yet."""
+
+    @abstractmethod
+    def bound(self, layout: Layout, cost: Floats, budget: float) -> float:
+        """An upper bound on the optimum."""
+
+    @abstractmethod
+    def gap(self, layout: Layout, bound: float, rate: Floats) -> float:
+        """How far these rates are from the bound, relatively."""
+
+    def wish(self, eps: float) -> float:
+        """The gap to go on to, if that is cheap."""
+        return eps
+
+
+class Throughput(Goal):
+    """The total rate."""
+
+    name = "throughput"
+
+    def start(self, engine: SharingEngine) -> SharingTask:
+        return engine.end(last=True)
+
+    def bound(self, layout: Layout, cost: Floats, budget: float) -> float:
+        # A knapsack: the budget goes to the cheapest users first.
+        last_cost = float(cost.min(where=layout.demand == np.inf, initial=np.inf))
+        cheaper = np.flatnonzero(cost < last_cost)
+        cheaper = cheaper[np.argsort(cost[cheaper])]
+        cost, demand = cost[cheaper], layout.demand[cheaper]
+        spent = np.cumsum(cost * demand)
+        sated = int(np.searchsorted(spent, budget, "right"))
+        if sated < len(cost):
+            last_cost = float(cost[sated])
+        left = budget - (float(spent[sated - 1]) if sated else 0.0)
+        return float(demand[:sated].sum()) + (left / last_cost if last_cost else math.inf)
+
+    def gap(self, layout: Layout, bound: float, rate: Floats) -> float:
+        total = float(rate.sum())
+        return bound / total - 1 if total else math.inf
+
+
+class Concurrent(Goal):
+    """The level λ such that every user gets ``min(demand, λ * weight)``."""
+
+    name = "concurrent"
+
+    def start(self, engine: SharingEngine) -> SharingTask:
+        return engine.end(last=False)
+
+    def bound(self, layout: Layout, cost: Floats, budget: float) -> float:
+        return water_level(layout.demand / layout.weight, cost * layout.weight, budget)
+
+    def gap(self, layout: Layout, bound: float, rate: Floats) -> float:
+        with np.errstate(divide="ignore"):
+            return float((np.minimum(layout.demand, bound * layout.weight) / rate).max()) - 1
+
+
+class Proportional(Goal):
+    """The logarithm of the weighted geometric mean of the rates."""
+
+    name = "proportional"
+
+    def start(self, engine: SharingEngine) -> SharingTask:
+        layout = engine.layout
+        # At the optimum each user spends its weight, unless its demand costs less.
+        price = layout.inverse * engine.total_weight / np.count_nonzero(layout.inverse)
+        ladder = make_ladder(PROPORTIONAL, [0.0], [])
+        ladder.worth[1] = np.inf  # No user is ever priced out.
+        return SharingTask(layout, ladder, engine.no_flows(), price, engine.next_seed(), engine.eps)
+
+    def bound(self, layout: Layout, cost: Floats, budget: float) -> float:
+        weight, demand, paying = layout.weight, layout.demand, cost > 0
+        most = demand[paying] * cost[paying] / weight[paying]
+        best = demand.copy()
+        spending = water_level(most, weight[paying], budget) * weight[paying]
+        best[paying] = np.minimum(demand[paying], spending / cost[paying])
+        return _mean_log(best, weight)
+
+    def gap(self, layout: Layout, bound: float, rate: Floats) -> float:
+        distance = bound - _mean_log(rate, layout.weight)
+        return math.expm1(distance) if distance < 700 else math.inf
+
+    def wish(self, eps: float) -> float:
+        # The rates' relative error is about the square root of twice the gap.
+        return eps**2 / 2
+
+
+GOALS = {goal.name: goal for goal in (Throughput(), Concurrent(), Proportional())}
+
+
+def water_level(most: Floats, width: Floats, volume: float) -> float:
+    """The largest λ with ``sum(width * minimum(most, λ)) <= volume``."""
+    endless = most == np.inf
+    open_width = float(width.sum(where=endless))
+    limited = np.flatnonzero(~endless)
+    if len(limited):
+        limited = limited[np.argsort(most[limited])]
+        most, width = most[limited], width[limited]
+        below = np.concatenate(([0.0], np.cumsum(width * most)))
+        above = np.append(np.cumsum(width[::-1])[::-1], 0.0) + open_width
+        overflows = np.append(below[1:] + most * above[1:] > volume, True)
+        first = int(np.argmax(overflows))
+        volume, open_width = volume - float(below[first]), float(above[first])
+    return volume / open_width if open_width else math.inf
+
+
+def _mean_log(rate: Floats, weight: Floats) -> float:
+    with np.errstate(divide="ignore"):
+        return float((weight * np.log(rate)).sum() / weight.sum())

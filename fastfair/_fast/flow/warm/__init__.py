@@ -1,0 +1,1 @@
+"""Starting from the solve of a similar problem."""

@@ -1,0 +1,81 @@
+"""Amending a proof for a few users that came or went, at a cost that the others do not add to.
+
+Both sides of the profile are sums over users, so each change is a term to add or to take away.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastfair._bounds.tracker import Ledger
+from fastfair._core.arrays import Longs
+from fastfair._fast.flow.engine import SharingEngine
+from fastfair._fast.flow.kernels.costs import costs_of
+from fastfair._fast.flow.warm.index_map import Inherited, Lineage
+
+# Taking a term away can lose digits. Each side is weakened by this share of the largest sum.
+_ROUNDING = 4e-15
+
+
+def amend(
+    old: Ledger[Any, Any],
+    new: Ledger[Any, Any],
+    step: Lineage,
+    onward: Callable[[Lineage], Lineage],
+) -> None:
+    """Enter what the old ledger proves about the new problem, whose links are unchanged."""
+    stayed = np.zeros(step.old.problem.n_users + 1, np.bool_)
+    stayed[step.origin] = True
+    gone = np.flatnonzero(~stayed[:-1] & (step.old.merged >= 0))
+    come = np.flatnonzero((step.origin < 0) & (step.new.merged >= 0))
+    _amend_bound(old, new, ((step.old, gone, -1), (step.new, come, 1)))
+
+    # Each piece of the attained side is a line: P(t) >= slope × t − the shortfall below slope.
+    assert old.attained is not None
+    (t, v), slope, (owner, allocations) = old.attained, old.attained.slopes, old.attained_owners()
+    # The slope of a short piece is uncertain, which counts when the line is drawn further.
+    doubt = _ROUNDING * (slope * t[1:] + v[1:]) * (old.total_weight / (t[1:] - t[:-1]))
+    doubt[0] = 0.0
+    inherited = [
+        Inherited(held.parts, held.x, onward(held.lineage))
+        if isinstance(held, Inherited)
+        else Inherited(held, step.old.rates(held), step)
+        for held in allocations
+    ]
+    had = np.array(
+        [
+            held.rates(gone) if isinstance(held, Inherited) else heir.x[gone]
+            for held, heir in zip(allocations, inherited, strict=True)
+        ]
+    )
+    wished = slope[:, None] * step.old.problem.weight[gone]
+    shortfall = slope * t[:-1] - v[:-1] - np.maximum(wished - had[owner], 0.0).sum(axis=1)
+    shortfall += slope * step.new.problem.weight[come].sum() + doubt
+    new.add_lines(slope, np.maximum(shortfall, 0.0), owner, inherited)
+
+
+def _amend_bound(
+    old: Ledger[Any, Any],
+    new: Ledger[Any, Any],
+    changes: tuple[tuple[SharingEngine, Longs, int], ...],
+) -> None:
+    """See `Prices` for the terms."""
+    t, v, theta, owner, prices = old.bound_points()
+    if not len(prices):
+        return
+    omitted = old.total_weight - t
+    omitted, v = omitted + _ROUNDING * old.total_weight * (omitted > 0), v * (1 + _ROUNDING)
+    rows, level = np.array([each.row for each in prices]), np.array([each.level for each in prices])
+    for engine, users, sign in changes:
+        if len(users):
+            weight, demand = engine.problem.weight[users], engine.problem.demand[users]
+            cost = costs_of(engine.layout, rows, engine.merged[users])[owner]
+            gain = sign * np.maximum(1 - cost / theta[:, None], 0.0)
+            capped = (demand <= weight * level[owner, None]) & (demand < np.inf)
+            omitted = omitted + (gain * np.where(capped, 0.0, weight)).sum(axis=1)
+            v = v + (gain * np.where(capped, demand, 0.0)).sum(axis=1)
+    t = new.total_weight - np.maximum(omitted, 0.0)
+    new.add_points(np.maximum(t, 0.0), v, theta, owner, prices)

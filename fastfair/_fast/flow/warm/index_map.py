@@ -1,0 +1,129 @@
+"""Carrying tasks and allocations over to a later problem on the same links, on demand."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fastfair._core.arrays import Flag, Floats, Longs
+from fastfair._fast.engine import Report
+from fastfair._fast.flow.engine import SharingEngine
+from fastfair._fast.flow.kernels.carry import carry_routes
+from fastfair._fast.flow.kernels.data import Flows
+from fastfair._fast.flow.kernels.utility import Ladder
+from fastfair._fast.flow.presolve import Parts
+from fastfair._fast.flow.tasks import SharingTask
+from fastfair._problems.flow import Flow
+from fastfair._problems.network import find_sorted
+
+
+@dataclass(eq=False)
+class Lineage:
+    """The new problem's user i was the old one's ``origin[i]``, or else that is -1."""
+
+    old: SharingEngine
+    new: SharingEngine
+    origin: Longs
+
+    def then(self, step: Lineage) -> Lineage:
+        return Lineage(self.old, step.new, np.append(self.origin, -1)[step.origin])
+
+    @cached_property
+    def carrier(self) -> _Carrier:
+        stayed = np.flatnonzero(self.origin >= 0)
+        return _Carrier(self.old, self.new, self.origin[stayed], stayed)
+
+
+@dataclass(eq=False)
+class Dormant:
+    """A task of an earlier problem. See `Task`."""
+
+    task: SharingTask
+    lineage: Lineage
+
+    @cached_property
+    def awake(self) -> SharingTask:
+        return self.lineage.carrier.task(self.task)
+
+    @property
+    def is_awake(self) -> bool:
+        return "awake" in vars(self)
+
+    @property
+    def round_work(self) -> float:
+        return (self.awake if self.is_awake else self.task).round_work
+
+    def run(self, tolerance: float, work: float, stop: Flag) -> Report:
+        return self.awake.run(tolerance, work, stop)
+
+
+@dataclass(eq=False)
+class Inherited:
+    """An allocation of an earlier problem, with its ``x``. Calling it gives it for the new one."""
+
+    parts: Parts
+    x: Floats
+    lineage: Lineage
+
+    def rates(self, users: Longs) -> Floats:
+        origin = self.lineage.origin[users]
+        return np.where(origin < 0, 0.0, self.x[origin])
+
+    def __call__(self) -> Parts:
+        return tuple(map(self.lineage.carrier.flows, self.parts))
+
+
+class _Carrier:
+    """Renumbers the rows, arcs, users and columns of one engine for another."""
+
+    def __init__(
+        self, old: SharingEngine, new: SharingEngine, old_users: Longs, new_users: Longs
+    ) -> None:
+        assert isinstance(old.problem, Flow) and isinstance(new.problem, Flow)
+        self._new = new
+        before, after = old.merged[old_users], new.merged[new_users]
+        stays = (before >= 0) & (after >= 0)
+        self._user = np.full(len(old.layout.weight), -1)
+        self._user[before[stays]] = after[stays]
+        self._portion = np.minimum(1.0, new.layout.weight[self._user] / old.layout.weight)
+
+        old_network, network = old.problem._network, new.problem._network
+        both = (old_network.link_row >= 0) & (network.link_row >= 0)
+        self._old_row = np.full(len(network.capacity), -1)
+        self._old_row[network.link_row[both]] = old_network.link_row[both]
+        self._arc = network.find_arcs(old_network.node_of[old_network.tail], old_network.head)
+        source_number = np.full(len(network.node_of), -1)
+        source_number[old.layout.graph.source] = np.arange(len(old.layout.graph.source))
+        self._old_source = source_number[new.layout.graph.source]
+
+        self._old_column = np.zeros(0, np.int64)
+        if len(new.origin):
+            old_owner, owner = old.problem._paths.user, new.problem._paths.user
+            was = np.full(new.problem.n_users, -1)
+            was[new_users] = old_users
+            user = owner[new.origin]
+            path = new.origin - np.searchsorted(owner, user) + np.searchsorted(old_owner, was[user])
+            self._old_column = np.where(was[user] < 0, -1, find_sorted(old.origin, path))
+
+    def flows(self, flows: Flows) -> Flows:
+        routes = carry_routes(flows.routes, self._old_source, self._arc, self._user, self._portion)
+        return Flows(np.append(flows.column, 0.0)[self._old_column], routes)
+
+    def task(self, task: SharingTask) -> SharingTask:
+        carried = copy.copy(task)
+        carried.flows = self.flows(task.flows)
+        carried.price, carried.load = self._prices(task), np.append(task.load, 0.0)[self._old_row]
+        carried.ladder = Ladder(task.ladder.kind, *(part.copy() for part in task.ladder[1:]))
+        carried.dials = task.dials.copy()
+        carried.move_to(self._new.layout, self._new.total_weight)
+        return carried
+
+    def _prices(self, task: SharingTask) -> Floats:
+        """A row that is new, or newly limited, starts at the mean price of a row's capacity."""
+        inverse = self._new.layout.inverse
+        price = np.append(task.price, 0.0)[self._old_row]
+        usual = (task.budget or 1.0) / max(len(price), 1)
+        return np.where((price > 0) & (inverse > 0), price, usual * inverse)

@@ -1,1 +1,0 @@
-"""Compiled code. Kernels trust their input: it is checked when a problem is built."""

@@ -1,1 +1,0 @@
-"""Witnesses, the bounds that they prove, and the independent recheck."""

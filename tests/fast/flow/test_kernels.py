@@ -1,0 +1,114 @@
+"""The flow engine's kernels, each against a plain computation."""
+
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse.csgraph import dijkstra
+from sharing_cases import mesh
+
+import fastfair as ff
+from fastfair._bounds import curves
+from fastfair._bounds.curve_kernels import highest_lines
+from fastfair._fast.flow.engine import SharingEngine
+from fastfair._fast.flow.kernels.costs import costs_of, patched_prices, unit_costs
+from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
+from fastfair._fast.flow.kernels.multi_source import neighbours_together
+from fastfair._fast.flow.kernels.rounds import SURVEYED
+
+pytestmark = pytest.mark.filterwarnings("ignore::fastfair.UnreachableWarning")
+
+seeds = st.integers(0, 10**6)
+NO_STOP = np.zeros(1, np.uint8)
+
+
+def ladder_graph(rungs):
+    """Every node leads to every later one. With squared lengths, more hops are always cheaper."""
+    graph = nx.path_graph(rungs, nx.DiGraph)
+    graph.add_edges_from((u, v) for u in range(rungs) for v in range(u + 2, rungs))
+    return graph
+
+
+@given(seeds, st.sampled_from([0.3, 3, np.inf]))
+def test_unit_costs_are_scipys_distances(seed, radius):
+    rng = np.random.default_rng(seed)
+    nodes = int(rng.integers(3, 70))
+    graph = nx.gnm_random_graph(nodes, int(rng.integers(nodes, 3 * nodes)), seed, seed % 2 == 0)
+    problem = ff.Flow(graph, capacity=1)
+    engine, network = SharingEngine(problem, 0, 0.01), problem._network
+    price = 10 ** rng.uniform(-rng.choice([1, 30]), 0, len(network.capacity))
+    lengths = sp.csr_array((price[network.row], (network.tail, network.head)), (nodes, nodes))
+    served = engine.merged >= 0
+    distance = dijkstra(lengths)[problem.source, problem.target][served]
+    cost = unit_costs(engine.layout, price, radius)[engine.merged[served]]
+    assert cost == pytest.approx(np.minimum(distance, radius), rel=1e-12, abs=0)
+    few = costs_of(engine.layout, np.array([price, 2 * price]), engine.merged[served][:5])
+    assert few == pytest.approx(np.outer([1, 2], distance[:5]), rel=1e-12, abs=0)
+
+
+def test_costs_are_right_where_correcting_labels_is_slowest():
+    problem = ff.Flow(ladder_graph(150), capacity=1)
+    engine, network = SharingEngine(problem, 0, 0.01), problem._network
+    price = np.empty(len(network.capacity))
+    price[network.row] = (network.head - network.tail) ** 2.0
+    served = engine.merged >= 0
+    cost = unit_costs(engine.layout, price, np.inf)[engine.merged[served]]
+    assert np.array_equal(cost, (problem.target - problem.source)[served])
+
+
+@given(seeds)
+def test_every_source_is_ordered_once(seed):
+    network = ff.Flow(nx.gnm_random_graph(60, 50, seed, directed=True), capacity=1)._network
+    sources = np.random.default_rng(seed).permutation(60)[:45].astype(np.int32)
+    assert sorted(neighbours_together(network.start, network.head, sources)) == list(range(45))
+
+
+def test_rounds_keep_every_rate_and_know_the_loads():
+    engine = SharingEngine(mesh(7), 0, 0.01)
+    task = engine.end(last=False)
+    for _ in range(6):
+        task.advance(1e-9, 0.0, NO_STOP)
+        assert task.dials[SURVEYED]
+        assert user_rates(engine.layout, task.flows) == pytest.approx(task.height, rel=1e-9)
+        assert task.load == pytest.approx(row_loads(engine.layout, task.flows), rel=1e-9)
+    assert len(task.flows.routes.user) > engine.problem.n_users
+
+
+def test_a_task_that_goes_on_leaves_alone_the_flows_that_it_lent():
+    task = SharingEngine(mesh(7), 0, 0.01).end(last=False)
+    task.advance(1e-9, 0.0, NO_STOP)
+    lent, before = task.flows, task.flows.routes.flow.copy()
+    task.advance(1e-9, 0.0, NO_STOP)
+    assert np.array_equal(lent.routes.flow, before)
+
+
+def test_a_patch_raises_only_the_row_that_costs_least():
+    layout = SharingEngine(ff.Packing([[1, 0], [2, 1]], [100, 4]), 0, 0.01).layout
+    price = np.array([0.1, 0.2])
+    patched = patched_prices(layout, price, unit_costs(layout, price, np.inf))
+    assert patched == pytest.approx([0.1, 1.0])
+
+
+@given(seeds, st.sampled_from([1e-2, 1e-5]))
+def test_a_short_curve_is_just_below_the_prefix_sums(seed, tolerance):
+    rng = np.random.default_rng(seed)
+    weight = 10 ** rng.uniform(0, rng.choice([0, 3]), 500)
+    share = rng.choice([0, 1, 1.001, 30], 500) * rng.lognormal(0, rng.choice([0, 1e-3, 2]), 500)
+    order = np.argsort(share)
+    t, sums = np.cumsum(weight[order]), np.cumsum((share * weight)[order])
+    short = curves.short_attained_curve(share * weight, weight, t[-1], tolerance).at(t)
+    assert np.all(short <= sums * (1 + 1e-9) + 1e-9)
+    assert np.all(sums <= short * (1 + tolerance) * (1 + 1e-9) + 1e-9)
+
+
+@given(seeds)
+def test_the_highest_lines(seed):
+    rng = np.random.default_rng(seed)
+    slope, drop = np.sort(rng.integers(0, 9, 12)) * 1.0, rng.integers(0, 40, 12) * 1.0
+    t, v, line = highest_lines(slope, drop, 10.0)
+    grid = np.linspace(0, 10, 101)
+    highest = np.maximum(slope[:, None] * grid - drop[:, None], 0).max(axis=0)
+    assert np.interp(grid, t, v) == pytest.approx(highest)
+    assert v[1:] == pytest.approx(np.maximum(slope[line] * t[1:] - drop[line], 0))
