@@ -36,10 +36,10 @@ def solve_from(
         if options.time_limit is not None:
             left = max(options.time_limit - control.seconds, 0.0)
             options = dataclasses.replace(options, time_limit=left)
-        cold, memory = solve_from(problem, options, None)
+        cold, learnt = solve_from(problem, options, None)
         better = cold if cold.gap <= result.gap else result
         better.rounds, better.seconds = result.rounds + cold.rounds, control.seconds
-        return better, memory
+        return better, learnt
     if search.engine.total_weight == 0:
         return result, None
     return result, memory.remember(search)
