@@ -88,8 +88,8 @@ class _Proven(Exception):
 def _time_to_proof(solve, tolerance):
     """Seconds; inf if the time ran out, and None if the solver was too inaccurate."""
 
-    def watch(alpha, alpha_lower):
-        if alpha <= (1 + tolerance) * alpha_lower:
+    def watch(state):
+        if state.gap <= tolerance:
             raise _Proven
 
     start = time.perf_counter()
@@ -101,9 +101,10 @@ def _time_to_proof(solve, tolerance):
 
 
 def _highs(problem, tolerance, time_limit, lp_solver):
-    options = {"tolerance": tolerance, "time_limit": time_limit, "lp_solver": lp_solver}
+    options = {"tolerance": tolerance, "lp_solver": lp_solver}
     seconds = _time_to_proof(
-        lambda watch: solve_exact(problem, on_progress=watch, **options), tolerance
+        lambda watch: solve_exact(problem, control=Control(time_limit, callback=watch), **options),
+        tolerance,
     )
     if seconds is None:
         raise RuntimeError("HiGHS stalled short of the tolerance")
@@ -114,13 +115,12 @@ def _pdlp(problem, tolerance, time_limit):
     for accuracy in PDLP_ACCURACIES:
 
         def solve(watch, accuracy=accuracy):
-            control = Control(time_limit)
+            control = Control(time_limit, callback=watch)
             return solve_with(
                 problem,
                 lambda dense: _Pdlp(control, accuracy, time_limit, dense),
                 control,
                 tolerance,
-                watch,
             )
 
         if (seconds := _time_to_proof(solve, tolerance)) is not None:

@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from fastfair import _compat
 from fastfair.errors import (
     FastfairError,
     InputError,
@@ -18,22 +19,23 @@ if TYPE_CHECKING:
     from fastfair._api.allocator import Allocator
     from fastfair._api.audit import Audit, audit
     from fastfair._api.batch import solve_many
-    from fastfair._api.compare import compare
+    from fastfair._api.compare import Comparison, compare
     from fastfair._api.solve import profile, solve
-    from fastfair._discrete.facilities.locate import locate
-    from fastfair._discrete.network_design.connect import connect
+    from fastfair._discrete.facilities.locate import Placement, locate
+    from fastfair._discrete.network_design.connect import Design, connect
     from fastfair._discrete.scheduling.graham import OnlineScheduler
-    from fastfair._discrete.scheduling.schedule import schedule
+    from fastfair._discrete.scheduling.schedule import Schedule, schedule
     from fastfair._io.archive.result import load
-    from fastfair._io.formats.orlib import read_orlib
-    from fastfair._io.formats.steinlib import read_steinlib
-    from fastfair._io.formats.swf import read_swf
+    from fastfair._io.formats.orlib import Facilities, read_orlib
+    from fastfair._io.formats.steinlib import Terminals, read_steinlib
+    from fastfair._io.formats.swf import JobLog, read_swf
     from fastfair._io.read import read
     from fastfair._problems.assignment import Assignment
     from fastfair._problems.covering import Covering
     from fastfair._problems.flow import Flow
     from fastfair._problems.packing import Packing
     from fastfair._problems.sets import ConvexSet, Polytope
+    from fastfair._results.history import SolveState
     from fastfair._results.result import Profile, Result
     from fastfair._verify.result import verify
 
@@ -44,14 +46,22 @@ _HOMES = {
     "Allocator": "_api.allocator",
     "Assignment": "_problems.assignment",
     "Audit": "_api.audit",
+    "Comparison": "_api.compare",
     "ConvexSet": "_problems.sets",
     "Covering": "_problems.covering",
+    "Design": "_discrete.network_design.connect",
+    "Facilities": "_io.formats.orlib",
     "Flow": "_problems.flow",
+    "JobLog": "_io.formats.swf",
     "OnlineScheduler": "_discrete.scheduling.graham",
     "Packing": "_problems.packing",
+    "Placement": "_discrete.facilities.locate",
     "Polytope": "_problems.sets",
     "Profile": "_results.result",
     "Result": "_results.result",
+    "Schedule": "_discrete.scheduling.schedule",
+    "SolveState": "_results.history",
+    "Terminals": "_io.formats.steinlib",
     "audit": "_api.audit",
     "compare": "_api.compare",
     "connect": "_discrete.network_design.connect",
@@ -73,19 +83,27 @@ __all__ = [
     "Allocator",
     "Assignment",
     "Audit",
+    "Comparison",
     "ConvexSet",
     "Covering",
+    "Design",
+    "Facilities",
     "FastfairError",
     "Flow",
     "InputError",
     "Interrupted",
+    "JobLog",
     "MissingExtraError",
     "OnlineScheduler",
     "Packing",
+    "Placement",
     "Polytope",
     "Profile",
     "Result",
+    "Schedule",
+    "SolveState",
     "SolverError",
+    "Terminals",
     "UnreachableWarning",
     "VerificationError",
     "audit",
@@ -106,6 +124,8 @@ __all__ = [
     "solve_many",
     "verify",
 ]
+
+_compat.serve_retired_modules()
 
 
 def __getattr__(name: str) -> Any:

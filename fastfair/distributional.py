@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from fastfair._core.arrays import Floats, Ints
 from fastfair._core.checks import amount, amounts, choice
+from fastfair._core.stored import Stored
 from fastfair._discrete.scheduling.jobs import checked_jobs
 from fastfair._discrete.scheduling.load_bounds import whole_bound, worst_ratio
 from fastfair._discrete.scheduling.schedule import shortlist
@@ -29,7 +30,7 @@ _COSTS = {"max": (expectations.of_maximum, 1), "squares": (expectations.of_squar
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Placement:
+class Placement(Stored, home="fastfair.distributional"):
     """Where each random job runs, and what that costs on average.
 
     Attributes:

@@ -10,19 +10,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastfair._api.options import Options
 from fastfair._api.series import Start, solve_from
 from fastfair._core import checks
 from fastfair._core.arrays import Longs
-from fastfair._fast.flow.warm import memory
-from fastfair._fast.options import Options
+from fastfair._core.stored import State, Stored
+from fastfair._fast.flow.warm import checkpoint, memory
 from fastfair._problems import flow_input
 from fastfair._problems.flow import Flow
-from fastfair._problems.flow_input import NO_PATHS, Links
+from fastfair._problems.flow_input import NO_PATHS, Links, Users
 from fastfair._problems.network import Network
 from fastfair._results.result import Result
 from fastfair.errors import InputError, UnreachableWarning
 
 _UNCHANGED: Any = object()
+_SETTINGS = ("eps", "objective", "threads", "seed", "alpha")
 _FLOW = np.dtype(
     [("serial", "i8"), ("source", "i4"), ("target", "i4"), ("demand", "f8"), ("weight", "f8")]
 )
@@ -33,7 +35,7 @@ class _Solved(NamedTuple):
     serials: Longs
 
 
-class Allocator:
+class Allocator(Stored):
     """Rates for flows that come and go, on links that change. Every solve has a fresh proof.
 
     ``graph``, ``capacity``, ``duplex`` and ``no_through`` are as for `Flow`; the graph is copied.
@@ -173,6 +175,37 @@ class Allocator:
 
     __copy__ = copy
 
+    def _private_state(self) -> State:
+        options, flows, solved = self._options, self._flows, self._solved
+        return {
+            "options": {name: getattr(options, name) for name in _SETTINGS},
+            "links": tuple(self._links),
+            "undirected": self._undirected,
+            "through": self._through,
+            "keys": list(self),
+            "flows": {name: flows[name] for name in flows.dtype.names},
+            "arrivals": self._arrivals,
+            "paths": self._paths_of,
+            "result": self._result,
+            "warm_start": solved and (checkpoint.to_bytes(solved.memory), solved.serials),
+        }
+
+    def _restore(self, private: State) -> None:
+        self._options, self._links = Options(**private["options"]), Links(*private["links"])
+        self._undirected, self._through = private["undirected"], private["through"]
+        self._position = {node: index for index, node in enumerate(self._links.nodes)}
+        self._network = self._network_of(self._links)
+        self._rows, self._arrivals = len(private["keys"]), private["arrivals"]
+        self._table, self._present = np.zeros(self._rows, _FLOW), np.ones(self._rows, np.bool_)
+        for name, column in private["flows"].items():
+            self._table[name] = column
+        self._serial_of = dict(zip(private["keys"], self._table["serial"].tolist(), strict=True))
+        self._paths_of, self._result, self._solved = private["paths"], private["result"], None
+        if private["warm_start"] and (
+            remembered := checkpoint.from_bytes(private["warm_start"][0])
+        ):
+            self._solved = _Solved(remembered, private["warm_start"][1])
+
     def __len__(self) -> int:
         return len(self._serial_of)
 
@@ -195,7 +228,7 @@ class Allocator:
         return bool(np.isinf(self._network.capacity).any())
 
     def _network_of(self, links: Links) -> Network:
-        return Network(links.tail, links.head, links.capacity, links.shared, self._through)
+        return Network(links, self._through)
 
     def _lookup(self, key: Hashable) -> int | None:
         try:
@@ -229,11 +262,11 @@ class Allocator:
         users = np.searchsorted(flows["serial"], list(paths_of)).tolist()
         paths = dict(zip(users, paths_of.values(), strict=True))
         packed = flow_input.pack_paths(paths) if paths else NO_PATHS
-        source, target = flows["source"].copy(), flows["target"].copy()
-        demand, weight = flows["demand"].copy(), flows["weight"].copy()
         problem = Flow.__new__(Flow)
         problem._keys = keys
-        problem._assemble(links, network, source, target, demand, weight, packed, self._through)
+        problem._assemble(
+            links, network, Users(*(flows[name].copy() for name in Users._fields)), packed
+        )
         return problem
 
 

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import copy
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from fastfair._api.engines import fast_solver
+from fastfair._api.options import Options, check_problem
 from fastfair._bounds import curves, outcome
 from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
-from fastfair._fast.driver import Search
-from fastfair._fast.options import Options, check_problem, engine_for
-from fastfair._problems.base import FAIR, Problem
+from fastfair._core.stored import Stored
+from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._results.curve import Curve
 from fastfair._results.result import Profile
 from fastfair.errors import Interrupted
 
@@ -27,7 +27,7 @@ _ROUNDING = 1e-5
 
 
 @dataclass(frozen=True)
-class Audit:
+class Audit(Stored):
     """The α of the audited allocation lies between ``alpha_lower`` and ``alpha``.
 
     It falls furthest behind the best on its ``worst_prefix`` poorest (busiest) users. ``feasible``
@@ -53,7 +53,10 @@ def audit(
     seed: int = 0,
     progress: bool = False,
 ) -> Audit:
-    """Prove, to within ``1 + eps``, the α of the rates (or loads) ``x``, one for each user."""
+    """Prove, to within ``1 + eps``, the α of the rates (or loads) ``x``, one for each user.
+
+    Ctrl-C raises `Interrupted`, whose ``result`` is the audit so far.
+    """
     options = Options(eps, "fair", time_limit, threads, seed, progress)
     check_problem(problem, "fair")
     given = checks.amounts(x, "x", problem.n_users, item=problem._describe)
@@ -62,17 +65,17 @@ def audit(
         fits, status = _fits(problem, given, options, control)
         found = Audit(1.0, 1.0, problem.n_users, fits, status, None)
         if served.any():
-            search = Search(engine_for(problem, options), control)
-            attained = outcome.curve_of(problem, given, search.engine.total_weight)
-            refined = search.refine(options.eps, attained)
-            lower, upper = search.alpha_range(attained)
-            misses = curves.factors(attained, search.ledger.bound, problem._sense)[1:]
+            solver = fast_solver(problem, options, control)
+            attained = outcome.curve_of(problem, given, solver.engine.total_weight)
+            refined = solver.prove_alpha_of(attained, options.eps)
+            lower, upper = solver.alpha_range(attained)
+            misses = curves.factors(attained, solver.tracker.bound, problem._sense)[1:]
             worst = _users_up_to(problem, given, attained.t[1 + np.argmax(misses)])
             status = refined if status == "converged" else status
-            profile = outcome.proven_profile(problem, search.ledger)
+            profile = solver.profile
             found = Audit(upper, lower, worst, fits, status, profile)
     if control.interrupted:
-        raise Interrupted
+        raise Interrupted(replace(found, status="interrupted"))
     if not fits:
         warnings.warn("x is not feasible for this problem, so its alpha flatters it", stacklevel=2)
     return found
@@ -88,7 +91,7 @@ def _users_up_to(problem: Problem, x: Floats, t: float) -> int:
 
 
 def _fits(problem: Problem, x: Floats, options: Options, control: Control) -> tuple[bool, str]:
-    """With x for weights, the first slope of the best sums is the multiple of x that fits."""
+    """Whether x is not refuted, and the status. x takes the place of the weights."""
     scaled = copy.copy(problem)
     if isinstance(scaled, Flow | Packing):
         if np.any(x > np.where(scaled._reachable, scaled.demand, 0.0) * (1 + _ROUNDING)):
@@ -98,19 +101,4 @@ def _fits(problem: Problem, x: Floats, options: Options, control: Control) -> tu
         scaled.weight, scaled.demand = np.where(x > 0, x, 1.0), x
     else:
         scaled.weight = np.maximum(x, 1e-9 * x.max() or checks.SMALLEST)
-    search = Search(engine_for(scaled, options), control)
-
-    def margin(curve: Curve | None) -> float:
-        assert curve is not None
-        slope = float(curve.slopes[0])
-        return slope if problem._sense == FAIR else 1 / slope if slope else np.inf
-
-    def refuted() -> bool:
-        return margin(search.ledger.bound) < 1 - _ROUNDING
-
-    def doubt() -> float:
-        shown = margin(search.ledger.attained)
-        return 0.0 if refuted() else 1 / shown - 1 if shown else np.inf
-
-    status = search.until(options.eps, doubt, lambda: [search.levels[0].ask(options.eps / 2)])
-    return not refuted(), status
+    return fast_solver(scaled, options, control).prove_weights_fit(options.eps, _ROUNDING)

@@ -9,10 +9,10 @@ from typing import Any
 from tqdm import tqdm
 
 from fastfair._api.executors import as_executor, solve_on
+from fastfair._api.options import Options, check_problem
 from fastfair._api.runs import Outcome, Run, Solver, cut_into_runs, failure
 from fastfair._bounds.outcome import unreachable_users
 from fastfair._core import checks
-from fastfair._fast.options import Options, check_problem
 from fastfair._problems.base import Problem
 from fastfair._problems.flow_input import listed
 from fastfair._results.result import Result
@@ -48,10 +48,7 @@ def solve_many(
     """
     if executor is not None:
         executor, threads = as_executor(executor), 1 if threads is None else threads
-    options = Options(eps, objective, time_limit, threads, seed, alpha=alpha)
-    exact = checks.choice(method, "method", ("fast", "exact")) == "exact"
-    if exact and objective != "fair":
-        raise InputError(f"method='exact' is for the objective 'fair' only, not {objective!r}")
+    options = Options(eps, objective, time_limit, threads, seed, alpha=alpha, method=method)
     run_length = checks.whole_number(run_length, "run_length", least=1)
     if isinstance(problems, Mapping):
         raise InputError("problems is a mapping; pass its values()")
@@ -65,7 +62,7 @@ def solve_many(
             outcomes[place] = failure(place, error)
     accepted = [(place, problem) for place, problem in enumerate(batch) if place not in outcomes]
     _warn_of_unreachable(accepted)
-    solver, runs = Solver(options, exact), cut_into_runs(accepted, 1 if exact else run_length)
+    solver, runs = Solver(options), cut_into_runs(accepted, run_length if method == "fast" else 1)
     # Even a disabled bar would start a thread, which a later fork could trip over.
     bar = tqdm(total=len(batch), initial=len(outcomes), unit="problem") if progress else None
 

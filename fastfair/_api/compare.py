@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fastfair._api.engines import flow_solver
+from fastfair._api.options import (
+    OBJECTIVES,
+    Options,
+    check_problem,
+    warn_of_unreachable,
+)
 from fastfair._bounds import outcome
-from fastfair._fast.driver import Search
-from fastfair._fast.method import solve_fast, with_alpha
-from fastfair._fast.options import OBJECTIVES, Options, check_problem, engine_for
+from fastfair._control.control import Control
+from fastfair._core.stored import Stored
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.result import Result
-from fastfair.errors import InputError, Interrupted, UnreachableWarning
+from fastfair.errors import InputError, Interrupted
 
 _FORMATS = {"alpha": ".3f", "poorest": ".4g", "median": ".4g", "total": ".6g", "jain": ".3f"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Stored):
     """``results`` maps each objective to its `Result`. Printing shows ``rows`` as a table."""
 
     results: dict[str, Result]
@@ -66,7 +72,8 @@ def compare(
     """Solve a Flow or Packing under all five objectives, and prove the α of each allocation.
 
     The arguments are those of `solve`. ``time_limit`` is for the whole call: each objective may
-    take an equal share of the time that is left when its turn comes.
+    take an equal share of the time that is left when its turn comes. Ctrl-C raises `Interrupted`,
+    whose ``result`` compares the objectives that had begun.
     """
     options = Options(eps, "fair", time_limit, threads, seed, progress)
     check_problem(problem, "fair")
@@ -75,33 +82,42 @@ def compare(
             "compare sets rules for sharing out rates side by side, so it is for a Flow or a "
             f"Packing; for this {type(problem).__name__} use ff.solve, which balances load"
         )
-    if unreachable := len(outcome.unreachable_users(problem)):
-        message = f"{unreachable} of {problem.n_users} users cannot be served; the table omits them"
-        warnings.warn(message, UnreachableWarning, stacklevel=2)
-    clock = Options(time_limit=options.time_limit).control()
+    warn_of_unreachable(problem, "the table omits them")
+    clock = Control()
 
-    def share_of_time(turns_left: int) -> Options:
+    def share_of_time(turns_left: int) -> Control:
         if options.time_limit is None:
-            return options
-        return replace(options, time_limit=max(options.time_limit - clock.seconds, 0) / turns_left)
+            return options.control()
+        left = max(options.time_limit - clock.seconds, 0)
+        return replace(options, time_limit=left / turns_left).control()
 
-    # One search serves all five, so the profile is proven once. It is the dearest, and goes last.
-    search = Search(engine_for(problem, options), clock)
-    nothing_to_share = search.engine.total_weight == 0
-    results = {}
-    for turn, objective in enumerate(reversed(OBJECTIVES)):
-        own = share_of_time(len(OBJECTIVES) - turn)
-        search.control = own.control()
-        own = replace(own, objective=objective, alpha=nothing_to_share)
-        results[objective] = solve_fast(problem, search, own)
-    search.control = share_of_time(1).control()
-    with search.control:
+    def with_alphas(control: Control) -> Comparison:
+        solver.control = control
         for objective, result in results.items():
-            if result.alpha is None:
-                results[objective] = with_alpha(result, search, options.eps)
-    if search.control.interrupted:
-        raise Interrupted
-    return Comparison({objective: results[objective] for objective in OBJECTIVES})
+            results[objective] = result if result.alpha else solver.with_alpha(result)
+        return Comparison({name: results[name] for name in OBJECTIVES if name in results})
+
+    def so_far(objective: str, stop: KeyboardInterrupt) -> Comparison:
+        if isinstance(stop, Interrupted):
+            results[objective] = stop.result
+        at_once = Control(threads=options.threads)
+        at_once.cancelled = True
+        return with_alphas(at_once)
+
+    # One solver serves all five, so the profile is proven once. It is the dearest, and goes last.
+    solver = flow_solver(problem, options, clock)
+    results: dict[str, Result] = {}
+    for turn, objective in enumerate(reversed(OBJECTIVES)):
+        solver.control = share_of_time(len(OBJECTIVES) - turn)
+        try:
+            results[objective] = solver.solve(objective)
+        except KeyboardInterrupt as stop:
+            raise Interrupted(partial(so_far, objective, stop)) from None
+    with share_of_time(1) as control:
+        comparison = with_alphas(control)
+    if control.interrupted:
+        raise Interrupted(comparison)
+    return comparison
 
 
 def _statistics(result: Result) -> dict[str, float]:

@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._api.engines import solve_cold
+from fastfair._api.options import Options
 from fastfair._api.series import Start, solve_from
-from fastfair._api.solve import _solve_exactly
 from fastfair._core.arrays import Floats, Longs
-from fastfair._fast.driver import Search
 from fastfair._fast.flow.warm import memory
-from fastfair._fast.method import solve_fast
-from fastfair._fast.options import Options, engine_for
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._results.result import Result
@@ -50,7 +48,6 @@ class Solver:
     """All that a worker needs, besides the problems."""
 
     options: Options
-    exact: bool
 
     def run(self, run: Run) -> list[Outcome]:
         return list(self.outcomes(run))
@@ -66,14 +63,10 @@ class Solver:
     ) -> tuple[Outcome, memory.Memory | None]:
         """One outcome, and the memory for the next problem. A failure leaves that as it was."""
         try:
-            if self.exact:
-                return _solve_exactly(problem, self.options), None
-            if isinstance(problem, Flow):
+            if isinstance(problem, Flow) and self.options.method == "fast":
                 result, learnt = solve_from(problem, self.options, _start(problem, memory))
                 return result, learnt or memory
-            control = self.options.control()
-            search = Search(engine_for(problem, self.options), control)
-            return solve_fast(problem, search, self.options), None
+            return solve_cold(problem, self.options), None
         except Exception as error:
             return failure(place, error), memory
 

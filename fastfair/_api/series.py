@@ -5,12 +5,11 @@ from __future__ import annotations
 import dataclasses
 from typing import NamedTuple
 
+from fastfair._api.engines import flow_solver
+from fastfair._api.options import Options
 from fastfair._core.arrays import Longs
-from fastfair._fast.driver import Search
 from fastfair._fast.flow.warm import memory
-from fastfair._fast.method import solve_fast
-from fastfair._fast.options import Options, engine_for
-from fastfair._problems.base import Problem
+from fastfair._problems.flow import Flow
 from fastfair._results.result import Result
 
 
@@ -23,14 +22,14 @@ class Start(NamedTuple):
 
 
 def solve_from(
-    problem: Problem, options: Options, start: Start | None
+    problem: Flow, options: Options, start: Start | None
 ) -> tuple[Result, memory.Memory | None]:
     """A flow's result, and its memory unless there was nothing to share."""
     control = options.control()
-    search = Search(engine_for(problem, options), control)
+    solver = flow_solver(problem, options, control)
     if start is not None:
-        memory.resume(search, *start)
-    result = solve_fast(problem, search, options)
+        memory.resume(solver, *start)
+    result = solver.solve(options.objective, options.alpha)
     if start is not None and result.status == "stalled":
         # What came before must never cost an answer that a cold start would give.
         if options.time_limit is not None:
@@ -40,6 +39,6 @@ def solve_from(
         better = cold if cold.gap <= result.gap else result
         better.rounds, better.seconds = result.rounds + cold.rounds, control.seconds
         return better, learnt
-    if search.engine.total_weight == 0:
+    if solver.engine.total_weight == 0:
         return result, None
-    return result, memory.remember(search)
+    return result, memory.remember(solver)

@@ -2,22 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
-
-import numpy as np
-
+from fastfair._api.engines import fast_solver, solve_cold
+from fastfair._api.options import Options, check_problem, warn_of_unreachable
 from fastfair._bounds import outcome
-from fastfair._control.progress import GapBar
-from fastfair._core import checks
-from fastfair._fast.driver import Search
-from fastfair._fast.method import solve_fast
-from fastfair._fast.options import Options, check_problem, engine_for
 from fastfair._problems.base import Problem
-from fastfair._results.curve import Curve
+from fastfair._results.history import Callback
 from fastfair._results.result import Profile, Result
-from fastfair.errors import InputError, Interrupted, SolverError, UnreachableWarning
-
-_EXACT_TOLERANCE = 1e-7
+from fastfair.errors import Interrupted, SolverError
 
 
 def solve(
@@ -31,6 +22,7 @@ def solve(
     seed: int = 0,
     progress: bool = False,
     alpha: bool = False,
+    callback: Callback | None = None,
 ) -> Result:
     """Find an allocation, and prove it within ``1 + eps`` of the objective's optimum.
 
@@ -43,23 +35,14 @@ def solve(
     After ``time_limit`` seconds the best feasible answer is returned, with true bounds. Ctrl-C
     raises `Interrupted`, which carries it. ``threads`` defaults to all cores, and never changes the
     answer; ``seed`` may. ``progress`` draws a bar on standard error.
+
+    ``callback(state)`` is called with a `SolveState` after each batch of rounds. If it returns
+    True, the answer so far is returned, with the status "interrupted".
     """
-    options = Options(eps, objective, time_limit, threads, seed, progress, alpha)
-    exact = checks.choice(method, "method", ("fast", "exact")) == "exact"
+    options = Options(eps, objective, time_limit, threads, seed, progress, alpha, method, callback)
     check_problem(problem, options.objective)
-    if exact and objective != "fair":
-        raise InputError(f"method='exact' is for the objective 'fair' only, not {objective!r}")
-    if len(unreachable := outcome.unreachable_users(problem)):
-        warnings.warn(
-            f"{len(unreachable)} of {problem.n_users} users cannot be served and get 0, the first "
-            f"being {problem._describe(unreachable[0])}; see result.unreachable",
-            UnreachableWarning,
-            stacklevel=2,
-        )
-    if exact:
-        return _solve_exactly(problem, options)
-    control = options.control()
-    return solve_fast(problem, Search(engine_for(problem, options), control), options)
+    warn_of_unreachable(problem, "see result.unreachable")
+    return solve_cold(problem, options)
 
 
 def profile(
@@ -73,35 +56,18 @@ def profile(
 ) -> Profile:
     """Bounds on all the best prefix (suffix) sums, with ``upper <= (1 + eps) * lower``.
 
-    After ``time_limit`` seconds the bounds are still true, but further apart.
+    After ``time_limit`` seconds the bounds are still true, but further apart. Ctrl-C raises
+    `Interrupted`, which carries them.
     """
     options = Options(eps, "fair", time_limit, threads, seed, progress)
     check_problem(problem, "fair")
     if not outcome.served_users(problem).any():
-        zero = Curve(np.array([0.0, problem.weight.sum()]), np.zeros(2))
-        return Profile(zero, zero, problem.n_users)
+        return outcome.zero_profile(problem)
     with options.control() as control:
-        search = Search(engine_for(problem, options), control)
-        status = search.refine(options.eps)
+        solver = fast_solver(problem, options, control)
+        status = solver.prove_profile(options.eps)
     if control.interrupted:
-        raise Interrupted
+        raise Interrupted(solver.profile)
     if status == "stalled":
-        raise SolverError(f"the profile stalled at a gap of {search.profile_gap:.3g}; raise eps")
-    return outcome.proven_profile(problem, search.ledger)
-
-
-def _solve_exactly(problem: Problem, options: Options) -> Result:
-    from fastfair._exact.method import solve_exact
-
-    bar = GapBar(_EXACT_TOLERANCE) if options.progress else None
-    try:
-        return solve_exact(
-            problem,
-            tolerance=_EXACT_TOLERANCE,
-            time_limit=options.time_limit,
-            threads=options.threads,
-            on_progress=None if bar is None else lambda alpha, lower: bar.show(alpha / lower - 1),
-        )
-    finally:
-        if bar is not None:
-            bar.close()
+        raise SolverError(f"the profile stalled at a gap of {solver.profile_gap:.3g}; raise eps")
+    return solver.profile

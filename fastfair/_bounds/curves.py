@@ -101,7 +101,7 @@ def descending_costs(cost: Floats, weight: Floats, total: float) -> Costs:
     return Costs(cost[::-1].copy(), weight[::-1].copy(), total)
 
 
-def alpha_floor(costs: Costs, attained: Curve, sense: int) -> float:
+def alpha_lower_bound(costs: Costs, attained: Curve, sense: int) -> float:
     """Theorem 3.4: no feasible allocation is within a smaller factor of ``attained``."""
     matched = kernels.matched_total(attained.t, attained.v, costs.cost, costs.weight)
     larger, smaller = (matched, costs.total) if sense == FAIR else (costs.total, matched)

@@ -1,13 +1,14 @@
-"""From a ledger to a result."""
+"""From a tracker to a result."""
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from fastfair._bounds import curves
-from fastfair._bounds.tracker import Ledger
+from fastfair._bounds.tracker import BoundTracker, Dual, Primal
+from fastfair._control.control import Control
 from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
@@ -15,22 +16,34 @@ from fastfair._results.curve import Curve
 from fastfair._results.result import Profile, Result
 from fastfair._results.witnesses import Allocation, Certificate, Deferred, Prices
 
+Primal_contra = TypeVar("Primal_contra", contravariant=True)
+Dual_contra = TypeVar("Dual_contra", contravariant=True)
 
-class Translator(Protocol):
+
+class Translator(Protocol[Primal_contra, Dual_contra]):
     """Turns a solver's own form of allocations and prices into a result's."""
 
-    def allocation(self, held: Any) -> Allocation:
+    def allocation(self, primal: Primal_contra) -> Allocation:
         """The witness for an allocation."""
 
-    def prices(self, priced: Any) -> Prices:
+    def prices(self, dual: Dual_contra) -> Prices:
         """The witness for prices."""
 
-    def measure(self, held: Any) -> tuple[Floats, Floats]:
+    def measure(self, primal: Primal_contra) -> tuple[Floats, Floats]:
         """An allocation's ``x`` and ``loads``, as a result reports them."""
 
 
+class Ending(NamedTuple):
+    """How a solve ended."""
+
+    method: str
+    status: str
+    eps: float
+    control: Control
+
+
 def served_users(problem: Problem) -> Bools:
-    """The users that can get more than 0. The curves in a ledger leave out the others."""
+    """The users that can get more than 0. The curves in a tracker leave out the others."""
     served = np.ones(problem.n_users, np.bool_)
     if hasattr(problem, "_reachable") and hasattr(problem, "demand"):
         served = problem._reachable & (problem.demand > 0)
@@ -48,71 +61,89 @@ def curve_of(problem: Problem, x: Floats, total_weight: float) -> Curve:
     return curves.attained_curve(x[served], problem.weight[served], total_weight, problem._sense)
 
 
-def proven_profile(problem: Problem, ledger: Ledger[Any, Any]) -> Profile:
-    """The ledger's two curves, after the users that can only get 0."""
-    assert ledger.attained is not None
-    sides = [ledger.attained, ledger.bound][:: problem._sense]
+def zero_profile(problem: Problem) -> Profile:
+    """The profile of users that can all only get 0."""
+    zero = Curve(np.array([0.0, problem.weight.sum()]), np.zeros(2))
+    return Profile(zero, zero, problem.n_users)
+
+
+def proven_profile(problem: Problem, attained: Curve, bound: Curve) -> Profile:
+    """A tracker's two curves, after the users that can only get 0."""
+    sides = [attained, bound][:: problem._sense]
     if idle := float(problem.weight[~served_users(problem)].sum()):
         sides = [Curve(np.append(0.0, side.t + idle), np.append(0.0, side.v)) for side in sides]
     return Profile(sides[0], sides[1], problem.n_users)
 
 
-def shown_prices(problem: Problem, witness: Prices | None, size: int) -> Floats:
+def fair_result(
+    problem: Problem,
+    translator: Translator[Primal, Dual],
+    tracker: BoundTracker[Primal, Dual],
+    answer: Primal,
+    ending: Ending,
+) -> Result:
+    """The result whose allocation is ``answer``, in the solver's own form, with its proof."""
+    x, loads = translator.measure(answer)
+    attained = curve_of(problem, x, tracker.total_weight)
+    tracker.add_allocation(attained, answer)
+    alpha = tracker.alpha_of(attained)
+    alpha_lower, dual = min(tracker.alpha_lower, alpha), tracker.lower_bound_prices
+    others = [primal for primal in tracker.support if primal is not answer]
+    support = Deferred(translator.allocation, others)
+    certificate = Certificate(
+        translator.allocation(answer),
+        tuple(map(translator.prices, tracker.bounds)),
+        support if ending.method == "fast" else tuple(support),  # The exact method frees its LPs.
+        None if dual is None else translator.prices(dual),
+    )
+    if ending.status != "interrupted" and alpha <= (1 + ending.eps) * alpha_lower:
+        ending = ending._replace(status="converged")
+    elif ending.status == "converged":
+        ending = ending._replace(status="stalled")
+    result = result_of(problem, "fair", (x, loads), certificate, alpha / alpha_lower - 1, ending)
+    assert tracker.attained is not None
+    result.alpha, result.alpha_lower = alpha, alpha_lower
+    result.profile = proven_profile(problem, tracker.attained, tracker.bound)
+    return result
+
+
+def result_of(
+    problem: Problem,
+    objective: str,
+    measured: tuple[Floats, Floats],
+    certificate: Certificate,
+    gap: float,
+    ending: Ending,
+) -> Result:
+    """A result that claims nothing about α. ``measured`` is its ``x`` and ``loads``."""
+    (x, loads), control = measured, ending.control
+    shown = certificate.objective[-1] if certificate.objective else certificate.lower_bound_prices
+    return Result(
+        problem=problem,
+        x=x,
+        alpha=None,
+        alpha_lower=None,
+        gap=gap,
+        status=ending.status,
+        profile=None,
+        loads=loads,
+        prices=_shown_prices(problem, shown, len(loads)),
+        unreachable=unreachable_users(problem),
+        objective=objective,
+        method=ending.method,
+        eps=ending.eps,
+        rounds=control.rounds,
+        seconds=control.seconds,
+        history=tuple(control.history),
+        _certificate=certificate,
+        _keys=problem._keys,
+    )
+
+
+def _shown_prices(problem: Problem, witness: Prices | None, size: int) -> Floats:
     """The prices that a result shows: those of the links or rows, or an assignment's machines."""
     if witness is None:
         return np.zeros(size)
     if isinstance(problem, Assignment) and witness.user is not None:
         return witness.user.copy()
     return witness.row.copy()
-
-
-def fair_result(
-    problem: Problem,
-    translator: Translator,
-    ledger: Ledger[Any, Any],
-    answer: Any,
-    *,
-    status: str,
-    method: str,
-    eps: float,
-    rounds: int,
-    seconds: float,
-) -> Result:
-    """The result whose allocation is ``answer``, in the solver's own form, with its proof."""
-    x, loads = translator.measure(answer)
-    attained = curve_of(problem, x, ledger.total_weight)
-    ledger.add_allocation(attained, answer)
-    alpha = ledger.alpha_of(attained)
-    alpha_lower = min(ledger.alpha_lower, alpha)
-    floor = None if ledger.floor is None else translator.prices(ledger.floor)
-    others = [held for held in ledger.rivals if held is not answer]
-    rivals = Deferred(translator.allocation, others)
-    certificate = Certificate(
-        translator.allocation(answer),
-        tuple(map(translator.prices, ledger.bounds)),
-        rivals if method == "fast" else tuple(rivals),  # The exact method frees its LPs.
-        floor,
-    )
-    if status in ("time_limit", "stalled") and alpha <= (1 + eps) * alpha_lower:
-        status = "converged"
-    elif status == "converged" and alpha > (1 + eps) * alpha_lower:
-        status = "stalled"
-    return Result(
-        problem=problem,
-        x=x,
-        alpha=alpha,
-        alpha_lower=alpha_lower,
-        gap=alpha / alpha_lower - 1,
-        status=status,
-        profile=proven_profile(problem, ledger),
-        loads=loads,
-        prices=shown_prices(problem, floor, len(loads)),
-        unreachable=unreachable_users(problem),
-        objective="fair",
-        method=method,
-        eps=eps,
-        rounds=rounds,
-        seconds=seconds,
-        _certificate=certificate,
-        _keys=problem._keys,
-    )

@@ -12,13 +12,13 @@ from fastfair._bounds.curves import Costs
 from fastfair._core.arrays import Floats, Longs
 from fastfair._results.curve import Curve
 
-Held = TypeVar("Held")
-Priced = TypeVar("Priced")
+Primal = TypeVar("Primal")
+Dual = TypeVar("Dual")
 
-_NOBODY = -1
+_NO_WITNESS = -1
 
 
-class Ledger(Generic[Held, Priced]):
+class BoundTracker(Generic[Primal, Dual]):
     """Collects feasible allocations and prices from any solver, and trusts nothing else about it.
 
     The best prefix (suffix) sums lie between ``attained`` and ``bound``. ``known`` is a bound that
@@ -29,24 +29,24 @@ class Ledger(Generic[Held, Priced]):
         self.sense, self.total_weight = sense, total_weight
         self.bound = known or Curve(np.zeros(1), np.zeros(1))
         self.attained: Curve | None = None
-        self.floor: Priced | None = None
-        self._bound_owner: Longs = np.full(len(self.bound.t), _NOBODY)
+        self.lower_bound_prices: Dual | None = None
+        self._bound_owner: Longs = np.full(len(self.bound.t), _NO_WITNESS)
         self._theta: Floats = np.full(len(self.bound.t), np.nan)
         self._attained_owner: Longs = np.zeros(0, np.int64)
-        self._prices: dict[int, Priced] = {}
-        self._allocations: dict[int, Held] = {}
-        self._floor_costs: Costs | None = None
+        self._prices: dict[int, Dual] = {}
+        self._allocations: dict[int, Primal] = {}
+        self._lower_bound_costs: Costs | None = None
         self._alpha_lower: float | None = 1.0
-        self._answer: tuple[Curve, Held] | None = None
+        self._answer: tuple[Curve, Primal] | None = None
         self._entries = 0
 
-    def add_bound(self, curve: Curve, witness: Priced, theta: Floats | None = None) -> None:
+    def add_bound(self, curve: Curve, witness: Dual, theta: Floats | None = None) -> None:
         """Record a bound. ``theta`` says how each corner arose, for `bound_points`."""
         theta = np.full(len(curve.t), np.nan) if theta is None else theta
         self.add_points(*curve, theta, np.zeros(len(curve.t), np.int64), [witness])
 
     def add_points(
-        self, t: Floats, v: Floats, theta: Floats, owner: Longs, witnesses: list[Priced]
+        self, t: Floats, v: Floats, theta: Floats, owner: Longs, witnesses: list[Dual]
     ) -> None:
         """The best sums are convex (concave), so the hull of all bounds is a bound."""
         t = np.concatenate((self.bound.t, t))
@@ -58,28 +58,28 @@ class Ledger(Generic[Held, Priced]):
         self._bound_owner = np.concatenate((self._bound_owner, owner + self._entries))[corners]
         self._prices = _owned(self._prices | self._numbered(witnesses), self._bound_owner)
 
-    def add_lines(self, slope: Floats, drop: Floats, owner: Longs, witnesses: list[Held]) -> None:
+    def add_lines(self, slope: Floats, drop: Floats, owner: Longs, witnesses: list[Primal]) -> None:
         """Begin with allocations whose prefix sums are at least ``slope * t - drop``."""
         assert self.attained is None
         t, v, line = kernels.highest_lines(slope, drop, self.total_weight)
         self.attained, self._attained_owner = Curve(t, v), owner[line] + self._entries
         self._allocations = _owned(self._numbered(witnesses), self._attained_owner)
 
-    def bound_points(self) -> tuple[Floats, Floats, Floats, Longs, list[Priced]]:
+    def bound_points(self) -> tuple[Floats, Floats, Floats, Longs, list[Dual]]:
         """The corners of ``bound`` that have a θ, as `add_points` takes them."""
         known = np.isfinite(self._theta)
         owner = np.searchsorted(list(self._prices), self._bound_owner[known])
         return self.bound.t[known], self.bound.v[known], self._theta[known], owner, self.bounds
 
-    def attained_owners(self) -> tuple[Longs, list[Held]]:
-        """For each piece of ``attained`` its place among the `rivals`, and those."""
-        return np.searchsorted(list(self._allocations), self._attained_owner), self.rivals
+    def attained_owners(self) -> tuple[Longs, list[Primal]]:
+        """For each piece of ``attained`` its place among the `support`, and those."""
+        return np.searchsorted(list(self._allocations), self._attained_owner), self.support
 
     def _numbered(self, witnesses: list[Any]) -> dict[int, Any]:
         first, self._entries = self._entries, self._entries + len(witnesses)
         return dict(enumerate(witnesses, first))
 
-    def add_allocation(self, curve: Curve, witness: Held) -> None:
+    def add_allocation(self, curve: Curve, witness: Primal) -> None:
         """Record a feasible allocation. It becomes the answer if none has a smaller α."""
         entry = self._entries
         if self.attained is None:
@@ -95,19 +95,23 @@ class Ledger(Generic[Held, Priced]):
         if self._answer is None or self.alpha_of(curve) <= self.alpha:
             self._answer = curve, witness
 
-    def add_floor(self, costs: Costs, witness: Priced) -> None:
+    def add_lower_bound(self, costs: Costs, witness: Dual) -> None:
         """Record prices for Theorem 3.4, if they prove more than the present ones."""
         assert self.attained is not None
-        value = curves.alpha_floor(costs, self.attained, self.sense)
+        value = curves.alpha_lower_bound(costs, self.attained, self.sense)
         if value >= self.alpha_lower:
-            self._floor_costs, self.floor, self._alpha_lower = costs, witness, value
+            self._lower_bound_costs, self.lower_bound_prices, self._alpha_lower = (
+                costs,
+                witness,
+                value,
+            )
 
     def alpha_of(self, curve: Curve) -> float:
         """The factor that the bounds prove for an attained curve."""
         return float(curves.factors(curve, self.bound, self.sense).max())
 
     @property
-    def answer(self) -> tuple[Curve, Held]:
+    def answer(self) -> tuple[Curve, Primal]:
         assert self._answer is not None
         return self._answer
 
@@ -119,21 +123,23 @@ class Ledger(Generic[Held, Priced]):
     def alpha_lower(self) -> float:
         if self._alpha_lower is None:
             self._alpha_lower = 1.0
-            if self._floor_costs is not None and self.attained is not None:
-                self._alpha_lower = curves.alpha_floor(self._floor_costs, self.attained, self.sense)
+            if self._lower_bound_costs is not None and self.attained is not None:
+                self._alpha_lower = curves.alpha_lower_bound(
+                    self._lower_bound_costs, self.attained, self.sense
+                )
         return self._alpha_lower
 
     @property
-    def bounds(self) -> list[Priced]:
+    def bounds(self) -> list[Dual]:
         """The prices that support ``bound``."""
         return list(self._prices.values())
 
     @property
-    def rivals(self) -> list[Held]:
+    def support(self) -> list[Primal]:
         """The allocations that support ``attained``."""
         return list(self._allocations.values())
 
 
-def _owned(witnesses: dict[int, Held], owners: Longs) -> dict[int, Held]:
+def _owned(witnesses: dict[int, Primal], owners: Longs) -> dict[int, Primal]:
     needed = set(owners.tolist())
     return {entry: witness for entry, witness in witnesses.items() if entry in needed}

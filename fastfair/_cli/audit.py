@@ -7,6 +7,7 @@ import dataclasses
 from typing import TYPE_CHECKING, Any
 
 from fastfair._cli import arguments, exits
+from fastfair.errors import Interrupted
 
 if TYPE_CHECKING:
     from fastfair._api.audit import Audit
@@ -48,12 +49,17 @@ def run(args: argparse.Namespace) -> int:
     notes: list[str] = []
     x = read_rates(args.rates, problem, Hints(decimal=args.decimal), notes)
     arguments.tell(args, notes)
-    found = audit(problem, x, **arguments.solving_options(args))
+    try:
+        found = audit(problem, x, **arguments.solving_options(args))
+    except Interrupted as stop:
+        found = stop.result
     if args.json:
         names = (field.name for field in dataclasses.fields(found) if field.name != "profile")
         print(json_text({name: plain(getattr(found, name)) for name in names}))
     else:
         print(_summary(problem, x, found))
+    if found.status == "interrupted":
+        return exits.INTERRUPTED
     if not found.feasible:
         return exits.FAILED
     return exits.OK if found.status == "converged" else exits.STOPPED_SHORT

@@ -6,6 +6,7 @@ import argparse
 from typing import Any
 
 from fastfair._cli import arguments, exits
+from fastfair.errors import Interrupted
 
 _DESCRIPTION = """\
 Solve one problem under each rule (fair, maxmin, proportional, throughput and
@@ -37,7 +38,14 @@ def run(args: argparse.Namespace) -> int:
     arguments.check_outputs([args.out, args.plot], [args.network, args.demands])
     if args.plot is not None:
         plot._picture_format(args.plot)
-    comparison = compare(arguments.read_problem(args), **arguments.solving_options(args))
+    try:
+        comparison = compare(arguments.read_problem(args), **arguments.solving_options(args))
+        converged = all(result.status == "converged" for result in comparison.results.values())
+        status = exits.OK if converged else exits.STOPPED_SHORT
+    except Interrupted as stop:
+        comparison, status = stop.result, exits.INTERRUPTED
+        if not comparison.results:
+            raise
     rows = [
         row | {"status": comparison.results[row["objective"]].status} for row in comparison.rows
     ]
@@ -48,4 +56,4 @@ def run(args: argparse.Namespace) -> int:
             write_csv(args.out, list(rows[0]), [list(row.values()) for row in rows])
         if args.plot is not None:
             plot.rules(comparison, args.plot)
-    return exits.OK if all(row["status"] == "converged" for row in rows) else exits.STOPPED_SHORT
+    return status

@@ -13,17 +13,13 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from fastfair._control import params
 from fastfair._control.progress import GapBar
 from fastfair._jit.internals import is_compiling
+from fastfair._results.history import Callback, SolveState
 
 Outcome = TypeVar("Outcome")
 
-# Work is counted in about nanoseconds. A thread must earn its start-up, and the calling thread
-# must not vanish into a kernel for long, or it could not watch the clock and the keyboard.
-_WORTH_A_THREAD = 1.5e6
-_TOO_LONG_TO_BLOCK = 3e7
-_POLL_SECONDS = 0.02
-_PATIENCE_SECONDS = 0.3
 _WORKER = "fastfair worker"
 
 
@@ -35,14 +31,17 @@ class Control:
         time_limit: float | None = None,
         threads: int | None = None,
         bar: GapBar | None = None,
+        callback: Callback | None = None,
     ) -> None:
         self.stop = np.zeros(1, np.uint8)
-        self.interrupted = False
+        self.interrupted = False  # by Ctrl-C
+        self.cancelled = False  # by the callback
+        self.history: list[SolveState] = []
         self.rounds = 0
         self._started = time.perf_counter()
-        self._time_limit = np.inf if time_limit is None else time_limit
+        self.time_limit = np.inf if time_limit is None else time_limit
         self._threads = threads or _usable_cores()
-        self._bar = bar
+        self._bar, self._callback = bar, callback
         self._handles_sigint = False
 
     def __enter__(self) -> Self:
@@ -68,20 +67,33 @@ class Control:
 
     def reason_to_stop(self) -> str | None:
         """The status of a solve that must end now."""
-        if self.interrupted:
+        if self.interrupted or self.cancelled:
             return "interrupted"
-        return "time_limit" if self.seconds >= self._time_limit else None
+        return "time_limit" if self.seconds >= self.time_limit else None
 
-    def show(self, gap: float, detail: str = "") -> None:
+    def report(
+        self,
+        gap: float,
+        alpha: float | None = None,
+        alpha_lower: float | None = None,
+        detail: str = "",
+    ) -> None:
+        """Tell whoever watches how the solve stands."""
+        state = SolveState(self.seconds, self.rounds, max(gap, 0.0), alpha, alpha_lower)
+        self.history.append(state)
         if self._bar is not None:
             self._bar.show(gap, detail)
+        if self._callback is not None:
+            # Only True, so that a callback which returns what it logged stops nothing.
+            verdict = self._callback(state)
+            self.cancelled |= isinstance(verdict, bool | np.bool_) and bool(verdict)
 
     def run(
         self, jobs: Sequence[Callable[[], Outcome]], work: float, *, timed: bool = True
     ) -> list[Outcome]:
         """The jobs' outcomes, in order. ``work`` is their expected total."""
         lanes = min(self._threads, len(jobs))
-        if work < (_WORTH_A_THREAD if lanes > 1 else _TOO_LONG_TO_BLOCK):
+        if work < (params.WORK_WORTH_A_THREAD if lanes > 1 else params.WORK_TOO_LONG_TO_BLOCK):
             return [job() for job in jobs]
         outcomes: list[Any] = [None] * len(jobs)
         failures: list[BaseException] = []
@@ -112,11 +124,11 @@ class Control:
         waited = 0.0
         for worker in workers:
             while worker.is_alive():
-                worker.join(_POLL_SECONDS)
-                if timed and self.seconds >= self._time_limit:
+                worker.join(params.POLL_SECONDS)
+                if timed and self.seconds >= self.time_limit:
                     self.stop[0] = 1
-                waited += _POLL_SECONDS * self.interrupted
-                if waited > _PATIENCE_SECONDS:
+                waited += params.POLL_SECONDS * self.interrupted
+                if waited > params.INTERRUPT_PATIENCE_SECONDS:
                     raise KeyboardInterrupt  # Compiling and some long steps cannot be stopped.
 
     def _on_sigint(self, number: int, frame: FrameType | None) -> None:
@@ -131,7 +143,7 @@ def _await_abandoned_workers() -> None:
     """A thread that leaves native code while Python shuts down can abort the process."""
     for thread in threading.enumerate():
         if thread.name == _WORKER and not is_compiling():
-            thread.join(3.0)
+            thread.join(params.EXIT_PATIENCE_SECONDS)
 
 
 def _usable_cores() -> int:

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
 from functools import partial
-
-import numpy as np
 
 from fastfair._bounds import outcome
 from fastfair._control.control import Control
@@ -18,7 +15,7 @@ from fastfair._exact.lp import SOLVERS, Highs, LpFactory, Stopped
 from fastfair._exact.matrices import CoveringModel, PackingModel
 from fastfair._exact.model import Model
 from fastfair._exact.polytopes import PolytopeModel
-from fastfair._exact.search import Search
+from fastfair._exact.search import ExactSolver
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._problems.covering import Covering
@@ -28,26 +25,22 @@ from fastfair._problems.sets import ConvexSet, Polytope
 from fastfair._results.result import Result
 from fastfair.errors import InputError, Interrupted, SolverError
 
-LEAST_TOLERANCE = 1e-9
-
-Progress = Callable[[float, float], object]
+DEFAULT_TOLERANCE, LEAST_TOLERANCE = 1e-7, 1e-9
 
 
 def solve_exact(
     problem: Problem,
     *,
-    tolerance: float = 1e-7,
-    time_limit: float | None = None,
-    threads: int | None = None,
-    on_progress: Progress | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    control: Control | None = None,
     lp_solver: str = "simplex",
     whole_profile: bool = False,
 ) -> Result:
     """A Pareto-efficient allocation with ``alpha <= (1 + tolerance) * alpha_lower``, by HiGHS.
 
-    ``lp_solver`` is "simplex" or "ipm". ``on_progress(alpha, alpha_lower)`` is called as the bounds
-    move. The result's ``rounds`` counts the linear programs that were solved. With
-    ``whole_profile`` the profile's bounds meet the tolerance too, not only where α needs them.
+    ``lp_solver`` is "simplex" or "ipm". The result's ``rounds`` counts the linear programs that
+    were solved. With ``whole_profile`` the profile's bounds meet the tolerance too, not only where
+    α needs them.
     """
     tolerance = checks.amount(tolerance, "tolerance", positive=True)
     if not LEAST_TOLERANCE <= tolerance < 1:
@@ -55,13 +48,10 @@ def solve_exact(
             f"tolerance is {tolerance:g}; it must be at least {LEAST_TOLERANCE:g} and below 1"
         )
     checks.choice(lp_solver, "lp_solver", SOLVERS)
-    limit = np.inf if time_limit is None else checks.amount(time_limit, "time_limit", infinite=True)
-    if threads is not None:
-        threads = checks.whole_number(threads, "threads", least=1)
     require("highspy", extra="exact", purpose="method='exact'")
-    control = Control(limit, threads)
-    new_lp = partial(Highs, control, lp_solver, tolerance, limit)
-    return solve_with(problem, new_lp, control, tolerance, on_progress, whole_profile)
+    control = control or Control()
+    new_lp = partial(Highs, control, lp_solver, tolerance, control.time_limit)
+    return solve_with(problem, new_lp, control, tolerance, whole_profile)
 
 
 def solve_with(
@@ -69,15 +59,14 @@ def solve_with(
     new_lp: LpFactory,
     control: Control,
     tolerance: float,
-    on_progress: Progress | None = None,
     whole_profile: bool = False,
 ) -> Result:
     """The exact method on any LP solver."""
-    search: Search | None = None
+    search: ExactSolver | None = None
     try:
         with control:
             model = _model_of(problem, new_lp, control)
-            search = Search(model, new_lp, control, tolerance, on_progress)
+            search = ExactSolver(model, new_lp, control, tolerance)
             search.run(whole_profile)
         status = "converged"
     except Stopped:
@@ -88,22 +77,14 @@ def solve_with(
         if status == "interrupted":
             raise Interrupted
         raise SolverError("the time limit passed before a feasible point was found")
-    result = outcome.fair_result(
-        search.model.problem,
-        search.model,
-        search.ledger,
-        search.answer,
-        status="interrupted" if control.interrupted else status,
-        method="exact",
-        eps=tolerance,
-        rounds=control.rounds,
-        seconds=control.seconds,
-    )
+    status, model = "interrupted" if control.interrupted else status, search.model
+    ending = outcome.Ending("exact", status, tolerance, control)
+    result = outcome.fair_result(model.problem, model, search.tracker, search.answer, ending)
     # A set's model works on a copy of the problem, on which it marks the users that get only 0.
     result.problem = problem
     bounds = search.model.idle_proof() + result._certificate.bounds
     result._certificate = dataclasses.replace(result._certificate, bounds=bounds)
-    if result.status == "interrupted":
+    if result.status == "interrupted" and not control.cancelled:
         raise Interrupted(lambda: result)
     return result
 

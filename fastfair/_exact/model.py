@@ -84,14 +84,14 @@ class Model(ABC):
         """Prices which show that the users left out can only get 0, where that is not plain."""
         return ()
 
-    def allocation(self, held: Point) -> Allocation:
-        return held.witness
+    def allocation(self, primal: Point) -> Allocation:
+        return primal.witness
 
-    def prices(self, priced: Prices) -> Prices:
-        return priced
+    def prices(self, dual: Prices) -> Prices:
+        return dual
 
-    def measure(self, held: Point) -> tuple[Floats, Floats]:
-        return held.x, held.loads
+    def measure(self, primal: Point) -> tuple[Floats, Floats]:
+        return primal.x, primal.loads
 
 
 def amounts_of(z: Floats) -> Amounts:

@@ -1,15 +1,15 @@
-"""Chooses which levels to solve and which become rungs, until the ledger's proof closes."""
+"""Chooses which levels to solve and which become rungs, until the tracker's proof closes."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfair._bounds import curves
-from fastfair._bounds.tracker import Ledger
+from fastfair._bounds.tracker import BoundTracker
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats
 from fastfair._exact.lp import LpFactory, Solution, solve_all
@@ -41,7 +41,7 @@ class Level(NamedTuple):
     precision: float
 
 
-class Search:
+class ExactSolver:
     """The state of one exact solve."""
 
     def __init__(
@@ -50,17 +50,18 @@ class Search:
         new_lp: LpFactory,
         control: Control,
         tolerance: float,
-        on_progress: Callable[[float, float], object] | None,
     ) -> None:
         self.model, self.control, self.sense = model, control, model.sense
-        self._new_lp, self._tolerance, self._on_progress = new_lp, tolerance, on_progress
+        self._new_lp, self._tolerance = new_lp, tolerance
         self._last_height = np.inf if self.sense == FAIR else 0.0
         self._levels: dict[float, Level] = {}
         self._lanes: list[LevelProgram] = []
         self._lane_level: dict[int, Level] = {}
         self._precision = _FIRST_GAP / 4
 
-        self.ledger: Ledger[Point, Prices] = Ledger(self.sense, model.total_weight, self._known())
+        self.tracker: BoundTracker[Point, Prices] = BoundTracker(
+            self.sense, model.total_weight, self._known()
+        )
         self.answer, quote = model.start()
         self._add_point(self.answer)
         self._add_bound(quote, self._last_height)
@@ -78,18 +79,18 @@ class Search:
         self._make_efficient()
 
     def _climb(self) -> None:
-        model, ledger = self.model, self.ledger
+        model, tracker = self.model, self.tracker
         allowed = max(_FIRST_GAP, self._tolerance)
         places = np.cumsum(np.sort(model.weight))
         self._tighten(places, allowed)
-        assert ledger.attained is not None
-        smallest, total = float(ledger.attained.at(places[0])), float(ledger.attained.v[-1])
+        assert tracker.attained is not None
+        smallest, total = float(tracker.attained.at(places[0])), float(tracker.attained.v[-1])
         ladder = LadderProgram(model, self._new_lp(True), smallest, total)
         self._add_rungs(ladder, places)
         best_gap, fruitless = np.inf, 0
         while not self._proven() and fruitless < _FRUITLESS_LADDERS:
             curve = self._solve_ladder(ladder)
-            gap = ledger.alpha / ledger.alpha_lower - 1
+            gap = tracker.alpha / tracker.alpha_lower - 1
             best_gap, fruitless = (gap, 0) if gap < 0.999 * best_gap else (best_gap, fruitless + 1)
             if curve is None or self._proven():
                 return
@@ -104,11 +105,13 @@ class Search:
                 return
 
     def _proven(self) -> bool:
-        return self.ledger.alpha <= (1 + _MARGIN * self._tolerance) * self.ledger.alpha_lower
+        return self.tracker.alpha <= (1 + _MARGIN * self._tolerance) * self.tracker.alpha_lower
 
     def _worst_places(self, curve: Curve) -> tuple[Floats, float]:
         """The peaks of how far a curve is from a proof, and the height of the highest."""
-        excess = curves.factors(curve, self.ledger.bound, self.sense) / self.ledger.alpha_lower - 1
+        excess = (
+            curves.factors(curve, self.tracker.bound, self.sense) / self.tracker.alpha_lower - 1
+        )
         padded = np.concatenate(([-np.inf], excess, [-np.inf]))
         peaks = np.flatnonzero((excess >= padded[:-2]) & (excess > padded[2:]))
         peaks = peaks[np.argsort(-excess[peaks])[:_NEW_RUNGS]]
@@ -122,7 +125,7 @@ class Search:
         places = places[places < self.model.total_weight * (1 - 1e-15)]
         budget = len(self._levels) + _LEVELS_PER_PLACE * len(places)
         while len(places) and (to_the_end or not self._proven()) and len(self._levels) < budget:
-            bound = self.ledger.bound
+            bound = self.tracker.bound
             tangent = self._best_tangents(places)[1]
             larger, smaller = (bound.at(places), tangent)[:: self.sense]
             places = places[larger > (1 + allowed) * smaller]
@@ -167,15 +170,15 @@ class Search:
 
     def _rung_value(self, height: float) -> float:
         """The best total found below this height; in a balanced problem, above it."""
-        assert self.ledger.attained is not None
+        assert self.tracker.attained is not None
         if height == self._last_height:
-            return float(self.ledger.attained.v[-1])
+            return float(self.tracker.attained.v[-1])
         return self._offset(height) + (self.sense == FAIR) * height * self.model.total_weight
 
     def _offset(self, height: float) -> float:
         """Where the tangent of this slope to the attained curve meets t = 0."""
-        assert self.ledger.attained is not None
-        t, v = self.ledger.attained
+        assert self.tracker.attained is not None
+        t, v = self.tracker.attained
         return float(self.sense * np.min(self.sense * (v - height * t)))
 
     def _solve_levels(self, heights: Sequence[float]) -> None:
@@ -198,8 +201,8 @@ class Search:
         if number == len(self._lanes):
             self._lanes.append(LevelProgram(self.model, self._new_lp(False)))
         lane, model = self._lanes[number], self.model
-        assert self.ledger.attained is not None
-        total = float(self.ledger.attained.v[-1])
+        assert self.tracker.attained is not None
+        total = float(self.tracker.attained.v[-1])
         if 0 < height < np.inf:
             smallest = min(height * model.weight.min(), model.demand.min())
             largest = min(height * model.total_weight, total) if self.sense == FAIR else total
@@ -230,21 +233,23 @@ class Search:
                 user[self.model.served] = extra
                 witness, cost = dataclasses.replace(witness, user=user), cost + extra
                 total += float(extra[extra > 0] @ self.model.demand[extra > 0])
-            self.ledger.add_floor(curves.descending_costs(cost, self.model.weight, total), witness)
+            self.tracker.add_lower_bound(
+                curves.descending_costs(cost, self.model.weight, total), witness
+            )
         self._report()
         return curve
 
     def _make_efficient(self) -> None:
         """The best total among allocations that are no worse for any user."""
-        model, ledger, lane = self.model, self.ledger, self._lanes[0]
+        model, tracker, lane = self.model, self.tracker, self._lanes[0]
         x = self.answer.x[model.served]
         least, most = (x, model.demand) if self.sense == FAIR else (np.zeros(len(x)), x)
         lane.hold(np.minimum(least, most), most, unit_for(x[x > 0].min(initial=x.max()), x.sum()))
         self._precision = self._tolerance / 100
         (solution,) = self._solve([lane])
         if len(solution.primal) and (point := model.repair(lane.z(solution), lane.x(solution))):
-            limit = max(ledger.alpha, (1 + self._tolerance) * ledger.alpha_lower)
-            if ledger.alpha_of(self._curve_of(point)) <= limit:
+            limit = max(tracker.alpha, (1 + self._tolerance) * tracker.alpha_lower)
+            if tracker.alpha_of(self._curve_of(point)) <= limit:
                 self.answer = point
 
     def _solve(self, programs: Sequence[Program]) -> list[Solution]:
@@ -281,8 +286,8 @@ class Search:
         if point is None:
             return None
         curve = self._curve_of(point)
-        self.ledger.add_allocation(curve, point)
-        self.answer = self.ledger.answer[1]
+        self.tracker.add_allocation(curve, point)
+        self.answer = self.tracker.answer[1]
         return curve
 
     def _add_bound(self, quote: Quote | None, height: float) -> None:
@@ -296,11 +301,11 @@ class Search:
             )
         else:
             bound = curves.suffix_bound(cost, model.weight, total, model.total_weight)
-        self.ledger.add_bound(bound, witness)
+        self.tracker.add_bound(bound, witness)
 
     def _report(self) -> None:
-        if self._on_progress is not None:
-            self._on_progress(self.ledger.alpha, min(self.ledger.alpha_lower, self.ledger.alpha))
+        alpha, lower = self.tracker.alpha, min(self.tracker.alpha_lower, self.tracker.alpha)
+        self.control.report(alpha / lower - 1, alpha, lower)
 
 
 def _middle_first(heights: list[float]) -> Iterable[float]:

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
+from fastfair._core.stored import State, Stored
 from fastfair.errors import InputError
 
 FAIR, BALANCED = 1, -1
@@ -17,7 +18,7 @@ FAIR, BALANCED = 1, -1
 MAX_USERS = 100_000_000
 
 
-class Problem:
+class Problem(Stored):
     """Checked, read-only arrays.
 
     A fair problem wants large prefix sums, and a balanced one small suffix sums.
@@ -46,8 +47,11 @@ class Problem:
                 if isinstance(part, np.ndarray):
                     part.flags.writeable = False
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+    def _private_state(self) -> State:
+        return {"keys": self._keys}
+
+    def _restore(self, private: State) -> None:
+        self._keys = private["keys"]
         self._freeze()
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from fastfair._core import checks
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
+from fastfair._core.stored import State
 from fastfair._problems import flow_input
 from fastfair._problems.base import FAIR, Problem, user_demands, user_weights
-from fastfair._problems.flow_input import NO_PATHS, GivenPaths, Links
+from fastfair._problems.flow_input import NO_PATHS, GivenPaths, Links, Users
 from fastfair._problems.network import Network, find_sorted
 from fastfair.errors import InputError
 
@@ -43,6 +44,7 @@ class Flow(Problem):
     source: Ints
     target: Ints
     demand: Floats
+    _coordinates: Floats | None = None  # where a file places the nodes, for drawing
 
     def __init__(
         self,
@@ -68,7 +70,7 @@ class Flow(Problem):
                     raise InputError("commodities maps pairs to demands, so leave out demand=")
                 demand = list(commodities.values())
         through = flow_input.relaying_nodes(position, no_through)
-        self._build(links, source, target, demand, weight, paths, through)
+        self._build(links, through, source, target, demand=demand, weight=weight, paths=paths)
 
     @classmethod
     def from_arrays(
@@ -118,7 +120,7 @@ class Flow(Problem):
         """For callers in this package, whose links and node positions are already checked."""
         flow = cls.__new__(cls)
         relays = np.ones(len(links.nodes), np.bool_) if through is None else through
-        flow._build(links, source, target, demand, weight, paths, relays)
+        flow._build(links, relays, source, target, demand=demand, weight=weight, paths=paths)
         return flow
 
     @property
@@ -143,6 +145,18 @@ class Flow(Problem):
     def __repr__(self) -> str:
         return f"Flow({self.n_nodes} nodes, {self.n_arcs} arcs, {self.n_users} users)"
 
+    def _private_state(self) -> State:
+        own = {"through": self._through, "paths": tuple(self._paths)}
+        return super()._private_state() | own | {"coordinates": self._coordinates}
+
+    def _restore(self, private: State) -> None:
+        links = Links(self.nodes, self.tail, self.head, self.capacity, self.shared)
+        users = Users(self.source, self.target, self.demand, self.weight)
+        network = Network(links, private["through"])
+        self._assemble(links, network, users, GivenPaths(*private["paths"]))
+        self._coordinates = private["coordinates"]
+        super()._restore(private)
+
     def _labelled(self, first: Ints, second: Ints) -> Iterator[tuple[Hashable, Hashable]]:
         for u, v in zip(first.tolist(), second.tolist(), strict=True):
             yield self.nodes[u], self.nodes[v]
@@ -155,12 +169,13 @@ class Flow(Problem):
     def _build(
         self,
         links: Links,
+        through: Bools,
         source: Ints,
         target: Ints,
+        *,
         demand: Any,
         weight: Any,
         paths: Any,
-        through: Bools,
     ) -> None:
         self.nodes, self.source, self.target = links.nodes, source, target
         if len(source) == 0:
@@ -171,32 +186,16 @@ class Flow(Problem):
             flow_input.per_user(values, name, self._labelled(source, target))
             for name, values in (("demand", demand), ("weight", weight), ("paths", paths))
         )
-        self._assemble(
-            links,
-            Network(links.tail, links.head, links.capacity, links.shared, through),
-            source,
-            target,
-            user_demands(demand, len(source), self._describe),
-            user_weights(weight, len(source), self._describe),
-            paths if isinstance(paths, GivenPaths) else self._read_paths(paths),
-            through,
-        )
+        demand = user_demands(demand, len(source), self._describe)
+        users = Users(source, target, demand, user_weights(weight, len(source), self._describe))
+        given = paths if isinstance(paths, GivenPaths) else self._read_paths(paths)
+        self._assemble(links, Network(links, through), users, given)
 
-    def _assemble(
-        self,
-        links: Links,
-        network: Network,
-        source: Ints,
-        target: Ints,
-        demand: Floats,
-        weight: Floats,
-        paths: GivenPaths,
-        through: Bools,
-    ) -> None:
+    def _assemble(self, links: Links, network: Network, users: Users, paths: GivenPaths) -> None:
         """Join parts that are each valid, and check what depends on several."""
-        self.nodes, self.tail, self.head, self.capacity, self.shared = links
-        self.source, self.target, self.demand, self.weight = source, target, demand, weight
-        self._network, self._paths, self._through = network, paths, through
+        self.nodes, self.tail, self.head, self.capacity, self.shared = links[:5]
+        self.source, self.target, self.demand, self.weight = users
+        self._network, self._paths, self._through = network, paths, network.through
         self._hop_arc: Longs = np.zeros(0, np.int64)
         if len(paths.user):
             self._check_paths()

@@ -25,6 +25,15 @@ class Links(NamedTuple):
     shared: bool
 
 
+class Users(NamedTuple):
+    """The checked fields of a flow's users."""
+
+    source: Ints
+    target: Ints
+    demand: Floats
+    weight: Floats
+
+
 class GivenPaths(NamedTuple):
     """Path p belongs to ``user[p]`` and visits ``node[start[p]:start[p + 1]]``.
 

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
+from fastfair._problems.flow_input import Links
 
 
 class Network:
@@ -19,10 +20,9 @@ class Network:
     ``departure[node]``, which nothing enters: shortest paths then need no special case.
     """
 
-    def __init__(
-        self, tail: Ints, head: Ints, capacity: Floats, shared: bool, through: Bools
-    ) -> None:
-        """Link k joins ``tail[k]`` to ``head[k]``, and also goes back if ``shared``."""
+    def __init__(self, links: Links, through: Bools) -> None:
+        tail, head, capacity, shared = links.tail, links.head, links.capacity, links.shared
+        self.through = through
         self.n_nodes = n_nodes = len(through)
         first = np.where(shared, np.minimum(tail, head), tail).astype(np.int64)
         second = np.where(shared, np.maximum(tail, head), head)

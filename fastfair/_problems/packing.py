@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core import checks
+from fastfair._core.stored import State
 from fastfair._problems.base import FAIR, Problem, nonnegative_matrix, user_demands, user_weights
 from fastfair.errors import InputError
 
@@ -41,8 +42,15 @@ class Packing(Problem):
             raise InputError("there are no users: A has no columns, or utility has no rows")
         self.demand = user_demands(demand, n_users, self._describe)
         self.weight = user_weights(weight, n_users, self._describe)
+        self._find_usable()
 
-        users_served = np.bincount(self.utility.indices, minlength=n_variables)
+    def _restore(self, private: State) -> None:
+        self._find_usable()
+        super()._restore(private)
+
+    def _find_usable(self) -> None:
+        """Note which variables can carry anything, and check that something limits each user."""
+        users_served = np.bincount(self.utility.indices, minlength=self.n_variables)
         if (shared := np.flatnonzero(users_served > 1)).size:
             raise InputError(
                 f"variable {shared[0]} serves {users_served[shared[0]]} users, but each column of "

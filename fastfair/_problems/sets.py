@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
+from fastfair._core.stored import State
 from fastfair._problems.base import BALANCED, FAIR, Problem, user_weights
 from fastfair.errors import InputError
 
@@ -19,7 +20,18 @@ _GOALS = {"fair": FAIR, "balanced": BALANCED}
 _ON_THE_BORDER = 1e-9
 
 
-class Polytope(Problem):
+class _Set(Problem):
+    """A problem whose goal is its user's choice."""
+
+    def _private_state(self) -> State:
+        return super()._private_state() | {"sense": self._sense}
+
+    def _restore(self, private: State) -> None:
+        self._sense = private["sense"]
+        super()._restore(private)
+
+
+class Polytope(_Set):
     """The points ``x = image @ z`` with ``A z <= b``, ``A_eq z = b_eq`` and ``x >= 0``.
 
     Entries may have any sign. Each variable lies between ``lower`` and ``upper``: one number for
@@ -72,7 +84,7 @@ class Polytope(Problem):
         return f"Polytope({self.n_users} users, {self.n_variables} variables, {rows} rows)"
 
 
-class ConvexSet(Problem):
+class ConvexSet(_Set):
     """The points x between ``lower`` and ``upper`` that a separation oracle accepts.
 
     ``separate(x)`` returns None if x is in the set. Otherwise it returns ``(a, b)`` such that

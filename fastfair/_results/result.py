@@ -12,16 +12,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats, Longs
+from fastfair._core.stored import State, Stored
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
 from fastfair._results.curve import Curve
+from fastfair._results.history import SolveState
 from fastfair._results.witnesses import Amounts, Certificate, Routing
 from fastfair.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Profile:
+class Profile(Stored):
     """Proven bounds on the best prefix sums (for covering and assignment, suffix sums).
 
     ``lower[j - 1]`` and ``upper[j - 1]`` bound the best total of the j poorest (busiest) users.
@@ -56,6 +58,13 @@ class Profile:
         where = np.minimum(where, total)
         return self._lower.at(where), self._upper.at(where)
 
+    def _private_state(self) -> State:
+        return {"lower": tuple(self._lower), "upper": tuple(self._upper), "users": self._n_users}
+
+    def _restore(self, private: State) -> None:
+        lower, upper = Curve(*private["lower"]), Curve(*private["upper"])
+        vars(self).update(_lower=lower, _upper=upper, _n_users=private["users"])
+
     def __iter__(self) -> Iterator[Floats]:
         return iter((self.lower, self.upper))
 
@@ -65,7 +74,7 @@ class Profile:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Result:
+class Result(Stored):
     """A feasible allocation, with what is proven about it. `fastfair.verify` rechecks it.
 
     ``x`` is each user's allocation, or each machine's load. It is within the factor ``alpha`` of
@@ -76,7 +85,8 @@ class Result:
     None unless they were asked for.
 
     ``loads`` and ``prices`` have an entry per link or row (for an assignment, per machine).
-    ``unreachable`` lists the users that nothing can serve.
+    ``unreachable`` lists the users that nothing can serve. ``history`` has the bounds after each
+    batch of rounds.
     """
 
     problem: Problem
@@ -94,21 +104,24 @@ class Result:
     eps: float
     rounds: int
     seconds: float
+    history: tuple[SolveState, ...] = ()
     _certificate: Certificate
     _keys: tuple[Hashable, ...] | None = field(default=None)
 
     @cached_property
     def z(self) -> Any:
         """The variables of a matrix problem. For an assignment: fractions, jobs × machines."""
-        held = self._certificate.allocation
-        if not isinstance(held, Amounts):
+        primal = self._certificate.allocation
+        if not isinstance(primal, Amounts):
             return None
         if isinstance(self.problem, Assignment):
             times = self.problem.times
-            jobs = np.searchsorted(times.indptr, held.index, side="right") - 1
-            return sp.csr_array((held.value, (jobs, times.indices[held.index])), shape=times.shape)
+            jobs = np.searchsorted(times.indptr, primal.index, side="right") - 1
+            return sp.csr_array(
+                (primal.value, (jobs, times.indices[primal.index])), shape=times.shape
+            )
         variables = np.zeros(self.problem.n_variables)
-        variables[held.index] = held.value
+        variables[primal.index] = primal.value
         return variables
 
     @cached_property
@@ -181,6 +194,13 @@ class Result:
         from fastfair._io.export.graph_output import to_networkx
 
         return to_networkx(self, graph)
+
+    def _private_state(self) -> State:
+        return {"certificate": self._certificate.to_plain(), "keys": self._keys}
+
+    def _restore(self, private: State) -> None:
+        self._certificate = Certificate.from_plain(private["certificate"])
+        self._keys = private["keys"]
 
     @cached_property
     def _routes_by_user(self) -> tuple[Longs, Longs]:

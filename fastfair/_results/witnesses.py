@@ -42,18 +42,17 @@ Allocation = Routing | Amounts
 class Deferred(Sequence[Allocation]):
     """Allocations in a solver's own form. Few callers need them, so they are converted on use."""
 
-    def __init__(self, convert: Callable[[Any], Allocation], held: Sequence[Any]) -> None:
-        self._convert, self._held = convert, held
+    def __init__(self, convert: Callable[[Any], Allocation], primal: Sequence[Any]) -> None:
+        self._convert, self._held = convert, primal
 
     def __len__(self) -> int:
         return len(self._held)
 
     def __getitem__(self, index: Any) -> Any:
-        held = self._held[index]
-        return tuple(map(self._convert, held)) if isinstance(index, slice) else self._convert(held)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return tuple, (self[:],)
+        primal = self._held[index]
+        return (
+            tuple(map(self._convert, primal)) if isinstance(index, slice) else self._convert(primal)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,16 +84,44 @@ class Certificate:
     """All that is needed to recheck a result.
 
     ``allocation`` is the answer. ``bounds`` prove one side of the profile, and so ``alpha``.
-    ``rivals`` are feasible allocations that, with the answer, attain the other side. Against that
-    side, ``floor`` proves ``alpha_lower`` by Theorem 3.4; without it only 1 is claimed.
+    ``support`` holds feasible allocations that, with the answer, attain the other side. Against
+    that side, ``lower_bound_prices`` prove ``alpha_lower`` by Theorem 3.4, or else it is 1.
     ``objective`` proves the gap of an objective other than "fair".
     """
 
     allocation: Allocation
     bounds: tuple[Prices, ...] = ()
-    rivals: Sequence[Allocation] = ()
-    floor: Prices | None = None
+    support: Sequence[Allocation] = ()
+    lower_bound_prices: Prices | None = None
     objective: tuple[Prices, ...] = ()
+
+    def to_plain(self) -> dict[str, Any]:
+        """Builtin values and arrays, for a pickle."""
+        lower = self.lower_bound_prices
+        return {
+            "allocation": vars(self.allocation),
+            "bounds": list(map(vars, self.bounds)),
+            "support": list(map(vars, self.support)),
+            "lower_bound_prices": None if lower is None else vars(lower),
+            "objective": list(map(vars, self.objective)),
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> Certificate:
+        def allocation(parts: dict[str, Any]) -> Allocation:
+            return Amounts(**parts) if "index" in parts else Routing(**parts)
+
+        def prices(parts: dict[str, Any]) -> Prices:
+            return CutPrices(**parts) if "probe" in parts else Prices(**parts)
+
+        lower = plain["lower_bound_prices"]
+        return cls(
+            allocation(plain["allocation"]),
+            tuple(map(prices, plain["bounds"])),
+            tuple(map(allocation, plain["support"])),
+            None if lower is None else prices(lower),
+            tuple(map(prices, plain["objective"])),
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -27,9 +27,9 @@ class Evidence:
         # How far two sums of the same weights, taken in different orders, can lie apart.
         self.rounding = 4 * np.finfo(np.float64).eps * np.sqrt(problem.n_users)
         self.answer = self._running_sums(x)
-        self.rivals = [
+        self.support = [
             checker.measure(rival, f"rival {number}")
-            for number, rival in enumerate(certificate.rivals)
+            for number, rival in enumerate(certificate.support)
         ]
         self.bound = curves.hull(self._bound_points(), self.sense)
 
@@ -46,7 +46,7 @@ class Evidence:
 
     def check_alpha_lower(self, claimed: float) -> None:
         proven = 1.0
-        if (prices := self.certificate.floor) is not None:
+        if (prices := self.certificate.lower_bound_prices) is not None:
             cost, total = self.checker.unit_costs(prices)
             if prices.user is not None and np.isfinite(self.demand).any():
                 extra = basics.vector(prices.user, len(cost), "the prices of the demands")
@@ -121,6 +121,6 @@ class Evidence:
         places = t + self.sense * blur
         better = np.maximum if self.sense == FAIR else np.minimum
         best = np.asarray(np.interp(places, *self.answer))
-        for x in self.rivals:
+        for x in self.support:
             better(best, np.interp(places, *self._running_sums(x)), out=best)
         return best

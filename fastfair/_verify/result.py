@@ -103,7 +103,9 @@ def _equal(first: Any, second: Any) -> bool:
 def _check_views(problem: Problem, result: Result) -> None:
     """``prices``, ``z`` and ``rates`` repeat what the witnesses hold."""
     certificate = result._certificate
-    shown = certificate.floor or (certificate.objective[-1] if certificate.objective else None)
+    shown = certificate.lower_bound_prices or (
+        certificate.objective[-1] if certificate.objective else None
+    )
     if shown is None:
         prices: Any = np.zeros(len(result.loads))
     else:

@@ -60,3 +60,6 @@ __all__ = [
     "suffix_sums",
     "weighted_average",
 ]
+
+# Pickles then name these tuples by their public home.
+Average.__module__ = FlowAverage.__module__ = Optimum.__module__ = __name__

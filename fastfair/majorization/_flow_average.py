@@ -46,7 +46,7 @@ def flow_average(problem: Flow) -> FlowAverage:
         raise InputError("Theorem 3.8 is for users of equal weight; use ff.solve for weights")
     result = solve_exact(problem, whole_profile=True)
     assert result.profile is not None
-    witnesses = (result._certificate.allocation, *result._certificate.rivals)
+    witnesses = (result._certificate.allocation, *result._certificate.support)
     flows = [_Flow(problem, routing) for routing in witnesses if isinstance(routing, Routing)]
 
     network, n_users = problem._network, problem.n_users

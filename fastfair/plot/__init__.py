@@ -17,9 +17,10 @@ from fastfair._problems.flow import Flow
 from fastfair._results.result import Result
 from fastfair.errors import InputError
 from fastfair.plot._curves import draw_prefixes, draw_rules
+from fastfair.plot._history import draw_history
 from fastfair.plot._network import draw_network
 
-__all__ = ["network", "overview", "prefixes", "rules"]
+__all__ = ["history", "network", "overview", "prefixes", "rules"]
 
 _FORMATS = ("png", "svg", "pdf")
 
@@ -54,6 +55,16 @@ def overview(result: Result, path: FilePath | None = None, *, figure: Any = None
     left, right = figure.subfigures(1, 2, width_ratios=(2, 3), wspace=0.03)
     draw_prefixes(left, result)
     draw_network(right, result)
+    return _finish(figure, path)
+
+
+def history(result: Result, path: FilePath | None = None, *, figure: Any = None) -> Any:
+    """The bounds on α as they close, and the gap. For another objective, the gap alone."""
+    _check(result)
+    if not result.history:
+        raise InputError("this result has no history: it took no rounds, or an older file holds it")
+    figure = _figure(figure, 6.4, 5.2)
+    draw_history(figure, result)
     return _finish(figure, path)
 
 

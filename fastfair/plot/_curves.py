@@ -13,7 +13,7 @@ from fastfair._problems.base import FAIR, Problem
 from fastfair._results.result import Profile, Result
 
 # Okabe and Ito's palette, which stays distinct for the colour-blind.
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _BEST, _MARK = "#555555", "#D55E00"
 _POINTS = 1500
@@ -48,7 +48,7 @@ def draw_prefixes(figure: Any, result: Result) -> None:
     top.plot(
         across, best, color=_BEST, ls="--", lw=1.3, label="best possible for each group (a bound)"
     )
-    top.plot(across, from_zero(attained), color=_COLOURS[0], lw=2, label="this allocation")
+    top.plot(across, from_zero(attained), color=COLOURS[0], lw=2, label="this allocation")
     top.plot(percent[[worst, worst]], (attained[worst], best[worst + 1]), "o-", color=_MARK, ms=4)
     top.set(
         ylabel="their total rate" if fair else "their total load", xlim=(0, 101), ylim=(0, None)
@@ -60,7 +60,7 @@ def draw_prefixes(figure: Any, result: Result) -> None:
 
     finite = np.isfinite(factor)
     ceiling = 1 + 1.45 * max(factor[finite].max(initial=1) - 1, 0.01)
-    bottom.plot(percent[finite], factor[finite], color=_COLOURS[0], lw=2)
+    bottom.plot(percent[finite], factor[finite], color=COLOURS[0], lw=2)
     group = _group(problem, t[worst], t[-1])
     height = factor[worst] if finite[worst] else 1 + (ceiling - 1) / 1.45
     bottom.plot(percent[worst], height, "o" if finite[worst] else "^", color=_MARK, clip_on=False)
@@ -81,7 +81,7 @@ def draw_rules(figure: Any, results: Mapping[str, Result]) -> None:
     problem = next(iter(results.values())).problem
     fair = problem._sense == FAIR
     for index, (name, result) in enumerate(results.items()):
-        style = {"color": _COLOURS[index % 6], "ls": _DASHES[index % 5], "lw": 1.8}
+        style = {"color": COLOURS[index % 6], "ls": _DASHES[index % 5], "lw": 1.8}
         style["zorder"] = 10 - index
         share, weight = _sorted_shares(problem, result.x)
         shown = _sample(len(share))

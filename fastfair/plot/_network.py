@@ -16,7 +16,7 @@ from fastfair.plot._layout import positions
 
 _NAMED_BOTTLENECKS = 6
 _MOST_NODES_TO_NAME = 45
-_COLOURS = ("#c3ced8", "#7fa9cb", "#f0c05a", "#e2792f", "#b2182b")
+COLOURS = ("#c3ced8", "#7fa9cb", "#f0c05a", "#e2792f", "#b2182b")
 # Names come from users' files, and "$x$" is not mathematics.
 _LITERAL = {"parse_math": False, "usetex": False}
 _LABEL = {"textcoords": "offset points", "ha": "center", "va": "center", "fontsize": 8, **_LITERAL}
@@ -43,7 +43,7 @@ def draw_network(figure: Any, result: Result) -> None:
     lines = LineCollection(
         list(segments[order]),
         array=colour[order],
-        cmap=LinearSegmentedColormap.from_list("load", _COLOURS),
+        cmap=LinearSegmentedColormap.from_list("load", COLOURS),
         clim=(0, top),
         linewidths=width[order],
         capstyle="round",

@@ -240,14 +240,14 @@ def test_ctrl_c_cancels_the_work_that_waits():
 
 
 def test_ctrl_c_is_not_taken_for_a_failed_problem(monkeypatch):
-    solve_fast, calls = runs.solve_fast, itertools.count(1)
+    solve_cold, calls = runs.solve_cold, itertools.count(1)
 
     def interrupting(*arguments):
         next(calls)
         signal.raise_signal(signal.SIGINT)
-        return solve_fast(*arguments)
+        return solve_cold(*arguments)
 
-    monkeypatch.setattr(runs, "solve_fast", interrupting)
+    monkeypatch.setattr(runs, "solve_cold", interrupting)
     with pytest.raises(KeyboardInterrupt):
         ff.solve_many(MATRICES)
     assert next(calls) == 2

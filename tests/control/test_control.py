@@ -11,7 +11,7 @@ import pytest
 from sharing_cases import mesh, solve_and_verify, users_left_with_room
 
 import fastfair as ff
-from fastfair._fast.driver import Search
+from fastfair._fast.driver import Driver
 
 
 @pytest.fixture(scope="module")
@@ -41,14 +41,14 @@ def test_a_time_limit_stops_kernels_in_mid_round():
 
 @pytest.mark.parametrize("reports", [1, 12])
 def test_ctrl_c_carries_the_best_answer_so_far(problem, monkeypatch, reports):
-    record, seen = Search.record, []
+    record, seen = Driver.record, []
 
     def interrupt(search, *arguments):
         seen.append(record(search, *arguments))
         if len(seen) == reports:
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(Search, "record", interrupt)
+    monkeypatch.setattr(Driver, "record", interrupt)
     with pytest.raises(KeyboardInterrupt) as caught:
         ff.solve(problem)
     assert caught.value.result.status == "interrupted"

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import fastfair as ff
+from fastfair._control.control import Control
 from fastfair._exact.method import solve_exact
 from fastfair._exact.split_flow import split_flow
 
@@ -134,8 +135,11 @@ def test_splitting_drops_cycles_and_flow_from_nowhere():
 
 def test_threads_do_not_change_the_answer_and_results_pickle():
     seen = []
-    one = solved(grid(3), threads=1, on_progress=lambda *bounds: seen.append(bounds))
-    two = pickle.loads(pickle.dumps(solve_exact(grid(3), threads=2)))
+    one = solved(
+        grid(3),
+        control=Control(threads=1, callback=lambda s: seen.append((s.alpha, s.alpha_lower))),
+    )
+    two = pickle.loads(pickle.dumps(ff.solve(grid(3), method="exact", threads=2)))
     ff.verify(grid(3), two)
     assert np.array_equal(one.x, two.x)
     assert all(lower - 1e-9 <= one.alpha <= alpha + 1e-7 for alpha, lower in seen)
@@ -145,7 +149,7 @@ def test_threads_do_not_change_the_answer_and_results_pickle():
 @pytest.mark.parametrize("time_limit", [0, 0.3])
 def test_a_time_limit_leaves_a_feasible_answer_with_true_bounds(time_limit):
     problem = grid(9)
-    result = solve_exact(problem, time_limit=time_limit)
+    result = ff.solve(problem, method="exact", time_limit=time_limit)
     ff.verify(problem, result)
     assert result.status == "time_limit"
     assert result.x.min() > 0 and result.alpha < np.inf
@@ -155,7 +159,9 @@ def test_ctrl_c_carries_the_answer_so_far():
     problem = grid(9)
     timer = threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT))
     with pytest.raises(ff.Interrupted) as caught:
-        solve_exact(problem, on_progress=lambda *_: timer.ident or timer.start(), time_limit=60)
+        ff.solve(
+            problem, method="exact", callback=lambda *_: timer.ident or timer.start(), time_limit=60
+        )
     assert caught.value.result.status == "interrupted"
     ff.verify(problem, caught.value.result)
 
@@ -168,8 +174,14 @@ def test_highspy_is_asked_for_by_name(monkeypatch):
 
 @pytest.mark.parametrize(
     "options",
-    [{"tolerance": 0}, {"tolerance": 1}, {"time_limit": -1}, {"threads": 0}, {"lp_solver": "x"}],
+    [{"tolerance": 0}, {"tolerance": 1}, {"lp_solver": "x"}],
 )
 def test_bad_options_are_named(options):
     with pytest.raises(ff.InputError, match=next(iter(options))):
         solve_exact(grid(2), **options)
+
+
+@pytest.mark.parametrize("options", [{"time_limit": -1}, {"threads": 0}])
+def test_bad_limits_are_named(options):
+    with pytest.raises(ff.InputError, match=next(iter(options))):
+        ff.solve(grid(2), method="exact", **options)

@@ -107,7 +107,7 @@ def test_kernels_run_where_no_cache_can_be_written(package):
 
 def test_kernels_run_and_say_so_where_numba_has_changed(package):
     script = (
-        "import numba.core.caching as c; del c.FunctionCache;"
+        "import numba.core.caching as c; c.IndexDataCacheFile.__init__ = lambda *_, **__: None;"
         "from fastfair.near.outer import outer; print(outer())"
     )
     done = run(package, script)

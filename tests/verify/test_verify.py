@@ -93,12 +93,15 @@ TAMPERINGS = {
         "the allocation",
     ),
     "rival": (
-        lambda r: with_proof(r, rivals=(overdone(r._certificate.allocation, r.problem._sense),)),
+        lambda r: with_proof(r, support=(overdone(r._certificate.allocation, r.problem._sense),)),
         "rival 0",
     ),
-    "no rivals": (lambda r: with_proof(r, rivals=()), "alpha_lower is"),
+    "no support": (lambda r: with_proof(r, support=()), "alpha_lower is"),
     "no bounds": (lambda r: with_proof(r, bounds=()), "alpha is"),
-    "no floor": (lambda r: replace(with_proof(r, floor=None), prices=0 * r.prices), "alpha_lower"),
+    "no prices for the lower bound": (
+        lambda r: replace(with_proof(r, lower_bound_prices=None), prices=0 * r.prices),
+        "alpha_lower",
+    ),
     "skewed bounds": (
         lambda r: with_proof(r, bounds=tuple(map(skewed, r._certificate.bounds))),
         "alpha is|do not balance|earns",
@@ -170,8 +173,10 @@ def test_both_directions_of_a_shared_link_count():
 
 def test_an_overload_of_a_tiny_row_is_not_lost_beside_a_huge_one():
     result = solve_exact(ff.Packing(np.eye(2), [1e-9, 1e9]))
-    refused(with_proof(result, rivals=(Amounts(np.arange(2), np.array([1.00001e-9, 1])),)), "row 0")
-    refused(with_proof(result, rivals=(Amounts(np.array([1, 1]), np.ones(2)),)), "twice")
+    refused(
+        with_proof(result, support=(Amounts(np.arange(2), np.array([1.00001e-9, 1])),)), "row 0"
+    )
+    refused(with_proof(result, support=(Amounts(np.array([1, 1]), np.ones(2)),)), "twice")
 
 
 def test_covering_prices_must_be_dual_feasible():

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
+from fastfair._core.stored import Stored
 from fastfair._discrete.facilities.rounding import round_sites
 from fastfair._discrete.facilities.search import search_sites
 from fastfair._discrete.facilities.sites import Sites
@@ -20,7 +21,7 @@ from fastfair.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Placement:
+class Placement(Stored):
     """The sites that `locate` opens.
 
     Attributes:

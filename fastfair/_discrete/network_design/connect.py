@@ -12,6 +12,7 @@ import numpy as np
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
+from fastfair._core.stored import Stored
 from fastfair._discrete.limits import BUDGET_SLACK, deadline_after
 from fastfair._discrete.network_design.cables import ROOT, Cables, Tree
 from fastfair._discrete.network_design.matching import match_cables
@@ -21,7 +22,7 @@ from fastfair.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design:
+class Design(Stored):
     """The network that `connect` buys.
 
     Attributes:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastfair._core.arrays import Floats, Ints
 from fastfair._core.checks import amount
+from fastfair._core.stored import State, Stored
 from fastfair._discrete.scheduling.jobs import machine_count
 from fastfair._discrete.scheduling.kernels.list_scheduling import send_in_turn, send_to_lightest
 from fastfair._discrete.scheduling.load_bounds import poured_bound, worst_ratio
@@ -32,7 +33,7 @@ def graham(sizes: Floats, loads: Floats) -> Ints:
     return machine
 
 
-class OnlineScheduler:
+class OnlineScheduler(Stored):
     """Places jobs on identical machines one at a time, by Graham's rule.
 
     After every job the loads are (2 − 1/m)-balanced against the best schedule in hindsight
@@ -44,6 +45,14 @@ class OnlineScheduler:
         self._largest: list[float] = []  # a heap of the m largest sizes: all that the proof needs
         self._others = 0.0
         self._jobs = 0
+
+    def _private_state(self) -> State:
+        return {
+            name: getattr(self, f"_{name}") for name in ("lightest", "largest", "others", "jobs")
+        }
+
+    def _restore(self, private: State) -> None:
+        vars(self).update({f"_{name}": value for name, value in private.items()})
 
     def add(self, size: float) -> int:
         """Place one job, and return its machine."""

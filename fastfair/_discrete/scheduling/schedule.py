@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from fastfair._core.arrays import Floats, Ints
 from fastfair._core.checks import amount, choice, whole_number
+from fastfair._core.stored import Stored
 from fastfair._discrete.scheduling.frontier import Shortlist, only, widen
 from fastfair._discrete.scheduling.graham import graham
 from fastfair._discrete.scheduling.jobs import Jobs, checked_jobs
@@ -22,7 +23,7 @@ METHODS = ("greedy", "lpt", "ptas", "exact")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Schedule:
+class Schedule(Stored):
     """Where each job runs, and how balanced that is.
 
     Attributes:

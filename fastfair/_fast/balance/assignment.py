@@ -6,7 +6,7 @@ import numpy as np
 
 from fastfair._core.arrays import Floats
 from fastfair._fast.balance.kernels import job_sweeps
-from fastfair._fast.balance.model import Epoch, Held, Outcome, Point, Priced, spread
+from fastfair._fast.balance.model import Dual, Epoch, Outcome, Point, Primal, spread
 from fastfair._problems.assignment import Assignment
 from fastfair._results.witnesses import Amounts, Prices
 
@@ -29,7 +29,7 @@ class AssignmentModel:
         x = np.zeros(len(self.weight))
         chosen = job_sweeps.place_greedily(self._jobs, self.weight, least_total, x)
         price = np.ones(len(x))
-        return self._outcome(Held(Amounts(chosen, np.ones(len(chosen))), x), price, price, 1)
+        return self._outcome(Primal(Amounts(chosen, np.ones(len(chosen))), x), price, price, 1)
 
     def advance(self, point: Point, epoch: Epoch) -> Outcome:
         share, lag = spread(point.z, self.n_variables), np.zeros(self.n_variables)
@@ -41,20 +41,20 @@ class AssignmentModel:
             price, lag_weight = machines.price_sum / counted, 1 / counted
         x = np.zeros(len(self.weight))
         z = Amounts(*job_sweeps.whole_jobs(self._jobs, share, lag, lag_weight, x))
-        return self._outcome(Held(z, x), price, np.maximum(price, epoch.least_price), done)
+        return self._outcome(Primal(z, x), price, np.maximum(price, epoch.least_price), done)
 
-    def _outcome(self, held: Held, price: Floats, proving: Floats, rounds: int) -> Outcome:
-        priced = Priced(proving, _NO_ROWS, job_sweeps.cheapest_total(self._jobs, proving))
-        return Outcome(Point(*held, _NO_ROWS, price, _NO_ROWS), held, priced, rounds)
+    def _outcome(self, primal: Primal, price: Floats, proving: Floats, rounds: int) -> Outcome:
+        dual = Dual(proving, _NO_ROWS, job_sweeps.cheapest_total(self._jobs, proving))
+        return Outcome(Point(*primal, _NO_ROWS, price, _NO_ROWS), primal, dual, rounds)
 
-    def polish(self, held: Held) -> Held:
-        return held
+    def polish(self, primal: Primal) -> Primal:
+        return primal
 
-    def allocation(self, held: Held) -> Amounts:
-        return held.z
+    def allocation(self, primal: Primal) -> Amounts:
+        return primal.z
 
-    def prices(self, priced: Priced) -> Prices:
-        return Prices(np.zeros(0), priced.price)
+    def prices(self, dual: Dual) -> Prices:
+        return Prices(np.zeros(0), dual.price)
 
-    def loads(self, held: Held) -> Floats:
-        return held.x.copy()
+    def loads(self, primal: Primal) -> Floats:
+        return primal.x.copy()

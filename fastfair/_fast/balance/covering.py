@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._fast.balance.kernels import cover_repair, cover_sweeps
 from fastfair._fast.balance.kernels.cover_sweeps import Columns, Rows
-from fastfair._fast.balance.model import Epoch, Held, Outcome, Point, Priced, nonzero, spread
+from fastfair._fast.balance.model import Dual, Epoch, Outcome, Point, Primal, nonzero, spread
 from fastfair._problems.covering import Covering
 from fastfair._results.witnesses import Amounts, Prices
 
@@ -55,10 +55,10 @@ class CoveringModel:
             crowd = np.bincount(machine, minlength=len(price)) / self.weight
             z = 1 / np.maximum.reduceat(size * crowd[machine], start[:-1].astype(np.int64))
             z /= self._covered(z).max()
-        held = self._repaired(z, self._covered(z), offers, 1.0 if least_total else 0.0)
+        primal = self._repaired(z, self._covered(z), offers, 1.0 if least_total else 0.0)
         row_price = cover_repair.bargain_prices(offers)
-        point = Point(*held, self._covered(z), price, row_price)
-        return Outcome(point, held, Priced(price, row_price, float(row_price.sum())), 1)
+        point = Point(*primal, self._covered(z), price, row_price)
+        return Outcome(point, primal, Dual(price, row_price, float(row_price.sum())), 1)
 
     def advance(self, point: Point, epoch: Epoch) -> Outcome:
         cover, load = self._cover, self._load
@@ -74,11 +74,11 @@ class CoveringModel:
             z, price, row_price = (part / (done - epoch.pace.warm_up) for part in sums)
         point = Point(nonzero(z), self._loads_of(z), self._covered(z), price, row_price)
 
-        held = self._repaired(z, point.covered.copy(), offers, SHORT)
+        primal = self._repaired(z, point.covered.copy(), offers, SHORT)
         price, row_price = price.copy(), row_price.copy()
         room = np.maximum(point.x, self.weight * epoch.goal.height)
         cover_repair.make_dual(cover, load, row_price, price, room, epoch.goal.top)
-        return Outcome(point, held, Priced(price, row_price, float(row_price.sum())), done)
+        return Outcome(point, primal, Dual(price, row_price, float(row_price.sum())), done)
 
     def _open_rows(self, point: Point, epoch: Epoch) -> tuple[Longs, Rows]:
         """Each row's bargain, and the rows at the start of an epoch."""
@@ -90,9 +90,9 @@ class CoveringModel:
             price, np.zeros(count), cushion, np.zeros(count), market, epoch.sharpness
         )
 
-    def _repaired(self, z: Floats, covered: Floats, offers: Longs, short: float) -> Held:
+    def _repaired(self, z: Floats, covered: Floats, offers: Longs, short: float) -> Primal:
         self._repair(z, covered, np.ones(len(covered)), offers, short)
-        return Held(nonzero(z), self._loads_of(z))
+        return Primal(nonzero(z), self._loads_of(z))
 
     def _repair(
         self, z: Floats, covered: Floats, need: Floats, offers: Longs, short: float
@@ -107,25 +107,25 @@ class CoveringModel:
     def _loads_of(self, z: Floats) -> Floats:
         return cover_sweeps.times(self._load, z, len(self.weight))
 
-    def polish(self, held: Held) -> Held:
-        z, need = spread(held.z, self.n_variables), np.ones(len(self._rows))
+    def polish(self, primal: Primal) -> Primal:
+        z, need = spread(primal.z, self.n_variables), np.ones(len(self._rows))
         # A trim leaves a trillionth of what a row had, which shows if that was far too much.
         for _ in range(2):
             cover_repair.trim(self._cover, z, self._covered(z), need)
-        return Held(nonzero(z), self._loads_of(z))
+        return Primal(nonzero(z), self._loads_of(z))
 
-    def allocation(self, held: Held) -> Amounts:
+    def allocation(self, primal: Primal) -> Amounts:
         z = self._free.copy()
-        z[self._variables[held.z.index]] = held.z.value / self._size[held.z.index]
+        z[self._variables[primal.z.index]] = primal.z.value / self._size[primal.z.index]
         return nonzero(z)
 
-    def prices(self, priced: Priced) -> Prices:
+    def prices(self, dual: Dual) -> Prices:
         row = np.zeros(len(self._problem.b))
-        row[self._rows] = priced.row_price / self._problem.b[self._rows]
-        return Prices(row, priced.price)
+        row[self._rows] = dual.row_price / self._problem.b[self._rows]
+        return Prices(row, dual.price)
 
-    def loads(self, held: Held) -> Floats:
-        z = spread(self.allocation(held), self._problem.n_variables)
+    def loads(self, primal: Primal) -> Floats:
+        z = spread(self.allocation(primal), self._problem.n_variables)
         return np.asarray(self._problem.A @ z)
 
 

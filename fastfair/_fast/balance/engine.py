@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 from typing import cast
 
+from fastfair._control.control import Control
 from fastfair._core.arrays import Floats
 from fastfair._fast.balance.assignment import AssignmentModel
 from fastfair._fast.balance.covering import CoveringModel
 from fastfair._fast.balance.ladder import LadderModel, has_own_machines
-from fastfair._fast.balance.model import Held, Model, Priced, mean_point
+from fastfair._fast.balance.model import Dual, Model, Primal, mean_point
 from fastfair._fast.balance.tasks import BalanceTask, CurveTask, LevelTask, Start
-from fastfair._fast.engine import Task
+from fastfair._fast.engine import Optimised, Task
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import BALANCED
 from fastfair._problems.covering import Covering
 from fastfair._results.curve import Curve
 from fastfair._results.witnesses import Amounts, Prices
+from fastfair.errors import InputError
 
 
 class BalanceEngine:
@@ -34,34 +36,39 @@ class BalanceEngine:
         start = Start(*self._model.start(least_total=last)[:3])
         return LevelTask(self._model, start, self._next_seed(), self.eps, 0 if last else math.inf)
 
-    def level(self, height: float, before: Task, after: Task) -> LevelTask:
+    def level(
+        self, height: float, before: Task[Primal, Dual], after: Task[Primal, Dual]
+    ) -> LevelTask:
         start = self._between([cast(BalanceTask, before), cast(BalanceTask, after)])
         return LevelTask(self._model, start, self._next_seed(), self.eps, height)
 
-    def final(self, levels: list[Task]) -> CurveTask:
+    def final(self, levels: list[Task[Primal, Dual]]) -> CurveTask:
         start = self._between(cast(list[BalanceTask], levels))
         return CurveTask(self._model, start, self._next_seed(), self.eps)
 
     def _between(self, tasks: list[BalanceTask]) -> Start:
         point = mean_point([task.point for task in tasks], self._model.n_variables)
         sharpness = math.exp(sum(math.log(task.sharpness) for task in tasks) / len(tasks))
-        return Start(point, tasks[0].held, tasks[0].priced, sharpness)
+        return Start(point, tasks[0].primal, tasks[0].dual, sharpness)
 
     def _next_seed(self) -> tuple[int, int]:
         self._tasks += 1
         return self._seed, self._tasks
 
-    def polish(self, held: Held) -> Held:
-        return self._model.polish(held)
+    def polish(self, primal: Primal) -> Primal:
+        return self._model.polish(primal)
 
-    def allocation(self, held: Held) -> Amounts:
-        return self._model.allocation(held)
+    def optimise(self, objective: str, control: Control) -> Optimised[Primal]:
+        raise InputError(f"the objective {objective!r} shares out rates, and balances no load")
 
-    def prices(self, priced: Priced) -> Prices:
-        return self._model.prices(priced)
+    def allocation(self, primal: Primal) -> Amounts:
+        return self._model.allocation(primal)
 
-    def measure(self, held: Held) -> tuple[Floats, Floats]:
-        return held.x.copy(), self._model.loads(held)
+    def prices(self, dual: Dual) -> Prices:
+        return self._model.prices(dual)
+
+    def measure(self, primal: Primal) -> tuple[Floats, Floats]:
+        return primal.x.copy(), self._model.loads(primal)
 
 
 def _model_of(problem: Covering | Assignment) -> Model:

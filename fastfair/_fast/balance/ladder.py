@@ -14,7 +14,7 @@ from fastfair._fast.balance.kernels import cover_ladder, cover_repair
 from fastfair._fast.balance.kernels.cover_ladder import Climbers, Ladder
 from fastfair._fast.balance.kernels.cover_sweeps import Rows
 from fastfair._fast.balance.kernels.machine_prices import CURVE, LEVEL, MAKESPAN
-from fastfair._fast.balance.model import Epoch, Held, Outcome, Point, Priced, dot, nonzero, spread
+from fastfair._fast.balance.model import Dual, Epoch, Outcome, Point, Primal, dot, nonzero, spread
 from fastfair._problems.covering import Covering
 
 _RUNG_CUSHION = 0.3
@@ -47,11 +47,11 @@ class LadderModel(CoveringModel):
         row_price = np.zeros(len(self._rows))
         row_price[np.argmin(self._even_cover)] = 1
         worth = cover_ladder.worths(self._cover, row_price)
-        priced = self._priced(worth / worth.max(), row_price / worth.max())
+        dual = self._priced(worth / worth.max(), row_price / worth.max())
         z = self._own_weight / self._even_cover.min()
-        held = Held(nonzero(z), self._by_machine(z))
-        point = Point(nonzero(0 * z), held.x, self._even_cover, priced.price, priced.row_price)
-        return Outcome(point, held, priced, 1)
+        primal = Primal(nonzero(z), self._by_machine(z))
+        point = Point(nonzero(0 * z), primal.x, self._even_cover, dual.price, dual.row_price)
+        return Outcome(point, primal, dual, 1)
 
     def advance(self, point: Point, epoch: Epoch) -> Outcome:
         if epoch.goal.kind == MAKESPAN:
@@ -82,7 +82,7 @@ class LadderModel(CoveringModel):
         self._repair(above, covered, 1 - given, offers, SHORT)
         z = floor + above
         return Outcome(
-            point, Held(nonzero(z), self._by_machine(z)), self._priced(worth, proving), done
+            point, Primal(nonzero(z), self._by_machine(z)), self._priced(worth, proving), done
         )
 
     def _fit_curve(self, point: Point, epoch: Epoch) -> Outcome:
@@ -122,16 +122,16 @@ class LadderModel(CoveringModel):
         need = dot(row_price, covered) / row_price.sum()
         z, covered = z / need, covered / need
         point = Point(nonzero(z), self._by_machine(z), covered, self._by_machine(price), row_price)
-        held = self._repaired(z, covered.copy(), offers, SHORT)
-        return Outcome(point, held, self._priced(worth, row_price), done)
+        primal = self._repaired(z, covered.copy(), offers, SHORT)
+        return Outcome(point, primal, self._priced(worth, row_price), done)
 
     def _mounted(self, z: Floats, ladder: Ladder) -> Climbers:
         climbers = Climbers(self._own_weight, z, np.zeros(len(z)), np.empty(len(z), np.uint32))
         cover_ladder.mount(climbers, ladder)
         return climbers
 
-    def _priced(self, worth: Floats, row_price: Floats) -> Priced:
-        return Priced(self._by_machine(worth), row_price, float(row_price.sum()))
+    def _priced(self, worth: Floats, row_price: Floats) -> Dual:
+        return Dual(self._by_machine(worth), row_price, float(row_price.sum()))
 
     def _loads_of(self, z: Floats) -> Floats:
         return self._by_machine(z)

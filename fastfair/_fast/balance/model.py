@@ -23,14 +23,14 @@ class Point(NamedTuple):
     row_price: Floats
 
 
-class Held(NamedTuple):
+class Primal(NamedTuple):
     """Feasible variables and their loads."""
 
     z: Amounts
     x: Floats
 
 
-class Priced(NamedTuple):
+class Dual(NamedTuple):
     """Prices which prove that ``price · x >= total`` for all feasible loads."""
 
     price: Floats
@@ -59,13 +59,13 @@ class Outcome(NamedTuple):
     """An epoch's mean point, the feasible pair made from it, and the rounds done."""
 
     point: Point
-    held: Held
-    priced: Priced
+    primal: Primal
+    dual: Dual
     rounds: int
 
     def is_finite(self) -> bool:
         """An epoch that overflowed proves nothing, and its allocation need not be feasible."""
-        parts = *self.point[1:], self.held.x, *self.priced
+        parts = *self.point[1:], self.primal.x, *self.dual
         return all(np.isfinite(part).all() for part in parts)
 
 
@@ -82,16 +82,16 @@ class Model(Protocol):
     def advance(self, point: Point, epoch: Epoch) -> Outcome:
         """Run an epoch."""
 
-    def polish(self, held: Held) -> Held:
+    def polish(self, primal: Primal) -> Primal:
         """Remove load that serves nothing."""
 
-    def allocation(self, held: Held) -> Amounts:
+    def allocation(self, primal: Primal) -> Amounts:
         """The variables as the problem states them."""
 
-    def prices(self, priced: Priced) -> Prices:
+    def prices(self, dual: Dual) -> Prices:
         """The prices as the problem states them."""
 
-    def loads(self, held: Held) -> Floats:
+    def loads(self, primal: Primal) -> Floats:
         """A result's ``loads``."""
 
 

@@ -17,7 +17,7 @@ from fastfair._bounds.curve_kernels import matched_total
 from fastfair._bounds.curves import Costs
 from fastfair._core.arrays import Flag
 from fastfair._fast.balance.kernels.machine_prices import CURVE, LEVEL, MAKESPAN, TOTAL, Goal, Pace
-from fastfair._fast.balance.model import Epoch, Held, Model, Outcome, Point, Priced, dot
+from fastfair._fast.balance.model import Dual, Epoch, Model, Outcome, Point, Primal, dot
 from fastfair._fast.engine import Report
 from fastfair._problems.base import BALANCED
 from fastfair._results.curve import Curve
@@ -41,8 +41,8 @@ class Start(NamedTuple):
     """Where a task begins, a feasible pair to fall back on, and how sharply prices react."""
 
     point: Point
-    held: Held
-    priced: Priced
+    primal: Primal
+    dual: Dual
     sharpness: float = 2.0
 
 
@@ -51,7 +51,7 @@ class BalanceTask(ABC):
 
     def __init__(self, model: Model, start: Start, seed: tuple[int, int], eps: float) -> None:
         self.model = model
-        self.point, self.held, self.priced, self.sharpness = start
+        self.point, self.primal, self.dual, self.sharpness = start
         self.total_weight = float(model.weight.sum())
         self._thinning = eps / 200
         self._random = np.random.default_rng(seed).integers(2**62, size=1)
@@ -72,9 +72,9 @@ class BalanceTask(ABC):
         needed = self._age * (min(factor**_DECAY, _LEAP) - 1)
         return min(max(self._epoch_rounds, int(needed)), _LONGEST_EPOCH)
 
-    def run(self, tolerance: float, work: float, stop: Flag) -> Report:
+    def run(self, tolerance: float, work: float, stop: Flag) -> Report[Primal, Dual]:
         rounds_done = 0
-        gap = self._gap(self.held, self.priced)
+        gap = self._gap(self.primal, self.dual)
         if gap > self._last_gap:  # The target has moved, which undoes part of the work.
             self._age *= (self._last_gap / gap) ** _DECAY
         while gap > tolerance and work > 0 and not stop[0]:
@@ -97,6 +97,9 @@ class BalanceTask(ABC):
         self._last_gap = gap
         return self._report(max(1, rounds_done), gap <= tolerance)
 
+    def assess(self) -> Report[Primal, Dual]:
+        return self._report(0, False)
+
     def _epoch(self, pace: Pace, gap: float) -> Epoch:
         goal, weight, point = self._goal(), self.model.weight, self.point
         cushion = _CUSHION * dot(weight, point.price) / self.total_weight
@@ -105,21 +108,21 @@ class BalanceTask(ABC):
         return Epoch(goal, pace, self.sharpness, cushion, least_price)
 
     def _keep_best(self, outcome: Outcome, gap: float) -> float:
-        if (new_gap := self._gap(outcome.held, self.priced)) <= gap:
-            self.held, gap = outcome.held, new_gap
-        price, row_price, total = outcome.priced
+        if (new_gap := self._gap(outcome.primal, self.dual)) <= gap:
+            self.primal, gap = outcome.primal, new_gap
+        price, row_price, total = outcome.dual
         if (dearest := float(price.max())) > 0:
-            priced = Priced(price / dearest, row_price / dearest, total / dearest)
-            if (new_gap := self._gap(self.held, priced)) <= gap:
-                self.priced, gap = priced, new_gap
+            dual = Dual(price / dearest, row_price / dearest, total / dearest)
+            if (new_gap := self._gap(self.primal, dual)) <= gap:
+                self.dual, gap = dual, new_gap
         return gap
 
     def _tune(self, outcome: Outcome) -> None:
         """Even out the gap's two parts: loads that prices have yet to answer, and the reverse."""
         point = outcome.point
         paid = dot(point.price, point.x) - dot(point.row_price, point.covered - 1)
-        slack = self._excess(outcome.held, Priced(point.price, point.row_price, paid))
-        lag = self._excess(outcome.held, outcome.priced) - slack
+        slack = self._excess(outcome.primal, Dual(point.price, point.row_price, paid))
+        lag = self._excess(outcome.primal, outcome.dual) - slack
         if slack > 0 or lag > 0:
             factor = math.sqrt(max(slack, 0) / lag) if lag > 0 else math.inf
             sharpness = self.sharpness * min(max(factor, 1 / _SHARPNESS_STEP), _SHARPNESS_STEP)
@@ -129,23 +132,23 @@ class BalanceTask(ABC):
         if (dearest := float(point.price.max())) > 0:
             self.point = Point(*point[:3], point.price / dearest, point.row_price / dearest)
         else:
-            self.point = Point(*point[:3], self.priced.price, self.priced.row_price)
+            self.point = Point(*point[:3], self.dual.price, self.dual.row_price)
 
-    def _gap(self, held: Held, priced: Priced) -> float:
-        excess = self._excess(held, priced)
-        if excess <= 1e-12 * priced.total:
+    def _gap(self, primal: Primal, dual: Dual) -> float:
+        excess = self._excess(primal, dual)
+        if excess <= 1e-12 * dual.total:
             return 0.0
-        return excess / priced.total if priced.total > 0 else math.inf
+        return excess / dual.total if dual.total > 0 else math.inf
 
-    def _report(self, rounds: int, reached: bool) -> Report:
-        weight, priced = self.model.weight, self.priced
-        attained = curves.simplified(self._curve(self.held), BALANCED, self._thinning)
-        bound = curves.suffix_bound(priced.price, weight, priced.total, self.total_weight)
-        position = min(dot(weight, priced.price), self.total_weight)
-        return Report(attained, self.held, bound, priced, self._costs(), position, rounds, reached)
+    def _report(self, rounds: int, reached: bool) -> Report[Primal, Dual]:
+        weight, dual = self.model.weight, self.dual
+        attained = curves.simplified(self._curve(self.primal), BALANCED, self._thinning)
+        bound = curves.suffix_bound(dual.price, weight, dual.total, self.total_weight)
+        position = min(dot(weight, dual.price), self.total_weight)
+        return Report(attained, self.primal, bound, dual, self._costs(), position, rounds, reached)
 
-    def _curve(self, held: Held) -> Curve:
-        return curves.attained_curve(held.x, self.model.weight, self.total_weight, BALANCED)
+    def _curve(self, primal: Primal) -> Curve:
+        return curves.attained_curve(primal.x, self.model.weight, self.total_weight, BALANCED)
 
     def _costs(self) -> Costs | None:
         return None
@@ -159,7 +162,7 @@ class BalanceTask(ABC):
         """What the kernels minimise."""
 
     @abstractmethod
-    def _excess(self, held: Held, priced: Priced) -> float:
+    def _excess(self, primal: Primal, dual: Dual) -> float:
         """By how much the allocation misses what the prices allow, in the units of their total."""
 
 
@@ -175,20 +178,20 @@ class LevelTask(BalanceTask):
     def _goal(self) -> Goal:
         if 0 < self.height < math.inf:
             return Goal(LEVEL, self.height, 1.0, _NO_CURVE, _NO_CURVE)
-        least = self.priced.total / dot(self.model.weight, self.priced.price)
+        least = self.dual.total / dot(self.model.weight, self.dual.price)
         if self.height == 0:
             return Goal(TOTAL, least, 1.0, _NO_CURVE, _NO_CURVE)
         point = self.point
         typical = dot(point.price, point.x) / dot(point.price, self.model.weight)
         return Goal(MAKESPAN, max(least, typical), math.inf, _NO_CURVE, _NO_CURVE)
 
-    def _excess(self, held: Held, priced: Priced) -> float:
+    def _excess(self, primal: Primal, dual: Dual) -> float:
         weight = self.model.weight
-        t = dot(weight, priced.price)
+        t = dot(weight, dual.price)
         if self.height == math.inf:
-            return t * float((held.x / weight).max()) - priced.total
-        above = float(np.maximum(held.x - self.height * weight, 0).sum())
-        return above - (priced.total - self.height * t) if above > 0 else 0.0
+            return t * float((primal.x / weight).max()) - dual.total
+        above = float(np.maximum(primal.x - self.height * weight, 0).sum())
+        return above - (dual.total - self.height * t) if above > 0 else 0.0
 
 
 class CurveTask(BalanceTask):
@@ -204,15 +207,15 @@ class CurveTask(BalanceTask):
         return Goal(CURVE, float(v[-1] / t[-1]), math.inf, t, v)
 
     def _highest(self, goal: Goal) -> float:
-        return self._alpha(self.held) * float(goal.v[1] / goal.t[1])
+        return self._alpha(self.primal) * float(goal.v[1] / goal.t[1])
 
-    def _alpha(self, held: Held) -> float:
-        return float(curves.factors(self._curve(held), self._target, BALANCED).max())
+    def _alpha(self, primal: Primal) -> float:
+        return float(curves.factors(self._curve(primal), self._target, BALANCED).max())
 
     def _costs(self) -> Costs:
-        return curves.descending_costs(self.priced.price, self.model.weight, self.priced.total)
+        return curves.descending_costs(self.dual.price, self.model.weight, self.dual.total)
 
-    def _excess(self, held: Held, priced: Priced) -> float:
-        costs = curves.descending_costs(priced.price, self.model.weight, priced.total)
+    def _excess(self, primal: Primal, dual: Dual) -> float:
+        costs = curves.descending_costs(dual.price, self.model.weight, dual.total)
         matched = matched_total(*self._target, costs.cost, costs.weight)
-        return self._alpha(held) * matched - priced.total
+        return self._alpha(primal) * matched - dual.total

@@ -1,96 +1,34 @@
-"""The engine for flow and packing: where each task starts."""
+"""The engine for flow and packing, as the driver sees it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any
-
-import numpy as np
-
-from fastfair._bounds import curves
-from fastfair._core.arrays import Floats
+from fastfair._control.control import Control
+from fastfair._fast.engine import Answer, Optimised
 from fastfair._fast.flow import polish
-from fastfair._fast.flow.final import Final
-from fastfair._fast.flow.kernels import rounds
-from fastfair._fast.flow.kernels.costs import unit_costs
-from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, make_ladder
-from fastfair._fast.flow.presolve import Form, Parts
-from fastfair._fast.flow.tasks import Level, SharingTask
-from fastfair._problems.base import FAIR
-from fastfair._problems.flow import Flow
-from fastfair._problems.packing import Packing
-from fastfair._results.curve import Curve
-from fastfair._results.witnesses import Allocation
+from fastfair._fast.flow.objectives.cutting import cut_and_route
+from fastfair._fast.flow.objectives.goals import GOALS
+from fastfair._fast.flow.objectives.single_task import optimise_goal
+from fastfair._fast.flow.objectives.water_filling import fill_single_columns, has_choices
+from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, parts_of
+from fastfair._fast.flow.starts import TaskStarter
 
 
-class SharingEngine(Form):
+class FlowEngine(TaskStarter):
     """See `Engine`."""
 
-    sense = FAIR
+    def polish(self, primal: FlowPrimal) -> FlowPrimal:
+        return polish.fill(self.layout, parts_of(primal)[0])
 
-    def __init__(self, problem: Flow | Packing, seed: int, eps: float) -> None:
-        super().__init__(problem)
-        self.eps, self._seed = eps, seed
-        # Tasks by name, which an Allocator carries over to the engine of its next problem.
-        self.memory: dict[str, SharingTask] = {}
-        weight, demand = self.layout.weight, self.layout.demand
-        self.total_weight = float(weight.sum())
-        self.known: Curve | None = None
-        if (limited := demand < np.inf).any():
-            size = self.total_weight if limited.all() else float(weight[limited].sum())
-            wishes = curves.attained_curve(demand[limited], weight[limited], size, FAIR)
-            self.known = curves.chords(wishes, FAIR, eps / 100)
-
-    def next_seed(self) -> int:
-        self._seed = (self._seed * 69069 + 12345) % 2**31
-        return self._seed
-
-    @cached_property
-    def first_costs(self) -> Floats:
-        """The unit costs when every row's whole capacity costs 1."""
-        return unit_costs(self.layout, self.layout.inverse, np.inf)
-
-    def end(self, last: bool) -> Level:
-        layout, cost = self.layout, self.first_costs
-        rows = max(int(np.count_nonzero(layout.inverse)), 1)
-        if last:
-            # About as many users as rows carry flow when only the total counts.
-            paying = cost[cost > 0]
-            rank = min(rows, len(paying) // 2)
-            worth = float(np.partition(paying, rank)[rank]) if len(paying) else 1.0
-            ladder, price = make_ladder(LEVEL, [0.0, np.inf], [1.0]), layout.inverse / worth
-            return Level(layout, ladder, self.no_flows(), price, self.next_seed(), self.eps)
-        most = float((layout.demand / layout.weight).max())
-        spent = float((layout.weight * cost).sum())
-        height = min(most, rows / spent) if spent else most
-        ladder = make_ladder(CONCURRENT, [height], [])
-        task = Level(
-            layout, ladder, self.no_flows(), layout.inverse / rows, self.next_seed(), self.eps
-        )
-        task.dials[rounds.MOST_REACH] = most / height
-        return task
-
-    def level(self, height: float, before: Any, after: Any) -> Level:
-        before, after = before.awake, after.awake
-        low, high = before.price / before.worth, after.price
-        price = ((np.sqrt(low) + np.sqrt(high)) / 2) ** 2
-        ladder = make_ladder(LEVEL, [0.0, height], [1.0])
-        task = Level(self.layout, ladder, before.flows, price, self.next_seed(), self.eps)
-        # Between close neighbours these prices are nearly right, and bold steps would spoil them.
-        apart = float((np.abs(low - high) * self.layout.capacity).sum()) / (task.budget or 1.0)
-        task.dials[rounds.PACE] = min(rounds.FASTEST_PACE, 13 * apart**2)
-        task.dials[rounds.LEAST_VALUE] = 1e-3 * before.budget / before.worth
-        return task
-
-    def final(self, levels: list[Any]) -> Final:
-        levels = [level.awake for level in levels]
-        price = np.mean([level.price / (level.budget or 1.0) for level in levels], axis=0)
-        ladder = make_ladder(CONCURRENT, [levels[0].height], [])
-        return Final(self.layout, ladder, levels[0].flows, price, self.next_seed(), self.eps)
-
-    def allocation(self, held: Parts | Callable[[], Parts]) -> Allocation:
-        return super().allocation(held() if callable(held) else held)
-
-    def polish(self, held: Parts) -> Parts:
-        return polish.fill(self.layout, held[0])
+    def optimise(self, objective: str, control: Control) -> Optimised[FlowPrimal]:
+        if self.total_weight == 0:
+            return Optimised("converged", lambda: Answer((self.no_flows(),), (), 0.0))
+        if not self.layout.inverse.any():
+            # No row has a limit, so everybody gets its demand, and there are no prices to seek.
+            parts = polish.fill(self.layout, self.no_flows())
+            free = self.prices(FlowDual(self.layout.inverse))
+            return Optimised("converged", lambda: Answer(parts, (free,), 0.0))
+        if objective != "maxmin":
+            return optimise_goal(self, GOALS[objective], control)
+        if has_choices(self.layout):
+            return cut_and_route(self, control)
+        return fill_single_columns(self, control)

@@ -8,12 +8,11 @@ import numpy as np
 
 from fastfair._bounds import curves
 from fastfair._core.arrays import Floats
-from fastfair._fast.engine import Report
 from fastfair._fast.flow.kernels.costs import unit_costs
 from fastfair._fast.flow.kernels.rounds import MOST_REACH, REACH
 from fastfair._fast.flow.kernels.utility import CONCURRENT, PREFIXES, make_ladder
-from fastfair._fast.flow.presolve import Priced
-from fastfair._fast.flow.tasks import SharingTask
+from fastfair._fast.flow.presolve import FlowDual
+from fastfair._fast.flow.tasks import FlowReport, FlowTask
 from fastfair._problems.base import FAIR
 from fastfair._results.curve import Curve
 
@@ -21,7 +20,7 @@ from fastfair._results.curve import Curve
 _MISFIT = 0.09
 
 
-class Final(SharingTask):
+class Final(FlowTask):
     """The allocation whose prefix sums are the largest multiple of a target curve."""
 
     _target: Curve | None = None
@@ -72,13 +71,13 @@ class Final(SharingTask):
         """The ladder at which the users would sort themselves as Theorem 3.4 does."""
         cost = unit_costs(self.layout, self.price, np.inf)
         costs = curves.descending_costs(cost, self.layout.weight, self.budget)
-        self.dials[REACH] = 1 / curves.alpha_floor(costs, target, FAIR)
+        self.dials[REACH] = 1 / curves.alpha_lower_bound(costs, target, FAIR)
         self.dials[MOST_REACH] = 1.0
         rank = np.minimum(np.searchsorted(np.cumsum(costs.weight), left[1:]), len(costs.cost) - 1)
         worth: Floats = np.maximum(costs.cost[rank], 1e-300)
         return worth
 
-    def _priced(self, report: Report, cost: Floats) -> Report:
+    def _priced(self, report: FlowReport, cost: Floats) -> FlowReport:
         weight, demand = self.layout.weight, self.layout.demand
         total, premium = self.budget, None
         if (limited := np.flatnonzero(demand < np.inf)).size:
@@ -89,7 +88,7 @@ class Final(SharingTask):
             total += float((premium[limited] * demand[limited]).sum())
             cost = cost + premium
         costs = curves.descending_costs(cost, weight, total)
-        return replace(report, priced=Priced(self.price.copy(), premium), costs=costs)
+        return replace(report, dual=FlowDual(self.price.copy(), premium), costs=costs)
 
 
 def _touching(target: Curve, slopes: Floats) -> tuple[Floats, Floats]:

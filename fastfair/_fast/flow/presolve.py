@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,10 +29,16 @@ from fastfair._results.witnesses import Allocation, Amounts, Prices, Routing
 
 # An allocation is the sum of its parts: what a task found, and what was handed out afterwards.
 Parts = tuple[Flows, ...]
+# One that comes from an earlier problem is carried over only when it is called.
+FlowPrimal = Parts | Callable[[], Parts]
+
+
+def parts_of(primal: FlowPrimal) -> Parts:
+    return primal() if callable(primal) else primal
 
 
 @dataclass(frozen=True, eq=False)
-class Priced:
+class FlowDual:
     """`Prices` by the layout's rows and users."""
 
     row: Floats
@@ -75,34 +82,33 @@ class Form:
         routes = Routes(blocks, none, none, blocks, none, none, np.zeros(0))
         return Flows(np.zeros(len(self.origin)), routes)
 
-    def measure(self, held: Parts) -> tuple[Floats, Floats]:
-        problem, layout = self.problem, self.layout
-        load = np.sum([row_loads(layout, part) for part in held], axis=0)
+    def measure(self, primal: FlowPrimal) -> tuple[Floats, Floats]:
+        problem, layout, primal = self.problem, self.layout, parts_of(primal)
+        load = np.sum([row_loads(layout, part) for part in primal], axis=0)
         limit = problem.capacity if isinstance(problem, Flow) else problem.b
         if isinstance(problem, Flow):
             load = problem._network.link_loads(load, limit)
-        return self.rates(held), _without_rounding(load, limit)
+        return self.rates(primal), _without_rounding(load, limit)
 
-    def rates(self, held: Parts) -> Floats:
+    def rates(self, primal: Parts) -> Floats:
         """An allocation's ``x``."""
-        rate = np.sum([user_rates(self.layout, part) for part in held], axis=0)
+        rate = np.sum([user_rates(self.layout, part) for part in primal], axis=0)
         x = np.append(rate, 0.0)[self.merged] * self._portion
         return _without_rounding(x, self.problem.demand)
 
-    def prices(self, priced: Priced) -> Prices:
-        row, user = priced.row, priced.user
+    def prices(self, dual: FlowDual) -> Prices:
+        row, user = dual.row, dual.user
         if isinstance(self.problem, Flow):
             row = self.problem._network.link_prices(row)
-        return Prices(
-            row, None if user is None else np.append(user, 0.0)[self.merged], priced.level
-        )
+        return Prices(row, None if user is None else np.append(user, 0.0)[self.merged], dual.level)
 
-    def allocation(self, held: Parts) -> Allocation:
-        flow = np.sum([part.column for part in held], axis=0)
+    def allocation(self, primal: FlowPrimal) -> Allocation:
+        primal = parts_of(primal)
+        flow = np.sum([part.column for part in primal], axis=0)
         used = np.flatnonzero(flow)
         if isinstance(self.problem, Packing):
             return Amounts(self.origin[used], flow[used] / self._utility[used])
-        pieces = [self._free_routing(part.routes) for part in held if len(part.routes.user)]
+        pieces = [self._free_routing(part.routes) for part in primal if len(part.routes.user)]
         if len(used) or not pieces:
             paths, path = self.problem._paths, self.origin[used]
             ends = _ints(paths.start[path + 1] - 1)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Self
+from typing import TypeVar
 
 import numpy as np
 
 from fastfair._bounds import curves
 from fastfair._core.arrays import Flag, Floats
-from fastfair._fast.engine import Report
+from fastfair._fast.engine import Report, Task
 from fastfair._fast.flow.kernels import rounds
 from fastfair._fast.flow.kernels.carry import used_routes
 from fastfair._fast.flow.kernels.costs import patched_prices, unit_costs
@@ -27,7 +27,7 @@ from fastfair._fast.flow.kernels.rounds import (
 from fastfair._fast.flow.kernels.scoring import Findings, blank_findings
 from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, Ladder
 from fastfair._fast.flow.polish import with_flows
-from fastfair._fast.flow.presolve import Priced
+from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 
 # Users that cost more than this multiple of their worth matter to no prefix near a level.
 _NEAR_WORTH = 1.2
@@ -38,8 +38,10 @@ _FIRST_DIALS = np.zeros(rounds.DIALS)
 _FIRST_DIALS[[GAP, PACE, rounds.SHARE, rounds.BLINDNESS]] = 0.1
 _FIRST_DIALS[[REACH, rounds.TRUST, MOST_REACH]] = 1.0, 1.0, np.inf
 
+FlowReport = Report[FlowPrimal, FlowDual]
 
-class SharingTask:
+
+class FlowTask:
     """Flows and prices, and the ladder that they are being brought into balance with."""
 
     def __init__(
@@ -53,11 +55,6 @@ class SharingTask:
         self.dials[rounds.SALT] = seed % 2147483647
         steps = len(flows.routes.arc) or len(layout.graph.source) * len(layout.graph.start)
         self.dials[ROUND_WORK] = 3 * len(layout.weight) + 10 * len(layout.columns.row) + 100 * steps
-
-    @property
-    def awake(self) -> Self:
-        """See `Dormant`."""
-        return self
 
     @property
     def round_work(self) -> float:
@@ -95,39 +92,41 @@ class SharingTask:
         self.forget_survey()
         self.dials[PACE] = 3 * self.eps
 
-    def run(self, tolerance: float, work: float, stop: Flag) -> Report:
-        layout = self.layout
-        if work >= 0:
-            cost = self.advance(tolerance, work, stop)
-        else:
-            radius = _NEAR_WORTH if self.ladder.kind == LEVEL else np.inf
-            cost, self.dials[ROUNDS] = unit_costs(layout, self.price, radius), 0
-        flows, reached = self.flows, work >= 0 and self.dials[GAP] <= tolerance
+    def run(self, tolerance: float, work: float, stop: Flag) -> FlowReport:
+        cost = self.advance(tolerance, work, stop)
+        return self._report(cost, int(self.dials[ROUNDS]), self.dials[GAP] <= tolerance)
+
+    def assess(self) -> FlowReport:
+        radius = _NEAR_WORTH if self.ladder.kind == LEVEL else np.inf
+        return self._report(unit_costs(self.layout, self.price, radius), 0, False)
+
+    def _report(self, cost: Floats | None, rounds: int, reached: bool) -> FlowReport:
+        layout, flows = self.layout, self.flows
         if self.ladder.kind == LEVEL:
             self._found = None  # There are too many levels to keep a survey for each.
         if len(flows.routes.user) > _FEW_ROUTES:
             flows = Flows(flows.column, used_routes(flows.routes))
             self.flows = self.flows if self._found else flows
         load = self.load if self.dials[SURVEYED] else row_loads(layout, flows)
-        held, rate = divided(layout, flows, load * layout.inverse)
-        report = Report(
+        primal, rate = divided(layout, flows, load * layout.inverse)
+        report: FlowReport = Report(
             curves.short_attained_curve(rate, layout.weight, self.total_weight, self.eps / 100),
-            (held,),
+            (primal,),
             bound=None,
-            priced=None,
+            dual=None,
             costs=None,
             position=0.0,
-            rounds=int(self.dials[ROUNDS]),
+            rounds=rounds,
             reached=reached,
         )
         return report if cost is None else self._priced(report, cost)
 
-    def _priced(self, report: Report, cost: Floats) -> Report:
+    def _priced(self, report: FlowReport, cost: Floats) -> FlowReport:
         """The report, with what these unit costs prove about α."""
         return report
 
 
-class Level(SharingTask):
+class Level(FlowTask):
     """The most total flow when every user is held to one height, or else concurrent flow."""
 
     # Prices divided by this make a unit of flow worth 1.
@@ -154,7 +153,7 @@ class Level(SharingTask):
                 return patched, unit_costs(layout, patched, _NEAR_WORTH)
         return self.price.copy(), cost
 
-    def _priced(self, report: Report, cost: Floats) -> Report:
+    def _priced(self, report: FlowReport, cost: Floats) -> FlowReport:
         if self.ladder.kind == CONCURRENT:
             self.worth = float(cost.max()) or 1.0
         price, cost = self.proving_prices(cost)
@@ -169,8 +168,18 @@ class Level(SharingTask):
             ceiling=_NEAR_WORTH * self.worth,
             tolerance=self.eps / 100,
         )
-        priced = Priced(price, level=self.height)
-        return replace(report, bound=bound, priced=priced, position=position, theta=theta)
+        dual = FlowDual(price, level=self.height)
+        return replace(report, bound=bound, dual=dual, position=position, theta=theta)
+
+
+Kind = TypeVar("Kind", bound=FlowTask)
+
+
+def loaded(task: Task[FlowPrimal, FlowDual], kind: type[Kind]) -> Kind:
+    """A task itself, or the one that a `LazyTask` stands for."""
+    found = getattr(task, "carried", task)
+    assert isinstance(found, kind)
+    return found
 
 
 def _budget(layout: Layout, price: Floats) -> float:

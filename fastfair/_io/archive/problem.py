@@ -26,7 +26,7 @@ from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
-from fastfair._problems.flow_input import GivenPaths, Links
+from fastfair._problems.flow_input import GivenPaths, Links, Users
 from fastfair._problems.network import Network
 from fastfair._problems.packing import Packing
 from fastfair._problems.sets import Polytope
@@ -132,8 +132,8 @@ def _read_flow(reader: Reader, entry: Any) -> Flow:
     if len(demand):
         flow = Flow._from_positions(links, source, target, demand, weight, paths, through)
     else:  # only an idle Allocator has no users
-        flow, network = Flow.__new__(Flow), Network(tail, head, capacity, links.shared, through)
-        flow._assemble(links, network, source, target, demand, weight, paths, through)
+        flow = Flow.__new__(Flow)
+        flow._assemble(links, Network(links, through), Users(source, target, demand, weight), paths)
     if reader.has("problem/coordinates"):
         points = reader.get("problem/coordinates", FLOATS, 2 * len(nodes))
         set_coordinates(flow, points.reshape(-1, 2))

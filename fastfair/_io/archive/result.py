@@ -5,6 +5,7 @@ Loading checks that the parts fit together. Whether they prove anything is for `
 
 from __future__ import annotations
 
+import dataclasses
 import os
 import tokenize
 import zipfile
@@ -32,11 +33,13 @@ from fastfair._io.text.source import FilePath, file_name, unreadable
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._results.curve import Curve
+from fastfair._results.history import SolveState
 from fastfair._results.result import Profile, Result
 from fastfair._results.witnesses import Allocation, Amounts, Certificate, Prices, Routing
 from fastfair.errors import InputError
 
-FORMAT_VERSION = 1
+# Version 2 only adds to version 1, so one reader serves both.
+FORMAT_VERSION = 2
 
 _WORDS = ("status", "objective", "method")
 _NUMBERS = ("gap", "eps", "seconds")
@@ -94,11 +97,11 @@ def load(path: FilePath) -> Result:
                 else:
                     reader = Reader(archive)
                     manifest = reader.manifest()
-                    if (version := field(manifest, "version", int)) == FORMAT_VERSION:
+                    if 1 <= (version := field(manifest, "version", int)) <= FORMAT_VERSION:
                         return _read_result(reader, manifest)
                     refusal = (
                         f"{name} is in format version {version}, but fastfair {__version__} reads "
-                        f"only version {FORMAT_VERSION}; upgrade fastfair"
+                        f"up to version {FORMAT_VERSION}; upgrade fastfair"
                     )
         except _DAMAGE as error:
             raise InputError(f"{name} is damaged: {error or 'it ends too soon'}") from error
@@ -118,6 +121,8 @@ def _write_result(writer: Writer, result: Result) -> dict[str, Any]:
         for side, curve in (("lower", result.profile._lower), ("upper", result.profile._upper)):
             writer.put(f"profile/{side}/t", curve.t, FLOATS)
             writer.put(f"profile/{side}/v", curve.v, FLOATS)
+    # None becomes NaN.
+    writer.put("history", np.array(list(map(dataclasses.astuple, result.history)), float), FLOATS)
     entry: dict[str, Any] = {name: getattr(result, name) for name in _WORDS}
     for name in _NUMBERS + _OPTIONAL_NUMBERS:
         value = getattr(result, name)
@@ -150,10 +155,19 @@ def _read_result(reader: Reader, manifest: Any) -> Result:
         loads=reader.get("loads", FLOATS, n_rows),
         prices=reader.get("prices", FLOATS, n_rows),
         unreachable=reader.positions("unreachable", problem.n_users, dtype=LONGS),
+        history=_read_history(reader),
         rounds=field(entry, "rounds", int),
         _certificate=_read_proof(reader, field(manifest, "proof", dict), problem),
         _keys=problem._keys,
         **scalars,
+    )
+
+
+def _read_history(reader: Reader) -> tuple[SolveState, ...]:
+    table = reader.get("history", FLOATS) if reader.has("history") else np.zeros(0)
+    return tuple(
+        SolveState(seconds, int(rounds), gap, *(None if np.isnan(a) else a for a in alphas))
+        for seconds, rounds, gap, *alphas in table.reshape(-1, 5).tolist()
     )
 
 
@@ -165,10 +179,10 @@ def _read_curve(reader: Reader, name: str) -> Curve:
 
 def _write_proof(writer: Writer, proof: Certificate) -> dict[str, Any]:
     _write_allocation(writer, "proof/allocation", proof.allocation)
-    for index, rival in enumerate(proof.rivals):
+    for index, rival in enumerate(proof.support):
         _write_allocation(writer, f"proof/rivals/{index}", rival)
-    floor = () if proof.floor is None else (proof.floor,)
-    entry: dict[str, Any] = {"rivals": len(proof.rivals)}
+    floor = () if proof.lower_bound_prices is None else (proof.lower_bound_prices,)
+    entry: dict[str, Any] = {"rivals": len(proof.support)}
     for name, group in (("bounds", proof.bounds), ("floor", floor), ("objective", proof.objective)):
         entry[name] = [{"level": repr(float(prices.level))} for prices in group]
         for index, prices in enumerate(group):

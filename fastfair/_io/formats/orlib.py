@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
+from fastfair._core.stored import Stored
 from fastfair._io.text import limits
 from fastfair._io.text.source import FilePath, file_name, read_text
 from fastfair._problems.covering import Covering
@@ -25,7 +26,7 @@ _OPEN_CAPACITY = "capacity"
 
 
 @dataclass(frozen=True, eq=False)
-class Facilities:
+class Facilities(Stored):
     """A pmed or cap file. What its kind does not give is None.
 
     Attributes:

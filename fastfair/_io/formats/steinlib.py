@@ -9,6 +9,7 @@ from typing import Any
 import networkx as nx
 
 from fastfair._core import checks
+from fastfair._core.stored import Stored
 from fastfair._io.text import limits
 from fastfair._io.text.source import FilePath, file_name, read_text
 from fastfair.errors import InputError
@@ -25,7 +26,7 @@ _Line = tuple[str, list[str]]
 
 
 @dataclass(frozen=True, eq=False)
-class Terminals:
+class Terminals(Stored):
     """An STP file, as the first three arguments of `connect`.
 
     Attributes:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
+from fastfair._core.stored import Stored
 from fastfair._io.text.source import FilePath, file_name, read_text
 from fastfair.errors import InputError
 
@@ -21,7 +22,7 @@ _MACHINE_SIZE = re.compile(r"^[ \t]*;[ \t]*Max(Procs|Nodes)[ \t]*:[ \t]*(\d{1,12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JobLog:
+class JobLog(Stored):
     """The jobs of a log whose run time is known, in the log's order.
 
     Attributes:

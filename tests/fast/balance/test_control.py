@@ -9,7 +9,7 @@ from sharing_cases import solve_and_verify
 
 import fastfair as ff
 from fastfair._fast.balance.engine import BalanceEngine
-from fastfair._fast.driver import Search
+from fastfair._fast.driver import Driver
 from fastfair._results.curve import Curve
 
 
@@ -47,14 +47,14 @@ def test_a_time_limit_gives_a_proven_answer(problem, converged, time_limit):
 
 @pytest.mark.parametrize("reports", [1, 10])
 def test_ctrl_c_carries_the_best_answer_so_far(problem, converged, monkeypatch, reports):
-    record, seen = Search.record, []
+    record, seen = Driver.record, []
 
     def interrupt(search, *arguments):
         seen.append(record(search, *arguments))
         if len(seen) == reports:
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(Search, "record", interrupt)
+    monkeypatch.setattr(Driver, "record", interrupt)
     with pytest.raises(KeyboardInterrupt) as caught:
         ff.solve(problem, 0.001)
     assert caught.value.result.status == "interrupted"
@@ -77,10 +77,10 @@ def test_an_epoch_that_is_stopped_inside_its_kernel_is_still_sound(problem, conv
 
     task.model.advance = stopped
     assert not task.run(1e-9, np.inf, stop).reached
-    ((_, held, priced, rounds),) = outcomes
+    ((_, primal, dual, rounds),) = outcomes
     assert rounds == 0
-    assert priced.price @ converged.x >= priced.total
-    assert np.all(np.cumsum(np.sort(held.x)[::-1]) >= converged.profile.lower * (1 - 1e-9))
+    assert dual.price @ converged.x >= dual.total
+    assert np.all(np.cumsum(np.sort(primal.x)[::-1]) >= converged.profile.lower * (1 - 1e-9))
 
 
 def test_an_epoch_that_overflows_is_discarded(problem, converged, monkeypatch):

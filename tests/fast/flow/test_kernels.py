@@ -12,11 +12,11 @@ from sharing_cases import mesh
 import fastfair as ff
 from fastfair._bounds import curves
 from fastfair._bounds.curve_kernels import highest_lines
-from fastfair._fast.flow.engine import SharingEngine
 from fastfair._fast.flow.kernels.costs import costs_of, patched_prices, unit_costs
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
 from fastfair._fast.flow.kernels.multi_source import neighbours_together
 from fastfair._fast.flow.kernels.rounds import SURVEYED
+from fastfair._fast.flow.starts import TaskStarter
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastfair.UnreachableWarning")
 
@@ -37,7 +37,7 @@ def test_unit_costs_are_scipys_distances(seed, radius):
     nodes = int(rng.integers(3, 70))
     graph = nx.gnm_random_graph(nodes, int(rng.integers(nodes, 3 * nodes)), seed, seed % 2 == 0)
     problem = ff.Flow(graph, capacity=1)
-    engine, network = SharingEngine(problem, 0, 0.01), problem._network
+    engine, network = TaskStarter(problem, 0, 0.01), problem._network
     price = 10 ** rng.uniform(-rng.choice([1, 30]), 0, len(network.capacity))
     lengths = sp.csr_array((price[network.row], (network.tail, network.head)), (nodes, nodes))
     served = engine.merged >= 0
@@ -50,7 +50,7 @@ def test_unit_costs_are_scipys_distances(seed, radius):
 
 def test_costs_are_right_where_correcting_labels_is_slowest():
     problem = ff.Flow(ladder_graph(150), capacity=1)
-    engine, network = SharingEngine(problem, 0, 0.01), problem._network
+    engine, network = TaskStarter(problem, 0, 0.01), problem._network
     price = np.empty(len(network.capacity))
     price[network.row] = (network.head - network.tail) ** 2.0
     served = engine.merged >= 0
@@ -66,7 +66,7 @@ def test_every_source_is_ordered_once(seed):
 
 
 def test_rounds_keep_every_rate_and_know_the_loads():
-    engine = SharingEngine(mesh(7), 0, 0.01)
+    engine = TaskStarter(mesh(7), 0, 0.01)
     task = engine.end(last=False)
     for _ in range(6):
         task.advance(1e-9, 0.0, NO_STOP)
@@ -77,7 +77,7 @@ def test_rounds_keep_every_rate_and_know_the_loads():
 
 
 def test_a_task_that_goes_on_leaves_alone_the_flows_that_it_lent():
-    task = SharingEngine(mesh(7), 0, 0.01).end(last=False)
+    task = TaskStarter(mesh(7), 0, 0.01).end(last=False)
     task.advance(1e-9, 0.0, NO_STOP)
     lent, before = task.flows, task.flows.routes.flow.copy()
     task.advance(1e-9, 0.0, NO_STOP)
@@ -85,7 +85,7 @@ def test_a_task_that_goes_on_leaves_alone_the_flows_that_it_lent():
 
 
 def test_a_patch_raises_only_the_row_that_costs_least():
-    layout = SharingEngine(ff.Packing([[1, 0], [2, 1]], [100, 4]), 0, 0.01).layout
+    layout = TaskStarter(ff.Packing([[1, 0], [2, 1]], [100, 4]), 0, 0.01).layout
     price = np.array([0.1, 0.2])
     patched = patched_prices(layout, price, unit_costs(layout, price, np.inf))
     assert patched == pytest.approx([0.1, 1.0])

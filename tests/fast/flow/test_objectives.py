@@ -208,8 +208,8 @@ def test_verify_catches_tampering(grid, objective, kind):
     def with_witnesses(*witnesses):
         return {"_certificate": dataclasses.replace(proof, objective=witnesses)}
 
-    held, field = proof.allocation, "rate" if kind == "flow" else "value"
-    smaller = dataclasses.replace(held, **{field: 0.9 * getattr(held, field)})
+    primal, field = proof.allocation, "rate" if kind == "flow" else "value"
+    smaller = dataclasses.replace(primal, **{field: 0.9 * getattr(primal, field)})
     flat = dataclasses.replace(proof.objective[0], row=np.ones(len(result.prices)))
     forgeries = [
         {"gap": 0.0},

@@ -89,7 +89,7 @@ def trim(cover: Columns, z: Floats, covered: Floats, need: Floats) -> None:
 
 @kernel
 def make_dual(
-    cover: Columns, load: Columns, row_price: Floats, price: Floats, held: Floats, top: float
+    cover: Columns, load: Columns, row_price: Floats, price: Floats, primal: Floats, top: float
 ) -> None:
     """Change both prices until no variable is worth more than it costs.
 
@@ -108,8 +108,8 @@ def make_dual(
             chosen, size, least = -1, 0.0, worth / bend
             for entry in range(load.start[j], load.start[j + 1]):
                 i = load.row[entry]
-                if price[i] < top and held[i] <= least * load.value[entry]:
-                    chosen, size, least = i, load.value[entry], held[i] / load.value[entry]
+                if price[i] < top and primal[i] <= least * load.value[entry]:
+                    chosen, size, least = i, load.value[entry], primal[i] / load.value[entry]
             if chosen < 0:
                 break
             wanted = price[chosen] + (worth - cost) / size

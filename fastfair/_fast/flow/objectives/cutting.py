@@ -8,24 +8,25 @@ A ceiling on the levels rises in steps, so that the poor users' cuts are found f
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from fastfair._control.control import Control
+from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats
-from fastfair._fast.driver import StallWatch
+from fastfair._fast.engine import Answer, Optimised
 from fastfair._fast.flow import polish
-from fastfair._fast.flow.engine import SharingEngine
 from fastfair._fast.flow.kernels.data import Flows
 from fastfair._fast.flow.kernels.feasible import user_rates
 from fastfair._fast.flow.kernels.utility import CONCURRENT, make_ladder
 from fastfair._fast.flow.objectives.cuts import Cut, Stop, proven_gap, water_fill
 from fastfair._fast.flow.objectives.goals import water_level
-from fastfair._fast.flow.objectives.pursuit import Answer, Pursuit
 from fastfair._fast.flow.objectives.single_task import Runner
 from fastfair._fast.flow.objectives.water_filling import bottleneck_prices
-from fastfair._fast.flow.presolve import Parts, Priced
+from fastfair._fast.flow.presolve import FlowDual, Parts
+from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tasks import Level
 from fastfair._problems.flow import Flow
 
@@ -49,10 +50,11 @@ class _Router(Level):
     ceiling = 0.0
 
 
-class _Search:
-    def __init__(self, engine: SharingEngine, control: Control, eps: float) -> None:
-        self.engine, self.layout, self.control, self.eps = engine, engine.layout, control, eps
-        self.tolerance, self.growth = _TOLERANCE * eps, _GROWTH
+class _CuttingPlanes:
+    def __init__(self, engine: TaskStarter, control: Control) -> None:
+        self.engine, self.layout, self.control = engine, engine.layout, control
+        self.eps = engine.eps
+        self.tolerance, self.growth = _TOLERANCE * self.eps, _GROWTH
         before = engine.memory.get("maxmin")
         self.cuts: list[Cut] = []
         self.routed = 0.0  # The ceiling up to which the targets are known to be routable.
@@ -69,39 +71,40 @@ class _Search:
         self.best: tuple[Flows, list[Stop]] | None = None
         self.rank = (0.0, -math.inf)
         self.filled: Parts | None = None
+        self.stage = 0
+        self.latest: tuple[_Router, list[Stop]] | None = None
 
-    def run(self) -> str:
-        """Return the status."""
+    def batches(self) -> Iterator[Standing]:
+        """Each set of targets is a stage."""
         most_cuts = len(self.cuts) + _MOST_CUTS_PER_ROW * (len(self.layout.capacity) + 10)
         while self.tolerance > _LEAST_TOLERANCE and len(self.cuts) < most_cuts:
-            if status := self._route(*water_fill(self.layout, self.cuts, self.ceiling)):
-                return status
+            self.stage += 1
+            yield from self._route(*water_fill(self.layout, self.cuts, self.ceiling))
             if len(self.cuts) > self.restart_at:
                 # Much has changed. A poor user's cut upsets all above it, so go from the bottom.
                 lowest = water_fill(self.layout, self.cuts, self.ceiling)[0].min()
                 self.ceiling, self.restart_at = min(self.ceiling, _GROWTH * float(lowest)), math.inf
-        return "stalled"
 
-    def finish(self, status: str) -> Answer:
+    def finish(self, status: str) -> Answer[Parts]:
         assert self.best is not None
         layout, engine, (flows, stops) = self.layout, self.engine, self.best
-        held = self.filled or polish.fill(layout, flows)
-        rate, row_level = self._rates(held), np.full(len(layout.capacity), np.inf)
+        primal = self.filled or polish.fill(layout, flows)
+        rate, row_level = self._rates(primal), np.full(len(layout.capacity), np.inf)
         with np.errstate(divide="ignore", over="ignore"):
             for cut, level in stops:
                 row_level = np.minimum(row_level, level * (cut.price.max() / cut.price))
         if status != "converged":
             # Prices on all rows say something of every user, so the gap is finite.
             stops = [*stops, Stop(Cut.at(layout, layout.inverse), (rate / layout.weight).min())]
-        proof = [engine.prices(Priced(cut.price, level=level)) for cut, level in stops]
+        proof = [engine.prices(FlowDual(cut.price, level=level)) for cut, level in stops]
         shown = bottleneck_prices(engine, row_level)
-        return held, (*proof, shown), proven_gap(layout, stops, rate)
+        return Answer(primal, (*proof, shown), proven_gap(layout, stops, rate))
 
-    def _route(self, level: Floats, stops: list[Stop]) -> str | None:
-        """Work until these levels are routed or refuted. Return a status if the search is over."""
+    def _route(self, level: Floats, stops: list[Stop]) -> Iterator[Standing]:
+        """Work until these levels are routed or refuted."""
         target, control = level * self.layout.weight, self.control
         task = self._router(target, stops)
-        runner, watch = Runner(task, control, _SHARP * self.tolerance), StallWatch()
+        runner, self.latest = Runner(task, control, _SHARP * self.tolerance), (task, stops)
         while True:
             cost = runner.batch(first=self.best is None)
             self.flows = task.flows
@@ -112,18 +115,13 @@ class _Search:
                 short = float((target / rate).max()) - 1
             if routed := short <= self.tolerance:
                 self._accept(flows, stops, rising=bool((level >= self.ceiling).any()))
-            control.show(-self.rank[1], f"{len(stops)} bottlenecks")
-            if -self.rank[1] <= self.eps:
-                self._remember(task, stops)
-                return "converged"
-            if reason := control.reason_to_stop() or ("stalled" if watch.stalled(short) else None):
-                self._remember(task, stops)
-                return reason
+            detail = f"{len(stops)} bottlenecks"
+            yield Standing(-self.rank[1], stage=self.stage, residual=short, detail=detail)
             if routed:
-                return None
+                return
             cut = None if cost is None else self._refutation(task, cost, target, short)
             if cut is not None and self._adopt(cut, level):
-                return None
+                return
 
     def _router(self, target: Floats, stops: list[Stop]) -> _Router:
         engine, layout = self.engine, self.layout._replace(weight=target, demand=target)
@@ -188,11 +186,13 @@ class _Search:
         self.growth, self.routed = _GROWTH, min(self.routed, full_at)
         return True
 
-    def _rates(self, held: Parts) -> Floats:
-        return np.asarray(np.sum([user_rates(self.layout, part) for part in held], axis=0))
+    def _rates(self, primal: Parts) -> Floats:
+        return np.asarray(np.sum([user_rates(self.layout, part) for part in primal], axis=0))
 
-    def _remember(self, task: _Router, stops: list[Stop]) -> None:
-        used = ((self.engine.prices(Priced(cut.price)).row, cut.dear) for cut, _ in stops)
+    def remember(self) -> None:
+        assert self.latest is not None
+        task, stops = self.latest
+        used = ((self.engine.prices(FlowDual(cut.price)).row, cut.dear) for cut, _ in stops)
         highest = float((task.layout.weight / self.layout.weight).max())
         task.known, task.ceiling = (*used, *self.unread), min(self.ceiling, _GROWTH * highest)
         self.engine.memory["maxmin"] = task
@@ -208,8 +208,9 @@ class _Search:
             self.cuts.append(Cut.at(layout, price[:-1] * (layout.inverse > 0), dear))
 
 
-def cut_and_route(engine: SharingEngine, control: Control, eps: float) -> Pursuit:
+def cut_and_route(engine: TaskStarter, control: Control) -> Optimised[Parts]:
     """Start from the cuts and flows in the engine's memory, if it has any."""
-    search = _Search(engine, control, eps)
-    status = search.run()
-    return Pursuit(status, partial(search.finish, status))
+    planes = _CuttingPlanes(engine, control)
+    status = run_until(control, engine.eps, planes.batches())
+    planes.remember()
+    return Optimised(status, partial(planes.finish, status))

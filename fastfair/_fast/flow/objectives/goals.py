@@ -12,17 +12,17 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from fastfair._core.arrays import Floats
-from fastfair._fast.flow.engine import SharingEngine
 from fastfair._fast.flow.kernels.data import Layout
 from fastfair._fast.flow.kernels.utility import PROPORTIONAL, make_ladder
-from fastfair._fast.flow.tasks import SharingTask
+from fastfair._fast.flow.starts import TaskStarter
+from fastfair._fast.flow.tasks import FlowTask
 
 
 class Goal(ABC):
     name: str
 
     @abstractmethod
-    def start(self, engine: SharingEngine) -> SharingTask:
+    def start(self, engine: TaskStarter) -> FlowTask:
         """A task that knows nothing yet."""
 
     @abstractmethod
@@ -43,7 +43,7 @@ class Throughput(Goal):
 
     name = "throughput"
 
-    def start(self, engine: SharingEngine) -> SharingTask:
+    def start(self, engine: TaskStarter) -> FlowTask:
         return engine.end(last=True)
 
     def bound(self, layout: Layout, cost: Floats, budget: float) -> float:
@@ -69,7 +69,7 @@ class Concurrent(Goal):
 
     name = "concurrent"
 
-    def start(self, engine: SharingEngine) -> SharingTask:
+    def start(self, engine: TaskStarter) -> FlowTask:
         return engine.end(last=False)
 
     def bound(self, layout: Layout, cost: Floats, budget: float) -> float:
@@ -85,13 +85,13 @@ class Proportional(Goal):
 
     name = "proportional"
 
-    def start(self, engine: SharingEngine) -> SharingTask:
+    def start(self, engine: TaskStarter) -> FlowTask:
         layout = engine.layout
         # At the optimum each user spends its weight, unless its demand costs less.
         price = layout.inverse * engine.total_weight / np.count_nonzero(layout.inverse)
         ladder = make_ladder(PROPORTIONAL, [0.0], [])
         ladder.worth[1] = np.inf  # No user is ever priced out.
-        return SharingTask(layout, ladder, engine.no_flows(), price, engine.next_seed(), engine.eps)
+        return FlowTask(layout, ladder, engine.no_flows(), price, engine.next_seed(), engine.eps)
 
     def bound(self, layout: Layout, cost: Floats, budget: float) -> float:
         weight, demand, paying = layout.weight, layout.demand, cost > 0

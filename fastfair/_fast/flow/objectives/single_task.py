@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from fastfair._control.control import Control
+from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats
-from fastfair._fast.driver import StallWatch
+from fastfair._fast.engine import Answer, Optimised
 from fastfair._fast.flow import polish
-from fastfair._fast.flow.engine import SharingEngine
 from fastfair._fast.flow.kernels.feasible import user_rates
 from fastfair._fast.flow.kernels.rounds import GAP, ROUNDS
 from fastfair._fast.flow.objectives.goals import Goal
-from fastfair._fast.flow.objectives.pursuit import Answer, Pursuit
-from fastfair._fast.flow.presolve import Priced
-from fastfair._fast.flow.tasks import SharingTask
+from fastfair._fast.flow.presolve import FlowDual, Parts
+from fastfair._fast.flow.starts import TaskStarter
+from fastfair._fast.flow.tasks import FlowTask
 
 _ROUNDS_PER_BATCH = 5
 _LEAST_WORK = 2e6
@@ -30,7 +31,7 @@ _LUXURY = 3.0
 class Runner:
     """Advances a task in bounded batches, and asks more of it whenever it is content."""
 
-    def __init__(self, task: SharingTask, control: Control, gap: float) -> None:
+    def __init__(self, task: FlowTask, control: Control, gap: float) -> None:
         self.task, self.control = task, control
         self.tolerance = _FIRST_SHARE * gap
         self.work = 0.0
@@ -52,13 +53,13 @@ class Runner:
 class _Best:
     """The best flows and the best prices so far, which need not be from the same round."""
 
-    def __init__(self, engine: SharingEngine, goal: Goal) -> None:
+    def __init__(self, engine: TaskStarter, goal: Goal) -> None:
         self.engine, self.goal, self.layout = engine, goal, engine.layout
         self.flows, self.rate = engine.no_flows(), np.zeros(len(self.layout.weight))
         self.price, self.bound = np.zeros(len(self.layout.capacity)), math.inf
         self.gap = math.inf
 
-    def record(self, task: SharingTask, cost: Floats | None) -> None:
+    def record(self, task: FlowTask, cost: Floats | None) -> None:
         goal, layout = self.goal, self.layout
         if cost is not None and (bound := goal.bound(layout, cost, task.budget)) < self.bound:
             self.price, self.bound = task.price.copy(), bound
@@ -67,29 +68,29 @@ class _Best:
         if (gap := goal.gap(layout, self.bound, rate)) <= self.gap:
             self.flows, self.rate, self.gap = flows, rate, gap
 
-    def finish(self) -> Answer:
-        held = polish.fill(self.layout, self.flows)
-        rate = np.sum([user_rates(self.layout, part) for part in held], axis=0)
+    def finish(self) -> Answer[Parts]:
+        primal = polish.fill(self.layout, self.flows)
+        rate = np.sum([user_rates(self.layout, part) for part in primal], axis=0)
         gap = min(self.gap, self.goal.gap(self.layout, self.bound, rate))
-        return held, (self.engine.prices(Priced(self.price)),), max(gap, 0.0)
+        return Answer(primal, (self.engine.prices(FlowDual(self.price)),), max(gap, 0.0))
 
 
-def pursue_goal(engine: SharingEngine, goal: Goal, control: Control, eps: float) -> Pursuit:
+def optimise_goal(engine: TaskStarter, goal: Goal, control: Control) -> Optimised[Parts]:
     """Resume the goal's task from the engine's memory, or start it."""
     if goal.name not in engine.memory:
         engine.memory[goal.name] = goal.start(engine)
     task = engine.memory[goal.name]
-    runner, best, watch = Runner(task, control, eps), _Best(engine, goal), StallWatch()
-    best.record(task, runner.batch(first=True))
-    while best.gap > eps:
-        control.show(best.gap)
-        if reason := control.reason_to_stop() or ("stalled" if watch.stalled(best.gap) else None):
-            return Pursuit(reason, best.finish)
-        best.record(task, runner.batch())
+    runner, best = Runner(task, control, engine.eps), _Best(engine, goal)
 
-    wish, affordable = goal.wish(eps), max(_LUXURY * runner.work, _LEAST_WORK)
-    runner.tolerance = min(runner.tolerance, _FIRST_SHARE * wish)
-    while best.gap > wish and runner.work < affordable and not control.reason_to_stop():
-        best.record(task, runner.batch())
-    control.show(best.gap)
-    return Pursuit("converged", best.finish)
+    def batches(*, first: bool, most_work: float = math.inf) -> Iterator[Standing]:
+        while runner.work < most_work:
+            best.record(task, runner.batch(first=first))
+            first = False
+            yield Standing(best.gap)
+
+    status = run_until(control, engine.eps, batches(first=True))
+    wish, affordable = goal.wish(engine.eps), max(_LUXURY * runner.work, _LEAST_WORK)
+    if status == "converged" and best.gap > wish and not control.reason_to_stop():
+        runner.tolerance = min(runner.tolerance, _FIRST_SHARE * wish)
+        run_until(control, wish, batches(first=False, most_work=affordable))
+    return Optimised(status, best.finish)

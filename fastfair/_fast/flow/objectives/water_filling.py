@@ -8,11 +8,11 @@ import numpy as np
 
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats
-from fastfair._fast.flow.engine import SharingEngine
+from fastfair._fast.engine import Answer, Optimised
 from fastfair._fast.flow.kernels.data import Layout
-from fastfair._fast.flow.objectives.pursuit import Pursuit
 from fastfair._fast.flow.objectives.water_kernels import fill_evenly
-from fastfair._fast.flow.presolve import Priced
+from fastfair._fast.flow.presolve import FlowDual, Parts
+from fastfair._fast.flow.starts import TaskStarter
 from fastfair._results.witnesses import Prices
 
 
@@ -21,7 +21,7 @@ def has_choices(layout: Layout) -> bool:
     return len(layout.graph.source) > 0 or len(layout.columns.start) - 1 > len(layout.weight)
 
 
-def fill_single_columns(engine: SharingEngine, control: Control) -> Pursuit:
+def fill_single_columns(engine: TaskStarter, control: Control) -> Optimised[Parts]:
     """The exact answer. It takes one pass over the columns, so no time limit applies."""
     layout = engine.layout
     most = layout.demand / layout.weight
@@ -29,11 +29,13 @@ def fill_single_columns(engine: SharingEngine, control: Control) -> Pursuit:
     job = partial(fill_evenly, layout, limited[np.argsort(most[limited])])
     [(rate, row_level)] = control.run([job], 10 * len(layout.columns.row), timed=False)
     control.rounds += 1
-    control.show(0.0)
-    held = (engine.no_flows()._replace(column=rate),)
-    return Pursuit("converged", lambda: (held, (bottleneck_prices(engine, row_level),), 0.0))
+    control.report(0.0)
+    primal = (engine.no_flows()._replace(column=rate),)
+    return Optimised(
+        "converged", lambda: Answer(primal, (bottleneck_prices(engine, row_level),), 0.0)
+    )
 
 
-def bottleneck_prices(engine: SharingEngine, row_level: Floats) -> Prices:
+def bottleneck_prices(engine: TaskStarter, row_level: Floats) -> Prices:
     """The prices that a max-min result shows: 1 over the level at which a row stops its users."""
-    return engine.prices(Priced(1 / row_level))
+    return engine.prices(FlowDual(1 / row_level))

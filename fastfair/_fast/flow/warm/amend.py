@@ -6,27 +6,27 @@ Both sides of the profile are sums over users, so each change is a term to add o
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from fastfair._bounds.tracker import Ledger
+from fastfair._bounds.tracker import BoundTracker
 from fastfair._core.arrays import Longs
-from fastfair._fast.flow.engine import SharingEngine
 from fastfair._fast.flow.kernels.costs import costs_of
-from fastfair._fast.flow.warm.index_map import Inherited, Lineage
+from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, parts_of
+from fastfair._fast.flow.starts import TaskStarter
+from fastfair._fast.flow.warm.index_map import IndexMap, LazyAllocation
 
 # Taking a term away can lose digits. Each side is weakened by this share of the largest sum.
 _ROUNDING = 4e-15
 
 
 def amend(
-    old: Ledger[Any, Any],
-    new: Ledger[Any, Any],
-    step: Lineage,
-    onward: Callable[[Lineage], Lineage],
+    old: BoundTracker[FlowPrimal, FlowDual],
+    new: BoundTracker[FlowPrimal, FlowDual],
+    step: IndexMap,
+    onward: Callable[[IndexMap], IndexMap],
 ) -> None:
-    """Enter what the old ledger proves about the new problem, whose links are unchanged."""
+    """Enter what the old tracker proves about the new problem, whose links are unchanged."""
     stayed = np.zeros(step.old.problem.n_users + 1, np.bool_)
     stayed[step.origin] = True
     gone = np.flatnonzero(~stayed[:-1] & (step.old.merged >= 0))
@@ -39,28 +39,28 @@ def amend(
     # The slope of a short piece is uncertain, which counts when the line is drawn further.
     doubt = _ROUNDING * (slope * t[1:] + v[1:]) * (old.total_weight / (t[1:] - t[:-1]))
     doubt[0] = 0.0
-    inherited = [
-        Inherited(held.parts, held.x, onward(held.lineage))
-        if isinstance(held, Inherited)
-        else Inherited(held, step.old.rates(held), step)
-        for held in allocations
+    carried = [
+        LazyAllocation(primal.parts, primal.x, onward(primal.index_map))
+        if isinstance(primal, LazyAllocation)
+        else LazyAllocation(parts_of(primal), step.old.rates(parts_of(primal)), step)
+        for primal in allocations
     ]
     had = np.array(
         [
-            held.rates(gone) if isinstance(held, Inherited) else heir.x[gone]
-            for held, heir in zip(allocations, inherited, strict=True)
+            primal.rates(gone) if isinstance(primal, LazyAllocation) else later.x[gone]
+            for primal, later in zip(allocations, carried, strict=True)
         ]
     )
     wished = slope[:, None] * step.old.problem.weight[gone]
     shortfall = slope * t[:-1] - v[:-1] - np.maximum(wished - had[owner], 0.0).sum(axis=1)
     shortfall += slope * step.new.problem.weight[come].sum() + doubt
-    new.add_lines(slope, np.maximum(shortfall, 0.0), owner, inherited)
+    new.add_lines(slope, np.maximum(shortfall, 0.0), owner, [*carried])
 
 
 def _amend_bound(
-    old: Ledger[Any, Any],
-    new: Ledger[Any, Any],
-    changes: tuple[tuple[SharingEngine, Longs, int], ...],
+    old: BoundTracker[FlowPrimal, FlowDual],
+    new: BoundTracker[FlowPrimal, FlowDual],
+    changes: tuple[tuple[TaskStarter, Longs, int], ...],
 ) -> None:
     """See `Prices` for the terms."""
     t, v, theta, owner, prices = old.bound_points()

@@ -9,78 +9,80 @@ from functools import cached_property
 import numpy as np
 
 from fastfair._core.arrays import Flag, Floats, Longs
-from fastfair._fast.engine import Report
-from fastfair._fast.flow.engine import SharingEngine
 from fastfair._fast.flow.kernels.carry import carry_routes
 from fastfair._fast.flow.kernels.data import Flows
 from fastfair._fast.flow.kernels.utility import Ladder
 from fastfair._fast.flow.presolve import Parts
-from fastfair._fast.flow.tasks import SharingTask
+from fastfair._fast.flow.starts import TaskStarter
+from fastfair._fast.flow.tasks import FlowReport, FlowTask
 from fastfair._problems.flow import Flow
 from fastfair._problems.network import find_sorted
 
 
 @dataclass(eq=False)
-class Lineage:
+class IndexMap:
     """The new problem's user i was the old one's ``origin[i]``, or else that is -1."""
 
-    old: SharingEngine
-    new: SharingEngine
+    old: TaskStarter
+    new: TaskStarter
     origin: Longs
 
-    def then(self, step: Lineage) -> Lineage:
-        return Lineage(self.old, step.new, np.append(self.origin, -1)[step.origin])
+    def then(self, step: IndexMap) -> IndexMap:
+        return IndexMap(self.old, step.new, np.append(self.origin, -1)[step.origin])
 
     @cached_property
-    def carrier(self) -> _Carrier:
+    def renumbering(self) -> _Renumbering:
         stayed = np.flatnonzero(self.origin >= 0)
-        return _Carrier(self.old, self.new, self.origin[stayed], stayed)
+        return _Renumbering(self.old, self.new, self.origin[stayed], stayed)
 
 
 @dataclass(eq=False)
-class Dormant:
+class LazyTask:
     """A task of an earlier problem. See `Task`."""
 
-    task: SharingTask
-    lineage: Lineage
+    task: FlowTask
+    index_map: IndexMap
 
     @cached_property
-    def awake(self) -> SharingTask:
-        return self.lineage.carrier.task(self.task)
+    def carried(self) -> FlowTask:
+        return self.index_map.renumbering.task(self.task)
 
     @property
-    def is_awake(self) -> bool:
-        return "awake" in vars(self)
+    def is_carried(self) -> bool:
+        return "carried" in vars(self)
 
     @property
     def round_work(self) -> float:
-        return (self.awake if self.is_awake else self.task).round_work
+        return (self.carried if self.is_carried else self.task).round_work
 
-    def run(self, tolerance: float, work: float, stop: Flag) -> Report:
-        return self.awake.run(tolerance, work, stop)
+    def run(self, tolerance: float, work: float, stop: Flag) -> FlowReport:
+        return self.carried.run(tolerance, work, stop)
+
+    def assess(self) -> FlowReport:
+        return self.carried.assess()
 
 
 @dataclass(eq=False)
-class Inherited:
+class LazyAllocation:
     """An allocation of an earlier problem, with its ``x``. Calling it gives it for the new one."""
 
     parts: Parts
     x: Floats
-    lineage: Lineage
+    index_map: IndexMap
 
     def rates(self, users: Longs) -> Floats:
-        origin = self.lineage.origin[users]
+        origin = self.index_map.origin[users]
         return np.where(origin < 0, 0.0, self.x[origin])
 
     def __call__(self) -> Parts:
-        return tuple(map(self.lineage.carrier.flows, self.parts))
+        return tuple(map(self.index_map.renumbering.flows, self.parts))
 
 
-class _Carrier:
+class _Renumbering:
     """Renumbers the rows, arcs, users and columns of one engine for another."""
 
     def __init__(
-        self, old: SharingEngine, new: SharingEngine, old_users: Longs, new_users: Longs
+        self, old: TaskStarter, new: TaskStarter, old_users: Longs, new_users: Longs
     ) -> None:
         assert isinstance(old.problem, Flow) and isinstance(new.problem, Flow)
         self._new = new
@@ -112,7 +114,7 @@ class _Carrier:
         routes = carry_routes(flows.routes, self._old_source, self._arc, self._user, self._portion)
         return Flows(np.append(flows.column, 0.0)[self._old_column], routes)
 
-    def task(self, task: SharingTask) -> SharingTask:
+    def task(self, task: FlowTask) -> FlowTask:
         carried = copy.copy(task)
         carried.flows = self.flows(task.flows)
         carried.price, carried.load = self._prices(task), np.append(task.load, 0.0)[self._old_row]
@@ -121,7 +123,7 @@ class _Carrier:
         carried.move_to(self._new.layout, self._new.total_weight)
         return carried
 
-    def _prices(self, task: SharingTask) -> Floats:
+    def _prices(self, task: FlowTask) -> Floats:
         """A row that is new, or newly limited, starts at the mean price of a row's capacity."""
         inverse = self._new.layout.inverse
         price = np.append(task.price, 0.0)[self._old_row]

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from fastfair._bounds.tracker import Ledger
+from fastfair._bounds.tracker import BoundTracker
 from fastfair._core.arrays import Longs
 from fastfair._fast import levels
-from fastfair._fast.driver import Search
-from fastfair._fast.flow.engine import SharingEngine
+from fastfair._fast.driver import Driver
+from fastfair._fast.engine import Task
+from fastfair._fast.flow.final import Final
+from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
+from fastfair._fast.flow.starts import TaskStarter
+from fastfair._fast.flow.tasks import FlowTask, loaded
 from fastfair._fast.flow.warm.amend import amend
-from fastfair._fast.flow.warm.index_map import Dormant, Lineage
-from fastfair._fast.levels import Worker
+from fastfair._fast.flow.warm.index_map import IndexMap, LazyTask
+from fastfair._fast.levels import TrackedTask
 from fastfair._problems.flow import Flow
 
 # Amending a proof takes a search for each user that came or went, and renewing it takes one for
@@ -27,27 +30,29 @@ _SOURCES_PER_SEARCH = 3
 class Memory:
     """Nothing in a memory is changed again, so it can be shared."""
 
-    engine: SharingEngine
-    ledger: Ledger[Any, Any]
-    levels: tuple[Worker, ...]
-    final: Worker | None
+    engine: TaskStarter
+    tracker: BoundTracker[FlowPrimal, FlowDual]
+    levels: tuple[TrackedTask[FlowPrimal, FlowDual], ...]
+    final: Task[FlowPrimal, FlowDual] | None
 
 
-def remember(search: Search) -> Memory:
-    """The memory of a search that had something to solve."""
-    assert isinstance(search.engine, SharingEngine)
+def remember(driver: Driver[FlowPrimal, FlowDual]) -> Memory:
+    """The memory of a solve that had something to solve."""
+    assert isinstance(driver.engine, TaskStarter)
     # As the problem drifts, levels would pile up where they are no longer needed.
-    kept = levels.needed(search.levels, search.ledger.bound, search.engine.eps)
-    return Memory(search.engine, search.ledger, tuple(kept), search.final)
+    kept = levels.needed(driver.planner.levels, driver.tracker.bound, driver.engine.eps)
+    return Memory(driver.engine, driver.tracker, tuple(kept), driver.planner.final)
 
 
-def resume(search: Search, memory: Memory, old_users: Longs, new_users: Longs) -> None:
-    """Start a search from a memory. The users ``old_users`` of that problem are ``new_users``.
+def resume(
+    driver: Driver[FlowPrimal, FlowDual], memory: Memory, old_users: Longs, new_users: Longs
+) -> None:
+    """Start a solve from a memory. The users ``old_users`` of that problem are ``new_users``.
 
     Those users have kept their ends and paths.
     """
-    old, new = memory.engine, search.engine
-    assert isinstance(new, SharingEngine)
+    old, new = memory.engine, driver.engine
+    assert isinstance(new, TaskStarter)
     assert isinstance(old.problem, Flow) and isinstance(new.problem, Flow)
     if new.total_weight == 0:
         return
@@ -56,28 +61,28 @@ def resume(search: Search, memory: Memory, old_users: Longs, new_users: Longs) -
     changes = old.problem.n_users + new.problem.n_users - 2 * np.count_nonzero(same)
     amendable = (
         memory.final is not None
-        and old.problem._network is new.problem._network
+        and np.array_equal(old.problem.capacity, new.problem.capacity)
         and changes <= 2 + len(new.layout.graph.source) / _SOURCES_PER_SEARCH
     )
-    step = Lineage(old, new, np.full(new.problem.n_users, -1))
+    step = IndexMap(old, new, np.full(new.problem.n_users, -1))
     step.origin[new_users] = np.where(same, old_users, -1) if amendable else old_users
 
     @cache
-    def onward(lineage: Lineage) -> Lineage:
-        return lineage.then(step)
+    def onward(index_map: IndexMap) -> IndexMap:
+        return index_map.then(step)
 
-    def dormant(task: Any) -> Dormant:
-        if isinstance(task, Dormant) and not task.is_awake:
-            return Dormant(task.task, onward(task.lineage))
-        return Dormant(task.awake, step)
+    def lazy(task: Task[FlowPrimal, FlowDual]) -> LazyTask:
+        if isinstance(task, LazyTask) and not task.is_carried:
+            return LazyTask(task.task, onward(task.index_map))
+        return LazyTask(loaded(task, FlowTask), step)
 
-    new.memory = {name: dormant(task).awake for name, task in old.memory.items()}
+    new.memory = {name: lazy(task).carried for name, task in old.memory.items()}
     grown = new.total_weight - old.total_weight
-    search.levels = [
-        Worker(dormant(level.task), level.height, position=max(level.position + grown, 0.0))
+    driver.planner.levels = [
+        TrackedTask(lazy(level.task), level.height, position=max(level.position + grown, 0.0))
         for level in memory.levels
     ]
     if memory.final is not None:
-        search.final = Worker(dormant(memory.final.task).awake)
+        driver.planner.final = loaded(lazy(memory.final), Final)
     if amendable:
-        amend(memory.ledger, search.ledger, step, onward)
+        amend(memory.tracker, driver.tracker, step, onward)

@@ -1,21 +1,22 @@
-"""The checked settings of a solve, and the engine that they call for."""
+"""The checked settings of a solve."""
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 
+from fastfair._bounds import outcome
 from fastfair._control.control import Control
 from fastfair._control.progress import GapBar
 from fastfair._core import checks
-from fastfair._fast.engine import Engine
-from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
-from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair.errors import InputError
+from fastfair._results.history import Callback
+from fastfair.errors import InputError, UnreachableWarning
 
 OBJECTIVES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
+METHODS = ("fast", "exact")
 LEAST_EPS = 1e-6
 
 
@@ -30,6 +31,8 @@ class Options:
     seed: int = 0
     progress: bool = False
     alpha: bool = False
+    method: str = "fast"
+    callback: Callback | None = None
 
     def __post_init__(self) -> None:
         self.eps = checks.amount(self.eps, "eps", positive=True)
@@ -43,9 +46,17 @@ class Options:
         if self.threads is not None:
             self.threads = checks.whole_number(self.threads, "threads", least=1)
         self.seed = checks.whole_number(self.seed, "seed")
+        if checks.choice(self.method, "method", METHODS) == "exact" and self.objective != "fair":
+            raise InputError(
+                f"method='exact' is for the objective 'fair' only, not {self.objective!r}"
+            )
+        if self.callback is not None and not callable(self.callback):
+            raise InputError(f"callback must be a function of one state; got {self.callback!r}")
 
-    def control(self) -> Control:
-        return Control(self.time_limit, self.threads, GapBar(self.eps) if self.progress else None)
+    def control(self, goal: float | None = None) -> Control:
+        """A control whose clock starts now. Its bar fills as the gap nears ``goal``, or eps."""
+        bar = GapBar(goal or self.eps) if self.progress else None
+        return Control(self.time_limit, self.threads, bar, self.callback)
 
 
 def check_problem(problem: object, objective: str) -> None:
@@ -62,18 +73,12 @@ def check_problem(problem: object, objective: str) -> None:
         )
 
 
-def engine_for(problem: Problem, options: Options) -> Engine:
-    """The fast engine for a problem. Each is imported on use, to keep start-up short."""
-    if isinstance(problem, Flow | Packing):
-        from fastfair._fast.flow.engine import SharingEngine
-
-        return SharingEngine(problem, options.seed, options.eps)
-    if isinstance(problem, Covering | Assignment):
-        from fastfair._fast.balance.engine import BalanceEngine
-
-        return BalanceEngine(problem, options.seed, options.eps)
-    raise InputError(
-        "the fast method takes a Flow, Packing, Covering or Assignment, "
-        f"not {type(problem).__name__}; "
-        "solve this with ff.solve(problem, method='exact')"
-    )
+def warn_of_unreachable(problem: Problem, consequence: str) -> None:
+    """Warn the caller of an entry point of the users that nothing can serve."""
+    if len(users := outcome.unreachable_users(problem)):
+        warnings.warn(
+            f"{len(users)} of {problem.n_users} users cannot be served and get 0, the first being "
+            f"{problem._describe(users[0])}; {consequence}",
+            UnreachableWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,52 @@
+"""The one place that picks a method and an engine. Each is imported on use, for a quick start."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from fastfair._api.options import Options
+from fastfair._control.control import Control
+from fastfair._fast.solver import FastSolver
+from fastfair._problems.assignment import Assignment
+from fastfair._problems.base import Problem
+from fastfair._problems.covering import Covering
+from fastfair._problems.flow import Flow
+from fastfair._problems.packing import Packing
+from fastfair._results.result import Result
+from fastfair.errors import InputError
+
+if TYPE_CHECKING:
+    from fastfair._fast.balance import model
+    from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
+
+    FlowSolver = FastSolver[FlowPrimal, FlowDual]
+    BalanceSolver = FastSolver[model.Primal, model.Dual]
+
+
+def solve_cold(problem: Problem, options: Options) -> Result:
+    """Solve a checked problem from nothing."""
+    if options.method == "exact":
+        from fastfair._exact.method import DEFAULT_TOLERANCE, solve_exact
+
+        return solve_exact(problem, control=options.control(DEFAULT_TOLERANCE))
+    return fast_solver(problem, options, options.control()).solve(options.objective, options.alpha)
+
+
+def fast_solver(problem: Problem, options: Options, control: Control) -> FlowSolver | BalanceSolver:
+    if isinstance(problem, Flow | Packing):
+        return flow_solver(problem, options, control)
+    if isinstance(problem, Covering | Assignment):
+        from fastfair._fast.balance.engine import BalanceEngine
+
+        engine = BalanceEngine(problem, options.seed, options.eps)
+        return FastSolver(problem, engine, control, options.eps)
+    raise InputError(
+        "the fast method takes a Flow, Packing, Covering or Assignment, "
+        f"not {type(problem).__name__}; solve this with ff.solve(problem, method='exact')"
+    )
+
+
+def flow_solver(problem: Flow | Packing, options: Options, control: Control) -> FlowSolver:
+    from fastfair._fast.flow.engine import FlowEngine
+
+    return FastSolver(problem, FlowEngine(problem, options.seed, options.eps), control, options.eps)

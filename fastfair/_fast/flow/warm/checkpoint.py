@@ -1,0 +1,51 @@
+"""A warm start as bytes, for a pickled allocator.
+
+It is the engine's raw state, which only the same source code can go on from. Any other version
+ignores it and starts cold, so it is no part of the pickle's format.
+"""
+
+from __future__ import annotations
+
+import io
+import pickle
+from pathlib import Path
+
+from fastfair._bounds import curves, tracker
+from fastfair._fast import levels
+from fastfair._fast.flow import engine, final, presolve, tasks
+from fastfair._fast.flow.kernels import data, scoring, segment_pairs, utility
+from fastfair._fast.flow.objectives import cutting
+from fastfair._fast.flow.warm import index_map, memory
+from fastfair._fast.flow.warm.memory import Memory
+from fastfair._jit.sources import source_digest
+
+_MODULES = (
+    *(curves, cutting, data, engine, final, index_map, levels, memory, presolve),
+    *(scoring, segment_pairs, tasks, tracker, utility),
+)
+# These are written as their places in this list, so that a pickle names no private class.
+_CLASSES = [each for at in _MODULES for each in vars(at).values() if isinstance(each, type)]
+_PLACES = {kind: place for place, kind in enumerate(_CLASSES)}
+
+
+class _Writer(pickle.Pickler):
+    def persistent_id(self, value: object) -> int | None:
+        return _PLACES.get(value) if isinstance(value, type) else None
+
+
+class _Reader(pickle.Unpickler):
+    def persistent_load(self, place: int) -> type:
+        return _CLASSES[place]
+
+
+def to_bytes(remembered: Memory) -> bytes:
+    stream = io.BytesIO()
+    stream.write(source_digest(Path(__file__)))
+    _Writer(stream, pickle.HIGHEST_PROTOCOL).dump(remembered)
+    return stream.getvalue()
+
+
+def from_bytes(stored: bytes) -> Memory | None:
+    """The memory, if this very code wrote it."""
+    stream, digest = io.BytesIO(stored), source_digest(Path(__file__))
+    return _Reader(stream).load() if stream.read(len(digest)) == digest else None

@@ -1,0 +1,86 @@
+"""The fast method, from a prepared engine to a result, for any objective."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+
+from fastfair._bounds import outcome
+from fastfair._bounds.outcome import Ending
+from fastfair._control.control import Control
+from fastfair._fast.driver import Driver
+from fastfair._fast.engine import Answer, Dual, Engine, Primal
+from fastfair._problems.base import Problem
+from fastfair._results.result import Profile, Result
+from fastfair._results.witnesses import Certificate, Deferred
+from fastfair.errors import Interrupted
+
+
+class FastSolver(Driver[Primal, Dual]):
+    """One problem and its engine. What is proven for one objective serves the next."""
+
+    def __init__(
+        self, problem: Problem, engine: Engine[Primal, Dual], control: Control, eps: float
+    ) -> None:
+        super().__init__(engine, control)
+        self.problem, self.eps = problem, eps
+
+    @property
+    def profile(self) -> Profile:
+        assert self.tracker.attained is not None
+        return outcome.proven_profile(self.problem, self.tracker.attained, self.tracker.bound)
+
+    def solve(self, objective: str, alpha: bool = False) -> Result:
+        """Run inside the control. ``alpha`` also proves the α of another objective's allocation."""
+        control, empty = self.control, self.engine.total_weight == 0
+        with control:
+            finish = self._fair() if objective == "fair" and not empty else self._other(objective)
+            result = None if control.interrupted else finish()
+            if result is not None and result.alpha is None and (alpha or objective == "fair"):
+                result = self.with_alpha(result)
+        if result is None or control.interrupted:
+            raise Interrupted(result or finish)
+        result.seconds, result.rounds = control.seconds, control.rounds
+        result.history = tuple(control.history)
+        return result
+
+    def with_alpha(self, result: Result) -> Result:
+        """Another objective's result, with the α of its allocation proven to within 1 + eps."""
+        engine, tracker = self.engine, self.tracker
+        if engine.total_weight == 0:  # When every user can only get 0, that is the best.
+            nothing = outcome.zero_profile(self.problem)
+            return dataclasses.replace(result, alpha=1.0, alpha_lower=1.0, profile=nothing)
+        attained = outcome.curve_of(result.problem, result.x, engine.total_weight)
+        status = self.prove_alpha_of(attained, self.eps)
+        certificate = dataclasses.replace(
+            result._certificate,
+            bounds=tuple(map(engine.prices, tracker.bounds)),
+            support=Deferred(engine.allocation, tracker.support),
+        )
+        return dataclasses.replace(
+            result,
+            alpha=tracker.alpha_of(attained),
+            alpha_lower=1.0,
+            status=status if result.status == "converged" else result.status,
+            profile=self.profile,
+            _certificate=certificate,
+        )
+
+    def _fair(self) -> Callable[[], Result]:
+        ending = Ending("fast", self.prove_least_alpha(self.eps), self.eps, self.control)
+
+        def finish() -> Result:
+            answer = self.engine.polish(self.tracker.answer[1])
+            return outcome.fair_result(self.problem, self.engine, self.tracker, answer, ending)
+
+        return finish
+
+    def _other(self, objective: str) -> Callable[[], Result]:
+        optimised = self.engine.optimise(objective, self.control)
+        ending = Ending("fast", optimised.status, self.eps, self.control)
+        return lambda: self._result(objective, optimised.finish(), ending)
+
+    def _result(self, objective: str, answer: Answer[Primal], ending: Ending) -> Result:
+        certificate = Certificate(self.engine.allocation(answer.primal), objective=answer.proof)
+        measured = self.engine.measure(answer.primal)
+        return outcome.result_of(self.problem, objective, measured, certificate, answer.gap, ending)

@@ -1,0 +1,113 @@
+"""The layout that docs/code.md describes."""
+
+import ast
+import graphlib
+from collections import Counter
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+SOURCES = {
+    ".".join(file.relative_to(ROOT / "fastfair").with_suffix("").parts).removesuffix(".__init__"): (
+        ast.parse(file.read_text("utf-8"))
+    )
+    for file in sorted((ROOT / "fastfair").rglob("*.py"))
+}
+
+# A folder imports only those on earlier lines.
+LAYERS = """
+    errors _compat
+    _core
+    _jit _problems
+    _results
+    _control _verify
+    _bounds
+    _fast _exact _discrete
+    _io
+    _api
+    majorization distributional plot
+    _cli
+    __init__ __main__
+"""
+LAYER = {name: k for k, line in enumerate(LAYERS.splitlines()) for name in line.split()}
+# The recheck shares no arithmetic with a solver.
+FORBIDDEN = {("_verify", "_jit")}
+
+
+def imports(module):
+    """Each of the project's modules that this one imports, and whether that waits for a call."""
+    tree = SOURCES[module]
+    functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+    on_call = {node for function in functions for node in ast.walk(function)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "fastfair":
+            origin = node.module.partition(".")[2]
+            for alias in node.names:
+                inner = f"{origin}.{alias.name}".lstrip(".")
+                if inner in SOURCES or origin:
+                    yield (inner if inner in SOURCES else origin), node in on_call
+
+
+def is_writer(module, imported, on_call):
+    """The one way up: an answer's `save` and `to_*` methods import their writer when called."""
+    writers = ("_io.archive", "_io.export")
+    return on_call and imported.startswith(writers) and LAYER[top(module)] < LAYER["_io"]
+
+
+def top(module):
+    return module.split(".")[0]
+
+
+DOWNWARD = {
+    module: {
+        imported
+        for imported, on_call in imports(module)
+        if not is_writer(module, imported, on_call)
+    }
+    for module in SOURCES
+}
+
+
+def test_imports_run_one_way():
+    wrong = [
+        (module, imported)
+        for module, used in DOWNWARD.items()
+        for imported in used
+        for pair in [(top(module), top(imported))]
+        if pair in FORBIDDEN or (pair[0] != pair[1] and LAYER[pair[0]] <= LAYER[pair[1]])
+    ]
+    assert wrong == []
+
+
+def test_no_imports_form_a_circle():
+    assert len(list(graphlib.TopologicalSorter(DOWNWARD).static_order())) == len(SOURCES)
+
+
+def test_kernels_import_nothing_that_runs_them():
+    for module, used in DOWNWARD.items():
+        if ".kernels." in module:
+            home = module.partition(".kernels.")[0]
+            allowed = ("_core", "_jit", f"{home}.kernels", f"{home}.params")
+            assert [name for name in used if not name.startswith(allowed)] == [], module
+
+
+def test_no_folder_has_more_than_twenty_files():
+    files = [file for name in ("fastfair", "tests") for file in (ROOT / name).rglob("*.*")]
+    sizes = Counter(f.parent for f in files if f.is_file() and f.parent.name != "__pycache__")
+    assert [folder for folder, size in sizes.items() if size > 20] == []
+
+
+def test_one_module_uses_numbas_internals():
+    assert {name for name, tree in SOURCES.items() if "numba.core" in ast.unparse(tree)} == {
+        "_jit.internals"
+    }
+
+
+def long_signatures():
+    return [
+        f"{module}.{node.name}"
+        for module, tree in SOURCES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.FunctionDef)
+        and sum(each.arg not in ("self", "cls") for each in node.args.posonlyargs + node.args.args)
+        >= 8
+    ]
