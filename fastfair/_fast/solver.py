@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
+<<<<<<< Updated upstream
 
 from fastfair._bounds import outcome
 from fastfair._bounds.outcome import Ending
@@ -84,3 +85,121 @@ class FastSolver(Driver[Primal, Dual]):
         certificate = Certificate(self.engine.allocation(answer.primal), objective=answer.proof)
         measured = self.engine.measure(answer.primal)
         return outcome.result_of(self.problem, objective, measured, certificate, answer.gap, ending)
+=======
+from typing import Any
+
+import numpy as np
+
+from fastfair._bounds import outcome
+from fastfair._control.control import Control
+from fastfair._fast.driver import Search
+from fastfair._fast.options import Options
+from fastfair._problems.base import Problem
+from fastfair._results.curve import Curve
+from fastfair._results.result import Profile, Result
+from fastfair._results.witnesses import Certificate, Deferred, Prices
+from fastfair.errors import Interrupted
+
+
+def solve_fast(problem: Problem, search: Search, options: Options) -> Result:
+    """Run a search, which may be a resumed one, inside its control."""
+    control = search.control
+    with control:
+        if search.engine.total_weight == 0:
+            return _nothing_to_share(problem, search, options)
+        begin = _fair if options.objective == "fair" else _other_objective
+        finish = begin(problem, search, options)
+        result = None if control.interrupted else finish()
+        if result is not None and options.alpha and options.objective != "fair":
+            result = with_alpha(result, search, options.eps)
+    if result is None or control.interrupted:
+        raise Interrupted(result or finish)
+    result.seconds, result.rounds = control.seconds, control.rounds
+    return result
+
+
+def with_alpha(result: Result, search: Search, eps: float) -> Result:
+    """Another objective's result, with the α of its allocation proven to within 1 + eps."""
+    engine, ledger = search.engine, search.ledger
+    attained = outcome.curve_of(result.problem, result.x, engine.total_weight)
+    status = search.refine(eps, attained)
+    certificate = dataclasses.replace(
+        result._certificate,
+        bounds=tuple(map(engine.prices, ledger.bounds)),
+        rivals=Deferred(engine.allocation, ledger.rivals),
+    )
+    return dataclasses.replace(
+        result,
+        alpha=ledger.alpha_of(attained),
+        alpha_lower=1.0,
+        status=status if result.status == "converged" else result.status,
+        profile=outcome.proven_profile(result.problem, ledger),
+        _certificate=certificate,
+    )
+
+
+def _fair(problem: Problem, search: Search, options: Options) -> Callable[[], Result]:
+    status, control = search.solve(options.eps), search.control
+    return lambda: outcome.fair_result(
+        problem,
+        search.engine,
+        search.ledger,
+        search.engine.polish(search.ledger.answer[1]),
+        status=status,
+        method="fast",
+        eps=options.eps,
+        rounds=control.rounds,
+        seconds=control.seconds,
+    )
+
+
+def _other_objective(problem: Problem, search: Search, options: Options) -> Callable[[], Result]:
+    from fastfair._fast.flow.objectives.rules import pursue
+
+    engine: Any = search.engine
+    pursuit = pursue(engine, options.objective, search.control, options.eps)
+    return lambda: _result(problem, search, options, *pursuit.finish(), pursuit.status)
+
+
+def _nothing_to_share(problem: Problem, search: Search, options: Options) -> Result:
+    """When every user can only get 0, that is the best for every objective."""
+    engine: Any = search.engine
+    result = _result(problem, search, options, (engine.no_flows(),), (), 0.0, "converged")
+    if options.alpha or options.objective == "fair":
+        zero = Curve(np.array([0.0, problem.weight.sum()]), np.zeros(2))
+        result.alpha = result.alpha_lower = 1.0
+        result.profile = Profile(zero, zero, problem.n_users)
+    return result
+
+
+def _result(
+    problem: Problem,
+    search: Search,
+    options: Options,
+    held: Any,
+    proof: tuple[Prices, ...],
+    gap: float,
+    status: str,
+) -> Result:
+    control: Control = search.control
+    x, loads = search.engine.measure(held)
+    return Result(
+        problem=problem,
+        x=x,
+        alpha=None,
+        alpha_lower=None,
+        gap=gap,
+        status=status,
+        profile=None,
+        loads=loads,
+        prices=outcome.shown_prices(problem, proof[-1] if proof else None, len(loads)),
+        unreachable=outcome.unreachable_users(problem),
+        objective=options.objective,
+        method="fast",
+        eps=options.eps,
+        rounds=control.rounds,
+        seconds=control.seconds,
+        _certificate=Certificate(search.engine.allocation(held), objective=proof),
+        _keys=problem._keys,
+    )
+>>>>>>> Stashed changes
