@@ -1,13 +1,8 @@
-<<<<<<< Updated upstream
 """The engine for flow and packing, as the driver sees it."""
-=======
-"""The rival rules: max-min, proportional fairness, throughput and concurrent flow."""
->>>>>>> Stashed changes
 
 from __future__ import annotations
 
 from fastfair._control.control import Control
-<<<<<<< Updated upstream
 from fastfair._fast.engine import Answer, Optimised
 from fastfair._fast.flow import polish
 from fastfair._fast.flow.objectives.cutting import cut_and_route
@@ -37,29 +32,3 @@ class FlowEngine(TaskStarter):
         if has_choices(self.layout):
             return cut_and_route(self, control)
         return fill_single_columns(self, control)
-=======
-from fastfair._fast.flow import polish
-from fastfair._fast.flow.engine import SharingEngine
-from fastfair._fast.flow.objectives.cutting import cut_and_route
-from fastfair._fast.flow.objectives.goals import GOALS
-from fastfair._fast.flow.objectives.pursuit import Pursuit
-from fastfair._fast.flow.objectives.single_task import pursue_goal
-from fastfair._fast.flow.objectives.water_filling import fill_single_columns, has_choices
-from fastfair._fast.flow.presolve import Priced
-
-__all__ = ["Pursuit", "pursue"]
-
-
-def pursue(engine: SharingEngine, objective: str, control: Control, eps: float) -> Pursuit:
-    """Work on an objective until its gap is proven within eps, or the control says stop."""
-    if not engine.layout.inverse.any():
-        # No row has a limit, so everybody gets its demand, and there are no prices to search for.
-        held = polish.fill(engine.layout, engine.no_flows())
-        free = engine.prices(Priced(engine.layout.inverse))
-        return Pursuit("converged", lambda: (held, (free,), 0.0))
-    if objective != "maxmin":
-        return pursue_goal(engine, GOALS[objective], control, eps)
-    if has_choices(engine.layout):
-        return cut_and_route(engine, control, eps)
-    return fill_single_columns(engine, control)
->>>>>>> Stashed changes

@@ -1,55 +1,28 @@
-<<<<<<< Updated upstream
 """Where each task of a flow or packing problem starts."""
 
 from __future__ import annotations
 
 from functools import cached_property
-=======
-"""The engine for flow and packing: where each task starts."""
-
-from __future__ import annotations
-
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any
->>>>>>> Stashed changes
 
 import numpy as np
 
 from fastfair._bounds import curves
 from fastfair._core.arrays import Floats
-<<<<<<< Updated upstream
 from fastfair._fast.engine import Task
-=======
-from fastfair._fast.flow import polish
->>>>>>> Stashed changes
 from fastfair._fast.flow.final import Final
 from fastfair._fast.flow.kernels import rounds
 from fastfair._fast.flow.kernels.costs import unit_costs
 from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, make_ladder
-<<<<<<< Updated upstream
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Form
 from fastfair._fast.flow.tasks import FlowTask, Level, loaded
-=======
-from fastfair._fast.flow.presolve import Form, Parts
-from fastfair._fast.flow.tasks import Level, SharingTask
->>>>>>> Stashed changes
 from fastfair._problems.base import FAIR
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.curve import Curve
-<<<<<<< Updated upstream
 
 
 class TaskStarter(Form):
     """The part of `Engine` that makes tasks."""
-=======
-from fastfair._results.witnesses import Allocation
-
-
-class SharingEngine(Form):
-    """See `Engine`."""
->>>>>>> Stashed changes
 
     sense = FAIR
 
@@ -57,11 +30,7 @@ class SharingEngine(Form):
         super().__init__(problem)
         self.eps, self._seed = eps, seed
         # Tasks by name, which an Allocator carries over to the engine of its next problem.
-<<<<<<< Updated upstream
         self.memory: dict[str, FlowTask] = {}
-=======
-        self.memory: dict[str, SharingTask] = {}
->>>>>>> Stashed changes
         weight, demand = self.layout.weight, self.layout.demand
         self.total_weight = float(weight.sum())
         self.known: Curve | None = None
@@ -99,15 +68,10 @@ class SharingEngine(Form):
         task.dials[rounds.MOST_REACH] = most / height
         return task
 
-<<<<<<< Updated upstream
     def level(
         self, height: float, before: Task[FlowPrimal, FlowDual], after: Task[FlowPrimal, FlowDual]
     ) -> Level:
         before, after = loaded(before, Level), loaded(after, Level)
-=======
-    def level(self, height: float, before: Any, after: Any) -> Level:
-        before, after = before.awake, after.awake
->>>>>>> Stashed changes
         low, high = before.price / before.worth, after.price
         price = ((np.sqrt(low) + np.sqrt(high)) / 2) ** 2
         ladder = make_ladder(LEVEL, [0.0, height], [1.0])
@@ -118,22 +82,8 @@ class SharingEngine(Form):
         task.dials[rounds.LEAST_VALUE] = 1e-3 * before.budget / before.worth
         return task
 
-<<<<<<< Updated upstream
     def final(self, levels: list[Task[FlowPrimal, FlowDual]]) -> Final:
         ready = [loaded(level, Level) for level in levels]
         price = np.mean([level.price / (level.budget or 1.0) for level in ready], axis=0)
         ladder = make_ladder(CONCURRENT, [ready[0].height], [])
         return Final(self.layout, ladder, ready[0].flows, price, self.next_seed(), self.eps)
-=======
-    def final(self, levels: list[Any]) -> Final:
-        levels = [level.awake for level in levels]
-        price = np.mean([level.price / (level.budget or 1.0) for level in levels], axis=0)
-        ladder = make_ladder(CONCURRENT, [levels[0].height], [])
-        return Final(self.layout, ladder, levels[0].flows, price, self.next_seed(), self.eps)
-
-    def allocation(self, held: Parts | Callable[[], Parts]) -> Allocation:
-        return super().allocation(held() if callable(held) else held)
-
-    def polish(self, held: Parts) -> Parts:
-        return polish.fill(self.layout, held[0])
->>>>>>> Stashed changes
