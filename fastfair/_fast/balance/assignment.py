@@ -1,12 +1,21 @@
-"""An assignment, prepared for the search for balance. Its points are always feasible."""
+"""An assignment, prepared for the search for balance. Its iterates are always feasible."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from fastfair._core.arrays import Floats
+from fastfair._fast.balance import params
 from fastfair._fast.balance.kernels import job_sweeps
-from fastfair._fast.balance.model import Dual, Epoch, Outcome, Point, Primal, spread
+from fastfair._fast.balance.model import (
+    Dual,
+    Epoch,
+    EpochResult,
+    Iterate,
+    Primal,
+    round_work,
+    spread,
+)
 from fastfair._problems.assignment import Assignment
 from fastfair._results.witnesses import Amounts, Prices
 
@@ -14,38 +23,40 @@ _NO_ROWS = np.zeros(0)
 
 
 class AssignmentModel:
-    """See `Model`. The variables are the jobs' shares, one for each stored time."""
+    """See `BalanceModel`. The variables are the jobs' shares, one for each stored time."""
 
     def __init__(self, problem: Assignment) -> None:
         times = problem.times
         self.weight = problem.weight.copy()
         self.n_variables = times.nnz
-        self.round_work = 2.0 * times.nnz + 10.0 * sum(times.shape) + 2000
-        self._jobs = job_sweeps.Jobs(
+        self.round_work = round_work(params.JOB_ENTRY_WORK * times.nnz, times.shape)
+        self._jobs = job_sweeps.JobTimes(
             times.indptr.astype(np.uint64), times.indices.astype(np.uint32), times.data.copy()
         )
 
-    def start(self, least_total: bool) -> Outcome:
+    def start(self, least_total: bool) -> EpochResult:
         x = np.zeros(len(self.weight))
         chosen = job_sweeps.place_greedily(self._jobs, self.weight, least_total, x)
         price = np.ones(len(x))
         return self._outcome(Primal(Amounts(chosen, np.ones(len(chosen))), x), price, price, 1)
 
-    def advance(self, point: Point, epoch: Epoch) -> Outcome:
-        share, lag = spread(point.z, self.n_variables), np.zeros(self.n_variables)
-        machines = epoch.machines(point, self.weight)
-        done = job_sweeps.run_rounds(self._jobs, share, lag, machines, epoch.goal, epoch.pace)
-        counted = done - epoch.pace.warm_up
+    def advance(self, iterate: Iterate, epoch: Epoch) -> EpochResult:
+        share, lag = spread(iterate.z, self.n_variables), np.zeros(self.n_variables)
+        machines = epoch.machines(iterate, self.weight)
+        choices = np.empty(len(self.weight), job_sweeps.Choice.dtype)
+        shares = job_sweeps.Shares(self._jobs, share, lag, choices)
+        done = job_sweeps.run_rounds(shares, machines, epoch.goal, epoch.params)
+        counted = done - epoch.params.warm_up
         price, lag_weight = machines.price, 0.0
-        if done == epoch.pace.rounds:
+        if done == epoch.params.rounds:
             price, lag_weight = machines.price_sum / counted, 1 / counted
         x = np.zeros(len(self.weight))
         z = Amounts(*job_sweeps.whole_jobs(self._jobs, share, lag, lag_weight, x))
-        return self._outcome(Primal(z, x), price, np.maximum(price, epoch.least_price), done)
+        return self._outcome(Primal(z, x), price, np.maximum(price, epoch.min_price), done)
 
-    def _outcome(self, primal: Primal, price: Floats, proving: Floats, rounds: int) -> Outcome:
+    def _outcome(self, primal: Primal, price: Floats, proving: Floats, rounds: int) -> EpochResult:
         dual = Dual(proving, _NO_ROWS, job_sweeps.cheapest_total(self._jobs, proving))
-        return Outcome(Point(*primal, _NO_ROWS, price, _NO_ROWS), primal, dual, rounds)
+        return EpochResult(Iterate(*primal, _NO_ROWS, price, _NO_ROWS), primal, dual, rounds)
 
     def polish(self, primal: Primal) -> Primal:
         return primal

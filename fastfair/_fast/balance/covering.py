@@ -8,20 +8,26 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Bools, Floats, Longs
+from fastfair._fast.balance import params
 from fastfair._fast.balance.kernels import cover_repair, cover_sweeps
-from fastfair._fast.balance.kernels.cover_sweeps import Columns, Rows
-from fastfair._fast.balance.model import Dual, Epoch, Outcome, Point, Primal, nonzero, spread
+from fastfair._fast.balance.kernels.matrices import CscMatrix, times
+from fastfair._fast.balance.kernels.row_prices import Rows, RowState
+from fastfair._fast.balance.model import (
+    Dual,
+    Epoch,
+    EpochResult,
+    Iterate,
+    Primal,
+    nonzero,
+    round_work,
+    spread,
+)
 from fastfair._problems.covering import Covering
 from fastfair._results.witnesses import Amounts, Prices
 
-_ROW_CUSHION = 5.0
-# Rows with less cover than this are filled; the others scale their variables.
-SHORT = 0.9
-_WINDOW = 4096
 
-
-class CoveringModel:
-    """See `Model`. Rows are scaled to need 1, and variables to add 1 to the total load.
+class SharedMachinesModel:
+    """See `BalanceModel`. Rows are scaled to need 1, and variables to add 1 to the total load.
 
     A variable that loads no machine meets its rows for nothing. Such variables, their rows, the
     rows that need nothing, and the variables left without a row all stay out of the search.
@@ -37,17 +43,17 @@ class CoveringModel:
         # Among neighbours, columns of equal length go together: their loops are then predictable.
         length = np.diff(cover.indptr)
         useful = np.flatnonzero(length)
-        self._variables = useful[np.lexsort((length[useful], useful // _WINDOW))]
+        self._variables = useful[np.lexsort((length[useful], useful // params.SORTING_WINDOW))]
         cover, load = cover[:, self._variables], load[:, self._variables]
         self._size: Floats = np.asarray(load.sum(axis=0))
         self._cover = _columns(cover, cover.data / problem.b[self._rows][cover.indices], self._size)
         self._load = _columns(load, load.data, self._size)
         self.n_variables = len(self._variables)
-        self.round_work = 4.0 * (cover.nnz + load.nnz) + 10.0 * sum(load.shape) + 2000
+        self.round_work = round_work(params.COVER_ENTRY_WORK * (cover.nnz + load.nnz), load.shape)
 
-    def start(self, least_total: bool) -> Outcome:
+    def start(self, least_total: bool) -> EpochResult:
         price = np.ones(len(self.weight))
-        offers = cover_repair.bargains(self._cover, self._load, price, len(self._rows))
+        cheapest = cover_repair.cheapest_entries(self._cover, self._load, price, len(self._rows))
         z = np.zeros(self.n_variables)
         if self.n_variables and not least_total:
             # Equal loads on all machines, and then as little as each variable's rows allow.
@@ -55,57 +61,59 @@ class CoveringModel:
             crowd = np.bincount(machine, minlength=len(price)) / self.weight
             z = 1 / np.maximum.reduceat(size * crowd[machine], start[:-1].astype(np.int64))
             z /= self._covered(z).max()
-        primal = self._repaired(z, self._covered(z), offers, 1.0 if least_total else 0.0)
-        row_price = cover_repair.bargain_prices(offers)
-        point = Point(*primal, self._covered(z), price, row_price)
-        return Outcome(point, primal, Dual(price, row_price, float(row_price.sum())), 1)
+        primal = self._repaired(z, self._covered(z), cheapest, 1.0 if least_total else 0.0)
+        row_price = cover_repair.safe_prices(cheapest)
+        iterate = Iterate(*primal, self._covered(z), price, row_price)
+        return EpochResult(iterate, primal, Dual(price, row_price, float(row_price.sum())), 1)
 
-    def advance(self, point: Point, epoch: Epoch) -> Outcome:
+    def advance(self, iterate: Iterate, epoch: Epoch) -> EpochResult:
         cover, load = self._cover, self._load
-        offers, rows = self._open_rows(point, epoch)
-        machines = epoch.machines(point, self.weight)
-        z, z_sum = spread(point.z, self.n_variables), np.zeros(self.n_variables)
-        done = cover_sweeps.run_rounds(
-            cover, load, z, z_sum, point.covered, rows, machines, epoch.goal, epoch.pace
-        )
+        cheapest, rows = self._open_rows(iterate, epoch)
+        machines = epoch.machines(iterate, self.weight)
+        z, z_sum = spread(iterate.z, self.n_variables), np.zeros(self.n_variables)
+        variables = cover_sweeps.SharedVariables(cover, load, z, z_sum)
+        done = cover_sweeps.run_rounds(variables, rows, machines, epoch.goal, epoch.params)
         price, row_price = machines.price, rows.price
-        if done == epoch.pace.rounds:
+        if done == epoch.params.rounds:
             sums = z_sum, machines.price_sum, rows.price_sum
-            z, price, row_price = (part / (done - epoch.pace.warm_up) for part in sums)
-        point = Point(nonzero(z), self._loads_of(z), self._covered(z), price, row_price)
+            z, price, row_price = (part / (done - epoch.params.warm_up) for part in sums)
+        iterate = Iterate(nonzero(z), self._loads_of(z), self._covered(z), price, row_price)
 
-        primal = self._repaired(z, point.covered.copy(), offers, SHORT)
+        primal = self._repaired(z, iterate.covered.copy(), cheapest, params.SHORT_SHARE)
         price, row_price = price.copy(), row_price.copy()
-        room = np.maximum(point.x, self.weight * epoch.goal.height)
-        cover_repair.make_dual(cover, load, row_price, price, room, epoch.goal.top)
-        return Outcome(point, primal, Dual(price, row_price, float(row_price.sum())), done)
+        room = np.maximum(iterate.x, self.weight * epoch.goal.height)
+        cover_repair.make_dual(cover, load, row_price, price, room, epoch.goal.max_price)
+        return EpochResult(iterate, primal, Dual(price, row_price, float(row_price.sum())), done)
 
-    def _open_rows(self, point: Point, epoch: Epoch) -> tuple[Longs, Rows]:
-        """Each row's bargain, and the rows at the start of an epoch."""
+    def _open_rows(self, iterate: Iterate, epoch: Epoch) -> tuple[Longs, Rows]:
+        """Each row's cheapest entry, and the rows at the start of an epoch."""
         count = len(self._rows)
-        offers = cover_repair.bargains(self._cover, self._load, point.price + epoch.cushion, count)
-        cushion = _ROW_CUSHION * cover_repair.bargain_prices(offers)
-        price, market = point.row_price.copy(), np.zeros((count, 2))
-        return offers, Rows(
-            price, np.zeros(count), cushion, np.zeros(count), market, epoch.sharpness
+        cheapest = cover_repair.cheapest_entries(
+            self._cover, self._load, iterate.price + epoch.offset, count
+        )
+        offset = params.ROW_OFFSET * cover_repair.safe_prices(cheapest)
+        price, state = iterate.row_price.copy(), np.zeros(count, RowState.dtype)
+        price_sum, given = np.zeros(count), np.zeros(count)
+        return cheapest, Rows(
+            iterate.covered, price, price_sum, offset, given, state, epoch.sharpness
         )
 
-    def _repaired(self, z: Floats, covered: Floats, offers: Longs, short: float) -> Primal:
-        self._repair(z, covered, np.ones(len(covered)), offers, short)
+    def _repaired(self, z: Floats, covered: Floats, cheapest: Longs, short: float) -> Primal:
+        self._repair(z, covered, np.ones(len(covered)), cheapest, short)
         return Primal(nonzero(z), self._loads_of(z))
 
     def _repair(
-        self, z: Floats, covered: Floats, need: Floats, offers: Longs, short: float
+        self, z: Floats, covered: Floats, need: Floats, cheapest: Longs, short: float
     ) -> None:
         """Make ``z`` meet every need and no more, in place. ``covered`` is used up."""
-        covered = cover_repair.meet_rows(self._cover, z, covered, need, offers, short)
+        covered = cover_repair.meet_rows(self._cover, z, covered, need, cheapest, short)
         cover_repair.trim(self._cover, z, covered, need)
 
     def _covered(self, z: Floats) -> Floats:
-        return cover_sweeps.times(self._cover, z, len(self._rows))
+        return times(self._cover, z, len(self._rows))
 
     def _loads_of(self, z: Floats) -> Floats:
-        return cover_sweeps.times(self._load, z, len(self.weight))
+        return times(self._load, z, len(self.weight))
 
     def polish(self, primal: Primal) -> Primal:
         z, need = spread(primal.z, self.n_variables), np.ones(len(self._rows))
@@ -133,14 +141,14 @@ def _meet_for_nothing(problem: Covering, free: Longs) -> tuple[Floats, Bools]:
     """Values for the variables that load no machine, and the rows that then need no more."""
     z, met = np.zeros(problem.n_variables), problem.b == 0
     if len(free):
-        offers = sp.csr_array(problem.A[:, free])
-        if len(rows := np.flatnonzero(~met & (np.diff(offers.indptr) > 0))):
-            best = free[np.ravel(offers[rows].argmax(axis=1))]
-            np.maximum.at(z, best, problem.b[rows] / np.ravel(offers[rows].max(axis=1).toarray()))
+        cheapest = sp.csr_array(problem.A[:, free])
+        if len(rows := np.flatnonzero(~met & (np.diff(cheapest.indptr) > 0))):
+            best = free[np.ravel(cheapest[rows].argmax(axis=1))]
+            np.maximum.at(z, best, problem.b[rows] / np.ravel(cheapest[rows].max(axis=1).toarray()))
             met[rows] = True
     return z, met
 
 
-def _columns(matrix: Any, values: Floats, size: Floats) -> Columns:
+def _columns(matrix: Any, values: Floats, size: Floats) -> CscMatrix:
     values = values / np.repeat(size, np.diff(matrix.indptr))
-    return Columns(matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32), values)
+    return CscMatrix(matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32), values)

@@ -8,10 +8,10 @@ from typing import cast
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats
 from fastfair._fast.balance.assignment import AssignmentModel
-from fastfair._fast.balance.covering import CoveringModel
-from fastfair._fast.balance.ladder import LadderModel, has_own_machines
-from fastfair._fast.balance.model import Dual, Model, Primal, mean_point
-from fastfair._fast.balance.tasks import BalanceTask, CurveTask, LevelTask, Start
+from fastfair._fast.balance.covering import SharedMachinesModel
+from fastfair._fast.balance.model import BalanceModel, Dual, Primal, mean_iterate
+from fastfair._fast.balance.own_machines import OwnMachinesModel, has_own_machines
+from fastfair._fast.balance.tasks import BalanceTask, CurveTask, LevelTask, TaskStart
 from fastfair._fast.engine import Optimised, Task
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import BALANCED
@@ -33,7 +33,7 @@ class BalanceEngine:
         self._seed, self.eps, self._tasks = seed, eps, 0
 
     def end(self, last: bool) -> LevelTask:
-        start = Start(*self._model.start(least_total=last)[:3])
+        start = TaskStart(*self._model.start(least_total=last)[:3])
         return LevelTask(self._model, start, self._next_seed(), self.eps, 0 if last else math.inf)
 
     def level(
@@ -46,10 +46,10 @@ class BalanceEngine:
         start = self._between(cast(list[BalanceTask], levels))
         return CurveTask(self._model, start, self._next_seed(), self.eps)
 
-    def _between(self, tasks: list[BalanceTask]) -> Start:
-        point = mean_point([task.point for task in tasks], self._model.n_variables)
+    def _between(self, tasks: list[BalanceTask]) -> TaskStart:
+        iterate = mean_iterate([task.iterate for task in tasks], self._model.n_variables)
         sharpness = math.exp(sum(math.log(task.sharpness) for task in tasks) / len(tasks))
-        return Start(point, tasks[0].primal, tasks[0].dual, sharpness)
+        return TaskStart(iterate, tasks[0].primal, tasks[0].dual, sharpness)
 
     def _next_seed(self) -> tuple[int, int]:
         self._tasks += 1
@@ -71,7 +71,7 @@ class BalanceEngine:
         return primal.x.copy(), self._model.loads(primal)
 
 
-def _model_of(problem: Covering | Assignment) -> Model:
+def _model_of(problem: Covering | Assignment) -> BalanceModel:
     if isinstance(problem, Assignment):
         return AssignmentModel(problem)
-    return LadderModel(problem) if has_own_machines(problem) else CoveringModel(problem)
+    return OwnMachinesModel(problem) if has_own_machines(problem) else SharedMachinesModel(problem)

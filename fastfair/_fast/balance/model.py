@@ -9,11 +9,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from fastfair._core.arrays import Floats
-from fastfair._fast.balance.kernels.machine_prices import LOAD, Goal, Machines, Pace
+from fastfair._fast.balance import params
+from fastfair._fast.balance.kernels.machine_prices import LoadGoal, Machines, MachineState
+from fastfair._fast.balance.kernels.sweeps import EpochParams
 from fastfair._results.witnesses import Amounts, Prices
 
 
-class Point(NamedTuple):
+class Iterate(NamedTuple):
     """Variables, their loads and cover, and prices for machines and rows. None need be feasible."""
 
     z: Amounts
@@ -41,45 +43,45 @@ class Dual(NamedTuple):
 class Epoch(NamedTuple):
     """The settings for a run of rounds."""
 
-    goal: Goal
-    pace: Pace
+    goal: LoadGoal
+    params: EpochParams
     sharpness: float
-    cushion: float
-    least_price: Floats
+    offset: float
+    min_price: Floats
 
-    def machines(self, point: Point, weight: Floats) -> Machines:
+    def machines(self, iterate: Iterate, weight: Floats) -> Machines:
         """The machines at the start."""
-        market = np.zeros((len(weight), 3))
-        market[:, LOAD] = point.x
+        state = np.zeros(len(weight), MachineState.dtype)
+        state["load"] = iterate.x
         sums = np.zeros(len(weight))
-        return Machines(weight, point.price.copy(), sums, market, self.sharpness, self.cushion)
+        return Machines(weight, iterate.price.copy(), sums, state, self.sharpness, self.offset)
 
 
-class Outcome(NamedTuple):
-    """An epoch's mean point, the feasible pair made from it, and the rounds done."""
+class EpochResult(NamedTuple):
+    """An epoch's mean iterate, the feasible pair made from it, and the rounds done."""
 
-    point: Point
+    iterate: Iterate
     primal: Primal
     dual: Dual
     rounds: int
 
     def is_finite(self) -> bool:
         """An epoch that overflowed proves nothing, and its allocation need not be feasible."""
-        parts = *self.point[1:], self.primal.x, *self.dual
+        parts = *self.iterate[1:], self.primal.x, *self.dual
         return all(np.isfinite(part).all() for part in parts)
 
 
-class Model(Protocol):
+class BalanceModel(Protocol):
     """One problem's way to move load between machines. It changes none of its arguments."""
 
     weight: Floats
     n_variables: int
     round_work: float
 
-    def start(self, least_total: bool) -> Outcome:
+    def start(self, least_total: bool) -> EpochResult:
         """A first guess at the least makespan or the least total, at equal machine prices."""
 
-    def advance(self, point: Point, epoch: Epoch) -> Outcome:
+    def advance(self, iterate: Iterate, epoch: Epoch) -> EpochResult:
         """Run an epoch."""
 
     def polish(self, primal: Primal) -> Primal:
@@ -93,6 +95,10 @@ class Model(Protocol):
 
     def loads(self, primal: Primal) -> Floats:
         """A result's ``loads``."""
+
+
+def round_work(entry_work: float, shape: tuple[int, ...]) -> float:
+    return entry_work + params.LINE_WORK * sum(shape) + params.ROUND_WORK
 
 
 def dot(first: Floats, second: Floats) -> float:
@@ -112,10 +118,10 @@ def spread(z: Amounts, n_variables: int) -> Floats:
     return dense
 
 
-def mean_point(points: Sequence[Point], n_variables: int) -> Point:
+def mean_iterate(iterates: Sequence[Iterate], n_variables: int) -> Iterate:
     """The mean, part by part."""
     z = np.zeros(n_variables)
-    for point in points:
-        z[point.z.index] += point.z.value / len(points)
-    parts = zip(*(point[1:] for point in points), strict=True)
-    return Point(nonzero(z), *(reduce(np.add, part) / len(points) for part in parts))
+    for iterate in iterates:
+        z[iterate.z.index] += iterate.z.value / len(iterates)
+    parts = zip(*(iterate[1:] for iterate in iterates), strict=True)
+    return Iterate(nonzero(z), *(reduce(np.add, part) / len(iterates) for part in parts))

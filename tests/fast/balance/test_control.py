@@ -70,9 +70,9 @@ def test_an_epoch_that_is_stopped_inside_its_kernel_is_still_sound(problem, conv
         task.aim(Curve(np.append(0, converged.profile.t), np.append(0, converged.profile.lower)))
     advance, outcomes = task.model.advance, []
 
-    def stopped(point, epoch):
+    def stopped(iterate, epoch):
         stop[0] = 1
-        outcomes.append(advance(point, epoch))
+        outcomes.append(advance(iterate, epoch))
         return outcomes[-1]
 
     task.model.advance = stopped
@@ -87,11 +87,13 @@ def test_an_epoch_that_overflows_is_discarded(problem, converged, monkeypatch):
     model = type(BalanceEngine(problem, 0, 0.01)._model)
     advance, calls = model.advance, []
 
-    def overflow_once(self, point, epoch):
+    def overflow_once(self, iterate, epoch):
         calls.append(epoch)
         if len(calls) == 3:
-            point = point._replace(price=point.price * np.nan, row_price=point.row_price * np.nan)
-        return advance(self, point, epoch)
+            iterate = iterate._replace(
+                price=iterate.price * np.nan, row_price=iterate.row_price * np.nan
+            )
+        return advance(self, iterate, epoch)
 
     monkeypatch.setattr(model, "advance", overflow_once)
     assert_true_bounds(solve_and_verify(problem, threads=1), converged)

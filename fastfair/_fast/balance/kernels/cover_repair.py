@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._fast.balance.kernels.cover_sweeps import Columns, column_dot
+from fastfair._fast.balance.kernels.matrices import CscMatrix, column_dot
 from fastfair._jit.decorators import hot, kernel
 
 # The share of a sum that is not trusted, for its rounding.
@@ -12,38 +12,38 @@ _ENTRY_BITS = 2**32 - 1
 
 
 @kernel
-def bargains(cover: Columns, load: Columns, price: Floats, n_rows: int) -> Longs:
+def cheapest_entries(cover: CscMatrix, load: CscMatrix, price: Floats, n_rows: int) -> Longs:
     """Row prices that are feasible, since each variable splits its cost evenly among its rows.
 
     The low half of each price's bits is replaced by the entry that sets it, so that one minimum,
-    with no branch, finds both. `bargain_prices` unpacks them.
+    with no branch, finds both. `safe_prices` unpacks them.
     """
-    offers = np.full(n_rows, np.iinfo(np.int64).max)
+    cheapest = np.full(n_rows, np.iinfo(np.int64).max)
     for j in range(len(cover.start) - 1):
         part = column_dot(load, j, price) / (cover.start[j + 1] - cover.start[j])
         for entry in range(cover.start[j], cover.start[j + 1]):
             bits = np.float64(part / cover.value[entry]).view(np.int64)
             r = cover.row[entry]
-            offers[r] = min(offers[r], bits & ~_ENTRY_BITS | np.int64(entry))
-    return offers
+            cheapest[r] = min(cheapest[r], bits & ~_ENTRY_BITS | np.int64(entry))
+    return cheapest
 
 
-def bargain_prices(offers: Longs) -> Floats:
-    return (offers & ~_ENTRY_BITS).view(np.float64)
+def safe_prices(cheapest: Longs) -> Floats:
+    return (cheapest & ~_ENTRY_BITS).view(np.float64)
 
 
 @kernel
 def meet_rows(
-    cover: Columns, z: Floats, covered: Floats, need: Floats, offers: Longs, short: float
+    cover: CscMatrix, z: Floats, covered: Floats, need: Floats, cheapest: Longs, short: float
 ) -> Floats:
     """Raise ``z`` until every row has its need, and return what the rows have.
 
-    A row with less than ``short`` of it is filled by its bargain. Then each variable grows by
-    the factor that its neediest row lacks.
+    A row with less than ``short`` of it is filled by its cheapest entry. Then each variable
+    grows by the factor that its neediest row lacks.
     """
     for r in range(len(covered)):
         if covered[r] < short * need[r]:
-            best = offers[r] & _ENTRY_BITS
+            best = cheapest[r] & _ENTRY_BITS
             j, added = _column_of(cover, best), (need[r] - covered[r]) / cover.value[best]
             z[j] += added
             for entry in range(cover.start[j], cover.start[j + 1]):
@@ -63,7 +63,7 @@ def meet_rows(
 
 
 @hot
-def _column_of(matrix: Columns, entry: int) -> int:
+def _column_of(matrix: CscMatrix, entry: int) -> int:
     low, high = 0, len(matrix.start) - 1
     while high - low > 1:
         middle = (low + high) // 2
@@ -72,7 +72,7 @@ def _column_of(matrix: Columns, entry: int) -> int:
 
 
 @kernel
-def trim(cover: Columns, z: Floats, covered: Floats, need: Floats) -> None:
+def trim(cover: CscMatrix, z: Floats, covered: Floats, need: Floats) -> None:
     """Lower each variable for as long as all its rows have more than they need."""
     spare = covered * (1 - _ROUNDING) - need
     for j in range(len(z)):
@@ -89,32 +89,37 @@ def trim(cover: Columns, z: Floats, covered: Floats, need: Floats) -> None:
 
 @kernel
 def make_dual(
-    cover: Columns, load: Columns, row_price: Floats, price: Floats, primal: Floats, top: float
+    cover: CscMatrix,
+    load: CscMatrix,
+    row_price: Floats,
+    price: Floats,
+    room: Floats,
+    max_price: float,
 ) -> None:
     """Change both prices until no variable is worth more than it costs.
 
     An excess is removed by raising a machine's price, which weakens the bound in proportion to the
-    load ``held`` there, or by lowering the rows' prices: whichever loses less.
+    load ``room`` there, or by lowering the rows' prices: whichever loses less.
     """
     for j in range(len(cover.start) - 1):
-        worth = bend = 0.0
+        worth = curvature = 0.0
         for entry in range(cover.start[j], cover.start[j + 1]):
             a, y = cover.value[entry], row_price[cover.row[entry]]
-            worth, bend = worth + a * y, bend + a * (a * y)
+            worth, curvature = worth + a * y, curvature + a * (a * y)
         cost = column_dot(load, j, price)
         if worth <= cost:
             continue
         while worth > cost * (1 + _ROUNDING):
-            chosen, size, least = -1, 0.0, worth / bend
+            chosen, size, least = -1, 0.0, worth / curvature
             for entry in range(load.start[j], load.start[j + 1]):
                 i = load.row[entry]
-                if price[i] < top and primal[i] <= least * load.value[entry]:
-                    chosen, size, least = i, load.value[entry], primal[i] / load.value[entry]
+                if price[i] < max_price and room[i] <= least * load.value[entry]:
+                    chosen, size, least = i, load.value[entry], room[i] / load.value[entry]
             if chosen < 0:
                 break
             wanted = price[chosen] + (worth - cost) / size
-            cost = worth if wanted < top else cost + (top - price[chosen]) * size
-            price[chosen] = min(wanted, top)
+            cost = worth if wanted < max_price else cost + (max_price - price[chosen]) * size
+            price[chosen] = min(wanted, max_price)
         if worth > cost * (1 + _ROUNDING):
             _cheapen(cover, j, row_price, worth, cost)
 
@@ -131,26 +136,22 @@ def make_dual(
 
 
 @kernel
-def cap_worths(cover: Columns, row_price: Floats) -> Floats:
-    """Lower the rows' prices until no variable is worth more than 1, and return the worths."""
-    worth = np.empty(len(cover.start) - 1)
-    for j in range(len(worth)):
+def cap_worths(cover: CscMatrix, row_price: Floats) -> None:
+    """Lower the rows' prices until no variable is worth more than 1."""
+    for j in range(len(cover.start) - 1):
         found = column_dot(cover, j, row_price)
         if found > 1:
             _cheapen(cover, j, row_price, found, 1.0)
-    for j in range(len(worth)):
-        worth[j] = column_dot(cover, j, row_price)
-    return worth
 
 
 @hot
-def _cheapen(cover: Columns, j: int, row_price: Floats, worth: float, cost: float) -> None:
+def _cheapen(cover: CscMatrix, j: int, row_price: Floats, worth: float, cost: float) -> None:
     """Rows with large entries go first: they remove the most excess for the least price."""
-    bend = left = 0.0
+    curvature = left = 0.0
     for entry in range(cover.start[j], cover.start[j + 1]):
         # In this order the product neither overflows nor vanishes, whatever the units.
-        bend += cover.value[entry] * (cover.value[entry] * row_price[cover.row[entry]])
-    rate = (worth - cost) / bend
+        curvature += cover.value[entry] * (cover.value[entry] * row_price[cover.row[entry]])
+    rate = (worth - cost) / curvature
     for entry in range(cover.start[j], cover.start[j + 1]):
         r, a = cover.row[entry], cover.value[entry]
         row_price[r] *= max(0.0, 1 - rate * a)

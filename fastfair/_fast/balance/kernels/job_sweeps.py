@@ -1,35 +1,33 @@
 """Assignment: move shares of jobs from dear machines to cheap ones."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastfair._core.arrays import Floats, Longs
+from fastfair._fast.balance import params
 from fastfair._fast.balance.kernels.machine_prices import (
-    LOAD,
-    PRESSURE,
-    STIFFNESS,
-    Goal,
+    LoadGoal,
     Machines,
-    Pace,
+    add_load,
     charge,
-    open_market,
+    open_machines,
     reweight,
-    shuffled_blocks,
+)
+from fastfair._fast.balance.kernels.sweeps import (
+    EpochParams,
+    Indices,
+    active_set,
+    block_members,
+    block_order,
 )
 from fastfair._jit.decorators import hot, hot_inlined, kernel
 from fastfair._jit.intrinsics import is_set, prefetch
-
-_MOST_SIFTED_ROUNDS = 7
-_LOOK_AHEAD = 6
-# A whole job changes its own cost by at least this part, or its shares would drown in rounding.
-_SOFTEST = 1e-7
-# The columns of the scratch table: a share is AT_ZERO + cost · GIVE.
-_AT_ZERO, _GIVE, _SHARE = range(3)
+from fastfair._jit.records import Record
 
 
-class Jobs(NamedTuple):
+class JobTimes(NamedTuple):
     """The times in CSR form. Unsigned indices spare Numba its test for negative ones."""
 
     start: NDArray[np.uint64]
@@ -37,69 +35,61 @@ class Jobs(NamedTuple):
     time: Floats
 
 
-@kernel
-def run_rounds(
-    jobs: Jobs,
-    share: Floats,
-    lag: Floats,
-    machines: Machines,
-    goal: Goal,
-    pace: Pace,
-) -> int:
-    """Sweep and reweight, and return the rounds done.
+class Choice(Record):
+    """A machine that a job may use. At a cost c, its share is ``at_zero`` + c · ``slope``."""
 
-    The mean share is share − lag / (rounds − warm_up). Between full sweeps, only the jobs that are
-    torn between machines are swept.
-    """
-    rounds, warm_up, margin, random, stop = pace
-    n_jobs, n_machines = len(jobs.start) - 1, len(machines.price)
-    torn = np.empty(n_jobs, np.uint32)
-    torn_count = np.zeros(n_jobs, np.uint32)
-    scratch = np.empty(n_machines, np.uint64), np.empty((n_machines, 3))
-    sifted_rounds = 0
-    height = goal.height
-    open_market(machines, goal, height)
-    for done in range(rounds):
-        late, full = max(done - warm_up, 0), sifted_rounds == 0
-        n_torn = 0
-        starts, length = shuffled_blocks(n_jobs, random)
-        for first in starts:
-            if is_set(stop):
+    entry: np.uint64
+    at_zero: float
+    slope: float
+    share: float
+
+
+class Shares(NamedTuple):
+    """A share for each stored time. The mean over an epoch is share − lag / (rounds − warm_up)."""
+
+    jobs: JobTimes
+    share: Floats
+    lag: Floats
+    choices: NDArray[Any]  # room for a Choice of every machine
+
+
+@kernel
+def run_rounds(shares: Shares, machines: Machines, goal: LoadGoal, epoch: EpochParams) -> int:
+    """Sweep and reweight, and return the rounds done."""
+    n_jobs, height = len(shares.jobs.start) - 1, goal.height
+    open_machines(machines, goal, height)
+    active, active_sweeps = active_set(n_jobs), 0
+    for done in range(epoch.rounds):
+        late, full, n_active = max(done - epoch.warm_up, 0), active_sweeps == 0, 0
+        for block in block_order(active, epoch, done):
+            if is_set(epoch.stop):
                 return done
-            if full:
-                torn_count[first] = min(length, n_jobs - first)
-                for job in range(first, first + torn_count[first]):
-                    torn[job] = job
-            block = torn[first : first + torn_count[first]]
-            torn_count[first] = _sweep(
-                jobs, block, share, lag, late, machines.market, goal.top, margin, scratch
+            members = block_members(active, block, full)
+            active.size[block] = _sweep(
+                shares, members, late, machines.state, goal.max_price, epoch.margin
             )
-            n_torn += torn_count[first]
-        # The sifted rounds together cost no more than two full ones.
-        affordable = min(_MOST_SIFTED_ROUNDS, 2 * n_jobs // max(n_torn, 1))
-        sifted_rounds = 0 if n_torn == 0 else affordable if full else sifted_rounds - 1
-        height = reweight(machines, goal, height, done >= warm_up)
-    return rounds
+            n_active += active.size[block]
+        affordable = params.ACTIVE_SWEEP_BUDGET * n_jobs // max(n_active, 1)
+        affordable = min(params.MOST_ACTIVE_SWEEPS, affordable)
+        active_sweeps = 0 if n_active == 0 else affordable if full else active_sweeps - 1
+        height = reweight(machines, goal, height, done >= epoch.warm_up)
+    return epoch.rounds
 
 
 @hot
 def _sweep(
-    jobs: Jobs,
-    block: NDArray[np.uint32],
-    share: Floats,
-    lag: Floats,
+    shares: Shares,
+    members: Indices,
     late: int,
-    market: Floats,
-    top: float,
+    machines: NDArray[Any],
+    max_price: float,
     margin: float,
-    scratch: tuple[NDArray[np.uint64], Floats],
 ) -> int:
-    """Divide a block of jobs anew. Moves those that are torn to its front, and counts them."""
-    start, machine, time = jobs
-    entries, terms = scratch
+    """Divide a block of jobs anew. Moves those that stay active to its front, and counts them."""
+    (start, machine, time), share = shares.jobs, shares.share
     kept = 0
-    for k in range(len(block)):
-        job, coming = block[k], start[block[min(k + _LOOK_AHEAD, len(block) - 1)]]
+    for k in range(len(members)):
+        job, coming = members[k], start[members[min(k + params.JOB_LOOKAHEAD, len(members) - 1)]]
         prefetch(time, coming)
         prefetch(share, coming)
         prefetch(machine, coming)
@@ -107,85 +97,82 @@ def _sweep(
         least = second = np.inf
         dearest = 0.0
         for entry in range(first, last):
-            cost = time[entry] * charge(market[machine[entry], PRESSURE], top)
+            cost = time[entry] * charge(machines[machine[entry]].trial_price, max_price)
             second = min(second, max(cost, least))
             least = min(cost, least)
             dearest = max(dearest, cost * (share[entry] > 0))
-        block[kept] = job
+        members[kept] = job
         kept += (dearest > least) | (second <= least * (1 + margin))
         if dearest > least:
-            _divide(jobs, first, last, share, lag, late, market, top, entries, terms)
+            _divide(shares, first, last, late, machines, max_price)
     return kept
 
 
 @hot_inlined
 def _divide(
-    jobs: Jobs,
+    shares: Shares,
     first: np.uint64,
     last: np.uint64,
-    share: Floats,
-    lag: Floats,
     late: int,
-    market: Floats,
-    top: float,
-    entries: NDArray[np.uint64],
-    terms: Floats,
+    machines: NDArray[Any],
+    max_price: float,
 ) -> None:
     """Divide one job so that it costs the same on all machines that it uses, and no less elsewhere.
 
     Each share is linear in that common cost, so Newton's method finds it in a few steps. Moves
     between pairs of machines would not do: they lag behind the prices, which then never settle.
     """
-    level, quickest = 0.0, first
+    jobs, share, lag, choices = shares
+    common, quickest = 0.0, first
     for entry in range(first, last):
         time = jobs.time[entry]
-        level = max(level, time * market[jobs.machine[entry], PRESSURE] * (share[entry] > 0))
+        common = max(common, time * machines[jobs.machine[entry]].trial_price * (share[entry] > 0))
         if (time, -share[entry]) < (jobs.time[quickest], -share[quickest]):
             quickest = np.uint64(entry)
     count = 0
     for entry in range(first, last):
-        i, time = jobs.machine[entry], jobs.time[entry]
-        cost = time * market[i, PRESSURE]
-        if cost < level or share[entry] > 0 or entry == quickest:
-            give = 1 / max(market[i, STIFFNESS] * time * time, _SOFTEST * max(abs(cost), level))
-            entries[count] = entry
-            terms[count, _GIVE], terms[count, _AT_ZERO] = give, share[entry] - cost * give
+        machine, time = machines[jobs.machine[entry]], jobs.time[entry]
+        cost = time * machine.trial_price
+        if cost < common or share[entry] > 0 or entry == quickest:
+            least_curvature = params.LEAST_JOB_PENALTY * max(abs(cost), common)
+            choice, slope = choices[count], 1 / max(machine.penalty * time * time, least_curvature)
+            choice.entry, choice.slope, choice.at_zero = entry, slope, share[entry] - cost * slope
             count += 1
 
     used_before = count + 1
     while True:
-        used, at_zero, give = 0, 0.0, 0.0
+        used, at_zero, slope = 0, 0.0, 0.0
         for k in range(count):
-            if terms[k, _AT_ZERO] + level * terms[k, _GIVE] > 0:
-                used, at_zero, give = used + 1, at_zero + terms[k, _AT_ZERO], give + terms[k, _GIVE]
+            choice = choices[k]
+            if choice.at_zero + common * choice.slope > 0:
+                used, at_zero, slope = used + 1, at_zero + choice.at_zero, slope + choice.slope
         if used >= used_before or used == 0:
             break
-        level, used_before = (1 - at_zero) / give, used
+        common, used_before = (1 - at_zero) / slope, used
 
-    # No charge exceeds the top, so at that cost the quickest machine takes whatever is left.
-    is_cut = level > top * jobs.time[quickest]
-    level = top * jobs.time[quickest] if is_cut else level
+    # No charge exceeds the max_price, so at that cost the quickest machine takes whatever is left.
+    is_cut = common > max_price * jobs.time[quickest]
+    common = max_price * jobs.time[quickest] if is_cut else common
     total, taker = 0.0, 0
     for k in range(count):
-        terms[k, _SHARE] = max(terms[k, _AT_ZERO] + level * terms[k, _GIVE], 0.0)
-        total += terms[k, _SHARE]
-        if entries[k] == quickest if is_cut else terms[k, _SHARE] > terms[taker, _SHARE]:
+        choice = choices[k]
+        choice.share = max(choice.at_zero + common * choice.slope, 0.0)
+        total += choice.share
+        if choice.entry == quickest if is_cut else choice.share > choices[taker].share:
             taker = k
-    terms[taker, _SHARE] = max(1 - (total - terms[taker, _SHARE]), 0.0)
+    choices[taker].share = max(1 - (total - choices[taker].share), 0.0)
     for k in range(count):
-        entry = entries[k]
-        step = terms[k, _SHARE] - share[entry]
+        entry = choices[k].entry
+        step = choices[k].share - share[entry]
         if step != 0:
-            i, added = jobs.machine[entry], step * jobs.time[entry]
-            share[entry] = terms[k, _SHARE]
+            share[entry] = choices[k].share
             lag[entry] += step * late
-            market[i, LOAD] += added
-            market[i, PRESSURE] += added * market[i, STIFFNESS]
+            add_load(machines[jobs.machine[entry]], step * jobs.time[entry])
 
 
 @kernel
 def whole_jobs(
-    jobs: Jobs, share: Floats, lag: Floats, lag_weight: float, load: Floats
+    jobs: JobTimes, share: Floats, lag: Floats, lag_weight: float, load: Floats
 ) -> tuple[Longs, Floats]:
     """The nonzeros of share − lag_weight·lag, summing to 1 for each job. Adds to ``load``."""
     most = len(jobs.start)
@@ -211,7 +198,7 @@ def whole_jobs(
 
 
 @kernel
-def cheapest_total(jobs: Jobs, price: Floats) -> float:
+def cheapest_total(jobs: JobTimes, price: Floats) -> float:
     """What all jobs cost, each on its cheapest machine."""
     total = 0.0
     for job in range(len(jobs.start) - 1):
@@ -223,7 +210,7 @@ def cheapest_total(jobs: Jobs, price: Floats) -> float:
 
 
 @kernel
-def place_greedily(jobs: Jobs, weight: Floats, quickest: bool, load: Floats) -> Longs:
+def place_greedily(jobs: JobTimes, weight: Floats, quickest: bool, load: Floats) -> Longs:
     """Each job's entry on the machine that ends least busy, or else on its quickest machine."""
     chosen = np.empty(len(jobs.start) - 1, np.int64)
     for job in range(len(chosen)):

@@ -1,115 +1,106 @@
 """The machines' side of a balanced problem: how their prices answer their loads.
 
-Within a sweep a machine charges its *pressure*, cut to between 0 and the goal's ``top``. Pressure
-rises with load at a *stiffness* that is proportional to the price, so weights change by factors.
-Between sweeps `reweight` moves the prices towards those that prove the goal.
+This is the method of multipliers. Within a sweep a machine charges its *trial price*, cut to
+between 0 and the goal's ``max_price``. The trial price rises with load at the rate of a *penalty*
+that is proportional to the price, so prices change by factors. Between sweeps `reweight` moves
+them towards those that prove the goal.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastfair._core.arrays import Floats, Longs
+from fastfair._fast.balance import params
 from fastfair._jit.decorators import hot, hot_inlined, internal
+from fastfair._jit.records import Record
 
 # What is minimised: the busiest machine, the load above a height, the total load, or the factor by
 # which the suffix sums miss a curve.
 MAKESPAN, LEVEL, TOTAL, CURVE = range(4)
-# The columns of `Machines.market`, which sweeps read and write at random.
-PRESSURE, STIFFNESS, LOAD = range(3)
-
-# A stiffness falls by no more than this in a round. Prices that crash would else never settle.
-MEMORY = 0.9
-
-_MOST_GROWTH, _MOST_JOINT_GROWTH = 4.0, 1.1
-_MOST_NEWTON_STEPS = 20
-_BLOCKS = 64
-_DIGIT_BITS = 8
 
 
-class Goal(NamedTuple):
+class LoadGoal(NamedTuple):
     """``height`` is a level's own, or else a typical load per unit of weight.
 
-    A CURVE has the corners ``(t, v)``. No machine charges more than ``top``.
+    A CURVE has the corners ``(t, v)``. No machine charges more than ``max_price``.
     """
 
     kind: int
     height: float
-    top: float
+    max_price: float
     t: Floats
     v: Floats
 
 
+class MachineState(Record):
+    """What sweeps read and write at random, side by side in memory."""
+
+    trial_price: float
+    penalty: float
+    load: float
+
+
 class Machines(NamedTuple):
-    """The state of an epoch. A price moves as if it were ``cushion`` higher, so 0 is no trap."""
+    """The state of an epoch. A price moves as if it were ``offset`` higher, so 0 is no trap."""
 
     weight: Floats
     price: Floats
     price_sum: Floats
-    market: Floats
+    state: NDArray[Any]  # of MachineState
     sharpness: float
-    cushion: float
-
-
-class Pace(NamedTuple):
-    """An epoch has ``rounds`` rounds, of which the first ``warm_up`` stay out of its mean.
-
-    Most rounds skip the choices that lose by more than the relative ``margin``.
-    """
-
-    rounds: int
-    warm_up: int
-    margin: float
-    random: Longs
-    stop: NDArray[np.uint8]
+    offset: float
 
 
 @hot_inlined
-def charge(pressure: float, top: float) -> float:
-    return min(max(pressure, 0.0), top)
+def charge(trial_price: float, max_price: float) -> float:
+    return min(max(trial_price, 0.0), max_price)
+
+
+@hot_inlined
+def add_load(machine: MachineState, added: float) -> None:
+    machine.load += added
+    machine.trial_price += added * machine.penalty
 
 
 @hot
-def open_market(machines: Machines, goal: Goal, height: float) -> None:
-    """Set pressure and stiffness from the prices and loads."""
-    weight, price, market = machines.weight, machines.price, machines.market
-    for i in range(len(price)):
-        load, room = market[i, LOAD], weight[i] * height
-        response = machines.sharpness * (price[i] + machines.cushion)
+def open_machines(machines: Machines, goal: LoadGoal, height: float) -> None:
+    """Set trial prices and penalties from the prices and loads."""
+    for i in range(len(machines.price)):
+        machine, price, room = machines.state[i], machines.price[i], machines.weight[i] * height
+        response = machines.sharpness * (price + machines.offset)
+        least_penalty = params.PENALTY_MEMORY * machine.penalty
         if goal.kind == TOTAL:
-            market[i, PRESSURE], market[i, STIFFNESS] = 1.0, 0.0
+            machine.trial_price, machine.penalty = 1.0, 0.0
         elif goal.kind == CURVE:
-            market[i, PRESSURE], market[i, STIFFNESS] = (
-                price[i],
-                max(response / (load + room), MEMORY * market[i, STIFFNESS]),
-            )
+            machine.trial_price = price
+            machine.penalty = max(response / (machine.load + room), least_penalty)
         else:
-            stiffness = max(response / max(load, room), MEMORY * market[i, STIFFNESS])
-            market[i, PRESSURE] = price[i] + stiffness * (load - room)
-            market[i, STIFFNESS] = stiffness
+            machine.penalty = max(response / max(machine.load, room), least_penalty)
+            machine.trial_price = price + machine.penalty * (machine.load - room)
 
 
 @internal
-def reweight(machines: Machines, goal: Goal, height: float, counts: bool) -> float:
-    """Update the prices after a sweep and open the market for the next. Returns the new height."""
-    price, market = machines.price, machines.market
+def reweight(machines: Machines, goal: LoadGoal, height: float, counts: bool) -> float:
+    """Update the prices after a sweep and open the machines for the next. Returns its height."""
+    price, state = machines.price, machines.state
     if goal.kind == CURVE:
         change = _pooled_prices(machines, goal)
         for i in range(len(price)):
             price[i], change[i] = max(change[i], 0.0), change[i] - price[i]
-        open_market(machines, goal, height)
-        # The excess load that moved a price is still there, so it presses once more.
+        open_machines(machines, goal, height)
+        # The excess load that moved a price is still there, so it counts once more.
         for i in range(len(price)):
-            market[i, PRESSURE] += change[i]
+            state[i].trial_price += change[i]
     else:
         rise = _makespan_rise(machines) if goal.kind == MAKESPAN else 0.0
-        rise = max(rise, -0.5 * height)
+        rise = max(rise, -params.MOST_FALL * height)
         for i in range(len(price)):
-            relief = rise * machines.weight[i] * market[i, STIFFNESS]
-            price[i] = charge(market[i, PRESSURE] - relief, goal.top)
+            relief = rise * machines.weight[i] * state[i].penalty
+            price[i] = charge(state[i].trial_price - relief, goal.max_price)
         height += rise
-        open_market(machines, goal, height)
+        open_machines(machines, goal, height)
     for i in range(len(price) if counts else 0):
         machines.price_sum[i] += price[i]
     return height
@@ -118,17 +109,17 @@ def reweight(machines: Machines, goal: Goal, height: float, counts: bool) -> flo
 @hot
 def _makespan_rise(machines: Machines) -> float:
     """The change of height that keeps the prices' weighted sum, by Newton's method."""
-    weight, market = machines.weight, machines.market
+    weight, state = machines.weight, machines.state
     rise, paying = 0.0, -1
-    for attempt in range(_MOST_NEWTON_STEPS):
+    for attempt in range(params.MAKESPAN_STEPS):
         excess = slope = 0.0
         count = 0
         for i in range(len(weight)):
-            give = weight[i] * market[i, STIFFNESS]
-            pressure = market[i, PRESSURE] - rise * give
-            pays = pressure > 0 or (attempt == 0 and machines.price[i] > 0)
-            excess += weight[i] * (pressure * pays - machines.price[i])
-            slope += weight[i] * give * pays
+            rate = weight[i] * state[i].penalty
+            trial_price = state[i].trial_price - rise * rate
+            pays = trial_price > 0 or (attempt == 0 and machines.price[i] > 0)
+            excess += weight[i] * (trial_price * pays - machines.price[i])
+            slope += weight[i] * rate * pays
             count += pays
         if count == 0 or (count == paying and attempt > 1):
             break
@@ -137,20 +128,20 @@ def _makespan_rise(machines: Machines) -> float:
 
 
 @internal
-def _pooled_prices(machines: Machines, goal: Goal) -> Floats:
+def _pooled_prices(machines: Machines, goal: LoadGoal) -> Floats:
     """Multiply each price by (load / capacity) ** sharpness.
 
-    Capacities are the curve's increments, handed out by rank (Theorem 3.4), and stretched so that
+    Capacities are the curve's increments, handed out by rank (Theorem 3.4), and rescaled so that
     they are worth as much as the loads. Machines whose prices would change rank pool their
     capacity and share one price. This is the entropic projection on the curve's permutahedron.
     """
-    weight, price, market = machines.weight, machines.price, machines.market
+    weight, price, state = machines.weight, machines.price, machines.state
     count = len(price)
-    root, urge = np.empty(count), np.empty(count)
+    root, claim = np.empty(count), np.empty(count)
     for i in range(count):
-        root[i] = np.exp(np.log(price[i] / machines.cushion + 1) / machines.sharpness)
-        urge[i] = root[i] * (max(market[i, LOAD], 0.0) / weight[i] + goal.height)
-    order = _descending(urge, 1 / goal.height)
+        root[i] = np.exp(np.log(price[i] / machines.offset + 1) / machines.sharpness)
+        claim[i] = root[i] * (max(state[i].load, 0.0) / weight[i] + goal.height)
+    order = _descending(claim, 1 / goal.height)
 
     capacity = np.empty(count)
     piece, at, paid, worth = 0, 0.0, 0.0, 0.0
@@ -165,35 +156,35 @@ def _pooled_prices(machines: Machines, goal: Goal) -> Floats:
             slope = (goal.v[piece + 1] - goal.v[piece]) / (goal.t[piece + 1] - at)
         at += left
         capacity[k] = given + left * slope
-        paid += price[i] * market[i, LOAD]
+        paid += price[i] * state[i].load
         worth += price[i] * capacity[k]
-    stretch = max(1.0, paid / worth) if worth > 0 else 1.0
+    rescale = max(1.0, paid / worth) if worth > 0 else 1.0
 
-    pool_urge, pool_room, pool_end = np.empty(count), np.empty(count), np.empty(count, np.int64)
+    pool_claim, pool_room, pool_end = np.empty(count), np.empty(count), np.empty(count, np.int64)
     pools = 0
     for k in range(count):
         i = order[k]
-        total, room = urge[i] * weight[i], stretch * capacity[k] + goal.height * weight[i]
-        while pools and total * pool_room[pools - 1] >= pool_urge[pools - 1] * room:
+        total, room = claim[i] * weight[i], rescale * capacity[k] + goal.height * weight[i]
+        while pools and total * pool_room[pools - 1] >= pool_claim[pools - 1] * room:
             pools -= 1
-            total, room = total + pool_urge[pools], room + pool_room[pools]
-        pool_urge[pools], pool_room[pools], pool_end[pools] = total, room, k + 1
+            total, room = total + pool_claim[pools], room + pool_room[pools]
+        pool_claim[pools], pool_room[pools], pool_end[pools] = total, room, k + 1
         pools += 1
 
-    wanted, k, before, after = urge, 0, 0.0, 0.0
+    wanted, k, before, after = claim, 0, 0.0, 0.0
     for pool in range(pools):
-        shared = np.exp(machines.sharpness * np.log(pool_urge[pool] / pool_room[pool]))
+        shared = np.exp(machines.sharpness * np.log(pool_claim[pool] / pool_room[pool]))
         while k < pool_end[pool]:
             i = order[k]
-            now = price[i] + machines.cushion
-            wanted[i] = min(shared * machines.cushion, _MOST_GROWTH * now)
+            now = price[i] + machines.offset
+            wanted[i] = min(shared * machines.offset, params.MOST_GROWTH * now)
             room = capacity[k] + goal.height * weight[i]
             before, after = before + now * room, after + wanted[i] * room
             k += 1
     # Only the prices' ratios matter. If all could grow at the limit, those would never change.
-    shrink = min(1.0, _MOST_JOINT_GROWTH * before / after)
+    shrink = min(1.0, params.MOST_JOINT_GROWTH * before / after)
     for i in range(count):
-        wanted[i] = wanted[i] * shrink - machines.cushion
+        wanted[i] = wanted[i] * shrink - machines.offset
     return wanted
 
 
@@ -208,9 +199,9 @@ def _descending(values: Floats, unit: float) -> Longs:
     keyed, spare = np.empty(count, np.int64), np.empty(count, np.int64)
     for i in range(count):
         keyed[i] = (0x7FFFFFFF - np.int64(bits[i])) << 32 | i
-    mask = (1 << _DIGIT_BITS) - 1
+    mask = (1 << params.DIGIT_BITS) - 1
     place = np.empty(mask + 2, np.int64)
-    for shift in range(32, 64, _DIGIT_BITS):
+    for shift in range(32, 64, params.DIGIT_BITS):
         place[:] = 0
         for key in keyed:
             place[(key >> shift & mask) + 1] += 1
@@ -224,18 +215,3 @@ def _descending(values: Floats, unit: float) -> Longs:
     for i in range(count):
         keyed[i] &= 0xFFFFFFFF
     return keyed
-
-
-@internal
-def shuffled_blocks(count: int, state: Longs) -> tuple[Longs, int]:
-    """Where the blocks of a sweep start, in random order, and their length.
-
-    A fixed order can make prices and loads resonate, and a wholly random one would not stream.
-    """
-    length = count // _BLOCKS + 1
-    starts = np.arange(0, count, length)
-    for k in range(len(starts) - 1, 0, -1):
-        state[0] = state[0] * 6364136223846793005 + 1442695040888963407
-        other = (state[0] >> 33 & 0x7FFFFFFF) % (k + 1)
-        starts[k], starts[other] = starts[other], starts[k]
-    return starts, length
