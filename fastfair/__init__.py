@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from fastfair._discrete.network_design.connect import Design, connect
     from fastfair._discrete.scheduling.graham import OnlineScheduler
     from fastfair._discrete.scheduling.schedule import Schedule, schedule
-    from fastfair._io.archive.result import load
+    from fastfair._io.archive.load import load
     from fastfair._io.formats.orlib import Facilities, read_orlib
     from fastfair._io.formats.steinlib import Terminals, read_steinlib
     from fastfair._io.formats.swf import JobLog, read_swf
@@ -65,7 +65,7 @@ _HOMES = {
     "audit": "_api.audit",
     "compare": "_api.compare",
     "connect": "_discrete.network_design.connect",
-    "load": "_io.archive.result",
+    "load": "_io.archive.load",
     "locate": "_discrete.facilities.locate",
     "profile": "_api.solve",
     "read": "_io.read",

@@ -28,7 +28,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from fastfair._cli import report
-    from fastfair._io.archive.result import load
+    from fastfair._io.archive.load import load
     from fastfair._io.export.json_output import plain
     from fastfair._verify.result import verify
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
-from fastfair._io.archive import result
+from fastfair._io.archive.load import is_archive, load_result
 from fastfair._io.build.conventions import pair_keys
 from fastfair._io.build.matching import match_nodes
 from fastfair._io.build.matrices import read_vector
@@ -28,8 +28,8 @@ from fastfair.errors import InputError
 def read_rates(path: FilePath, problem: Problem, hints: Hints, notes: list[str]) -> Floats:
     """From a CSV file, a list of numbers, JSON with an "x", or a saved result."""
     name = file_name(path)
-    if result.is_archive(name):
-        values = result.load(name).x
+    if is_archive(name):
+        values = load_result(name).x
     elif _shape(document := open_document(name)) == "json":
         content = parse_json(document)
         listed = content.get("x") if isinstance(content, dict) else content

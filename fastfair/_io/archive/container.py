@@ -5,19 +5,25 @@ Nothing in it is ever executed. Each array's header is checked before its bytes 
 
 from __future__ import annotations
 
+import contextlib
 import json
 import zipfile
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
 
+from fastfair import __version__
 from fastfair._io.formats.node_link import parse_json
 from fastfair._io.text import limits
 from fastfair._io.text.records import Document
+from fastfair._io.text.sink import whole_file
+from fastfair._io.text.source import FilePath
 from fastfair.errors import InputError
 
 MANIFEST = "fastfair.json"
+# Version 2 only adds to version 1, so one reader serves both.
+FORMAT_VERSION = 2
 
 FLOATS, INTS, LONGS, BOOLS = "<f8", "<i4", "<i8", "|b1"
 _DEEPEST_LABEL = limits.MAX_DEPTH // 2
@@ -34,6 +40,19 @@ class Writer:
 
     def put_manifest(self, manifest: dict[str, Any]) -> None:
         self._archive.writestr(MANIFEST, json.dumps(manifest, allow_nan=False))
+
+
+@contextlib.contextmanager
+def new_archive(path: FilePath, kind: str) -> Iterator[tuple[Writer, dict[str, Any]]]:
+    """A writer of arrays and a manifest to fill. The file appears only once it is complete."""
+    manifest = {"version": FORMAT_VERSION, "kind": kind, "written_by": f"fastfair {__version__}"}
+    with (
+        whole_file(path, binary=True) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        writer = Writer(archive)
+        yield writer, manifest
+        writer.put_manifest(manifest)
 
 
 class Reader:

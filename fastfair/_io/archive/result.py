@@ -1,116 +1,43 @@
-"""`Result.save` and `fastfair.load`: a problem, its result and the proof in one file.
-
-Loading checks that the parts fit together. Whether they prove anything is for `fastfair.verify`.
-"""
+"""A saved `Result`: its problem, its fields and its proof."""
 
 from __future__ import annotations
 
 import dataclasses
-import os
-import tokenize
-import zipfile
-import zlib
 from typing import Any
 
 import numpy as np
 
-from fastfair import __version__
 from fastfair._io.archive.container import (
     FLOATS,
     INTS,
     LONGS,
-    MANIFEST,
     Reader,
     Writer,
     decode_labels,
     encode_label,
     expect,
     field,
+    new_archive,
 )
 from fastfair._io.archive.problem import read_problem, write_problem
-from fastfair._io.text.sink import whole_file
-from fastfair._io.text.source import FilePath, file_name, unreadable
+from fastfair._io.text.source import FilePath
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._results.curve import Curve
 from fastfair._results.history import SolveState
 from fastfair._results.result import Profile, Result
 from fastfair._results.witnesses import Allocation, Amounts, Certificate, Prices, Routing
-from fastfair.errors import InputError
-
-# Version 2 only adds to version 1, so one reader serves both.
-FORMAT_VERSION = 2
 
 _WORDS = ("status", "objective", "method")
 _NUMBERS = ("gap", "eps", "seconds")
 _OPTIONAL_NUMBERS = ("alpha", "alpha_lower")
-# What zipfile, and numpy's parser of headers, raise on damaged bytes.
-_DAMAGE = (
-    ValueError,
-    OSError,
-    EOFError,
-    OverflowError,
-    RuntimeError,
-    SyntaxError,
-    TypeError,
-    tokenize.TokenError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
 
 
 def save(result: Result, path: FilePath) -> None:
-    with (
-        whole_file(path, binary=True) as file,
-        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-    ):
-        writer = Writer(archive)
-        manifest = {
-            "version": FORMAT_VERSION,
-            "written_by": f"fastfair {__version__}",
-            "problem": write_problem(writer, result.problem),
-            "result": _write_result(writer, result),
-            "proof": _write_proof(writer, result._certificate),
-        }
-        writer.put_manifest(manifest)
-
-
-def load(path: FilePath) -> Result:
-    """Open a file that `Result.save` wrote, in this version or an earlier one.
-
-    The problem is ``result.problem``. Nothing in the file is executed, and nothing in it is taken
-    as proven until ``fastfair.verify(result.problem, result)`` has passed.
-    """
-    name = file_name(path)
-    try:
-        file = open(name, "rb")  # noqa: SIM115
-    except (OSError, ValueError) as error:
-        raise unreadable(name, error) from None
-    foreign = f"{name} is not a saved result; result.save or 'fastfair solve --out' writes one"
-    with file:
-        if file.read(2) != b"PK":
-            raise InputError(foreign)
-        try:
-            with zipfile.ZipFile(file) as archive:
-                if MANIFEST not in archive.namelist():
-                    refusal = foreign
-                else:
-                    reader = Reader(archive)
-                    manifest = reader.manifest()
-                    if 1 <= (version := field(manifest, "version", int)) <= FORMAT_VERSION:
-                        return _read_result(reader, manifest)
-                    refusal = (
-                        f"{name} is in format version {version}, but fastfair {__version__} reads "
-                        f"up to version {FORMAT_VERSION}; upgrade fastfair"
-                    )
-        except _DAMAGE as error:
-            raise InputError(f"{name} is damaged: {error or 'it ends too soon'}") from error
-    raise InputError(refusal)
-
-
-def is_archive(name: str) -> bool:
-    """Whether a file is a zip archive, as a saved result is. A pipe is left unread."""
-    return os.path.isfile(name) and zipfile.is_zipfile(name)
+    with new_archive(path, "result") as (writer, manifest):
+        manifest["problem"] = write_problem(writer, result.problem)
+        manifest["result"] = _write_result(writer, result)
+        manifest["proof"] = _write_proof(writer, result._certificate)
 
 
 def _write_result(writer: Writer, result: Result) -> dict[str, Any]:
@@ -131,7 +58,7 @@ def _write_result(writer: Writer, result: Result) -> dict[str, Any]:
     return entry | {"rounds": int(result.rounds), "keys": keys}
 
 
-def _read_result(reader: Reader, manifest: Any) -> Result:
+def read_result(reader: Reader, manifest: Any) -> Result:
     problem = read_problem(reader, field(manifest, "problem", dict))
     entry = field(manifest, "result", dict)
     scalars = {name: field(entry, name, str) for name in _WORDS}

@@ -1,0 +1,86 @@
+"""`fastfair.load`: any kind of answer, with its problem and proof, from one file.
+
+Loading checks that the parts fit together. Whether they prove anything is for `fastfair.verify`.
+"""
+
+from __future__ import annotations
+
+import os
+import tokenize
+import zipfile
+import zlib
+from typing import Any
+
+from fastfair import __version__
+from fastfair._io.archive.container import FORMAT_VERSION, MANIFEST, Reader, expect, field
+from fastfair._io.archive.result import read_result
+from fastfair._io.text.source import FilePath, file_name, unreadable
+from fastfair._results.result import Result
+from fastfair.errors import InputError
+
+_READERS = {"result": read_result}
+# What zipfile, and numpy's parser of headers, raise on damaged bytes.
+_DAMAGE = (
+    ValueError,
+    OSError,
+    EOFError,
+    OverflowError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    tokenize.TokenError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+def load(path: FilePath) -> Any:
+    """Open a file that an answer's ``save`` wrote, in this version or an earlier one.
+
+    The answer has the type that was saved, and its problem is ``answer.problem``. Nothing in the
+    file is executed, and nothing in it is proven until ``fastfair.verify(answer)`` has passed.
+    """
+    name = file_name(path)
+    try:
+        file = open(name, "rb")  # noqa: SIM115
+    except (OSError, ValueError) as error:
+        raise unreadable(name, error) from None
+    foreign = f"{name} is not a saved result; result.save or 'fastfair solve --out' writes one"
+    with file:
+        if file.read(2) != b"PK":
+            raise InputError(foreign)
+        try:
+            with zipfile.ZipFile(file) as archive:
+                if MANIFEST not in archive.namelist():
+                    refusal = foreign
+                else:
+                    reader = Reader(archive)
+                    manifest = reader.manifest()
+                    if 1 <= (version := field(manifest, "version", int)) <= FORMAT_VERSION:
+                        return _read(reader, manifest)
+                    refusal = (
+                        f"{name} is in format version {version}, but fastfair {__version__} reads "
+                        f"up to version {FORMAT_VERSION}; upgrade fastfair"
+                    )
+        except _DAMAGE as error:
+            raise InputError(f"{name} is damaged: {error or 'it ends too soon'}") from error
+    raise InputError(refusal)
+
+
+def load_result(path: FilePath) -> Result:
+    """As `load`, where only a `Result` will do."""
+    answer = load(path)
+    if not isinstance(answer, Result):
+        raise InputError(f"{file_name(path)} holds a {type(answer).__name__}, which has no rates")
+    return answer
+
+
+def is_archive(name: str) -> bool:
+    """Whether a file is a zip archive, as a saved result is. A pipe is left unread."""
+    return os.path.isfile(name) and zipfile.is_zipfile(name)
+
+
+def _read(reader: Reader, manifest: Any) -> Any:
+    kind = field(manifest, "kind", str) if "kind" in manifest else "result"  # as in version 1
+    expect(kind in _READERS, f"it holds an unknown kind of answer, {kind!r}")
+    return _READERS[kind](reader, manifest)
