@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import atexit
+import contextlib
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -21,6 +23,7 @@ from fastfair._results.history import Callback, SolveState
 Outcome = TypeVar("Outcome")
 
 _WORKER = "fastfair worker"
+_STILL_RUNNING = "fastfair: waiting for a step that cannot be stopped; press Ctrl-C to quit now"
 
 
 class Control:
@@ -140,10 +143,23 @@ class Control:
 
 @atexit.register
 def _await_abandoned_workers() -> None:
-    """A thread that leaves native code while Python shuts down can abort the process."""
-    for thread in threading.enumerate():
-        if thread.name == _WORKER and not is_compiling():
-            thread.join(params.EXIT_PATIENCE_SECONDS)
+    """A thread that leaves native code while Python shuts down can abort the process.
+
+    So the shutdown waits for all of them, and another Ctrl-C ends the process without a shutdown.
+    """
+    try:
+        for thread in threading.enumerate():
+            if thread.name == _WORKER and not is_compiling():
+                thread.join(params.EXIT_PATIENCE_SECONDS)
+                if thread.is_alive():
+                    with contextlib.suppress(OSError, ValueError):
+                        print(_STILL_RUNNING, file=sys.stderr, flush=True)
+                while thread.is_alive() and not is_compiling():
+                    thread.join(params.POLL_SECONDS)
+    except KeyboardInterrupt:
+        with contextlib.suppress(OSError, ValueError, AttributeError):
+            sys.stdout.flush()
+        os._exit(128 + signal.SIGINT)
 
 
 def _usable_cores() -> int:

@@ -8,8 +8,8 @@ WORK_TOO_LONG_TO_BLOCK = 3e7
 POLL_SECONDS = 0.02
 # After Ctrl-C, a batch gets this long to end before its work is given up.
 INTERRUPT_PATIENCE_SECONDS = 0.3
-# At exit, a worker that was given up gets this long to leave native code.
-EXIT_PATIENCE_SECONDS = 3.0
+# The exit waits this long for a worker that was given up before it says so.
+EXIT_PATIENCE_SECONDS = 1.0
 
 # A solve stops this share short of eps, which covers the rounding in what a result recomputes.
 ROUNDING_MARGIN = 1e-6

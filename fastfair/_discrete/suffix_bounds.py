@@ -8,7 +8,7 @@ from fastfair._bounds.curve_kernels import hull
 from fastfair._core.arrays import Floats
 
 
-def worst_totals(values: Floats) -> Floats:
+def suffix_sums(values: Floats) -> Floats:
     """Entry j - 1 is the sum of the j largest values."""
     return np.cumsum(np.sort(values)[::-1])
 
@@ -20,7 +20,7 @@ def suffix_ratios(totals: Floats, bound: Floats) -> Floats:
 
 def proven_alpha(values: Floats, bound: Floats) -> float:
     """The factor by which the suffix sums of ``values`` can exceed the least possible."""
-    return float(suffix_ratios(worst_totals(values), bound).max())
+    return float(suffix_ratios(suffix_sums(values), bound).max())
 
 
 def concave_bound(bound: Floats) -> Floats:

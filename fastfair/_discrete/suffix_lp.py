@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import math
-import threading
-import time
 from collections.abc import Iterable
-from concurrent.futures import Future
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from fastfair._control.control import Control
 from fastfair._core.arrays import Floats
+from fastfair._discrete import params
 from fastfair._discrete.suffix_bounds import concave_bound
-from fastfair.errors import InputError, SolverError
-
-MOST_VARIABLES = 300_000
-# Smaller flows and shares in a solution are the solver's noise.
-NOISE = 1e-7
+from fastfair.errors import InputError, Interrupted, SolverError
 
 
 class Relaxation(NamedTuple):
@@ -40,7 +35,7 @@ def doublings(clients: int) -> list[int]:
 
 
 def least_suffixes(
-    relaxation: Relaxation, counts: Iterable[int], deadline: float = math.inf
+    relaxation: Relaxation, counts: Iterable[int], control: Control
 ) -> tuple[list[Floats], Floats]:
     """A minimiser of the sum of the j largest distances for each j in ``counts``, and lower
     bounds on all the suffix sums."""
@@ -48,7 +43,7 @@ def least_suffixes(
     clients, size = distance.shape
     lengths = distance.data[distance.data > 0]
     unit = float(np.median(lengths)) if len(lengths) else 1.0
-    # After v come a level t and each client's excess over it.
+    # After v come a threshold t and each client's excess over it.
     excess = sp.hstack([sp.coo_array(np.ones((clients, 1))), sp.eye_array(clients).tocoo()])
     spending = sp.csr_array(cost[None, :] / (budget or 1.0))
     rows = sp.block_array([[limits, None], [spending, None], [distance / unit, -excess]]).tocsr()
@@ -61,36 +56,27 @@ def least_suffixes(
     solutions, bound = [], np.zeros(clients)
     for count in counts:
         goal = np.concatenate([np.zeros(size), [count], np.ones(clients)])
-        answer = _solve((goal, rows, room, equal, supply, box), deadline)
+        answer = _solve((goal, rows, room, equal, supply, box), control)
         if answer.status == 2:
             raise InputError(f"a budget of {budget:g} cannot serve every client, even in fractions")
         if answer.status != 0:
             raise SolverError(f"the linear program for suffix {count} stopped: {answer.message}")
         # Weak duality holds for any multipliers, so the solver's tolerances cannot spoil this.
-        below, level = np.minimum(answer.ineqlin.marginals, 0), answer.eqlin.marginals
-        reduced = goal - rows.T @ below - equal.T @ level
-        terms = np.concatenate([below * room, level * supply, np.minimum(reduced, 0) * upper])
-        bound[count - 1] = unit * max(0.0, terms.sum() - 1e-12 * np.abs(terms).sum())
+        below, price = np.minimum(answer.ineqlin.marginals, 0), answer.eqlin.marginals
+        reduced = goal - rows.T @ below - equal.T @ price
+        terms = np.concatenate([below * room, price * supply, np.minimum(reduced, 0) * upper])
+        rounding = params.DUAL_ROUNDING * np.abs(terms).sum()
+        bound[count - 1] = unit * max(0.0, terms.sum() - rounding)
         solutions.append(answer.x[:size])
     return solutions, concave_bound(bound)
 
 
-def _solve(program: tuple[Any, ...], deadline: float) -> Any:
-    """``linprog`` cannot be interrupted, so it runs on a thread that Ctrl-C leaves behind."""
+def _solve(program: tuple[Any, ...], control: Control) -> Any:
+    """``linprog`` cannot be interrupted, so it runs on a worker that Ctrl-C leaves behind."""
     # Importing scipy.optimize takes longer than most searches for sites.
     from scipy.optimize import linprog
 
-    answer: Future[Any] = Future()
-
-    def work() -> None:
-        try:
-            left = max(deadline - time.monotonic(), 0.0)
-            answer.set_result(linprog(*program, options={"time_limit": left}))  # type: ignore[call-overload]
-        except BaseException as error:
-            answer.set_exception(error)
-
-    thread = threading.Thread(target=work, daemon=True)
-    thread.start()
-    while thread.is_alive():
-        thread.join(0.1)
-    return answer.result()
+    if control.interrupted:
+        raise Interrupted
+    left = max(control.time_limit - control.seconds, 0.0)
+    return control.run([partial(linprog, *program, options={"time_limit": left})], np.inf)[0]

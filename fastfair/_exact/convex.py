@@ -8,20 +8,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats
+from fastfair._exact import params
 from fastfair._exact.lp import INFEASIBLE, Solution, solve_all
-from fastfair._exact.model import AT_MOST, Body, Point, Quote, amounts_of
-from fastfair._exact.polytopes import PolytopeModel
+from fastfair._exact.model import AT_MOST, Constraints, DualBound, FeasiblePoint, amounts_of
+from fastfair._exact.polytopes import PolytopeLp
 from fastfair._exact.programs import LevelProgram
 from fastfair._problems.sets import ConvexSet, Polytope
 from fastfair._results.witnesses import CutPrices
 from fastfair.errors import InputError, SolverError
 
-_BISECTIONS = 40
-# Cuts shallower than this part of the box are lost in the solver's tolerance.
-_LEAST_DEPTH = 1e-10
 
-
-class ConvexModel(PolytopeModel):
+class ConvexLp(PolytopeLp):
     """The polytope is the box and the cuts so far. It holds the set, so its prices are valid.
 
     Points come from the segment between a solution and the *anchor*, a point of the set.
@@ -30,20 +27,20 @@ class ConvexModel(PolytopeModel):
     problem: ConvexSet
     has_oracle = True
 
-    def repair(self, z: Floats, x: Floats) -> Point:
+    def repair(self, z: Floats, x: Floats) -> FeasiblePoint:
         inside = self._bisect(z)[0]
         served = np.zeros(len(inside))
         served[self.served] = inside[self.served]
-        return Point(amounts_of(inside), served, np.zeros(0))
+        return FeasiblePoint(amounts_of(inside), served, np.zeros(0))
 
-    def quote(self, dual: Floats) -> Quote | None:
-        if (quote := super().quote(dual)) is None:
+    def dual_bound(self, dual: Floats) -> DualBound | None:
+        if (dual_bound := super().dual_bound(dual)) is None:
             return None
-        used = np.flatnonzero(quote.witness.row)
+        used = np.flatnonzero(dual_bound.witness.row)
         probe = np.array([self._probes[cut] for cut in used]).reshape(-1, self.problem.n_users)
-        multiplier = quote.witness.row[used] / np.array(self._lengths)[used]
-        prices = CutPrices(np.zeros(0), quote.witness.user, probe=probe, multiplier=multiplier)
-        return quote._replace(witness=prices)
+        multiplier = dual_bound.witness.row[used] / np.array(self._lengths)[used]
+        prices = CutPrices(np.zeros(0), dual_bound.witness.user, probe=probe, multiplier=multiplier)
+        return dual_bound._replace(witness=prices)
 
     def cut_off(self, z: Floats, precision: float) -> bool:
         inside, outside = self._bisect(z)
@@ -63,10 +60,10 @@ class ConvexModel(PolytopeModel):
         self._last: tuple[bytes, Floats, Floats | None] | None = None
         return Polytope(image=sp.eye_array(given.n_users), lower=given.lower, upper=given.upper)
 
-    def _survey(self) -> tuple[Point, Quote]:
+    def _first_solves(self) -> tuple[FeasiblePoint, DualBound]:
         given = self.problem.interior
         self._anchor = self._find_anchor() if given is None else given
-        return super()._survey()
+        return super()._first_solves()
 
     def _find_anchor(self) -> Floats:
         """Ask about the centre of the largest ball within the cuts, until the oracle accepts."""
@@ -103,7 +100,7 @@ class ConvexModel(PolytopeModel):
             inside, outside = z, None
             if self.problem._rejects(z):
                 inside, outside = self._anchor, z
-                for _ in range(_BISECTIONS):
+                for _ in range(params.BISECTIONS):
                     middle = (inside + outside) / 2
                     if self.problem._rejects(middle):
                         outside = middle
@@ -118,26 +115,27 @@ class ConvexModel(PolytopeModel):
             return False
         length = float(np.abs(cut[0]).max()) or 1.0
         normal, offset = cut[0] / length, cut[1] / length
-        if normal @ z - offset <= _LEAST_DEPTH * (np.abs(normal) @ self.problem.upper):
+        if normal @ z - offset <= params.LEAST_DEPTH * (np.abs(normal) @ self.problem.upper):
             return False
         anchor = getattr(self, "_anchor", None)
-        if anchor is not None and normal @ anchor - offset > 10 * self.problem._slack(normal):
+        allowed = params.WRONG_CUT * self.problem._slack(normal)
+        if anchor is not None and normal @ anchor - offset > allowed:
             raise InputError(
                 f"separate accepts {anchor}, but its cut for {probe} excludes that point; "
                 "the set is not convex, or the cut is wrong"
             )
         self._probes.append(probe)
         self._lengths.append(length)
-        row, body = sp.csr_array(normal[None]), self.body
+        row, constraints = sp.csr_array(normal[None]), self.constraints
         self._rows = _with_row(self._rows, row)
         self._rhs, self._equal = np.append(self._rhs, offset), np.append(self._equal, False)
         self._row_scale = np.append(self._row_scale, 1.0)
-        self.body = Body(
-            _with_row(body.matrix, row),
-            _with_row(body.users, sp.csr_array((1, body.users.shape[1]))),
-            np.append(body.relation, AT_MOST),
-            np.append(body.rhs, offset),
-            body.free,
+        self.constraints = Constraints(
+            _with_row(constraints.matrix, row),
+            _with_row(constraints.users, sp.csr_array((1, constraints.users.shape[1]))),
+            np.append(constraints.relation, AT_MOST),
+            np.append(constraints.rhs, offset),
+            constraints.free,
         )
         return True
 
@@ -148,7 +146,9 @@ class ConvexModel(PolytopeModel):
         while True:
             program.take_cuts()
             solution = super()._solve(program)
-            if not len(solution.primal) or not self.cut_off(program.z(solution), 0.01):
+            if not (
+                len(solution.primal) and self.cut_off(program.z(solution), params.FIRST_PRECISION)
+            ):
                 return solution
 
 

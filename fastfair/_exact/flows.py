@@ -9,13 +9,14 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 
 from fastfair._core.arrays import Floats, Longs
+from fastfair._exact import params
 from fastfair._exact.model import (
     AT_MOST,
     EQUAL,
-    Body,
-    Model,
-    Point,
-    Quote,
+    Constraints,
+    DualBound,
+    FeasiblePoint,
+    LpModel,
     incidence,
     shrink_to_fit,
 )
@@ -23,8 +24,6 @@ from fastfair._exact.split_flow import split_flow
 from fastfair._problems.flow import Flow
 from fastfair._results.witnesses import Prices, Routing
 from fastfair.errors import SolverError
-
-MOST_ARC_VARIABLES = 20_000_000
 
 
 class Paths(NamedTuple):
@@ -39,7 +38,7 @@ class Paths(NamedTuple):
 _NO_PATHS = Paths(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64))
 
 
-class FlowModel(Model):
+class FlowLp(LpModel):
     """Each given path is a variable. Free users that share a *hub* share one flow on the arcs.
 
     The hubs are the sources, or, with all arcs reversed, the targets if there are fewer of those.
@@ -70,14 +69,14 @@ class FlowModel(Model):
         self._arcs = np.argsort(head, kind="stable")
         self._tail, self._head = tail[self._arcs], head[self._arcs]
         self._start = np.searchsorted(self._head, np.arange(self._n_vertices + 1)).astype(np.int32)
-        if (size := len(self._hubs) * len(tail)) > MOST_ARC_VARIABLES:
+        if (size := len(self._hubs) * len(tail)) > params.MOST_ARC_VARIABLES:
             raise SolverError(
                 f"the linear program would have {size:,} flow variables, above the limit of "
-                f"{MOST_ARC_VARIABLES:,}; use method='fast'"
+                f"{params.MOST_ARC_VARIABLES:,}; use method='fast'"
             )
-        self.body = self._rows()
+        self.constraints = self._rows()
 
-    def start(self) -> tuple[Point, Quote]:
+    def start(self) -> tuple[FeasiblePoint, DualBound]:
         """Everyone asks for too much on shortest paths, and is cut back link by link."""
         capacity = self._network.capacity[self._limited]
         price = self._row_prices(-1 / capacity)
@@ -87,9 +86,9 @@ class FlowModel(Model):
         most = capacity.max(initial=self.demand[np.isfinite(self.demand)].max(initial=0))
         x = np.minimum(self.weight * (most / self.weight.min(initial=np.inf)), self.demand)
         point = self.repair(np.append(trees, x[self._given.owner]), x)
-        return point, self.quote(-1 / capacity)
+        return point, self.dual_bound(-1 / capacity)
 
-    def repair(self, z: Floats, x: Floats) -> Point:
+    def repair(self, z: Floats, x: Floats) -> FeasiblePoint:
         n_arcs = len(self._arcs)
         parts = [self._given._replace(rate=np.maximum(z[len(self._hubs) * n_arcs :], 0))]
         for block, members in enumerate(self._members):
@@ -104,14 +103,14 @@ class FlowModel(Model):
             parts.append(paths if self._reversed else Paths._make(part[::-1] for part in paths))
         return self._fit(Paths(*map(np.concatenate, zip(*parts, strict=True))))
 
-    def quote(self, dual: Floats) -> Quote:
+    def dual_bound(self, dual: Floats) -> DualBound:
         price = self._row_prices(dual)
         cost = np.full(len(self.served), np.inf)
         np.minimum.at(cost, self._given.owner, self._usage(self._given).T @ price)
         for members, (distance, _) in zip(self._members, self._shortest_trees(price), strict=True):
             cost[self._free[members]] = distance[self._far[members]]
         total = float(price[self._limited] @ self._network.capacity[self._limited])
-        return Quote(Prices(self._network.link_prices(price)), cost, total)
+        return DualBound(Prices(self._network.link_prices(price)), cost, total)
 
     def _open_given_paths(self) -> Paths:
         """The given paths of served users that cross no link of capacity 0."""
@@ -126,7 +125,7 @@ class FlowModel(Model):
         owner, length = np.searchsorted(self.served, user[kept]), np.bincount(path)[kept]
         return Paths(owner, np.zeros(len(owner)), length, arcs[kept[path]])
 
-    def _rows(self) -> Body:
+    def _rows(self) -> Constraints:
         network, given, n_vertices = self._network, self._given, self._n_vertices
         n_hubs, n_arcs, n_users = len(self._hubs), len(self._arcs), len(self.served)
         arc, shape = np.arange(n_arcs), (n_vertices, n_arcs)
@@ -150,7 +149,7 @@ class FlowModel(Model):
         ]
         rows = sp.block_array(blocks, format="csr", dtype=np.float64)
         n_columns, n_balances = n_hubs * n_arcs + n_paths, rows.shape[0] - n_limited
-        return Body(
+        return Constraints(
             rows[:, :n_columns],
             rows[:, n_columns:],
             np.repeat([AT_MOST, EQUAL], [n_limited, n_balances]),
@@ -176,7 +175,7 @@ class FlowModel(Model):
         shape = len(self._network.capacity), len(paths.owner)
         return incidence(self._network.row[paths.arcs], path, shape)
 
-    def _fit(self, paths: Paths) -> Point:
+    def _fit(self, paths: Paths) -> FeasiblePoint:
         problem, network, usage = self.problem, self._network, self._usage(paths)
         count = len(paths.owner)
         owns = incidence(paths.owner, np.arange(count), (len(self.served), count))
@@ -190,7 +189,7 @@ class FlowModel(Model):
         end = (np.cumsum(length + 1) - 1).astype(np.int32)
         parent = np.arange(-1, len(node) - 1, dtype=np.int32)
         parent[end - length] = -1
-        return Point(
+        return FeasiblePoint(
             Routing(parent, node, user.astype(np.int32), end, rate[used]),
             np.bincount(user, rate[used], problem.n_users).astype(np.float64),
             network.link_loads(usage @ rate, problem.capacity),

@@ -11,13 +11,12 @@ import scipy.sparse as sp
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats
 from fastfair._core.extras import require
+from fastfair._exact import params
 from fastfair.errors import SolverError
 
 SOLVERS = ("simplex", "ipm")
 OPTIMAL, INFEASIBLE, UNBOUNDED, FAILED = "optimal", "infeasible", "unbounded", "failed"
 
-# Below this tolerance only a vertex is accurate enough, so the interior point method crosses over.
-_NEEDS_A_VERTEX = 1e-4
 _THROUGH_THE_INTERIOR = {"solver": "ipm", "run_crossover": "on"}
 # On widely spread numbers, a stale basis, presolve or the choice of scaling can derail a solve.
 _SECOND_TRIES: tuple[dict[str, Any], ...] = (
@@ -95,11 +94,11 @@ class Highs:
             "simplex_scale_strategy": 2,
             "threads": 1,
             "solver": solver,
-            "run_crossover": "on" if tolerance < _NEEDS_A_VERTEX else "off",
-            "primal_feasibility_tolerance": 1e-9,
-            "dual_feasibility_tolerance": 1e-9,
-            "small_matrix_value": 1e-12,
-            "large_matrix_value": 1e20,
+            "run_crossover": "on" if tolerance < params.NEEDS_A_VERTEX else "off",
+            "primal_feasibility_tolerance": params.LP_TOLERANCE,
+            "dual_feasibility_tolerance": params.LP_TOLERANCE,
+            "small_matrix_value": params.SMALLEST_LP_ENTRY,
+            "large_matrix_value": params.LARGEST_LP_ENTRY,
         }
         self._set(self._options)
         stop = control.stop

@@ -9,10 +9,10 @@ from fastfair._core.arrays import Floats
 from fastfair._exact.model import (
     AT_LEAST,
     AT_MOST,
-    Body,
-    Model,
-    Point,
-    Quote,
+    Constraints,
+    DualBound,
+    FeasiblePoint,
+    LpModel,
     amounts_of,
     incidence,
     reduce_rows,
@@ -26,7 +26,7 @@ from fastfair._problems.packing import Packing
 from fastfair._results.witnesses import Prices
 
 
-class PackingModel(Model):
+class PackingLp(LpModel):
     """A user with one variable needs no row: its x takes that variable's column."""
 
     problem: Packing
@@ -49,7 +49,7 @@ class PackingModel(Model):
         several = np.diff(owns.indptr) > 1
         self._chosen = several[self._owner]
         own_column = usage[:, ~self._chosen] @ owns[:, ~self._chosen].T
-        self.body = Body(
+        self.constraints = Constraints(
             sp.vstack((usage, -owns[several]), format="csr")[:, self._chosen],
             sp.vstack((own_column, sp.eye_array(n_users, format="csr")[several]), format="csr"),
             np.full(len(self._rows) + several.sum(), AT_MOST),
@@ -57,36 +57,38 @@ class PackingModel(Model):
             np.zeros(self._chosen.sum(), np.bool_),
         )
 
-    def start(self) -> tuple[Point, Quote]:
+    def start(self) -> tuple[FeasiblePoint, DualBound]:
         usage = sp.csr_array(self._usage.T)
         alone = reduce_rows(usage, self._room[usage.indices] / usage.data, np.minimum, np.inf)
-        return self._fit(np.minimum(alone, self.demand[self._owner])), self.quote(-1 / self._room)
+        return self._fit(np.minimum(alone, self.demand[self._owner])), self.dual_bound(
+            -1 / self._room
+        )
 
-    def repair(self, z: Floats, x: Floats) -> Point:
+    def repair(self, z: Floats, x: Floats) -> FeasiblePoint:
         gives = x[self._owner]
         gives[self._chosen] = z
         return self._fit(np.maximum(gives, 0))
 
-    def quote(self, dual: Floats) -> Quote:
+    def dual_bound(self, dual: Floats) -> DualBound:
         price = np.maximum(-dual[: len(self._rows)], 0)
         column_cost = (self._usage.T @ price)[self._owns.indices]
         cost = reduce_rows(self._owns, column_cost, np.minimum, np.inf)
         row = np.zeros(len(self.problem.b))
         row[self._rows] = price * self._row_scale
-        return Quote(Prices(row), cost, float(price @ self._room))
+        return DualBound(Prices(row), cost, float(price @ self._room))
 
-    def _fit(self, gives: Floats) -> Point:
+    def _fit(self, gives: Floats) -> FeasiblePoint:
         gives = shrink_to_fit(self._owns, self.demand, gives)
         z = np.zeros(self.problem.n_variables)
         z[self._variable] = shrink_to_fit(self._usage, self._room, gives) / self._gain
         x, loads = np.asarray(self.problem.utility @ z), np.asarray(self.problem.A @ z)
-        return Point(amounts_of(z), x, loads)
+        return FeasiblePoint(amounts_of(z), x, loads)
 
 
-class CoveringModel(Model):
+class CoveringLp(LpModel):
     """An assignment is the covering of each job by its choices.
 
-    Rows that a variable covers at no load stay out of the body, and are filled by the repair.
+    Rows that a variable covers at no load are left out, and are filled by the repair.
     """
 
     def __init__(self, problem: Covering | Assignment) -> None:
@@ -117,7 +119,7 @@ class CoveringModel(Model):
         )
         self._scaled_load = scaled(self._load[:, self._columns], columns=self._column_scale)
         n_rows, n_users = len(self._rows), problem.n_users
-        self.body = Body(
+        self.constraints = Constraints(
             sp.vstack((self._scaled_cover, self._scaled_load), format="csr"),
             -sp.eye_array(n_rows + n_users, n_users, k=-n_rows, format="csr"),
             np.repeat([AT_LEAST, AT_MOST], [n_rows, n_users]),
@@ -125,11 +127,13 @@ class CoveringModel(Model):
             np.zeros(len(self._columns), np.bool_),
         )
 
-    def start(self) -> tuple[Point, Quote]:
+    def start(self) -> tuple[FeasiblePoint, DualBound]:
         nothing = np.zeros(len(self._columns))
-        return self.repair(nothing, nothing), self.quote(-self.body.relation.astype(np.float64))
+        return self.repair(nothing, nothing), self.dual_bound(
+            -self.constraints.relation.astype(np.float64)
+        )
 
-    def repair(self, z: Floats, x: Floats) -> Point:
+    def repair(self, z: Floats, x: Floats) -> FeasiblePoint:
         cover = self._cover
         full = np.zeros(self.problem.n_variables)
         full[self._columns] = np.maximum(z, 0) * self._column_scale
@@ -142,15 +146,15 @@ class CoveringModel(Model):
             full = shrink_to_fit(cover, self._need, full)
         x = np.asarray(self._load @ full)
         loads = x.copy() if isinstance(self.problem, Assignment) else np.asarray(cover @ full)
-        return Point(amounts_of(full), x, loads)
+        return FeasiblePoint(amounts_of(full), x, loads)
 
-    def quote(self, dual: Floats) -> Quote:
+    def dual_bound(self, dual: Floats) -> DualBound:
         machine = np.maximum(-dual[len(self._rows) :], 0)
         if isinstance(self.problem, Assignment):
             paid = (self._load.T @ machine)[self._cover.indices]
             cheapest = reduce_rows(self._cover, paid, np.minimum, 0.0)
-            return Quote(Prices(np.zeros(0), machine), machine, float(cheapest.sum()))
+            return DualBound(Prices(np.zeros(0), machine), machine, float(cheapest.sum()))
         wanted, paid = np.maximum(dual[: len(self._rows)], 0), self._scaled_load.T @ machine
         row = np.zeros(len(self._need))
         row[self._rows] = shrink_to_fit(self._scaled_cover.T, paid, wanted) * self._row_scale
-        return Quote(Prices(row, machine), machine, float(row @ self._need))
+        return DualBound(Prices(row, machine), machine, float(row @ self._need))

@@ -9,12 +9,14 @@ from fastfair._bounds import outcome
 from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.extras import require
-from fastfair._exact.convex import ConvexModel
-from fastfair._exact.flows import FlowModel
+from fastfair._exact.convex import ConvexLp
+from fastfair._exact.flows import FlowLp
 from fastfair._exact.lp import SOLVERS, Highs, LpFactory, Stopped
-from fastfair._exact.matrices import CoveringModel, PackingModel
-from fastfair._exact.model import Model
-from fastfair._exact.polytopes import PolytopeModel
+from fastfair._exact.matrices import CoveringLp, PackingLp
+from fastfair._exact.model import LpModel
+from fastfair._exact.params import DEFAULT_TOLERANCE as DEFAULT_TOLERANCE
+from fastfair._exact.params import LEAST_TOLERANCE
+from fastfair._exact.polytopes import PolytopeLp
 from fastfair._exact.search import ExactSolver
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
@@ -24,8 +26,6 @@ from fastfair._problems.packing import Packing
 from fastfair._problems.sets import ConvexSet, Polytope
 from fastfair._results.result import Result
 from fastfair.errors import InputError, Interrupted, SolverError
-
-DEFAULT_TOLERANCE, LEAST_TOLERANCE = 1e-7, 1e-9
 
 
 def solve_exact(
@@ -89,15 +89,15 @@ def solve_with(
     return result
 
 
-def _model_of(problem: Problem, new_lp: LpFactory, control: Control) -> Model:
+def _model_of(problem: Problem, new_lp: LpFactory, control: Control) -> LpModel:
     if isinstance(problem, Flow):
-        return FlowModel(problem)
+        return FlowLp(problem)
     if isinstance(problem, Packing):
-        return PackingModel(problem)
+        return PackingLp(problem)
     if isinstance(problem, Covering | Assignment):
-        return CoveringModel(problem)
+        return CoveringLp(problem)
     if isinstance(problem, Polytope):
-        return PolytopeModel(problem, new_lp, control)
+        return PolytopeLp(problem, new_lp, control)
     if isinstance(problem, ConvexSet):
-        return ConvexModel(problem, new_lp, control)
+        return ConvexLp(problem, new_lp, control)
     raise InputError(f"problem must be one of fastfair's problems; got {type(problem).__name__}")

@@ -16,7 +16,7 @@ from fastfair._results.witnesses import Allocation, Amounts, Prices
 AT_MOST, EQUAL, AT_LEAST = 1, 0, -1
 
 
-class Body(NamedTuple):
+class Constraints(NamedTuple):
     """The rows ``matrix @ z + users @ x`` (<=, =, >=) ``rhs``, by ``relation``, with x >= 0.
 
     z is nonnegative where it is not ``free``, and is scaled to the units of x. In a fair problem x
@@ -30,7 +30,7 @@ class Body(NamedTuple):
     free: Bools
 
 
-class Point(NamedTuple):
+class FeasiblePoint(NamedTuple):
     """A feasible allocation."""
 
     witness: Allocation
@@ -38,7 +38,7 @@ class Point(NamedTuple):
     loads: Floats
 
 
-class Quote(NamedTuple):
+class DualBound(NamedTuple):
     """Prices, with the served users' unit costs: cost·x is at most (least) ``total``."""
 
     witness: Prices
@@ -46,13 +46,13 @@ class Quote(NamedTuple):
     total: float
 
 
-class Model(ABC):
+class LpModel(ABC):
     """A problem as linear rows. Users that can only get 0 have no x in them.
 
-    A solver's numbers are only hints here: a `Point` is feasible and a `Quote` true regardless.
+    A solver's numbers are only hints here: points are feasible and bounds true regardless.
     """
 
-    body: Body
+    constraints: Constraints
     # Whether no feasible z puts more on a row than its largest entry times the total of x.
     packs = False
     has_oracle = False
@@ -65,32 +65,32 @@ class Model(ABC):
         self.total_weight = float(self.weight.sum())
 
     @abstractmethod
-    def start(self) -> tuple[Point, Quote]:
+    def start(self) -> tuple[FeasiblePoint, DualBound]:
         """A first allocation and first prices."""
 
     @abstractmethod
-    def repair(self, z: Floats, x: Floats) -> Point | None:
+    def repair(self, z: Floats, x: Floats) -> FeasiblePoint | None:
         """A feasible allocation close to a solution of the rows, if there is one."""
 
     @abstractmethod
-    def quote(self, dual: Floats) -> Quote | None:
+    def dual_bound(self, dual: Floats) -> DualBound | None:
         """Valid prices close to the rows' duals, if there are any."""
 
     def cut_off(self, z: Floats, precision: float) -> bool:
-        """Add rows to the body if z is not feasible to this relative precision."""
+        """Add constraints if z is not feasible to this relative precision."""
         return False
 
     def idle_proof(self) -> tuple[Prices, ...]:
         """Prices which show that the users left out can only get 0, where that is not plain."""
         return ()
 
-    def allocation(self, primal: Point) -> Allocation:
+    def allocation(self, primal: FeasiblePoint) -> Allocation:
         return primal.witness
 
     def prices(self, dual: Prices) -> Prices:
         return dual
 
-    def measure(self, primal: Point) -> tuple[Floats, Floats]:
+    def measure(self, primal: FeasiblePoint) -> tuple[Floats, Floats]:
         return primal.x, primal.loads
 
 

@@ -11,15 +11,16 @@ import scipy.sparse as sp
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats
 from fastfair._exact import lp as lps
+from fastfair._exact import params
 from fastfair._exact.lp import LpFactory, Solution, solve_all
 from fastfair._exact.model import (
     AT_LEAST,
     AT_MOST,
     EQUAL,
-    Body,
-    Model,
-    Point,
-    Quote,
+    Constraints,
+    DualBound,
+    FeasiblePoint,
+    LpModel,
     amounts_of,
     reduce_rows,
     row_sizes,
@@ -31,12 +32,8 @@ from fastfair._problems.sets import Polytope
 from fastfair._results.witnesses import Prices
 from fastfair.errors import InputError, SolverError
 
-# What is this small beside the terms that it came from is rounding. The recheck allows 1e-9.
-_NOISE = 5e-10
-_SCALING_PASSES = 4
 
-
-class PolytopeModel(Model):
+class PolytopeLp(LpModel):
     """Nothing can be repaired here, so a solution is either accurate or set aside.
 
     The rows are the users', in a balanced problem x >= 0, the variables' bounds, and last A and
@@ -49,30 +46,30 @@ class PolytopeModel(Model):
         self._set: Polytope = self._polytope()
         self._idle_proof: tuple[Prices, ...] = ()
         self._build()
-        self._first = self._survey()
+        self._first = self._first_solves()
 
-    def start(self) -> tuple[Point, Quote]:
+    def start(self) -> tuple[FeasiblePoint, DualBound]:
         return self._first
 
     def idle_proof(self) -> tuple[Prices, ...]:
         return self._idle_proof
 
-    def repair(self, z: Floats, x: Floats) -> Point | None:
+    def repair(self, z: Floats, x: Floats) -> FeasiblePoint | None:
         given = self._set
         z = np.clip(z * self._column_scale, given.lower, given.upper)
         loads, x, largest = np.asarray(self._rows @ z), np.asarray(given.image @ z), np.abs(z).max()
         excess = loads - self._rhs
         excess[self._equal] = np.abs(excess[self._equal])
-        if np.any(excess > _NOISE * (largest * _row_totals(self._rows) + np.abs(self._rhs))):
+        if np.any(excess > params.NOISE * (largest * _row_totals(self._rows) + np.abs(self._rhs))):
             return None
-        noise = _NOISE * largest * _row_totals(given.image)
+        noise = params.NOISE * largest * _row_totals(given.image)
         if np.any(x < -noise):
             return None
         served = np.zeros(len(x))
-        served[self.served] = np.where(x > 1e-5 * noise, x, 0)[self.served]
-        return Point(amounts_of(z), served, loads)
+        served[self.served] = np.where(x > params.ZERO_AMOUNT * noise, x, 0)[self.served]
+        return FeasiblePoint(amounts_of(z), served, loads)
 
-    def quote(self, dual: Floats) -> Quote | None:
+    def dual_bound(self, dual: Floats) -> DualBound | None:
         """Weak duality: the rows and the variables' bounds must account for the users' prices."""
         given, n_users = self._set, self.problem.n_users
         price = -dual * self._row_scale
@@ -84,14 +81,15 @@ class PolytopeModel(Model):
         residual = self.sense * (given.image.T @ user) - self._rows.T @ row
         terms = sp.vstack((given.image, self._rows), format="csr")
         widest = reduce_rows(terms, np.abs(terms.data), np.maximum, 1.0)
-        noise = _NOISE * np.abs(np.append(user, row) * widest).max() * (abs(terms).T @ (1 / widest))
+        largest = np.abs(np.append(user, row) * widest).max()
+        noise = params.NOISE * largest * (abs(terms).T @ (1 / widest))
         limit = np.where(residual > 0, given.upper, given.lower)
         if np.any(np.isinf(limit) & (np.abs(residual) > noise)):
             return None
         parts = np.append(row * self._rhs, residual * np.where(np.isinf(limit), 0, limit))
         total = self.sense * parts.sum()
-        total = total if total > 1e-12 * np.abs(parts).sum() else 0.0
-        return Quote(Prices(row, user), np.maximum(user, 0)[self.served], float(total))
+        total = total if total > params.CANCELLED * np.abs(parts).sum() else 0.0
+        return DualBound(Prices(row, user), np.maximum(user, 0)[self.served], float(total))
 
     def _polytope(self) -> Polytope:
         assert isinstance(self.problem, Polytope)
@@ -103,12 +101,15 @@ class PolytopeModel(Model):
         self._rhs = np.append(given.b, given.b_eq)
         self._equal = np.arange(len(self._rhs)) >= len(given.b)
         unit = sp.eye_array(given.n_variables, format="csr")
-        floored, capped = np.isfinite(given.lower) & (given.lower != 0), np.isfinite(given.upper)
+        bounded_below, bounded_above = (
+            np.isfinite(given.lower) & (given.lower != 0),
+            np.isfinite(given.upper),
+        )
         groups = [
             (-self.sense * given.image, AT_MOST, np.zeros(n_users)),
             (given.image, AT_LEAST, np.zeros(n_users)),
-            (unit[floored], AT_LEAST, given.lower[floored]),
-            (unit[capped], AT_MOST, given.upper[capped]),
+            (unit[bounded_below], AT_LEAST, given.lower[bounded_below]),
+            (unit[bounded_above], AT_MOST, given.upper[bounded_above]),
             (given.A, AT_MOST, given.b),
             (given.A_eq, EQUAL, given.b_eq),
         ]
@@ -116,7 +117,7 @@ class PolytopeModel(Model):
             del groups[1]
         matrix = sp.vstack([rows for rows, _, _ in groups], format="csr")
         self._row_scale, self._column_scale = self._scales(matrix)
-        self.body = Body(
+        self.constraints = Constraints(
             scaled(matrix, self._row_scale, self._column_scale),
             self.sense * sp.eye_array(matrix.shape[0], n_users, format="csr")[:, self.served],
             np.concatenate([np.full(len(rhs), relation) for _, relation, rhs in groups]),
@@ -128,37 +129,41 @@ class PolytopeModel(Model):
         """Factors for the rows and columns. The users' rows keep the units of x."""
         rows, columns = np.ones(matrix.shape[0]), 1 / row_sizes(self._set.image.T.tocsr())
         auxiliary = np.diff(self._set.image.tocsc().indptr) == 0
-        for _ in range(_SCALING_PASSES):
+        for _ in range(params.SCALING_PASSES):
             rows = 1 / row_sizes(scaled(matrix, columns=columns))
             rows[: self.problem.n_users] = 1
             columns[auxiliary] = 1 / row_sizes(scaled(matrix, rows).T.tocsr())[auxiliary]
         return rows, columns
 
-    def _survey(self) -> tuple[Point, Quote]:
+    def _first_solves(self) -> tuple[FeasiblePoint, DualBound]:
         """Solve for the best total, and then for the users that have had nothing so far."""
         program = LevelProgram(self, self._new_lp(False))
-        n_users, sizes = self.problem.n_users, np.abs(self.body.rhs)
+        n_users, sizes = self.problem.n_users, np.abs(self.constraints.rhs)
         unit = unit_for(sizes[sizes > 0].min(initial=sizes.max()), sizes.max())
-        point, quote = self._best_total(program, np.full(n_users, np.inf), unit)
+        point, dual_bound = self._best_total(program, np.full(n_users, np.inf), unit)
         if self.sense != FAIR:
-            return point, quote
-        noise = _NOISE * max(point.x.max(), unit)
-        waiting, proof = point.x <= noise, quote
+            return point, dual_bound
+        noise = params.NOISE * max(point.x.max(), unit)
+        waiting, proof = point.x <= noise, dual_bound
         while waiting.any():
             other, proof = self._best_total(program, np.where(waiting, np.inf, 0), unit)
             if not (other.x[waiting] > noise).any():
                 break
             waiting &= other.x <= noise
-        if waiting.any() and proof.total <= 1e-3 * noise:
+        if waiting.any() and proof.total <= params.IDLE_BOUND * noise:
             self._idle_proof = (proof.witness,)
             vars(self.problem).update(_reachable=~waiting, demand=self.demand)
-            Model.__init__(self, self.problem)
-            self.body = self.body._replace(users=self.body.users[:, self.served])
+            LpModel.__init__(self, self.problem)
+            self.constraints = self.constraints._replace(
+                users=self.constraints.users[:, self.served]
+            )
             point = point._replace(x=np.where(waiting, 0, point.x))
-            quote = quote._replace(cost=quote.cost[self.served])
-        return point, quote
+            dual_bound = dual_bound._replace(cost=dual_bound.cost[self.served])
+        return point, dual_bound
 
-    def _best_total(self, program: LevelProgram, most: Floats, unit: float) -> tuple[Point, Quote]:
+    def _best_total(
+        self, program: LevelProgram, most: Floats, unit: float
+    ) -> tuple[FeasiblePoint, DualBound]:
         program.hold(np.zeros(len(most)), most, unit)
         solution = self._solve(program)
         if solution.status == lps.INFEASIBLE:
@@ -170,9 +175,9 @@ class PolytopeModel(Model):
             )
         if len(solution.primal):
             point = self.repair(program.z(solution), program.x(solution))
-            quote = self.quote(program.dual(solution))
-            if point is not None and quote is not None:
-                return point, quote
+            dual_bound = self.dual_bound(program.dual(solution))
+            if point is not None and dual_bound is not None:
+                return point, dual_bound
         raise SolverError("HiGHS found no accurate point of the set; scale its rows and variables")
 
     def _unbounded_user(self, program: LevelProgram, unit: float) -> int:

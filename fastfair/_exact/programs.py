@@ -1,4 +1,4 @@
-"""The two linear programs: one level (Lemma 3.1) and the ladder of levels (Lemma 3.2).
+"""The two linear programs: one level (Lemma 3.1) and the staircase of levels (Lemma 3.2).
 
 A level of height U is the most that the users get if none counts for more than U per unit of
 weight; in a balanced problem, the least that they carry above U. It gives the tangent of slope U
@@ -15,17 +15,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats
+from fastfair._exact import params
 from fastfair._exact.lp import Lp, Solution
-from fastfair._exact.model import AT_LEAST, AT_MOST, Model, incidence, reduce_rows
+from fastfair._exact.model import AT_LEAST, AT_MOST, LpModel, incidence, reduce_rows
 from fastfair._problems.base import FAIR
-
-_WIDEST_SPAN = 1e7
-_LARGEST_ENTRY = 1e13
 
 
 def unit_for(smallest: float, largest: float) -> float:
     """A unit that makes the smallest amount 1, unless rounding in the largest would show."""
-    return float(2 ** np.round(np.log2(max(smallest, largest / _WIDEST_SPAN) or 1.0)))
+    return float(2 ** np.round(np.log2(max(smallest, largest / params.WIDEST_SPAN) or 1.0)))
 
 
 def _sides(relation: Any) -> tuple[Floats, Floats]:
@@ -35,25 +33,25 @@ def _sides(relation: Any) -> tuple[Floats, Floats]:
 class Program:
     """The columns start with z and then one x per user."""
 
-    def __init__(self, model: Model, lp: Lp, x_cost: float) -> None:
+    def __init__(self, model: LpModel, lp: Lp, x_cost: float) -> None:
         self.model, self.lp, self.unit = model, lp, 1.0
-        body = model.body
-        self._n_z, self._n_x = len(body.free), len(model.weight)
-        self._body_rows = np.arange(len(body.rhs))
-        lp.add_rows(*_sides(body.relation))
+        constraints = model.constraints
+        self._n_z, self._n_x = len(constraints.free), len(model.weight)
+        self._model_rows = np.arange(len(constraints.rhs))
+        lp.add_rows(*_sides(constraints.relation))
         lp.add_columns(
             np.append(np.zeros(self._n_z), np.full(self._n_x, x_cost)),
-            np.append(np.where(body.free, -np.inf, 0.0), np.zeros(self._n_x)),
+            np.append(np.where(constraints.free, -np.inf, 0.0), np.zeros(self._n_x)),
             np.full(self._n_z + self._n_x, np.inf),
-            sp.hstack((body.matrix, body.users)),
+            sp.hstack((constraints.matrix, constraints.users)),
         )
 
     @property
-    def n_body_rows(self) -> int:
-        return len(self._body_rows)
+    def n_model_rows(self) -> int:
+        return len(self._model_rows)
 
     def take_cuts(self) -> None:
-        """Add the rows that the body has gained."""
+        """Add the rows that the model has gained."""
         raise NotImplementedError
 
     def z(self, solution: Solution) -> Floats:
@@ -63,16 +61,16 @@ class Program:
         return solution.primal[self._n_z : self._n_z + self._n_x] * self.unit
 
     def dual(self, solution: Solution) -> Floats:
-        """The duals of the body's rows. A row that came after the solve has 0."""
-        dual = np.zeros(len(self.model.body.rhs))
-        dual[: len(self._body_rows)] = solution.dual[self._body_rows]
+        """The duals of the model's rows. A row that came after the solve has 0."""
+        dual = np.zeros(len(self.model.constraints.rhs))
+        dual[: len(self._model_rows)] = solution.dual[self._model_rows]
         return dual
 
 
 class LevelProgram(Program):
     """The best total of x between bounds. Only bounds change, which suits the dual simplex."""
 
-    def __init__(self, model: Model, lp: Lp) -> None:
+    def __init__(self, model: LpModel, lp: Lp) -> None:
         super().__init__(model, lp, -model.sense)
 
     def aim(self, height: float, unit: float) -> None:
@@ -85,11 +83,11 @@ class LevelProgram(Program):
         self.take_cuts()
 
     def take_cuts(self) -> None:
-        body, known = self.model.body, len(self._body_rows)
-        lower, upper = (side + body.rhs / self.unit for side in _sides(body.relation))
-        if known < len(body.rhs):
-            self.lp.add_rows(lower[known:], upper[known:], body.matrix[known:])
-            self._body_rows = np.arange(len(body.rhs))
+        constraints, known = self.model.constraints, len(self._model_rows)
+        lower, upper = (side + constraints.rhs / self.unit for side in _sides(constraints.relation))
+        if known < len(constraints.rhs):
+            self.lp.add_rows(lower[known:], upper[known:], constraints.matrix[known:])
+            self._model_rows = np.arange(len(constraints.rhs))
         self.lp.bound_rows(lower, upper)
 
     def _range(self, level: Floats) -> tuple[Floats, Floats]:
@@ -98,49 +96,49 @@ class LevelProgram(Program):
         return level, np.full(self._n_x, np.inf)
 
 
-class LadderProgram(Program):
-    """The least α such that α·x (in a balanced problem, x/α) attains every *rung*, a level.
+class StaircaseProgram(Program):
+    """The least α such that α·x (in a balanced problem, x/α) attains the level of each breakpoint.
 
-    All right-hand sides are multiplied by one variable, the *stretch*: α, or 1/α. The rungs cut
-    each user's x into segments, with a column each. A rung's *sum* is a variable too: that of the
-    rung before it, plus the segments between the two. A new rung only adds a row and columns,
-    which keeps the basis dual feasible.
+    All right-hand sides are multiplied by one variable, the *scale*: α, or 1/α. The breakpoints cut
+    each user's x into segments, with a column each. A breakpoint's *sum* is a variable too: that of
+    the one before it, plus the segments between the two. A new breakpoint only adds a row and
+    columns, which keeps the basis dual feasible.
     """
 
-    def __init__(self, model: Model, lp: Lp, smallest: float, total: float) -> None:
+    def __init__(self, model: LpModel, lp: Lp, smallest: float, total: float) -> None:
         """``total`` is the best total, and ``smallest`` the least amount that matters."""
         super().__init__(model, lp, 0.0)
         self.unit = unit_for(smallest, total)
-        body, n_x = model.body, self._n_x
+        constraints, n_x = model.constraints, self._n_x
         self._capped = np.flatnonzero(model.demand < 2 * total)
         n_capped = len(self._capped)
-        self._demand_rows = len(body.rhs) + np.arange(n_capped)
+        self._demand_rows = len(constraints.rhs) + np.arange(n_capped)
         caps = incidence(np.arange(n_capped), self._capped, (n_capped, n_x))
         lp.add_rows(
             *_sides(np.full(n_capped, AT_MOST)),
             sp.hstack((sp.csr_array((n_capped, self._n_z)), caps)),
         )
-        self._segment: Any = sp.vstack((body.users, caps), format="csc")
-        self._n_rows = len(body.rhs) + n_capped
+        self._segment: Any = sp.vstack((constraints.users, caps), format="csc")
+        self._n_rows = len(constraints.rhs) + n_capped
 
-        rhs = body.rhs
+        rhs = constraints.rhs
         if model.packs:
-            # Room that can never be used would only spread the stretch's entries.
-            whole = sp.hstack((body.matrix, body.users), format="csr")
+            # Room that can never be used would only spread the scale's entries.
+            whole = sp.hstack((constraints.matrix, constraints.users), format="csr")
             rhs = np.minimum(rhs, 2 * total * reduce_rows(whole, abs(whole.data), np.maximum, 0.0))
-        stretch = -np.append(rhs, model.demand[self._capped]) / self.unit
-        self._stretch = self._n_columns = self._n_z + n_x
-        stretch = np.clip(stretch, -_LARGEST_ENTRY, _LARGEST_ENTRY)
-        self._add_columns(np.full(1, np.inf), stretch[:, None], model.sense * total / self.unit)
+        scale = -np.append(rhs, model.demand[self._capped]) / self.unit
+        self._scale_column = self._n_columns = self._n_z + n_x
+        scale = np.clip(scale, -params.LARGEST_SCALE_ENTRY, params.LARGEST_SCALE_ENTRY)
+        self._add_columns(np.full(1, np.inf), scale[:, None], model.sense * total / self.unit)
 
         # Heights are listed from the side of the shortest prefix (suffix).
         self.heights = [0.0, np.inf][:: model.sense]
         self._first_column = [self._n_z]
-        self._rung_rows: list[list[int]] = [[]]
+        self._breakpoint_rows: list[list[int]] = [[]]
         self._sum_column: list[int | None] = [None]
         self._add_sum(0)
 
-    def add_rung(self, height: float) -> None:
+    def add_breakpoint(self, height: float) -> None:
         """Start to sum what x has below (above) this height."""
         sense, weight = self.model.sense, self.model.weight / self.unit
         place = int(np.searchsorted(sense * np.array(self.heights), sense * height)) - 1
@@ -148,10 +146,10 @@ class LadderProgram(Program):
         self.lp.bound_columns(
             self._first_column[place], np.zeros(self._n_x), weight * abs(height - near)
         )
-        rows = self._rung_rows[place]
+        rows = self._breakpoint_rows[place]
         self.heights.insert(place + 1, height)
         self._first_column.insert(place + 1, self._n_columns)
-        self._rung_rows.insert(place + 1, list(rows))
+        self._breakpoint_rows.insert(place + 1, list(rows))
 
         shape = self._n_rows, self._n_x
         entries = incidence(
@@ -162,37 +160,37 @@ class LadderProgram(Program):
         self._add_sum(place)
 
     def require(self, values: list[float]) -> None:
-        """The least (most) that each rung's sum may be."""
+        """The least (most) that each breakpoint's sum may be."""
         for column, value in zip(self._sum_column[1:], values, strict=True):
             assert column is not None
             limits = np.array([[value / self.unit], [self.model.sense * np.inf]])
             self.lp.bound_columns(column, limits.min(axis=0), limits.max(axis=0))
 
     def take_cuts(self) -> None:
-        body, known = self.model.body, len(self._body_rows)
-        if count := len(body.rhs) - known:
+        constraints, known = self.model.constraints, len(self._model_rows)
+        if count := len(constraints.rhs) - known:
             gap = sp.csr_array((count, self._n_x))
-            stretch = sp.csr_array(-body.rhs[known:, None] / self.unit)
-            rows = sp.hstack((body.matrix[known:], gap, stretch))
-            self.lp.add_rows(*_sides(body.relation[known:]), rows)
-            self._body_rows = np.append(self._body_rows, self._n_rows + np.arange(count))
+            scale = sp.csr_array(-constraints.rhs[known:, None] / self.unit)
+            rows = sp.hstack((constraints.matrix[known:], gap, scale))
+            self.lp.add_rows(*_sides(constraints.relation[known:]), rows)
+            self._model_rows = np.append(self._model_rows, self._n_rows + np.arange(count))
             self._n_rows += count
 
     def z(self, solution: Solution) -> Floats:
-        return super().z(solution) / self._stretch_of(solution)
+        return super().z(solution) / self._scale_of(solution)
 
     def x(self, solution: Solution) -> Floats:
         segments = [solution.primal[first : first + self._n_x] for first in self._first_column]
-        return np.asarray(np.sum(segments, axis=0) * (self.unit / self._stretch_of(solution)))
+        return np.asarray(np.sum(segments, axis=0) * (self.unit / self._scale_of(solution)))
 
     def demand_prices(self, solution: Solution) -> Floats:
         prices = np.zeros(self._n_x)
         prices[self._capped] = np.maximum(-solution.dual[self._demand_rows], 0)
         return prices
 
-    def _stretch_of(self, solution: Solution) -> float:
-        stretch = float(solution.primal[self._stretch])
-        return stretch if stretch > 0 else 1.0
+    def _scale_of(self, solution: Solution) -> float:
+        scale = float(solution.primal[self._scale_column])
+        return scale if scale > 0 else 1.0
 
     def _add_sum(self, place: int) -> None:
         """The row and the variable for the sum of the segments up to the one at ``place``."""
@@ -201,7 +199,7 @@ class LadderProgram(Program):
             terms = np.append(terms, before)
         row = incidence(np.zeros(len(terms), np.int64), terms, (1, self._n_columns))
         self.lp.add_rows(np.zeros(1), np.zeros(1), row)
-        self._rung_rows[place].append(self._n_rows)
+        self._breakpoint_rows[place].append(self._n_rows)
         self._n_rows += 1
         self._sum_column.insert(place + 1, self._n_columns)
         entry = -incidence([self._n_rows - 1], [0], (self._n_rows, 1))

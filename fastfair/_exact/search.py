@@ -1,9 +1,9 @@
-"""Chooses which levels to solve and which become rungs, until the tracker's proof closes."""
+"""Chooses the levels to solve and the staircase's breakpoints, until the proof closes."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,27 +11,18 @@ import numpy as np
 from fastfair._bounds import curves
 from fastfair._bounds.tracker import BoundTracker
 from fastfair._control.control import Control
+from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats
+from fastfair._exact import params
 from fastfair._exact.lp import LpFactory, Solution, solve_all
-from fastfair._exact.model import Model, Point, Quote
-from fastfair._exact.programs import LadderProgram, LevelProgram, Program, unit_for
+from fastfair._exact.model import DualBound, FeasiblePoint, LpModel
+from fastfair._exact.programs import LevelProgram, Program, StaircaseProgram, unit_for
 from fastfair._problems.base import FAIR
 from fastfair._results.curve import Curve
 from fastfair._results.witnesses import Prices
 
-# Levels are solved two at a time whatever the number of threads, so the answer never depends on it.
-_LANES = 2
-_FIRST_GAP = 0.05
-_NEW_RUNGS = 8
-# These two limits end a search that rounding errors keep alive.
-_LEVELS_PER_PLACE = 100
-_FRUITLESS_LADDERS = 12
-_SAME_HEIGHT = 1e-12
-# Leaves room for the rounding errors of the last step.
-_MARGIN = 0.95
 
-
-class Level(NamedTuple):
+class SolvedLevel(NamedTuple):
     """Some feasible allocation is no worse than the line ``offset + height * t`` anywhere."""
 
     height: float
@@ -46,7 +37,7 @@ class ExactSolver:
 
     def __init__(
         self,
-        model: Model,
+        model: LpModel,
         new_lp: LpFactory,
         control: Control,
         tolerance: float,
@@ -54,17 +45,17 @@ class ExactSolver:
         self.model, self.control, self.sense = model, control, model.sense
         self._new_lp, self._tolerance = new_lp, tolerance
         self._last_height = np.inf if self.sense == FAIR else 0.0
-        self._levels: dict[float, Level] = {}
+        self._levels: dict[float, SolvedLevel] = {}
         self._lanes: list[LevelProgram] = []
-        self._lane_level: dict[int, Level] = {}
-        self._precision = _FIRST_GAP / 4
+        self._lane_level: dict[int, SolvedLevel] = {}
+        self._precision = params.FIRST_GAP / params.LEVEL_PRECISION
 
-        self.tracker: BoundTracker[Point, Prices] = BoundTracker(
+        self.tracker: BoundTracker[FeasiblePoint, Prices] = BoundTracker(
             self.sense, model.total_weight, self._known()
         )
-        self.answer, quote = model.start()
+        self.answer, dual_bound = model.start()
         self._add_point(self.answer)
-        self._add_bound(quote, self._last_height)
+        self._add_bound(dual_bound, self._last_height)
 
     def run(self, whole_profile: bool) -> None:
         """Close the gap as far as the solver's accuracy allows, then make the answer efficient."""
@@ -72,40 +63,46 @@ class ExactSolver:
             return
         self._solve_levels([self._last_height])
         if not self._proven():
-            self._climb()
+            run_until(self.control, params.MARGIN * self._tolerance, self._staircases())
         if whole_profile:
-            self._precision = min(self._precision, self._tolerance / 4)
+            self._precision = min(self._precision, self._tolerance / params.LEVEL_PRECISION)
             self._tighten(np.cumsum(np.sort(self.model.weight)), self._tolerance, to_the_end=True)
         self._make_efficient()
 
-    def _climb(self) -> None:
+    def _staircases(self) -> Iterator[Standing]:
+        """Solve the staircase program, and refine it wherever its answer falls short."""
         model, tracker = self.model, self.tracker
-        allowed = max(_FIRST_GAP, self._tolerance)
+        allowed = max(params.FIRST_GAP, self._tolerance)
         places = np.cumsum(np.sort(model.weight))
         self._tighten(places, allowed)
         assert tracker.attained is not None
         smallest, total = float(tracker.attained.at(places[0])), float(tracker.attained.v[-1])
-        ladder = LadderProgram(model, self._new_lp(True), smallest, total)
-        self._add_rungs(ladder, places)
+        staircase = StaircaseProgram(model, self._new_lp(True), smallest, total)
+        self._add_breakpoints(staircase, places)
         best_gap, fruitless = np.inf, 0
-        while not self._proven() and fruitless < _FRUITLESS_LADDERS:
-            curve = self._solve_ladder(ladder)
-            gap = tracker.alpha / tracker.alpha_lower - 1
-            best_gap, fruitless = (gap, 0) if gap < 0.999 * best_gap else (best_gap, fruitless + 1)
-            if curve is None or self._proven():
+        while not self._proven() and fruitless < params.FRUITLESS_STAIRCASES:
+            curve = self._solve_staircase(staircase)
+            if curve is None:
                 return
+            yield self._standing()
+            gap = tracker.alpha / tracker.alpha_lower - 1
+            gained = gap < params.STALL_GAIN * best_gap
+            best_gap, fruitless = (gap, 0) if gained else (best_gap, fruitless + 1)
             places, excess = self._worst_places(curve)
-            allowed = max(min(allowed / 2, excess / 8), self._tolerance / 3)
+            allowed = min(allowed / params.GAP_SHRINKING, excess / params.EXCESS_SHRINKING)
+            allowed = max(allowed, self._tolerance / params.FINEST_GAP)
             solves = self.control.rounds
-            if model.has_oracle and allowed / 4 < self._precision:
-                self._precision = allowed / 4
+            if model.has_oracle and allowed / params.LEVEL_PRECISION < self._precision:
+                self._precision = allowed / params.LEVEL_PRECISION
                 self._solve_levels([self._last_height])
             self._tighten(places, allowed)
-            if not self._add_rungs(ladder, places) and self.control.rounds == solves:
+            if not self._add_breakpoints(staircase, places) and self.control.rounds == solves:
                 return
 
     def _proven(self) -> bool:
-        return self.tracker.alpha <= (1 + _MARGIN * self._tolerance) * self.tracker.alpha_lower
+        return (
+            self.tracker.alpha <= (1 + params.MARGIN * self._tolerance) * self.tracker.alpha_lower
+        )
 
     def _worst_places(self, curve: Curve) -> tuple[Floats, float]:
         """The peaks of how far a curve is from a proof, and the height of the highest."""
@@ -114,8 +111,8 @@ class ExactSolver:
         )
         padded = np.concatenate(([-np.inf], excess, [-np.inf]))
         peaks = np.flatnonzero((excess >= padded[:-2]) & (excess > padded[2:]))
-        peaks = peaks[np.argsort(-excess[peaks])[:_NEW_RUNGS]]
-        return curve.t[peaks[excess[peaks] > _MARGIN * self._tolerance]], float(excess.max())
+        peaks = peaks[np.argsort(-excess[peaks])[: params.NEW_BREAKPOINTS]]
+        return curve.t[peaks[excess[peaks] > params.MARGIN * self._tolerance]], float(excess.max())
 
     def _tighten(self, places: Floats, allowed: float, to_the_end: bool = False) -> None:
         """Solve levels until, at the places, the bound is this close to the best tangent.
@@ -123,7 +120,7 @@ class ExactSolver:
         The level with the slope of a piece of the bound either proves that piece or breaks it.
         """
         places = places[places < self.model.total_weight * (1 - 1e-15)]
-        budget = len(self._levels) + _LEVELS_PER_PLACE * len(places)
+        budget = len(self._levels) + params.LEVELS_PER_PLACE * len(places)
         while len(places) and (to_the_end or not self._proven()) and len(self._levels) < budget:
             bound = self.tracker.bound
             tangent = self._best_tangents(places)[1]
@@ -146,7 +143,7 @@ class ExactSolver:
     def _worth_solving(self, height: float) -> bool:
         """A level is solved once, or with an oracle once for each precision."""
         return not any(
-            abs(level.height - height) <= _SAME_HEIGHT * height
+            abs(level.height - height) <= params.SAME_HEIGHT * height
             and level.precision == self._precision
             for level in self._levels.values()
         )
@@ -161,14 +158,14 @@ class ExactSolver:
                 height[better], best[better] = level.height, line[better]
         return height, best
 
-    def _add_rungs(self, ladder: LadderProgram, places: Floats) -> bool:
-        heights = set(self._best_tangents(places)[0].tolist()) - set(ladder.heights)
+    def _add_breakpoints(self, staircase: StaircaseProgram, places: Floats) -> bool:
+        heights = set(self._best_tangents(places)[0].tolist()) - set(staircase.heights)
         for height in _middle_first(sorted(heights)):
-            ladder.add_rung(height)
-        ladder.require([self._rung_value(height) for height in ladder.heights[1:]])
+            staircase.add_breakpoint(height)
+        staircase.require([self._required_sum(height) for height in staircase.heights[1:]])
         return bool(heights)
 
-    def _rung_value(self, height: float) -> float:
+    def _required_sum(self, height: float) -> float:
         """The best total found below this height; in a balanced problem, above it."""
         assert self.tracker.attained is not None
         if height == self._last_height:
@@ -182,7 +179,7 @@ class ExactSolver:
         return float(self.sense * np.min(self.sense * (v - height * t)))
 
     def _solve_levels(self, heights: Sequence[float]) -> None:
-        half = (len(heights) + 1) // _LANES
+        half = (len(heights) + 1) // params.LANES
         for first in range(half):
             batch = heights[first::half]
             lanes = [self._prepare(lane, height) for lane, height in enumerate(batch)]
@@ -190,11 +187,14 @@ class ExactSolver:
                 lane, height = lanes[number], batch[number]
                 if len(solution.primal):
                     self._add_point(self.model.repair(lane.z(solution), lane.x(solution)))
-                    self._add_bound(self.model.quote(lane.dual(solution)), height)
+                    self._add_bound(self.model.dual_bound(lane.dual(solution)), height)
                 offset = self._offset(height) if height < np.inf else -np.inf
-                level = Level(height, offset, lane.lp.remember(), lane.n_body_rows, self._precision)
+                level = SolvedLevel(
+                    height, offset, lane.lp.remember(), lane.n_model_rows, self._precision
+                )
                 self._levels[height] = self._lane_level[number] = level
-            self._report()
+            now = self._standing()
+            self.control.report(now.gap, now.alpha, now.alpha_lower)
 
     def _prepare(self, number: int, height: float) -> LevelProgram:
         """A lane, aimed at a height and set to start from the nearest solved level."""
@@ -215,20 +215,20 @@ class ExactSolver:
                     else 1.0
                 ),
             )
-            if nearest is not self._lane_level.get(number) and nearest.n_rows == lane.n_body_rows:
+            if nearest is not self._lane_level.get(number) and nearest.n_rows == lane.n_model_rows:
                 lane.lp.recall(nearest.start)
         else:
             lane.aim(height, unit_for(total / len(model.weight), total))
         return lane
 
-    def _solve_ladder(self, ladder: LadderProgram) -> Curve | None:
-        (solution,) = self._solve([ladder])
+    def _solve_staircase(self, staircase: StaircaseProgram) -> Curve | None:
+        (solution,) = self._solve([staircase])
         if not len(solution.primal):
             return None
-        curve = self._add_point(self.model.repair(ladder.z(solution), ladder.x(solution)))
-        if (quote := self.model.quote(ladder.dual(solution))) is not None:
-            witness, cost, total = quote
-            if (extra := ladder.demand_prices(solution)).any():
+        curve = self._add_point(self.model.repair(staircase.z(solution), staircase.x(solution)))
+        if (dual_bound := self.model.dual_bound(staircase.dual(solution))) is not None:
+            witness, cost, total = dual_bound
+            if (extra := staircase.demand_prices(solution)).any():
                 user = np.zeros(self.model.problem.n_users)
                 user[self.model.served] = extra
                 witness, cost = dataclasses.replace(witness, user=user), cost + extra
@@ -236,7 +236,6 @@ class ExactSolver:
             self.tracker.add_lower_bound(
                 curves.descending_costs(cost, self.model.weight, total), witness
             )
-        self._report()
         return curve
 
     def _make_efficient(self) -> None:
@@ -245,7 +244,7 @@ class ExactSolver:
         x = self.answer.x[model.served]
         least, most = (x, model.demand) if self.sense == FAIR else (np.zeros(len(x)), x)
         lane.hold(np.minimum(least, most), most, unit_for(x[x > 0].min(initial=x.max()), x.sum()))
-        self._precision = self._tolerance / 100
+        self._precision = self._tolerance / params.FINAL_PRECISION
         (solution,) = self._solve([lane])
         if len(solution.primal) and (point := model.repair(lane.z(solution), lane.x(solution))):
             limit = max(tracker.alpha, (1 + self._tolerance) * tracker.alpha_lower)
@@ -277,12 +276,12 @@ class ExactSolver:
         total = self.model.total_weight if limited.all() else float(weight.sum())
         return curves.attained_curve(self.model.demand[limited], weight, total, FAIR)
 
-    def _curve_of(self, point: Point) -> Curve:
+    def _curve_of(self, point: FeasiblePoint) -> Curve:
         model = self.model
         x = point.x[model.served]
         return curves.attained_curve(x, model.weight, model.total_weight, self.sense)
 
-    def _add_point(self, point: Point | None) -> Curve | None:
+    def _add_point(self, point: FeasiblePoint | None) -> Curve | None:
         if point is None:
             return None
         curve = self._curve_of(point)
@@ -290,10 +289,10 @@ class ExactSolver:
         self.answer = self.tracker.answer[1]
         return curve
 
-    def _add_bound(self, quote: Quote | None, height: float) -> None:
-        if quote is None:
+    def _add_bound(self, dual_bound: DualBound | None, height: float) -> None:
+        if dual_bound is None:
             return
-        model, (witness, cost, total) = self.model, quote
+        model, (witness, cost, total) = self.model, dual_bound
         if self.sense == FAIR:
             witness = dataclasses.replace(witness, level=height)
             bound, _, _ = curves.prefix_bound(
@@ -303,13 +302,13 @@ class ExactSolver:
             bound = curves.suffix_bound(cost, model.weight, total, model.total_weight)
         self.tracker.add_bound(bound, witness)
 
-    def _report(self) -> None:
+    def _standing(self) -> Standing:
         alpha, lower = self.tracker.alpha, min(self.tracker.alpha_lower, self.tracker.alpha)
-        self.control.report(alpha / lower - 1, alpha, lower)
+        return Standing(alpha / lower - 1, alpha, lower)
 
 
 def _middle_first(heights: list[float]) -> Iterable[float]:
-    """In this order each segment lies in few rungs' rows."""
+    """In this order each segment lies in few breakpoints' rows."""
     if heights:
         middle = len(heights) // 2
         yield heights[middle]

@@ -3,10 +3,8 @@
 import numpy as np
 
 from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._exact import params
 from fastfair._jit.decorators import kernel
-
-# A user is served when all but this part of its amount has found a path.
-_LEFT_OVER = 1e-14
 
 
 @kernel
@@ -25,7 +23,7 @@ def split_flow(
     for k in range(len(vertex)):
         need, depth = amount[k], 0
         depth_of[vertex[k]] = 0
-        while need > _LEFT_OVER * amount[k]:
+        while need > params.LEFT_OVER * amount[k]:
             at = origin[trail[depth - 1]] if depth else vertex[k]
             if at == hub:
                 rate = _withdraw(flow, trail[:depth], need)

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
 from fastfair._core.stored import Stored
 from fastfair._discrete.facilities.rounding import round_sites
 from fastfair._discrete.facilities.search import search_sites
 from fastfair._discrete.facilities.sites import Sites
-from fastfair._discrete.limits import deadline_after
 from fastfair._discrete.suffix_bounds import proven_alpha
-from fastfair.errors import InputError
+from fastfair.errors import InputError, Interrupted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,30 +81,36 @@ def locate(
     """
     checks.choice(method, "method", ("search", "rounding"))
     seed = checks.whole_number(seed, "seed")
-    deadline = deadline_after(time_limit)
+    if time_limit is not None:
+        time_limit = checks.amount(time_limit, "time_limit", infinite=True)
+    control = Control(time_limit)
     matrix = _distance_matrix(distances)
     prices, limit = _spending(k, cost, budget, matrix.shape[1])
     sites = Sites(matrix, prices, limit, _seats(capacity, *matrix.shape))
     del matrix
 
-    if method == "search":
-        layout, bound = search_sites(sites, seed, deadline)
-    else:
-        layout, bound = round_sites(sites, deadline)
-        # The search's bound knows that sites are whole, and is usually the stronger one.
-        bound = np.maximum(bound, search_sites(sites, seed, deadline)[1])
+    with control:
+        if method == "search":
+            assignment, bound = search_sites(sites, seed, control)
+        else:
+            assignment, bound = round_sites(sites, control)
+            # The search's bound knows that sites are whole, and is usually the stronger one.
+            bound = np.maximum(bound, search_sites(sites, seed, control)[1])
     copies = np.zeros(len(prices), np.int64)
-    copies[sites.column] = sites.copies_for(layout.site)
-    return Placement(
+    copies[sites.column] = sites.copies_for(assignment.site)
+    plan = Placement(
         open=np.flatnonzero(copies),
         copies=copies[copies > 0],
-        site=sites.column[layout.site],
-        distance=layout.distance,
+        site=sites.column[assignment.site],
+        distance=assignment.distance,
         cost=math.fsum(prices * copies),
         budget=limit,
-        alpha=proven_alpha(layout.distance, bound),
+        alpha=proven_alpha(assignment.distance, bound),
         bound=bound,
     )
+    if control.interrupted:
+        raise Interrupted(lambda: plan)
+    return plan
 
 
 def _distance_matrix(distances: Any) -> Floats:

@@ -5,35 +5,32 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from fastfair._control.control import Control
 from fastfair._core.arrays import Floats, Longs
-from fastfair._discrete.facilities.sites import Layout, Sites
-from fastfair._discrete.suffix_lp import (
-    MOST_VARIABLES,
-    NOISE,
-    Relaxation,
-    doublings,
-    least_suffixes,
-)
+from fastfair._discrete.facilities import params
+from fastfair._discrete.facilities.sites import ClientSites, Sites
+from fastfair._discrete.params import MOST_VARIABLES, NOISE
+from fastfair._discrete.suffix_lp import Relaxation, doublings, least_suffixes
 from fastfair.errors import InputError
 
 
-def round_sites(sites: Sites, deadline: float) -> tuple[Layout, Floats]:
-    """A layout that may exceed the budget, and lower bounds for those that do not."""
+def round_sites(sites: Sites, control: Control) -> tuple[ClientSites, Floats]:
+    """An assignment that may exceed the budget, and lower bounds for those that do not."""
     pairs = sites.distances.size
     if pairs > MOST_VARIABLES:
         raise InputError(
             f"method 'rounding' takes at most {MOST_VARIABLES:,} client-site pairs, and "
             f"distances has {pairs:,}; use method 'search'"
         )
-    solutions, bound = least_suffixes(relax_sites(sites), doublings(sites.n_clients), deadline)
+    solutions, bound = least_suffixes(relax_sites(sites), doublings(sites.n_clients), control)
     choices = np.column_stack(
         [filter_shares(sites, v[:pairs].reshape(sites.distances.shape)) for v in solutions]
     )
     if not sites.capacitated:
         choices = np.tile(np.unique(choices), (sites.n_clients, 1))
     nearest = np.take_along_axis(sites.distances, choices, axis=1).argmin(axis=1)
-    layout = sites.layout(choices[np.arange(sites.n_clients), nearest])
-    return layout, bound
+    assignment = sites.assignment(choices[np.arange(sites.n_clients), nearest])
+    return assignment, bound
 
 
 def relax_sites(sites: Sites) -> Relaxation:
@@ -61,13 +58,13 @@ def filter_shares(sites: Sites, share: Floats) -> Longs:
     share = np.where(share > NOISE, share, 0.0)
     share /= share.sum(axis=1, keepdims=True)
     mean = (share * sites.distances).sum(axis=1)
-    stretch = (3 if sites.capacitated else 2) * (1 + 1e-9)
-    near = (share > 0) & (sites.distances <= stretch * mean[:, None])
+    radius = (3 if sites.capacitated else 2) * (1 + params.FILTER_MARGIN)
+    near = (share > 0) & (sites.distances <= radius * mean[:, None])
     group = np.zeros(sites.n_clients)
     if sites.capacitated:
         seat_cost = sites.cost / sites.capacity
         paid = share @ seat_cost
-        near &= seat_cost <= stretch * paid[:, None]
+        near &= seat_cost <= radius * paid[:, None]
         if np.ptp(sites.capacity):
             group = np.floor(np.log2(paid, out=np.full(len(paid), -np.inf), where=paid > 0))
 

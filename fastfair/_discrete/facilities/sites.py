@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._discrete.limits import BUDGET_SLACK
+from fastfair._discrete.facilities.kernels.site_data import RankedSites
+from fastfair._discrete.params import BUDGET_SLACK
 from fastfair.errors import InputError
 
 
-class Layout(NamedTuple):
+class ClientSites(NamedTuple):
     """Each client's site and its distance from it."""
 
     site: Longs
@@ -42,6 +43,7 @@ class Sites:
         self.distances = distances.take(self.column, axis=1)
         self.order = np.argsort(self.distances, axis=1, kind="stable").astype(np.int32)
         self.ranked = np.sort(self.distances, axis=1)
+        self.data = RankedSites(self.order, self.ranked, self.cost, self.capacity)
 
     @functools.cached_property
     def cost_to_seat(self) -> Floats:
@@ -67,8 +69,8 @@ class Sites:
             return self.budget
         return self.budget // unit * unit * BUDGET_SLACK
 
-    def layout(self, site: Longs) -> Layout:
-        return Layout(site, self.distances[np.arange(self.n_clients), site])
+    def assignment(self, site: Longs) -> ClientSites:
+        return ClientSites(site, self.distances[np.arange(self.n_clients), site])
 
     def copies_for(self, site: Longs) -> Longs:
         """The copies of each site that an assignment needs."""

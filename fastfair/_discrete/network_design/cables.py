@@ -13,7 +13,7 @@ from fastfair._core.arrays import Floats, Ints, Longs
 ROOT = 0
 
 
-class Tree(NamedTuple):
+class CableTree(NamedTuple):
     """Bought edges, their cost, and each client's distance from the root over them."""
 
     edges: Longs
@@ -30,7 +30,7 @@ class Cables:
         self.n_nodes, self.clients = n_nodes, clients
         self.ends, self.cost, self.length = ends, cost, length
 
-    def shortest_tree(self, edges: Longs) -> Tree:
+    def shortest_tree(self, edges: Longs) -> CableTree:
         """The least-length routes over ``edges``, without the edges that no client uses.
 
         A client that they do not reach has an infinite distance.
@@ -44,7 +44,7 @@ class Cables:
         arcs, cost = Arcs(self.n_nodes, tail[tight], head[tight]), self.cost[both[tight]]
         _, parent = arcs.search(ROOT, cost)
         used = np.sort(both[tight[arcs.routes(parent, self.clients, cost)]])
-        return Tree(used, float(self.cost[used].sum()), reach[self.clients])
+        return CableTree(used, float(self.cost[used].sum()), reach[self.clients])
 
 
 class Arcs:

@@ -10,15 +10,16 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair._core.stored import Stored
-from fastfair._discrete.limits import BUDGET_SLACK, deadline_after
-from fastfair._discrete.network_design.cables import ROOT, Cables, Tree
+from fastfair._discrete.network_design.cables import ROOT, Cables, CableTree
 from fastfair._discrete.network_design.matching import match_cables
 from fastfair._discrete.network_design.rounding import pick_tree, round_cables
-from fastfair._discrete.suffix_bounds import proven_alpha, worst_totals
-from fastfair.errors import InputError
+from fastfair._discrete.params import BUDGET_SLACK
+from fastfair._discrete.suffix_bounds import proven_alpha, suffix_sums
+from fastfair.errors import InputError, Interrupted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +84,9 @@ def connect(
     """
     checks.choice(method, "method", ("rounding", "mmp"))
     seed = checks.whole_number(seed, "seed")
-    deadline = deadline_after(time_limit)
+    if time_limit is not None:
+        time_limit = checks.amount(time_limit, "time_limit", infinite=True)
+    control = Control(time_limit)
     if (method == "rounding") == (budget is None):
         raise InputError("method 'rounding' needs a budget, and method 'mmp' takes none")
     if method == "rounding" and weight is not None:
@@ -111,17 +114,19 @@ def connect(
                 else ""
             )
         )
-    bound = worst_totals(tree.distance)
+    bound = suffix_sums(tree.distance)
     if budget is None:
         weights = checks.amounts(
             1 if weight is None else weight, "weight", len(sources), positive=True
         )
-        tree = match_cables(cables, weights, seed, deadline)
+        with control:
+            tree = match_cables(cables, weights, seed, control)
     elif tree.cost > limit:
-        trees, relaxed = round_cables(cables, usable, limit, deadline)
+        with control:
+            trees, relaxed = round_cables(cables, usable, limit, control)
         bound = np.maximum(bound, relaxed)
         tree = pick_tree(trees, bound, limit)
-    return Design(
+    design = Design(
         tree=_subgraph(graph, edges, sinks, tree),
         distance=tree.distance,
         cost=tree.cost,
@@ -129,6 +134,9 @@ def connect(
         alpha=proven_alpha(tree.distance, bound),
         bound=bound,
     )
+    if control.interrupted:
+        raise Interrupted(lambda: design)
+    return design
 
 
 def _nodes(graph: Any, nodes: Any, name: str = "source") -> list[Hashable]:
@@ -175,7 +183,7 @@ def _edge_values(graph: Any, edges: list[Any], attribute: Any, name: str) -> Flo
     return checks.amounts(values, name, item=edge_name)
 
 
-def _subgraph(graph: Any, edges: list[Any], sinks: list[Any], tree: Tree) -> Any:
+def _subgraph(graph: Any, edges: list[Any], sinks: list[Any], tree: CableTree) -> Any:
     bought = nx.MultiGraph() if graph.is_multigraph() else nx.Graph()
     bought.add_nodes_from(sinks)
     bought.add_edges_from((*edges[index], graph.edges[edges[index]]) for index in tree.edges)

@@ -4,28 +4,28 @@ from __future__ import annotations
 
 import heapq
 import math
-import time
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from fastfair._control.control import Control
 from fastfair._core.arrays import Floats, Longs
-from fastfair._discrete.network_design.cables import ROOT, Arcs, Cables, Tree
-from fastfair.errors import InputError, SolverError
-
-_MOST_SOURCES = 5_000
-_SOURCES_PER_CALL = 32
+from fastfair._discrete.network_design import params
+from fastfair._discrete.network_design.cables import ROOT, Arcs, Cables, CableTree
+from fastfair.errors import InputError, Interrupted, SolverError
 
 
-def match_cables(cables: Cables, weight: Floats, seed: int, deadline: float) -> Tree:
+def match_cables(cables: Cables, weight: Floats, seed: int, control: Control) -> CableTree:
     """Match the cheapest pairs, buy their paths, merge each pair at random, and repeat."""
     random = np.random.default_rng(seed)
-    pairs = _Pairs(cables, deadline)
+    pairs = _PairPrices(cables, control)
     load = np.bincount(cables.clients, weight, cables.n_nodes).astype(np.float64)
     active = np.union1d(cables.clients, [ROOT])
-    if len(active) - 1 > _MOST_SOURCES:
-        raise InputError(f"at most {_MOST_SOURCES:,} nodes can be sources; got {len(active) - 1:,}")
+    if len(active) - 1 > params.MOST_SOURCES:
+        raise InputError(
+            f"at most {params.MOST_SOURCES:,} nodes can be sources; got {len(active) - 1:,}"
+        )
     bought = [np.empty(0, np.int64)]
     while len(active) > 1:
         retired = []
@@ -39,15 +39,15 @@ def match_cables(cables: Cables, weight: Floats, seed: int, deadline: float) -> 
     return cables.shortest_tree(np.unique(np.concatenate(bought)))
 
 
-class _Pairs:
+class _PairPrices:
     """A pair's price is its shortest path under cost + rate × length, at a rate of its own.
 
     The price is concave in the rate. So two searches from each node bound all prices from below,
     and only the pairs that come to the front need a search of their own.
     """
 
-    def __init__(self, cables: Cables, deadline: float) -> None:
-        self._deadline = deadline
+    def __init__(self, cables: Cables, control: Control) -> None:
+        self._control = control
         self._n_edges = len(cables.cost)
         self._cost, self._length = np.tile(cables.cost, 2), np.tile(cables.length, 2)
         self._arcs = Arcs(cables.n_nodes, *np.concatenate([cables.ends, cables.ends[:, ::-1]]).T)
@@ -57,16 +57,17 @@ class _Pairs:
         first, second = np.triu_indices(len(nodes), 1)
         rate = 2 * load[first] * load[second] / (load[first] + load[second])
         rate[first == 0] = load[1:]
-        floors = self._price_floors(nodes, load)
+        bounds = self._price_bounds(nodes, load)
         lighter = (first > 0) & (load[first] <= load[second])
-        floor = np.where(lighter, floors[first, second], floors[second, first])
+        least = np.where(lighter, bounds[first, second], bounds[second, first])
         matched = np.zeros(len(nodes), np.bool_)
         wanted = math.ceil(len(nodes) / 4)
         priced: list[tuple[float, int, Longs]] = []
-        waiting = iter(np.argsort(floor, kind="stable"))
+        waiting = iter(np.argsort(least, kind="stable"))
         while wanted:
             pair = next(waiting, None)
-            while wanted and priced and (pair is None or priced[0][0] <= floor[pair] * (1 + 1e-12)):
+            unbeaten = np.inf if pair is None else least[pair] * (1 + params.SAME_PRICE)
+            while wanted and priced and priced[0][0] <= unbeaten:
                 _, best, path = heapq.heappop(priced)
                 ends = [first[best], second[best]]
                 if not matched[ends].any():
@@ -76,9 +77,9 @@ class _Pairs:
                 price, path = self._path(nodes[first[pair]], nodes[second[pair]], rate[pair])
                 heapq.heappush(priced, (price, int(pair), path))
 
-    def _price_floors(self, nodes: Longs, load: Floats) -> Floats:
+    def _price_bounds(self, nodes: Longs, load: Floats) -> Floats:
         """Entry [u, v] bounds a pair's price if u is the root's partner or the lighter node."""
-        floor = np.zeros((len(nodes), len(nodes)))
+        least = np.zeros((len(nodes), len(nodes)))
         for own in np.unique(load[1:]):
             # Against a heavier node, the rate is between this load and its double.
             between = (load - own) / (load + own)
@@ -88,18 +89,20 @@ class _Pairs:
                 if not (part > 0).any():
                     continue
                 matrix = self._arcs.matrix(self._cost + rate * self._length)
-                for start in range(0, len(alike), _SOURCES_PER_CALL):
-                    self._check_time()
-                    rows = alike[start : start + _SOURCES_PER_CALL]
-                    floor[rows] += part * dijkstra(matrix, indices=nodes[rows])[:, nodes]
-        return floor
+                for start in range(0, len(alike), params.SOURCES_PER_CALL):
+                    self._check_stop()
+                    rows = alike[start : start + params.SOURCES_PER_CALL]
+                    least[rows] += part * dijkstra(matrix, indices=nodes[rows])[:, nodes]
+        return least
 
     def _path(self, start: int, end: int, rate: float) -> tuple[float, Longs]:
-        self._check_time()
+        self._check_stop()
         weight = self._cost + rate * self._length
         price, parent = self._arcs.search(start, weight)
         return float(price[end]), self._arcs.routes(parent, [end], weight) % self._n_edges
 
-    def _check_time(self) -> None:
-        if time.monotonic() >= self._deadline:
+    def _check_stop(self) -> None:
+        if self._control.interrupted:
+            raise Interrupted
+        if self._control.reason_to_stop():
             raise SolverError("time_limit passed before every source was connected")

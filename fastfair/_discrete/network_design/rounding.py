@@ -9,46 +9,42 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from fastfair._control.control import Control
 from fastfair._core.arrays import Floats, Longs
-from fastfair._discrete.network_design.cables import ROOT, Cables, Tree
+from fastfair._discrete.network_design.cables import ROOT, Cables, CableTree
+from fastfair._discrete.params import MOST_VARIABLES, NOISE
 from fastfair._discrete.suffix_bounds import proven_alpha
-from fastfair._discrete.suffix_lp import (
-    MOST_VARIABLES,
-    NOISE,
-    Relaxation,
-    doublings,
-    least_suffixes,
-)
+from fastfair._discrete.suffix_lp import Relaxation, doublings, least_suffixes
 from fastfair.errors import InputError
 
 
 def round_cables(
-    cables: Cables, edges: Longs, budget: float, deadline: float
-) -> tuple[list[Tree], Floats]:
+    cables: Cables, edges: Longs, budget: float, control: Control
+) -> tuple[list[CableTree], Floats]:
     """The tree of each LP, then that of their union; and bounds for trees within the budget."""
-    flows = _Flows(cables, edges)
+    flows = _UnitFlows(cables, edges)
     counts = doublings(len(cables.clients))
     # The total's LP only tightens the bound: rounding it too would raise the cost's guarantee.
     solutions, bound = least_suffixes(
-        flows.relaxation(budget), sorted({*counts, len(cables.clients)}), deadline
+        flows.relaxation(budget), sorted({*counts, len(cables.clients)}), control
     )
     bought = [flows.round(solution) for solution in solutions[: len(counts)]]
     bought.append(np.unique(np.concatenate(bought)))
     return [cables.shortest_tree(chosen) for chosen in bought], bound
 
 
-def pick_tree(trees: list[Tree], bound: Floats, budget: float) -> Tree:
+def pick_tree(trees: list[CableTree], bound: Floats, budget: float) -> CableTree:
     """The most balanced tree that keeps the union's guarantee, within the budget if one is."""
     rounds = 1 + math.floor(math.log(len(bound), 4 / 3))
 
-    def rank(tree: Tree) -> tuple[bool, float, float]:
+    def rank(tree: CableTree) -> tuple[bool, float, float]:
         alpha = proven_alpha(tree.distance, bound)
         return tree.cost > budget or alpha > 8 * rounds, alpha, tree.cost
 
     return min(trees, key=rank)
 
 
-class _Flows:
+class _UnitFlows:
     """One unit of flow to the root from each node that has clients.
 
     A tree uses each edge in one direction only, so the directions are bought apart. That is

@@ -9,24 +9,20 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats, Ints
+from fastfair._discrete.scheduling import params
 from fastfair._discrete.scheduling.divided_jobs import index_pairs
 from fastfair._discrete.scheduling.graham import graham
-from fastfair._discrete.scheduling.jobs import Jobs, machine_loads
-from fastfair._discrete.scheduling.kernels.load_search import Path, Tree, explore
+from fastfair._discrete.scheduling.jobs import SortedJobs, machine_loads
+from fastfair._discrete.scheduling.kernels.load_search import SearchPath, SearchTree, explore
 from fastfair._discrete.scheduling.load_bounds import (
-    ROUNDING,
     identical_bound,
     peel,
-    suffix_sums,
     tightened,
     worst_ratio,
 )
 from fastfair._discrete.scheduling.restricted import improved
+from fastfair._discrete.suffix_bounds import suffix_sums
 from fastfair.errors import SolverError
-
-_MOST_REMEMBERED = 1 << 22  # states, at 16 bytes each
-_MOST_SWAP_PAIRS = 2_000_000
-_MOST_MASK_ENTRIES = 100_000_000
 
 
 class Shortlist(NamedTuple):
@@ -37,12 +33,12 @@ class Shortlist(NamedTuple):
     slack: float
 
 
-def only(machine: Ints, bound: Floats, jobs: Jobs) -> Shortlist:
+def only(machine: Ints, bound: Floats, jobs: SortedJobs) -> Shortlist:
     return Shortlist([machine], bound, worst_ratio(jobs.loads(machine), bound))
 
 
 def widen(
-    start: Shortlist, jobs: Jobs, slack: float, good_enough: float, max_states: int | None
+    start: Shortlist, jobs: SortedJobs, slack: float, good_enough: float, max_states: int | None
 ) -> Shortlist:
     """A shortlist within ``slack``, unless one schedule is proven ``good_enough`` on its own."""
     if start.slack <= good_enough:
@@ -71,7 +67,7 @@ def widen(
 
 def _swapped(sizes: Floats, machine: Ints, machines: int) -> Ints:
     """Improve by moves and swaps: among all machines, or within teams if there are too many."""
-    teams = max(1, machines // max(2, _MOST_SWAP_PAIRS // len(sizes)))
+    teams = max(1, machines // max(2, params.MOST_SWAP_PAIRS // len(sizes)))
     everyone = np.arange(machines)
     members = sp.csr_array((np.ones(machines, np.bool_), (everyone % teams, everyone)))
     return improved(index_pairs(members[machine % teams]), sizes, machine)
@@ -89,9 +85,10 @@ def _search(
     machines = len(bound)
     tree = _tree(sizes, bound, eligible, slack)
     big = len(tree.sizes)
-    limit = max_states or min(20_000_000, 400_000_000 // machines)
-    remembered = min(_MOST_REMEMBERED, 2 * limit, machines ** min(big, 22))
-    path = Path(
+    limit = max_states or min(params.MOST_STATES, params.MOST_STATE_LOADS // machines)
+    bits = params.REMEMBERED_BITS
+    remembered = min(1 << bits, 2 * limit, machines ** min(big, bits))
+    path = SearchPath(
         machine=np.full(big, -1, np.int32),
         before=np.zeros(big),
         loads=np.zeros(machines),
@@ -103,8 +100,8 @@ def _search(
 
     def keep(machine: Ints) -> None:
         nonlocal schedules, covers
-        cover = suffix_sums(machine_loads(machine, sizes, machines)) / (slack + ROUNDING)
-        needed = np.flatnonzero((covers < cover * (1 - ROUNDING / 4)).any(axis=1))
+        cover = suffix_sums(machine_loads(machine, sizes, machines)) / (slack + params.ROUNDING)
+        needed = np.flatnonzero((covers < cover * (1 - params.ROUNDING / 4)).any(axis=1))
         schedules = [*(schedules[row] for row in needed), machine]
         covers = np.vstack([covers[needed], cover])
 
@@ -131,7 +128,7 @@ def _search(
 
 def _tree(
     sizes: Floats, bound: Floats, eligible: sp.csr_array[np.bool_] | None, slack: float
-) -> Tree:
+) -> SearchTree:
     """With slack = 1 + 2δ, rounding the big jobs costs δ, and adding the small ones greedily δ."""
     machines, total = len(bound), float(sizes.sum())
     mean, delta = total / machines, (slack - 1) / 2
@@ -142,10 +139,10 @@ def _tree(
         scale = float((big / rounded).min())
     if eligible is None:
         # A job on top of more than the mean would be better off on the lightest machine.
-        full = mean / scale * (1 + 1e-9)
-        return Tree(rounded, scale, total, bound, np.zeros((0, machines), np.bool_), full)
-    if len(big) * machines > _MOST_MASK_ENTRIES:
+        full = mean / scale * (1 + params.FULL_MARGIN)
+        return SearchTree(rounded, scale, total, bound, np.zeros((0, machines), np.bool_), full)
+    if len(big) * machines > params.MOST_MASK_ENTRIES:
         raise SolverError(
             f"{len(big):,} jobs on {machines:,} machines are too many for method 'exact'"
         )
-    return Tree(rounded, scale, total, bound, eligible[: len(big)].toarray(), math.inf)
+    return SearchTree(rounded, scale, total, bound, eligible[: len(big)].toarray(), math.inf)

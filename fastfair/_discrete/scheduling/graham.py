@@ -9,24 +9,24 @@ import numpy as np
 from fastfair._core.arrays import Floats, Ints
 from fastfair._core.checks import amount
 from fastfair._core.stored import State, Stored
+from fastfair._discrete.scheduling import params
 from fastfair._discrete.scheduling.jobs import machine_count
 from fastfair._discrete.scheduling.kernels.list_scheduling import send_in_turn, send_to_lightest
 from fastfair._discrete.scheduling.load_bounds import poured_bound, worst_ratio
-
-_JOBS_PER_CALL, _LEAST_BY_TREE = 1 << 20, 64
 
 
 def graham(sizes: Floats, loads: Floats) -> Ints:
     """Each job's machine, taking the jobs in the order given. Adds them to ``loads``."""
     machine = np.empty(len(sizes), np.int32)
-    done, by_tree = 0, max(4 * len(loads), _LEAST_BY_TREE)
+    done, by_tree = 0, max(params.TREE_LAYERS * len(loads), params.LEAST_BY_TREE)
     # The tree takes the first jobs, and twice as many each time that the queue gives up.
     while done < len(sizes):
-        batch = slice(done, done + min(by_tree, _JOBS_PER_CALL))
+        batch = slice(done, done + min(by_tree, params.JOBS_PER_CALL))
         send_to_lightest(sizes[batch], loads, machine[batch])
         done, by_tree = batch.stop, 2 * by_tree
         while done < len(sizes):
-            batch, queue = slice(done, done + _JOBS_PER_CALL), np.argsort(loads, kind="stable")
+            batch = slice(done, done + params.JOBS_PER_CALL)
+            queue = np.argsort(loads, kind="stable")
             done += send_in_turn(sizes[batch], loads, queue, machine[batch])
             if done < batch.stop:
                 break

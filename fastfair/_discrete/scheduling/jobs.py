@@ -13,13 +13,12 @@ import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._core.checks import amounts, entry_place, real_matrix, reject_faults, whole_number
+from fastfair._discrete.scheduling.params import MOST_MACHINES
 from fastfair.errors import InputError
-
-MOST_MACHINES = 10_000_000
 
 
 @dataclass(frozen=True)
-class Jobs:
+class SortedJobs:
     """Jobs from the largest down. ``order`` gives each one's place in the caller's list."""
 
     sizes: Floats
@@ -47,12 +46,12 @@ def machine_count(machines: Any) -> int:
     return count
 
 
-def checked_jobs(sizes: Any, machines: Any, eligible: Any) -> Jobs:
+def checked_jobs(sizes: Any, machines: Any, eligible: Any) -> SortedJobs:
     vector = amounts(sizes, "sizes")
     count = machine_count(machines)
     order, descending = _largest_first(vector)
     allowed = None if eligible is None else _eligibility(eligible, len(vector), count)[order]
-    return Jobs(descending, order, count, allowed)
+    return SortedJobs(descending, order, count, allowed)
 
 
 def _largest_first(sizes: Floats) -> tuple[Longs, Floats]:

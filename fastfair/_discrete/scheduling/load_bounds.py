@@ -10,20 +10,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats, Longs
+from fastfair._discrete.scheduling import params
 from fastfair._discrete.scheduling.kernels.list_scheduling import common_unit, upper_corners
-
-ROUNDING = 1e-12  # ratios this close to 1 are 1
-_COUNTED_LAYERS = 16  # with more jobs a machine than this, counting adds next to nothing
-
-
-def suffix_sums(loads: Floats) -> Floats:
-    return np.cumsum(np.sort(loads)[::-1])
+from fastfair._discrete.suffix_bounds import suffix_sums
 
 
 def worst_ratio(loads: Floats, bound: Floats) -> float:
     """The alpha that ``bound`` proves for these loads."""
     ratio = float((suffix_sums(loads) / bound).max()) if bound[0] > 0 else 1.0
-    return ratio if ratio > 1 + ROUNDING else 1.0
+    return ratio if ratio > 1 + params.ROUNDING else 1.0
 
 
 def peel(largest: Floats, others: float, machines: int) -> tuple[int, float]:
@@ -41,8 +36,8 @@ def peel(largest: Floats, others: float, machines: int) -> tuple[int, float]:
 def poured_bound(largest: Floats, others: float, machines: int) -> Floats:
     """The bound that holds if all but the peeled jobs could be divided at will."""
     alone, mean = peel(largest, others, machines)
-    level = largest[:alone].sum() + mean * np.arange(1, machines - alone + 1)
-    return np.concatenate([np.cumsum(largest[:alone]), level])
+    poured = largest[:alone].sum() + mean * np.arange(1, machines - alone + 1)
+    return np.concatenate([np.cumsum(largest[:alone]), poured])
 
 
 def identical_bound(sizes: Floats, machines: int) -> Floats:
@@ -57,7 +52,7 @@ def identical_bound(sizes: Floats, machines: int) -> Floats:
 
 def _counting_bound(sizes: Floats, machines: int) -> Floats:
     """Of the q·m + k largest jobs, some k machines hold (q + 1)·k: at best the smallest ones."""
-    layers = min(len(sizes) // machines, _COUNTED_LAYERS)
+    layers = min(len(sizes) // machines, params.COUNTED_LAYERS)
     totals = np.append(0.0, np.cumsum(sizes[: (layers + 1) * machines]))
     k = np.arange(1, machines + 1)
     bound = np.zeros(machines)
@@ -78,7 +73,7 @@ def confined_bound(sizes: Floats, eligible: sp.csr_array[np.bool_], ranking: Lon
 def tightened(bound: Floats, sizes: Floats) -> Floats:
     """Raise a bound by two facts: the best sums are concave in k, and loads are whole units."""
     bound = _concave(bound)
-    unit = common_unit(sizes, 1e-9 * bound[0])
+    unit = common_unit(sizes, params.LEAST_UNIT * bound[0])
     return np.maximum(bound, unit * whole_bound(bound / unit, len(sizes))) if unit else bound
 
 
@@ -93,12 +88,12 @@ def whole_bound(bound: Floats, jobs: int) -> Floats:
     k = np.arange(1, len(bound) + 1)
     slope = np.repeat(slopes, np.diff(corners))
 
-    def at_level(level: Floats) -> Floats:
-        corner = np.searchsorted(-slopes, -level)
-        result: Floats = totals[corner] + (k - corners[corner]) * level
+    def at(threshold: Floats) -> Floats:
+        corner = np.searchsorted(-slopes, -threshold)
+        result: Floats = totals[corner] + (k - corners[corner]) * threshold
         return result
 
-    return np.minimum(at_level(np.floor(slope)), at_level(np.ceil(slope)))
+    return np.minimum(at(np.floor(slope)), at(np.ceil(slope)))
 
 
 def _concave(bound: Floats) -> Floats:

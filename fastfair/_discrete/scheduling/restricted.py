@@ -7,14 +7,12 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from fastfair._core.arrays import Floats, Ints
+from fastfair._discrete.scheduling import params
 from fastfair._discrete.scheduling.divided_jobs import divide, index_pairs, spread_equal_jobs
 from fastfair._discrete.scheduling.jobs import machine_loads
 from fastfair._discrete.scheduling.kernels.job_exchange import exchange_jobs
-from fastfair._discrete.scheduling.kernels.job_flow import Pairs, Split
+from fastfair._discrete.scheduling.kernels.job_flow import EligiblePairs, JobDivision
 from fastfair._discrete.scheduling.load_bounds import confined_bound, identical_bound, tightened
-
-_MOST_SWEEPS, _LEAST_SWEEPS = 30, 12
-_PAIR_VISITS = 60_000_000  # late sweeps gain little, so large inputs get fewer
 
 
 def assign_restricted(sizes: Floats, eligible: sp.csr_array[np.bool_]) -> tuple[Ints, Floats]:
@@ -38,7 +36,7 @@ def assign_restricted(sizes: Floats, eligible: sp.csr_array[np.bool_]) -> tuple[
     return machine, tightened(np.maximum(confined, identical_bound(sizes, machines)), sizes)
 
 
-def round_division(pairs: Pairs, sizes: Floats, split: Split) -> Ints:
+def round_division(pairs: EligiblePairs, sizes: Floats, split: JobDivision) -> Ints:
     """Shmoys–Tardos rounding: no load grows by more than the largest job that it receives.
 
     Each machine pours its shares of divided jobs, largest job first, into slots that hold one job's
@@ -69,10 +67,11 @@ def round_division(pairs: Pairs, sizes: Floats, split: Split) -> Ints:
     return machine
 
 
-def improved(pairs: Pairs, sizes: Floats, machine: Ints) -> Ints:
+def improved(pairs: EligiblePairs, sizes: Floats, machine: Ints) -> Ints:
     """The schedule after moves and swaps, none of which raises any suffix sum."""
     machine = machine.copy()
-    for _ in range(np.clip(_PAIR_VISITS // len(pairs.machine), _LEAST_SWEEPS, _MOST_SWEEPS)):
+    sweeps = params.PAIR_VISITS // len(pairs.machine)
+    for _ in range(np.clip(sweeps, params.LEAST_SWEEPS, params.MOST_SWEEPS)):
         loads = machine_loads(machine, sizes, len(pairs.machine_start) - 1)
         if exchange_jobs(pairs, sizes, machine, loads) == 0:
             break

@@ -14,9 +14,10 @@ from fastfair._core.checks import amount, choice, whole_number
 from fastfair._core.stored import Stored
 from fastfair._discrete.scheduling.frontier import Shortlist, only, widen
 from fastfair._discrete.scheduling.graham import graham
-from fastfair._discrete.scheduling.jobs import Jobs, checked_jobs
-from fastfair._discrete.scheduling.load_bounds import identical_bound, suffix_sums, worst_ratio
+from fastfair._discrete.scheduling.jobs import SortedJobs, checked_jobs
+from fastfair._discrete.scheduling.load_bounds import identical_bound, worst_ratio
 from fastfair._discrete.scheduling.restricted import assign_restricted
+from fastfair._discrete.suffix_bounds import suffix_sums
 from fastfair.errors import InputError
 
 METHODS = ("greedy", "lpt", "ptas", "exact")
@@ -89,7 +90,7 @@ def schedule(
 
 
 def shortlist(
-    jobs: Jobs, method: str, slack: float, good_enough: float, max_states: int | None
+    jobs: SortedJobs, method: str, slack: float, good_enough: float, max_states: int | None
 ) -> Shortlist:
     """The schedules that a method finds. ``slack`` and ``good_enough`` steer the PTAS."""
     choice(method, "method", METHODS)

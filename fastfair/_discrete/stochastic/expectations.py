@@ -9,13 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfair._core.arrays import Floats, Longs
+from fastfair._discrete.stochastic import params
 from fastfair._discrete.stochastic.kernels import fill_weights, fold_into_maximum
 from fastfair.errors import InputError
-
-_MOST_VARIANCE, _MOST_TRIALS = 1e11, 1e15
-_TERMS_PER_CALL = 4_000_000
-# Sums stop where the tail's probability is below exp(−depth). A caller's cost may be steep.
-_DEPTH_FOR_MAXIMUM, _DEPTH_FOR_ANY_COST = 45.0, 690.0
 
 
 def of_squares(loads: Floats, q: float | None) -> float:
@@ -27,13 +23,13 @@ def of_maximum(loads: Floats, q: float | None) -> float:
     if len(loads) == 0:
         raise InputError("loads is empty; a maximum needs at least one machine")
     distinct, copies = np.unique(loads, return_counts=True)
-    first, last = _ranges(distinct, q, _DEPTH_FOR_MAXIMUM)
+    first, last = _ranges(distinct, q, params.DEPTH_FOR_MAXIMUM)
     start = int(first.max())  # the maximum is all but certain to reach this
-    rivals = np.flatnonzero(last > start)
+    contenders = np.flatnonzero(last > start)
     above = np.zeros(int(last.max()) - start)
-    step = max(1, _TERMS_PER_CALL // int((last - first).max() + 1))
-    for done in range(0, len(rivals), step):
-        some = rivals[done : done + step]
+    step = max(1, params.TERMS_PER_CALL // int((last - first).max() + 1))
+    for done in range(0, len(contenders), step):
+        some = contenders[done : done + step]
         fold_into_maximum(
             distinct[some], copies[some], _for_kernel(q), first[some], last[some], start, above
         )
@@ -42,7 +38,7 @@ def of_maximum(loads: Floats, q: float | None) -> float:
 
 def of_sum(loads: Floats, q: float | None, cost: Callable[[Floats], ArrayLike]) -> float:
     distinct, copies = np.unique(loads, return_counts=True)
-    firsts, lasts = _ranges(distinct, q, _DEPTH_FOR_ANY_COST)
+    firsts, lasts = _ranges(distinct, q, params.DEPTH_FOR_ANY_COST)
     parts = []
     for load, count, first, last in zip(distinct, copies, firsts, lasts, strict=True):
         weights = np.empty(last - first + 1)
@@ -51,8 +47,9 @@ def of_sum(loads: Floats, q: float | None, cost: Callable[[Floats], ArrayLike]) 
         values, chances = (first + possible).astype(np.float64), weights[possible] / total
         top = values[-1]
         terms = chances * _costs(cost, values)
-        cut_short = chances[-1] < 1e-200 and (q is None or top < load)
-        if cut_short and abs(terms[-1]) > max(1e-12 * np.abs(terms).sum(), 1e-100):
+        cut_short = chances[-1] < params.CUT_SHORT and (q is None or top < load)
+        negligible = max(params.LAST_TERM_SHARE * np.abs(terms).sum(), params.LAST_TERM_SIZE)
+        if cut_short and abs(terms[-1]) > negligible:
             raise InputError(f"cost grows too fast to sum: it still matters at a load of {top:g}")
         parts.append(count * terms.sum())
     return math.fsum(parts)
@@ -80,10 +77,10 @@ def _moments(loads: Floats, q: float | None) -> tuple[Floats, Floats]:
 def _ranges(loads: Floats, q: float | None, depth: float) -> tuple[Longs, Longs]:
     """Each load's least and greatest value that matter, by Bernstein's inequality."""
     mean, variance = _moments(loads, q)
-    if (variance > _MOST_VARIANCE).any() or (loads > _MOST_TRIALS).any():
+    if (variance > params.MOST_VARIANCE).any() or (loads > params.MOST_TRIALS).any():
         raise InputError(
             f"a load of {loads.max():g} is too large to sum exactly: the limits are a variance "
-            f"of {_MOST_VARIANCE:g} and {_MOST_TRIALS:g} trials"
+            f"of {params.MOST_VARIANCE:g} and {params.MOST_TRIALS:g} trials"
         )
     reach = np.sqrt(2 * depth * variance) + 2 * depth / 3
     last = np.ceil(mean + reach) if q is None else np.minimum(np.ceil(mean + reach), loads)

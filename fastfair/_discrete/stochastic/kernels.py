@@ -9,9 +9,8 @@ import math
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
+from fastfair._discrete.stochastic import params
 from fastfair._jit.decorators import kernel
-
-_UNDERFLOW = 1e-300
 
 
 @kernel
@@ -23,14 +22,14 @@ def fill_weights(load: float, q: float, first: int, weights: Floats) -> float:
     weights[mode - first] = total = weight = 1.0
     for k in range(mode + 1, first + len(weights)):
         weight *= load / k if poisson else (load - k + 1.0) * q / (k * (1.0 - q))
-        if not weight > _UNDERFLOW:
+        if not weight > params.UNDERFLOW:
             break
         weights[k - first] = weight
         total += weight
     weight = 1.0
     for k in range(mode, first, -1):
         weight *= k / load if poisson else k * (1.0 - q) / ((load - k + 1.0) * q)
-        if not weight > _UNDERFLOW:
+        if not weight > params.UNDERFLOW:
             break
         weights[k - 1 - first] = weight
         total += weight

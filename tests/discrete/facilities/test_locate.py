@@ -19,6 +19,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 import fastfair as ff
+from fastfair._control.control import Control
 from fastfair._discrete.facilities.moves import NearestMoves, SeatedMoves
 from fastfair._discrete.facilities.rounding import filter_shares, relax_sites
 from fastfair._discrete.facilities.sites import Sites
@@ -128,10 +129,10 @@ def test_filtering_any_fractional_solution_bounds_each_distance_and_the_cost(see
     share = (sites.distances + 0.01) ** -4.0 * (random.random((25, 15)) ** 6 + 1e-3)
     share /= share.sum(axis=1, keepdims=True)
     spent = sites.cost @ np.maximum(share.max(axis=0), share.sum(axis=0) / capacity)
-    layout = sites.layout(filter_shares(sites, share))
+    assignment = sites.assignment(filter_shares(sites, share))
     mean = (share * sites.distances).sum(axis=1)
-    assert (layout.distance <= (9 if capacitated else 6) * mean).all()
-    assert sites.cost @ sites.copies_for(layout.site) <= (6 if capacitated else 2) * spent
+    assert (assignment.distance <= (9 if capacitated else 6) * mean).all()
+    assert sites.cost @ sites.copies_for(assignment.site) <= (6 if capacitated else 2) * spent
 
 
 @given(SEEDS, st.integers(1, 5))
@@ -157,10 +158,10 @@ def test_the_chosen_swap_is_the_best_one(seed, k):
 def test_seating_matches_an_assignment_solver(seed):
     random = np.random.default_rng(seed)
     sites = Sites(plane(random, 300, 6), np.ones(6), 99, random.integers(50, 60, 6))
-    layout = SeatedMoves(sites).serve(np.ones(6, np.int64), np.array([[0.0], [0.0], [1.0]]))
+    assignment = SeatedMoves(sites).serve(np.ones(6, np.int64), np.array([[0.0], [0.0], [1.0]]))
     seats = np.repeat(sites.distances, sites.capacity, axis=1)
-    assert (np.bincount(layout.site, minlength=6) <= sites.capacity).all()
-    assert layout.distance.sum() == pytest.approx(seats[linear_sum_assignment(seats)].sum())
+    assert (np.bincount(assignment.site, minlength=6) <= sites.capacity).all()
+    assert assignment.distance.sum() == pytest.approx(seats[linear_sum_assignment(seats)].sum())
 
 
 @pytest.mark.parametrize(("n", "whole", "fractional"), [(9, 4 / 3, 14 / 11), (25, 12 / 5, 66 / 31)])
@@ -173,7 +174,7 @@ def test_three_points_admit_no_small_alpha(n, whole, fractional):
     assert result.alpha == pytest.approx(whole)
 
     sites = Sites(distances, np.ones(3), 2, np.full(3, n))
-    _, relaxed = least_suffixes(relax_sites(sites), range(1, n + 1))
+    _, relaxed = least_suffixes(relax_sites(sites), range(1, n + 1), Control())
     assert fractional_alpha(distances, 2, relaxed) == pytest.approx(fractional)
 
     overspent = ff.locate(distances, k=2, method="rounding")

@@ -10,8 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastfair as ff
+from fastfair._control.control import Control
 from fastfair._discrete.network_design.cables import Cables
-from fastfair._discrete.network_design.matching import _Pairs
+from fastfair._discrete.network_design.matching import _PairPrices
 from fastfair._discrete.network_design.rounding import _joins, round_cables
 from fastfair._io.formats.steinlib import read_steinlib
 
@@ -68,7 +69,7 @@ def test_the_union_is_as_short_as_each_part_and_keeps_the_guarantee(seed):
     graph, sources = random_network(np.random.default_rng(seed), 16, 20), list(range(6, 16))
     budget = 1.3 * nx.minimum_spanning_tree(graph, "cost").size("cost")
     cables = as_cables(graph, sources)
-    (*parts, union), bound = round_cables(cables, np.arange(35), budget, math.inf)
+    (*parts, union), bound = round_cables(cables, np.arange(35), budget, Control())
     assert len(parts) == 4
     assert all((union.distance <= part.distance).all() for part in parts)
     alpha, overspend = guarantee(10)
@@ -115,7 +116,7 @@ def test_mmp_matches_the_pairs_that_pricing_every_pair_would(seed):
     for pair in sorted(itertools.combinations(range(12), 2), key=price):
         if len(expected) < 3 and not set(pair) & set(itertools.chain(*expected)):
             expected.append(pair)
-    pairs = _Pairs(Cables(12, ends, cost, length, np.arange(12)), math.inf)
+    pairs = _PairPrices(Cables(12, ends, cost, length, np.arange(12)), Control())
     assert [(u, v) for u, v, _ in pairs.cheapest(np.arange(12), load)] == expected
 
 

@@ -1,56 +1,71 @@
-"""The Lagrangian dual of facility location with distances truncated at a level.
+"""The Lagrangian dual of facility location, on the distances' excess over a threshold.
 
-Each client offers a price for being served. A site gains what the offers exceed its truncated
-distances by, and the budget buys the greatest gains as a fractional knapsack. The offers' total
-less those gains is a lower bound, whatever the offers are.
+Each client has a price for being served. A site gains what the prices exceed that excess by, and
+the budget buys the greatest gains as a fractional knapsack. The prices' total less those gains is a
+lower bound, whatever the prices are.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Longs
+from fastfair._discrete.facilities import params
+from fastfair._discrete.facilities.kernels.site_data import RankedSites
 from fastfair._jit.decorators import inlined, kernel
+from fastfair._jit.records import Record
 
-_MOMENTUM = 0.7
-_ROUNDING = 2.0**-51
+
+class DualProgress(Record):
+    """The numbers of one threshold's subgradient ascent."""
+
+    threshold: float
+    budget: float
+    target: float  # a known solution's value, which Polyak's steps target at
+    step_size: float
+    best: float = -np.inf  # the best bound so far
+
+
+class ClientPrices(NamedTuple):
+    """The arrays of that ascent."""
+
+    price: Floats
+    direction: Floats
+    best_price: Floats
+    share: Floats  # by site: a running mean of the copies bought
+
+
+class _Bids(NamedTuple):
+    """A client bids at each site where its price leaves a surplus."""
+
+    reach: Longs  # by client: how many of its nearest sites those are
+    bidders: Longs  # by site
+    gain: Floats  # by site: the total surplus
+    bought: Floats  # by site: the copies that the knapsack takes
+    served: Floats  # by client: how often those serve it
 
 
 @kernel
-def raise_offers(
-    order: Ints,
-    ranked: Floats,
-    cost: Floats,
-    capacity: Longs,
-    budget: float,
-    level: float,
-    aim: float,
-    pace: float,
-    steps: int,
-    offer: Floats,
-    heading: Floats,
-    best: float,
-    best_offer: Floats,
-    share: Floats,
-) -> tuple[float, int]:
-    """Take subgradient steps towards the value ``aim``; return the best bound and the work done.
-
-    ``share`` follows a running mean of the copies that each site buys.
-    """
+def ascend(data: RankedSites, prices: ClientPrices, progress: DualProgress) -> int:
+    """Take an epoch of subgradient steps, and return the work done."""
+    order, _, cost, capacity = data
+    price, direction, best_price, share = prices
+    threshold, budget, target = progress.threshold, progress.budget, progress.target
     clients, sites = order.shape
     reach = np.empty(clients, np.int64)
     served = np.empty(clients)
     bought = np.empty(sites)
     gain = np.empty(sites)
     bidders = np.empty(sites, np.int64)
+    bids = _Bids(reach, bidders, gain, bought, served)
     work = 0
-    for _ in range(steps):
-        work += clients + sites + _collect(order, ranked, level, offer, reach, gain, bidders)
+    for _ in range(params.STEPS_PER_EPOCH):
+        work += clients + sites + _collect(data, threshold, price, bids)
         crowded = False
         for site in range(sites):
             crowded |= bidders[site] > capacity[site]
         if crowded:
-            spent = _buy_copies(
-                order, ranked, cost, capacity, budget, level, offer, reach, bidders, bought, served
-            )
+            spent = _buy_copies(data, budget, threshold, price, bids)
         else:
             spent = _knapsack(gain, cost, budget, bought)
             for client in range(clients):
@@ -59,39 +74,40 @@ def raise_offers(
                     times += bought[order[client, rank]]
                 served[client] = times
 
-        offered = norm = 0.0
+        total = norm = 0.0
         for client in range(clients):
-            offered += offer[client]
-            slope = _MOMENTUM * heading[client] + (1 - _MOMENTUM) * (1 - served[client])
-            heading[client] = slope
-            if slope > 0 or offer[client] > 0:
+            total += price[client]
+            slope = params.MOMENTUM * direction[client] + (1 - params.MOMENTUM) * (
+                1 - served[client]
+            )
+            direction[client] = slope
+            if slope > 0 or price[client] > 0:
                 norm += slope * slope
-        value = offered - spent - _ROUNDING * (clients + sites) * (offered + spent)
-        if value > best:
-            best = value
+        value = total - spent - params.DUAL_ROUNDING * (clients + sites) * (total + spent)
+        if value > progress.best:
+            progress.best = value
             for client in range(clients):
-                best_offer[client] = offer[client]
+                best_price[client] = price[client]
         for site in range(sites):
-            share[site] += 0.03 * (bought[site] - share[site])
-        if value >= aim:
+            share[site] += params.SHARE_AVERAGING * (bought[site] - share[site])
+        if value >= target:
             break
-        stride = pace * (aim - value) / max(norm, 1.0)
+        stride = progress.step_size * (target - value) / max(norm, 1.0)
         for client in range(clients):
-            offer[client] = max(0.0, offer[client] + stride * heading[client])
-    return best, work
+            price[client] = max(0.0, price[client] + stride * direction[client])
+    return work
 
 
 @kernel
-def _collect(
-    order: Ints,
-    ranked: Floats,
-    level: float,
-    offer: Floats,
-    reach: Longs,
-    gain: Floats,
-    bidders: Longs,
-) -> int:
-    """Sum the offers' surplus at each site. ``reach`` counts the sites that a client bids at."""
+def _collect(data: RankedSites, threshold: float, price: Floats, book: _Bids) -> int:
+    """Sum the surplus at each site, and count the bids."""
+    order, ranked, reach, gain, bidders = (
+        data.order,
+        data.ranked,
+        book.reach,
+        book.gain,
+        book.bidders,
+    )
     clients, sites = order.shape
     for site in range(sites):
         gain[site] = 0.0
@@ -100,7 +116,7 @@ def _collect(
     for client in range(clients):
         rank = 0
         while rank < sites:
-            surplus = offer[client] - max(ranked[client, rank] - level, 0.0)
+            surplus = price[client] - max(ranked[client, rank] - threshold, 0.0)
             if surplus <= 0:
                 break
             gain[order[client, rank]] += surplus
@@ -113,19 +129,11 @@ def _collect(
 
 @kernel
 def _buy_copies(
-    order: Ints,
-    ranked: Floats,
-    cost: Floats,
-    capacity: Longs,
-    budget: float,
-    level: float,
-    offer: Floats,
-    reach: Longs,
-    bidders: Longs,
-    bought: Floats,
-    served: Floats,
+    data: RankedSites, budget: float, threshold: float, price: Floats, book: _Bids
 ) -> float:
     """The knapsack over copies: a site's first copy takes its best bids, its second the next."""
+    order, ranked, cost, capacity = data
+    reach, bidders, _, bought, served = book
     clients, sites = order.shape
     end = np.empty(sites, np.int64)
     bids = copies = 0
@@ -139,11 +147,11 @@ def _buy_copies(
         served[client] = 0.0
         for rank in range(reach[client]):
             site = order[client, rank]
-            surplus[end[site]] = offer[client] - max(ranked[client, rank] - level, 0.0)
+            surplus[end[site]] = price[client] - max(ranked[client, rank] - threshold, 0.0)
             bidder[end[site]] = client
             end[site] += 1
 
-    gain, price, taken = np.empty(copies), np.empty(copies), np.empty(copies)
+    gain, copy_cost, taken = np.empty(copies), np.empty(copies), np.empty(copies)
     copy = 0
     for site in range(sites):
         start, left = end[site] - bidders[site], bidders[site]
@@ -155,12 +163,12 @@ def _buy_copies(
                 for popped in range(size):
                     _pop(surplus, bidder, start, left - popped)
             left -= size
-            gain[copy], price[copy] = 0.0, cost[site]
+            gain[copy], copy_cost[copy] = 0.0, cost[site]
             for bid in range(start + left, start + left + size):
                 gain[copy] += surplus[bid]
             copy += 1
 
-    spent = _knapsack(gain, price, budget, taken)
+    spent = _knapsack(gain, copy_cost, budget, taken)
     copy = 0
     for site in range(sites):
         bought[site] = 0.0

@@ -1,9 +1,22 @@
 """Local search for facilities: who goes where, and which site to open or swap."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
+from fastfair._discrete.facilities.kernels.site_data import RankedSites
 from fastfair._jit.decorators import inlined, kernel
+
+
+class Seating(NamedTuple):
+    """Site s owns the seats from ``first_seat[s]`` up to ``first_seat[s + 1]``."""
+
+    first_seat: Longs
+    filled: Longs  # by site
+    seated: Longs  # by seat: its client
+    home: Longs  # by client: its site
+    price: Floats  # by site: the dual price of a seat
 
 
 @kernel
@@ -29,9 +42,7 @@ def two_nearest(order: Ints, copies: Longs, first: Longs, second: Longs) -> int:
 
 @kernel
 def best_move(
-    order: Ints,
-    ranked: Floats,
-    cost: Floats,
+    data: RankedSites,
     slack: float,
     copies: Longs,
     frozen: Bools,
@@ -44,6 +55,7 @@ def best_move(
     An opening that helps and fits in ``slack`` comes before any swap. Sites are in order of cost.
     The rows of ``penalty`` are the starts, intercepts and slopes of its linear pieces.
     """
+    order, ranked, cost, _ = data
     clients, sites = order.shape
     gain, refund = np.zeros(sites), np.zeros(sites)
     last_client = np.full(sites, -1)
@@ -113,29 +125,20 @@ def _penalty(penalty: Floats, distance: float, piece: int) -> tuple[float, int]:
 
 
 @kernel
-def seat_clients(
-    pain: Floats,
-    begin: int,
-    end: int,
-    first_seat: Longs,
-    filled: Longs,
-    seated: Longs,
-    home: Longs,
-    price: Floats,
-) -> int:
-    """Add clients ``begin`` to ``end`` to a least-pain assignment, and return the work done.
+def seat_clients(penalties: Floats, begin: int, end: int, seating: Seating) -> int:
+    """Add clients ``begin`` to ``end`` to an assignment of least penalty; return the work done.
 
-    Each takes a shortest augmenting path over the sites. Site s owns the seats from
-    ``first_seat[s]`` up to ``first_seat[s + 1]``, and there must be a seat for everyone.
+    Each takes a shortest augmenting path over the sites. There must be a seat for everyone.
     """
-    sites = pain.shape[1]
+    first_seat, filled, seated, home, price = seating
+    sites = penalties.shape[1]
     label = np.empty(sites)
     settled = np.empty(sites, np.bool_)
     vacated = np.empty(sites, np.int64)
     work = 0
     for client in range(begin, end):
         for site in range(sites):
-            label[site] = pain[client, site] + price[site]
+            label[site] = penalties[client, site] + price[site]
             settled[site], vacated[site] = False, -1
         while True:
             here = -1
@@ -149,9 +152,9 @@ def seat_clients(
             work += sites * filled[here]
             for seat in range(first_seat[here], first_seat[here + 1]):
                 other = seated[seat]
-                base = label[here] - pain[other, here] - price[here]
+                base = label[here] - penalties[other, here] - price[here]
                 for site in range(sites):
-                    through = base + pain[other, site] + price[site]
+                    through = base + penalties[other, site] + price[site]
                     if through < label[site] and not settled[site]:
                         label[site], vacated[site] = through, seat
         for site in range(sites):

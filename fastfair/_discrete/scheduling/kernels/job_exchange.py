@@ -3,14 +3,13 @@
 import numpy as np
 
 from fastfair._core.arrays import Floats, Ints
-from fastfair._discrete.scheduling.kernels.job_flow import Pairs
+from fastfair._discrete.scheduling import params
+from fastfair._discrete.scheduling.kernels.job_flow import EligiblePairs
 from fastfair._jit.decorators import kernel
-
-_WORTHWHILE = 1e-9  # the least change, as a share of the donor's load
 
 
 @kernel
-def exchange_jobs(pairs: Pairs, sizes: Floats, machine: Ints, loads: Floats) -> int:
+def exchange_jobs(pairs: EligiblePairs, sizes: Floats, machine: Ints, loads: Floats) -> int:
     """Give each job its best move or swap to a lighter machine, and count the changes.
 
     Sizes must descend: the search for a partner then only ever walks forwards.
@@ -38,7 +37,7 @@ def exchange_jobs(pairs: Pairs, sizes: Floats, machine: Ints, loads: Floats) -> 
 
         for turn in range(owned - 1, -1, -1):
             job = listed[own[turn]]
-            size, least = listed_size[own[turn]], _WORTHWHILE * loads[donor]
+            size, least = listed_size[own[turn]], params.LEAST_EXCHANGE * loads[donor]
             # Shifting d across a gap lowers the sum of squared loads by 2·d·(gap − d).
             best_gain, receiver, returned = 0.0, -1, -1
             for pair in range(job_start[job], job_start[job + 1]):

@@ -10,7 +10,7 @@ from fastfair._jit.decorators import inlined, kernel
 CUT_OFF = 1 << 30  # the label of a machine with no way to one that has room
 
 
-class Pairs(NamedTuple):
+class EligiblePairs(NamedTuple):
     """The allowed (job, machine) pairs, numbered job by job and also listed by machine."""
 
     job_start: Longs
@@ -20,7 +20,7 @@ class Pairs(NamedTuple):
     listed_job: Ints
 
 
-class Split(NamedTuple):
+class JobDivision(NamedTuple):
     """Jobs divided among machines. Work moves only within a group of machines."""
 
     work: Floats  # by pair
@@ -30,7 +30,7 @@ class Split(NamedTuple):
 
 
 @kernel
-def start_greedily(pairs: Pairs, sizes: Floats, split: Split) -> None:
+def start_greedily(pairs: EligiblePairs, sizes: Floats, split: JobDivision) -> None:
     """Put each job whole on its lightest machine."""
     machine, loads = pairs.machine, split.loads
     for job in range(len(sizes)):
@@ -44,7 +44,9 @@ def start_greedily(pairs: Pairs, sizes: Floats, split: Split) -> None:
 
 
 @kernel
-def label_by_distance(pairs: Pairs, split: Split, has_room: Bools, label: Ints) -> int:
+def label_by_distance(
+    pairs: EligiblePairs, split: JobDivision, has_room: Bools, label: Ints
+) -> int:
     """Label each machine with the fewest hops to one that has room. Returns the steps taken."""
     job_start, machine, machine_start, _, listed_job = pairs
     work, holder, _, group = split
@@ -74,7 +76,9 @@ def label_by_distance(pairs: Pairs, split: Split, has_room: Bools, label: Ints) 
 
 
 @inlined
-def _lowest_pair(pairs: Pairs, split: Split, label: Ints, job: int, donor: int) -> int:
+def _lowest_pair(
+    pairs: EligiblePairs, split: JobDivision, label: Ints, job: int, donor: int
+) -> int:
     """The job's pair with the lowest label, then load, in the donor's group; -1 if it has none."""
     best, lowest, lightest = -1, CUT_OFF, 0.0
     for pair in range(pairs.job_start[job], pairs.job_start[job + 1]):
@@ -88,7 +92,12 @@ def _lowest_pair(pairs: Pairs, split: Split, label: Ints, job: int, donor: int) 
 
 @kernel
 def push_excess(
-    pairs: Pairs, split: Split, target: Floats, ceiling: Floats, label: Ints, steps: int
+    pairs: EligiblePairs,
+    split: JobDivision,
+    target: Floats,
+    ceiling: Floats,
+    label: Ints,
+    steps: int,
 ) -> None:
     """Bring machines above their ceiling down to their target, for about so many steps."""
     job_start, machine, machine_start, listed_pair, listed_job = pairs

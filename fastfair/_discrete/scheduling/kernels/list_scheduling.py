@@ -4,11 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._discrete.scheduling import params
 from fastfair._jit.decorators import hot, hot_inlined, kernel
-
-# A job costs the tree about as much as this many steps of sorting or merging.
-_STEPS_PER_JOB, _STEPS_PER_BUCKET = 24, 4
-_CROWD = 8
 
 
 @kernel
@@ -60,7 +57,8 @@ def send_in_turn(sizes: Floats, loads: Floats, queue: Longs, machine: Ints) -> i
     spare = np.empty(count), np.empty(count, np.int64)
     buckets = np.empty(count, np.uint32), np.empty(count + 2, np.uint32)
     crowds = np.empty((count, 2), np.int64)
-    done, credit = 0, 2 * _STEPS_PER_JOB * count
+    most_credit = 2 * params.STEPS_PER_JOB * count
+    done, credit = 0, most_credit
     while done < len(sizes) and credit > 0:
         coming, placed = sizes[done : done + count], machine[done : done + count]
         taken, least = 0, np.inf
@@ -74,7 +72,7 @@ def send_in_turn(sizes: Floats, loads: Floats, queue: Longs, machine: Ints) -> i
         credit = _sort(raised[:taken], served[:taken], spare, buckets, crowds, credit)
         if credit > 0:
             _merge((load, queue), (raised, served), taken)
-            credit = min(credit + _STEPS_PER_JOB * taken - count, 2 * _STEPS_PER_JOB * count)
+            credit = min(credit + params.STEPS_PER_JOB * taken - count, most_credit)
     return done
 
 
@@ -109,7 +107,7 @@ def _sort(
         for b in range(size):
             total += start[b]
             start[b] = total
-            if start[b + 1] > _CROWD:
+            if start[b + 1] > params.FULL_BUCKET:
                 crowds[n_crowds, 0], crowds[n_crowds, 1] = (
                     first + total,
                     first + total + start[b + 1],
@@ -118,7 +116,7 @@ def _sort(
         for k in range(size):
             place = start[bucket[k]]
             keys[place], names[place], start[bucket[k]] = spare[0][k], spare[1][k], place + one
-        credit -= _STEPS_PER_BUCKET * size
+        credit -= params.STEPS_PER_BUCKET * size
     for k in range(1, len(load)):
         if credit <= 0:
             break

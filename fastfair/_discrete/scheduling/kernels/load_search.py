@@ -6,13 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastfair._core.arrays import Bools, Floats, Ints
+from fastfair._discrete.scheduling import params
 from fastfair._jit.decorators import inlined, kernel
 
-_STEPS_PER_CALL = 5_000_000
-_LOOK_AHEAD = 16  # jobs
 
-
-class Tree(NamedTuple):
+class SearchTree(NamedTuple):
     """What is searched. A state is the load vector of the first few jobs."""
 
     sizes: Floats  # positive and descending; perhaps rounded, and in other units
@@ -23,7 +21,7 @@ class Tree(NamedTuple):
     full: float  # a machine above this load takes no further job
 
 
-class Path(NamedTuple):
+class SearchPath(NamedTuple):
     """Where the search stands."""
 
     machine: Ints  # by job; -1 before its first try
@@ -34,7 +32,7 @@ class Path(NamedTuple):
 
 
 @inlined
-def _set_load(path: Path, machine: int, load: float) -> None:
+def _set_load(path: SearchPath, machine: int, load: float) -> None:
     descending = path.descending
     place = 0
     while descending[place] != path.loads[machine]:
@@ -49,7 +47,7 @@ def _set_load(path: Path, machine: int, load: float) -> None:
 
 
 @inlined
-def _next_machine(tree: Tree, path: Path, job: int) -> int:
+def _next_machine(tree: SearchTree, path: SearchPath, job: int) -> int:
     """The lightest machine that the job has yet to try, or -1."""
     last, best = path.machine[job], -1
     restricted = len(tree.allowed) > 0
@@ -64,15 +62,15 @@ def _next_machine(tree: Tree, path: Path, job: int) -> int:
 
 
 @inlined
-def _is_covered(tree: Tree, descending: Floats, covers: Floats, hope: Floats) -> bool:
+def _is_covered(tree: SearchTree, descending: Floats, covers: Floats, least: Floats) -> bool:
     """Whether a row of ``covers`` is as good as this state with the rest poured in evenly."""
     count, suffix = len(descending), 0.0
     for k in range(count):
         suffix += max(descending[k] * tree.scale, (tree.total - suffix) / (count - k))
-        hope[k] = max(suffix, tree.bound[k])
+        least[k] = max(suffix, tree.bound[k])
     for row in range(len(covers) - 1, -1, -1):
         k = 0
-        while k < count and covers[row, k] <= hope[k]:
+        while k < count and covers[row, k] <= least[k]:
             k += 1
         if k == count:
             return True
@@ -113,16 +111,16 @@ def _is_new(seen: NDArray[np.uint64], state: NDArray[np.uint64], job: int) -> bo
 
 
 @kernel
-def explore(tree: Tree, path: Path, covers: Floats, job: int) -> tuple[int, int, bool]:
+def explore(tree: SearchTree, path: SearchPath, covers: Floats, job: int) -> tuple[int, int, bool]:
     """Search on from ``job`` for a placement of all jobs that no row of ``covers`` rules out.
 
     Returns the job to resume from (-1 once the search is over), the states tried, and whether
     ``path.machine`` now holds such a placement.
     """
     count = len(path.loads)
-    hope, ahead = np.empty(count), np.empty(count)
+    least, ahead = np.empty(count), np.empty(count)
     state = (path.loads if len(tree.allowed) else path.descending).view(np.uint64)
-    allowance = 1 + _STEPS_PER_CALL // (_LOOK_AHEAD * count + 4 * len(covers))
+    allowance = 1 + params.STEPS_PER_CALL // (params.LOOK_AHEAD * count + 4 * len(covers))
     states = 0
     while job >= 0 and states < allowance:
         if path.machine[job] >= 0:
@@ -134,7 +132,7 @@ def explore(tree: Tree, path: Path, covers: Floats, job: int) -> tuple[int, int,
         states += 1
         path.before[job] = path.loads[machine]
         _set_load(path, machine, path.before[job] + tree.sizes[job])
-        if _is_covered(tree, path.descending, covers, hope):
+        if _is_covered(tree, path.descending, covers, least):
             # The job's remaining machines are heavier still, so they are covered too.
             _set_load(path, machine, path.before[job])
             path.machine[job] = -1
@@ -143,8 +141,8 @@ def explore(tree: Tree, path: Path, covers: Floats, job: int) -> tuple[int, int,
             return job, states, True
         else:
             # Each job to come is at least as large as the last, and must land somewhere whole.
-            coming = min(len(tree.sizes) - 1 - job, _LOOK_AHEAD)
+            coming = min(len(tree.sizes) - 1 - job, params.LOOK_AHEAD)
             _add_equal_jobs(path.descending, tree.sizes[-1], coming, ahead)
-            if not _is_covered(tree, ahead, covers, hope) and _is_new(path.seen, state, job):
+            if not _is_covered(tree, ahead, covers, least) and _is_new(path.seen, state, job):
                 job += 1
     return job, states, False

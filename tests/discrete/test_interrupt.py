@@ -1,0 +1,72 @@
+"""Ctrl-C in the discrete methods, and the exit that follows it."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import fastfair as ff
+from fastfair._discrete.facilities.bound import ThresholdBound
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+
+# HiGHS is given up while it runs. The slow finalizer keeps Python shutting down for as long as
+# HiGHS may take, which is when its return would abort the process.
+PROGRAM = """
+import os, signal, sys, time
+import numpy as np, scipy.optimize
+import fastfair as ff
+
+solve, seconds, running = scipy.optimize.linprog, float(sys.argv[1]), []
+
+def announced(*program, options):
+    running.append(True)
+    os.kill(os.getpid(), signal.SIGINT)
+    solve(*program, options={"time_limit": seconds})
+    running.clear()
+
+class SlowFinalizer:
+    def __del__(self, sleep=time.sleep, running=running, seconds=seconds):
+        sleep(seconds if running else 0)
+
+scipy.optimize.linprog, sys.slow = announced, SlowFinalizer()
+try:
+    ff.locate(np.random.default_rng(0).random((400, 300)), k=9, method="rounding")
+except KeyboardInterrupt:
+    print("running" if running else "finished")
+sys.exit(7)
+"""
+
+
+def interrupted_program(seconds):
+    command = [sys.executable, "-c", PROGRAM, str(seconds)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def test_a_linear_program_that_outlasts_ctrl_c_cannot_abort_the_exit():
+    with interrupted_program(5) as process:
+        out, err = process.communicate(timeout=120)
+    assert (process.returncode, out) == (7, "running\n"), err
+
+
+def test_another_ctrl_c_ends_the_wait_for_it():
+    with interrupted_program(100) as process:
+        assert "press Ctrl-C to quit now" in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=30) == ("running\n", "")
+    assert process.returncode == 130
+
+
+def test_ctrl_c_in_the_search_leaves_the_sites_so_far(monkeypatch):
+    distances = np.random.default_rng(0).random((30, 12))
+    finished = ff.locate(distances, k=3)
+    monkeypatch.setattr(ThresholdBound, "refine", lambda *_: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr("fastfair._discrete.facilities.params.THRESHOLDS_PER_PHASE", [1])
+    with pytest.raises(ff.Interrupted) as caught:
+        ff.locate(distances, k=3)
+    plan = caught.value.result
+    assert len(plan.open) <= 3
+    assert (plan.bound <= np.sort(finished.distance)[::-1].cumsum()).all()
