@@ -5,17 +5,17 @@ from __future__ import annotations
 import traceback
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from fastfair._api.engines import solve_cold
 from fastfair._api.options import Options
 from fastfair._api.series import Start, solve_from
-from fastfair._core.arrays import Floats, Longs
+from fastfair._core.arrays import Floats
 from fastfair._fast.flow.warm import memory
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
+from fastfair._problems.users import common_users
 from fastfair._results.result import Result
 from fastfair.errors import FastfairError, SolverError
 
@@ -69,32 +69,6 @@ class Solver:
             return solve_cold(problem, self.options), None
         except Exception as error:
             return failure(place, error), memory
-
-
-def common_users(old: Flow, new: Flow) -> tuple[Longs, Longs]:
-    """Pairs of users with the same ends and paths. Those that repeat are paired in order."""
-    kinds: dict[Any, int] = {}
-    both = np.concatenate((_user_kinds(old, kinds), _user_kinds(new, kinds)))
-    order = np.argsort(both, kind="stable")
-    ordered, is_old = both[order], order < old.n_users
-    first = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
-    # Within a kind the old users come first, so a partner is as many places back as they are.
-    sizes = np.diff(first, append=len(both))
-    n_old = np.repeat(np.add.reduceat(is_old, first, dtype=np.int64), sizes)
-    rank = np.arange(len(both)) - np.repeat(first, sizes)
-    paired = np.flatnonzero(~is_old & (rank < 2 * n_old))
-    return order[paired - n_old[paired]], order[paired] - old.n_users
-
-
-def _user_kinds(flow: Flow, kinds: dict[Any, int]) -> Longs:
-    """A number for each user's ends or, counting down from -1 in ``kinds``, for its paths."""
-    kind = flow.source.astype(np.int64) * flow.n_nodes + flow.target
-    restricted, owner, start, node = flow._paths
-    # Every path ends at the target and nowhere else, so they can be compared as one string.
-    begin, end = (start[np.searchsorted(owner, restricted, side)] for side in ("left", "right"))
-    for user, left, right in zip(restricted.tolist(), begin.tolist(), end.tolist(), strict=True):
-        kind[user] = kinds.setdefault(node[left:right].tobytes(), -1 - len(kinds))
-    return kind
 
 
 def _start(new: Flow, memory: memory.Memory | None) -> Start | None:

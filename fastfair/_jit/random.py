@@ -1,4 +1,4 @@
-"""Randomness that depends on a salt alone, so that it needs no state."""
+"""Randomness that depends on a seed alone, so that it needs no state."""
 
 import numpy as np
 
@@ -7,31 +7,31 @@ from fastfair._jit.decorators import hot_inlined, internal
 
 
 @hot_inlined
-def _bits(number: int, salt: int) -> int:
+def _bits(number: int, seed: int) -> int:
     """48 bits. The arithmetic is unsigned, because Numba assumes that signed numbers never wrap."""
-    mixed = np.uint64(number + (salt << 31)) * np.uint64(0x2545F4914F6CDD1D)
+    mixed = np.uint64(number + (seed << 31)) * np.uint64(0x2545F4914F6CDD1D)
     mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(0x5851F42D4C957F2D)
     return int(np.int64(mixed >> np.uint64(16)))
 
 
 @hot_inlined
-def uniform(number: int, salt: int) -> float:
+def uniform(number: int, seed: int) -> float:
     """From 0 to 1."""
-    return _bits(number, salt) * 2.0**-48
+    return _bits(number, seed) * 2.0**-48
 
 
 @hot_inlined
-def row_key(row: int, salt: int) -> int:
+def row_key(row: int, seed: int) -> int:
     """A number whose sum over a path tells that path from all others."""
-    return _bits(row, salt) - (1 << 47)
+    return _bits(row, seed) - (1 << 47)
 
 
 @internal
-def scrambled(count: int, salt: int, block: int) -> Ints:
+def scrambled(count: int, seed: int, block: int) -> Ints:
     """A permutation that keeps blocks of neighbours together."""
     order = np.empty(count // block, np.int32)
     for k in range(len(order)):
-        other = ((_bits(k, salt) >> 17) * (k + 1)) >> 31
+        other = ((_bits(k, seed) >> 17) * (k + 1)) >> 31
         order[k] = order[other]
         order[other] = k
     place = np.empty(count, np.int32)

@@ -14,10 +14,10 @@ from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._fast.flow.kernels.data import (
     DEAD_END,
     JUNCTION,
-    Columns,
+    FixedColumns,
+    FlowData,
     Flows,
     Graph,
-    Layout,
     Routes,
 )
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
@@ -25,6 +25,7 @@ from fastfair._fast.flow.kernels.multi_source import neighbours_together
 from fastfair._problems.flow import Flow
 from fastfair._problems.network import Network
 from fastfair._problems.packing import Packing
+from fastfair._problems.users import terms_per_weight
 from fastfair._results.witnesses import Allocation, Amounts, Prices, Routing
 
 # An allocation is the sum of its parts: what a task found, and what was handed out afterwards.
@@ -39,17 +40,17 @@ def parts_of(primal: FlowPrimal) -> Parts:
 
 @dataclass(frozen=True, eq=False)
 class FlowDual:
-    """`Prices` by the layout's rows and users."""
+    """`Prices` by the data's rows and users."""
 
     row: Floats
     user: Floats | None = None
-    level: float = 0.0
+    height: float = 0.0
 
 
-class Form:
-    """The layout keeps only users that can be served, and merges identical ones.
+class Presolve:
+    """The data keep only users that can be served, and merge identical ones.
 
-    The problem's user i is the layout's user ``merged[i]``, or -1 if it can only get 0.
+    The problem's user i is the data's user ``merged[i]``, or -1 if it can only get 0.
     ``origin`` gives each fixed column's number among the problem's variables or given paths.
     """
 
@@ -67,7 +68,7 @@ class Form:
         self.members = np.flatnonzero(self.merged >= 0)
         group = self.merged[self.members]
         limited = np.isfinite(capacity) & (capacity > 0)
-        self.layout = Layout(
+        self.data = FlowData(
             np.bincount(group, problem.weight[self.members]).astype(np.float64),
             np.bincount(group, problem.demand[self.members]).astype(np.float64),
             np.where(limited, capacity, 0.0),
@@ -77,14 +78,14 @@ class Form:
         )
 
     def no_flows(self) -> Flows:
-        blocks = np.zeros(len(self.layout.graph.user_start), np.int64)
+        blocks = np.zeros(len(self.data.graph.user_start), np.int64)
         none = _ints([])
         routes = Routes(blocks, none, none, blocks, none, none, np.zeros(0))
         return Flows(np.zeros(len(self.origin)), routes)
 
     def measure(self, primal: FlowPrimal) -> tuple[Floats, Floats]:
-        problem, layout, primal = self.problem, self.layout, parts_of(primal)
-        load = np.sum([row_loads(layout, part) for part in primal], axis=0)
+        problem, data, primal = self.problem, self.data, parts_of(primal)
+        load = np.sum([row_loads(data, part) for part in primal], axis=0)
         limit = problem.capacity if isinstance(problem, Flow) else problem.b
         if isinstance(problem, Flow):
             load = problem._network.link_loads(load, limit)
@@ -92,7 +93,7 @@ class Form:
 
     def rates(self, primal: Parts) -> Floats:
         """An allocation's ``x``."""
-        rate = np.sum([user_rates(self.layout, part) for part in primal], axis=0)
+        rate = np.sum([user_rates(self.data, part) for part in primal], axis=0)
         x = np.append(rate, 0.0)[self.merged] * self._portion
         return _without_rounding(x, self.problem.demand)
 
@@ -100,7 +101,7 @@ class Form:
         row, user = dual.row, dual.user
         if isinstance(self.problem, Flow):
             row = self.problem._network.link_prices(row)
-        return Prices(row, None if user is None else np.append(user, 0.0)[self.merged], dual.level)
+        return Prices(row, None if user is None else np.append(user, 0.0)[self.merged], dual.height)
 
     def allocation(self, primal: FlowPrimal) -> Allocation:
         primal = parts_of(primal)
@@ -120,7 +121,7 @@ class Form:
     @cached_property
     def _portion(self) -> Floats:
         """Each user's part of what its merged user gets."""
-        return np.asarray(self.problem.weight / np.append(self.layout.weight, np.inf)[self.merged])
+        return np.asarray(self.problem.weight / np.append(self.data.weight, np.inf)[self.merged])
 
     @cached_property
     def _groups(self) -> tuple[Ints, Longs]:
@@ -140,7 +141,7 @@ class Form:
 
     def _free_routing(self, routes: Routes) -> Routing:
         assert isinstance(self.problem, Flow)
-        graph, roots = self.layout.graph, _ints(routes.step_start[:-1])
+        graph, roots = self.data.graph, _ints(routes.step_start[:-1])
         parent = routes.parent + np.repeat(roots, np.diff(routes.step_start))
         node = graph.head[routes.arc]
         parent[roots], node[roots] = -1, self.problem._network.node_of[graph.source]
@@ -148,7 +149,7 @@ class Form:
         end = (routes.end + np.repeat(roots, np.diff(routes.route_start)))[used]
         group, rate = routes.user[used], routes.flow[used]
         members, start = self._groups
-        if len(members) == len(self.layout.weight):
+        if len(members) == len(self.data.weight):
             return Routing(parent, node, members[group], end, rate)
         route, position = spans(start, group)
         user = members[position]
@@ -187,7 +188,7 @@ def _joined(pieces: list[Routing]) -> Routing:
     )
 
 
-def _matrix_columns(problem: Packing, merged: Longs) -> tuple[Columns, Longs, Floats]:
+def _matrix_columns(problem: Packing, merged: Longs) -> tuple[FixedColumns, Longs, Floats]:
     """Columns per unit of their user's allocation, their variables, and their utilities."""
     served = served_users(problem)
     merged[served] = np.arange(served.sum())
@@ -199,7 +200,7 @@ def _matrix_columns(problem: Packing, merged: Longs) -> tuple[Columns, Longs, Fl
     if not np.array_equal(variable, np.arange(problem.n_variables)):
         matrix = matrix[:, variable]
     use = matrix.data / np.repeat(gain, np.diff(matrix.indptr))
-    columns = Columns(
+    columns = FixedColumns(
         _starts(owner[kept], int(served.sum())),
         matrix.indptr.astype(np.int64),
         _ints(matrix.indices),
@@ -208,12 +209,12 @@ def _matrix_columns(problem: Packing, merged: Longs) -> tuple[Columns, Longs, Fl
     return columns, variable, gain
 
 
-def _given_paths(problem: Flow, merged: Longs) -> tuple[Columns, Longs]:
+def _given_paths(problem: Flow, merged: Longs) -> tuple[FixedColumns, Longs]:
     """The given paths that are open, as columns, and their numbers."""
     paths, network = problem._paths, problem._network
     if not len(paths.user):
         nothing = np.zeros(1, np.int64)
-        return Columns(nothing, nothing, _ints([]), np.zeros(0)), np.zeros(0, np.int64)
+        return FixedColumns(nothing, nothing, _ints([]), np.zeros(0)), np.zeros(0, np.int64)
     users = paths.restricted[served_users(problem)[paths.restricted]]
     merged[users] = np.arange(len(users))
     hops, arcs = np.diff(paths.start) - 1, problem._hop_arc
@@ -221,7 +222,7 @@ def _given_paths(problem: Flow, merged: Longs) -> tuple[Columns, Longs]:
     if arcs.min() < 0:
         is_open &= np.minimum.reduceat(arcs, np.cumsum(hops) - hops) >= 0
     origin = np.flatnonzero(is_open)
-    columns = Columns(
+    columns = FixedColumns(
         _starts(merged[paths.user[origin]], len(users)),
         np.concatenate(([0], np.cumsum(hops[origin]))),
         network.row[arcs if is_open.all() else arcs[np.repeat(is_open, hops)]],
@@ -239,10 +240,10 @@ def _free_routing(problem: Flow, merged: Longs, first_user: int) -> Graph:
     pair = problem.source[users].astype(np.int64) * problem.n_nodes + problem.target[users]
     distinct = np.ones(len(users), np.bool_)
     if np.any(pair[1:] <= pair[:-1]):
-        most = problem.demand[users] / problem.weight[users]
-        order = np.argsort(pair) if most.min() == most.max() else np.lexsort((most, pair))
-        users, pair, most = users[order], pair[order], most[order]
-        distinct[1:] = (pair[1:] != pair[:-1]) | (most[1:] != most[:-1])
+        terms = [term for term in terms_per_weight(problem, users) if term.min() < term.max()]
+        order = np.lexsort((*terms, pair)) if terms else np.argsort(pair)
+        users, keys = users[order], [key[order] for key in (pair, *terms)]
+        distinct[1:] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
     source = problem.source[users]
     start = np.flatnonzero(np.concatenate(([True], source[1:] != source[:-1], [True])))
     sources = network.departure[source[start[:-1]]]

@@ -9,19 +9,19 @@ import numpy as np
 from fastfair._bounds import curves
 from fastfair._core.arrays import Floats
 from fastfair._fast.engine import Task
+from fastfair._fast.flow import params
 from fastfair._fast.flow.final import Final
-from fastfair._fast.flow.kernels import rounds
 from fastfair._fast.flow.kernels.costs import unit_costs
-from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, make_ladder
-from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Form
-from fastfair._fast.flow.tasks import FlowTask, Level, loaded
+from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, make_utility
+from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Presolve
+from fastfair._fast.flow.tasks import FlowLevel, FlowTask, loaded
 from fastfair._problems.base import FAIR
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.curve import Curve
 
 
-class TaskStarter(Form):
+class TaskStarter(Presolve):
     """The part of `Engine` that makes tasks."""
 
     sense = FAIR
@@ -31,13 +31,13 @@ class TaskStarter(Form):
         self.eps, self._seed = eps, seed
         # Tasks by name, which an Allocator carries over to the engine of its next problem.
         self.memory: dict[str, FlowTask] = {}
-        weight, demand = self.layout.weight, self.layout.demand
+        weight, demand = self.data.weight, self.data.demand
         self.total_weight = float(weight.sum())
         self.known: Curve | None = None
         if (limited := demand < np.inf).any():
             size = self.total_weight if limited.all() else float(weight[limited].sum())
             wishes = curves.attained_curve(demand[limited], weight[limited], size, FAIR)
-            self.known = curves.chords(wishes, FAIR, eps / 100)
+            self.known = curves.chords(wishes, FAIR, eps / params.CURVE_PRECISION)
 
     def next_seed(self) -> int:
         self._seed = (self._seed * 69069 + 12345) % 2**31
@@ -46,44 +46,45 @@ class TaskStarter(Form):
     @cached_property
     def first_costs(self) -> Floats:
         """The unit costs when every row's whole capacity costs 1."""
-        return unit_costs(self.layout, self.layout.inverse, np.inf)
+        return unit_costs(self.data, self.data.inverse, np.inf)
 
-    def end(self, last: bool) -> Level:
-        layout, cost = self.layout, self.first_costs
-        rows = max(int(np.count_nonzero(layout.inverse)), 1)
+    def end(self, last: bool) -> FlowLevel:
+        data, cost = self.data, self.first_costs
+        rows = max(int(np.count_nonzero(data.inverse)), 1)
         if last:
             # About as many users as rows carry flow when only the total counts.
             paying = cost[cost > 0]
             rank = min(rows, len(paying) // 2)
             worth = float(np.partition(paying, rank)[rank]) if len(paying) else 1.0
-            ladder, price = make_ladder(LEVEL, [0.0, np.inf], [1.0]), layout.inverse / worth
-            return Level(layout, ladder, self.no_flows(), price, self.next_seed(), self.eps)
-        most = float((layout.demand / layout.weight).max())
-        spent = float((layout.weight * cost).sum())
+            utility, price = make_utility(LEVEL, [0.0, np.inf], [1.0]), data.inverse / worth
+            return FlowLevel(data, utility, self.no_flows(), price, self.next_seed(), self.eps)
+        most = float((data.demand / data.weight).max())
+        spent = float((data.weight * cost).sum())
         height = min(most, rows / spent) if spent else most
-        ladder = make_ladder(CONCURRENT, [height], [])
-        task = Level(
-            layout, ladder, self.no_flows(), layout.inverse / rows, self.next_seed(), self.eps
+        utility = make_utility(CONCURRENT, [height], [])
+        task = FlowLevel(
+            data, utility, self.no_flows(), data.inverse / rows, self.next_seed(), self.eps
         )
-        task.dials[rounds.MOST_REACH] = most / height
+        task.controller.most_scale = most / height
         return task
 
     def level(
         self, height: float, before: Task[FlowPrimal, FlowDual], after: Task[FlowPrimal, FlowDual]
-    ) -> Level:
-        before, after = loaded(before, Level), loaded(after, Level)
+    ) -> FlowLevel:
+        before, after = loaded(before, FlowLevel), loaded(after, FlowLevel)
         low, high = before.price / before.worth, after.price
         price = ((np.sqrt(low) + np.sqrt(high)) / 2) ** 2
-        ladder = make_ladder(LEVEL, [0.0, height], [1.0])
-        task = Level(self.layout, ladder, before.flows, price, self.next_seed(), self.eps)
+        utility = make_utility(LEVEL, [0.0, height], [1.0])
+        task = FlowLevel(self.data, utility, before.flows, price, self.next_seed(), self.eps)
         # Between close neighbours these prices are nearly right, and bold steps would spoil them.
-        apart = float((np.abs(low - high) * self.layout.capacity).sum()) / (task.budget or 1.0)
-        task.dials[rounds.PACE] = min(rounds.FASTEST_PACE, 13 * apart**2)
-        task.dials[rounds.LEAST_VALUE] = 1e-3 * before.budget / before.worth
+        apart = float((np.abs(low - high) * self.data.capacity).sum()) / (task.budget or 1.0)
+        gap = min(params.LARGEST_WORKING_GAP, params.LEVEL_WORKING_GAP * apart**2)
+        task.controller.working_gap = gap
+        task.controller.least_value = params.LEAST_VALUE * before.budget / before.worth
         return task
 
     def final(self, levels: list[Task[FlowPrimal, FlowDual]]) -> Final:
-        ready = [loaded(level, Level) for level in levels]
+        ready = [loaded(level, FlowLevel) for level in levels]
         price = np.mean([level.price / (level.budget or 1.0) for level in ready], axis=0)
-        ladder = make_ladder(CONCURRENT, [ready[0].height], [])
-        return Final(self.layout, ladder, ready[0].flows, price, self.next_seed(), self.eps)
+        utility = make_utility(CONCURRENT, [ready[0].height], [])
+        return Final(self.data, utility, ready[0].flows, price, self.next_seed(), self.eps)

@@ -15,7 +15,6 @@ from fastfair._bounds.curve_kernels import highest_lines
 from fastfair._fast.flow.kernels.costs import costs_of, patched_prices, unit_costs
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
 from fastfair._fast.flow.kernels.multi_source import neighbours_together
-from fastfair._fast.flow.kernels.rounds import SURVEYED
 from fastfair._fast.flow.starts import TaskStarter
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastfair.UnreachableWarning")
@@ -42,9 +41,9 @@ def test_unit_costs_are_scipys_distances(seed, radius):
     lengths = sp.csr_array((price[network.row], (network.tail, network.head)), (nodes, nodes))
     served = engine.merged >= 0
     distance = dijkstra(lengths)[problem.source, problem.target][served]
-    cost = unit_costs(engine.layout, price, radius)[engine.merged[served]]
+    cost = unit_costs(engine.data, price, radius)[engine.merged[served]]
     assert cost == pytest.approx(np.minimum(distance, radius), rel=1e-12, abs=0)
-    few = costs_of(engine.layout, np.array([price, 2 * price]), engine.merged[served][:5])
+    few = costs_of(engine.data, np.array([price, 2 * price]), engine.merged[served][:5])
     assert few == pytest.approx(np.outer([1, 2], distance[:5]), rel=1e-12, abs=0)
 
 
@@ -54,7 +53,7 @@ def test_costs_are_right_where_correcting_labels_is_slowest():
     price = np.empty(len(network.capacity))
     price[network.row] = (network.head - network.tail) ** 2.0
     served = engine.merged >= 0
-    cost = unit_costs(engine.layout, price, np.inf)[engine.merged[served]]
+    cost = unit_costs(engine.data, price, np.inf)[engine.merged[served]]
     assert np.array_equal(cost, (problem.target - problem.source)[served])
 
 
@@ -70,9 +69,9 @@ def test_rounds_keep_every_rate_and_know_the_loads():
     task = engine.end(last=False)
     for _ in range(6):
         task.advance(1e-9, 0.0, NO_STOP)
-        assert task.dials[SURVEYED]
-        assert user_rates(engine.layout, task.flows) == pytest.approx(task.height, rel=1e-9)
-        assert task.load == pytest.approx(row_loads(engine.layout, task.flows), rel=1e-9)
+        assert task.controller.is_priced
+        assert user_rates(engine.data, task.flows) == pytest.approx(task.height, rel=1e-9)
+        assert task.load == pytest.approx(row_loads(engine.data, task.flows), rel=1e-9)
     assert len(task.flows.routes.user) > engine.problem.n_users
 
 
@@ -85,9 +84,9 @@ def test_a_task_that_goes_on_leaves_alone_the_flows_that_it_lent():
 
 
 def test_a_patch_raises_only_the_row_that_costs_least():
-    layout = TaskStarter(ff.Packing([[1, 0], [2, 1]], [100, 4]), 0, 0.01).layout
+    data = TaskStarter(ff.Packing([[1, 0], [2, 1]], [100, 4]), 0, 0.01).data
     price = np.array([0.1, 0.2])
-    patched = patched_prices(layout, price, unit_costs(layout, price, np.inf))
+    patched = patched_prices(data, price, unit_costs(data, price, np.inf))
     assert patched == pytest.approx([0.1, 1.0])
 
 

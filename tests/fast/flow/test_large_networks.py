@@ -11,13 +11,13 @@ import fastfair as ff
 DATA = Path(__file__).parents[3] / "data"
 
 
-def test_crews_that_are_moved_in_slices():
+def test_working_sets_that_are_moved_in_slices():
     result = solve_and_verify(ff.read(DATA / "gabriel500.json"), 0.2)
     assert result.alpha_lower <= 2.05 and result.alpha >= 1.95
 
 
 @pytest.mark.parametrize("seed", [0, 2])
-def test_a_ladder_of_many_rungs_settles(test_data, seed):
+def test_a_staircase_of_many_breakpoints_settles(test_data, seed):
     problem = ff.read(test_data / "data/zoo/Cogentco.gml", default_capacity=1)
     result = ff.solve(problem, 0.001, seed=seed)
     assert result.status == "converged" and result.rounds < 1200

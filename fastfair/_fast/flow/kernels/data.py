@@ -11,11 +11,11 @@ import numpy as np
 from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._jit.decorators import hot_inlined, internal
 
-# Rates this close, relatively, to a rung or a demand count as being on it.
+# Rates this close, relatively, to a breakpoint or a demand count as being on it.
 NEAR = 1e-10
 
 
-class Columns(NamedTuple):
+class FixedColumns(NamedTuple):
     """User i owns columns ``user_start[i]:user_start[i + 1]``. An empty ``use`` means all ones."""
 
     user_start: Longs
@@ -44,14 +44,14 @@ class Graph(NamedTuple):
 DEAD_END, JUNCTION = -1, -2
 
 
-class Layout(NamedTuple):
+class FlowData(NamedTuple):
     """A problem. A row without limit has 0 for both ``capacity`` and its ``inverse``."""
 
     weight: Floats
     demand: Floats
     capacity: Floats
     inverse: Floats
-    columns: Columns
+    columns: FixedColumns
     graph: Graph
 
 
@@ -85,7 +85,7 @@ def span(start: Longs, item: int) -> Any:
 
 
 @hot_inlined
-def column_cost(columns: Columns, price: Floats, column: int) -> float:
+def column_cost(columns: FixedColumns, price: Floats, column: int) -> float:
     cost = 0.0
     if len(columns.use):
         for k in span(columns.start, column):

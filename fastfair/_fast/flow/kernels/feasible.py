@@ -3,21 +3,21 @@
 import numpy as np
 
 from fastfair._core.arrays import Floats
-from fastfair._fast.flow.kernels.data import Flows, Layout, Routes, span, widest_block
+from fastfair._fast.flow.kernels.data import FlowData, Flows, Routes, span, widest_block
 from fastfair._jit.decorators import kernel
 
 
 @kernel
-def row_loads(layout: Layout, flows: Flows) -> Floats:
+def row_loads(data: FlowData, flows: Flows) -> Floats:
     """The use of each row."""
-    load = np.zeros(len(layout.capacity))
-    _, start, row, use = layout.columns
+    load = np.zeros(len(data.capacity))
+    _, start, row, use = data.columns
     for column in range(len(flows.column)):
         if flows.column[column] > 0:
             for k in span(start, column):
                 load[np.uint32(row[k])] += flows.column[column] * (use[k] if len(use) else 1.0)
     step_start, parent, arc, route_start, _, end, flow = flows.routes
-    arc_row = layout.graph.row
+    arc_row = data.graph.row
     through = np.zeros(widest_block(step_start))
     for source in range(len(step_start) - 1):
         for route in span(route_start, source):
@@ -31,10 +31,10 @@ def row_loads(layout: Layout, flows: Flows) -> Floats:
 
 
 @kernel
-def user_rates(layout: Layout, flows: Flows) -> Floats:
+def user_rates(data: FlowData, flows: Flows) -> Floats:
     """Each user's total flow."""
-    rate = np.zeros(len(layout.weight))
-    user_start, user, flow = layout.columns.user_start, flows.routes.user, flows.routes.flow
+    rate = np.zeros(len(data.weight))
+    user_start, user, flow = data.columns.user_start, flows.routes.user, flows.routes.flow
     for owner in range(len(user_start) - 1):
         for column in range(user_start[owner], user_start[owner + 1]):
             rate[owner] += flows.column[column]
@@ -44,20 +44,20 @@ def user_rates(layout: Layout, flows: Flows) -> Floats:
 
 
 @kernel
-def divided(layout: Layout, flows: Flows, crowding: Floats) -> tuple[Flows, Floats]:
+def divided(data: FlowData, flows: Flows, congestion: Floats) -> tuple[Flows, Floats]:
     """Each column's flow over the largest ``crowding`` among its rows, cut to the demands.
 
     With load / capacity for ``crowding`` the result is feasible. Also returns the users' rates.
     """
-    user_start, start, row, _ = layout.columns
-    demand, arc_row = layout.demand, layout.graph.row
+    user_start, start, row, _ = data.columns
+    demand, arc_row = data.demand, data.graph.row
     column_flow, rate = np.zeros(len(flows.column)), np.zeros(len(demand))
     for owner in range(len(user_start) - 1):
         for column in range(user_start[owner], user_start[owner + 1]):
             if flows.column[column] > 0:
                 worst = 0.0
                 for k in span(start, column):
-                    worst = max(worst, crowding[np.uint32(row[k])])
+                    worst = max(worst, congestion[np.uint32(row[k])])
                 column_flow[column] = min(flows.column[column] / worst, demand[owner])
                 rate[owner] += column_flow[column]
         if rate[owner] > demand[owner]:
@@ -70,7 +70,7 @@ def divided(layout: Layout, flows: Flows, crowding: Floats) -> tuple[Flows, Floa
         for step in range(1, step_start[source + 1] - base):
             worst_at[step] = max(
                 worst_at[np.uint32(parent[np.uint64(base + step)])],
-                crowding[np.uint32(arc_row[np.uint32(arc[np.uint64(base + step)])])],
+                congestion[np.uint32(arc_row[np.uint32(arc[np.uint64(base + step)])])],
             )
         for route in span(route_start, source):
             if flow[route] > 0:

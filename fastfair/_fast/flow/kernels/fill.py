@@ -3,7 +3,14 @@
 import numpy as np
 
 from fastfair._core.arrays import Floats
-from fastfair._fast.flow.kernels.data import Layout, Routes, blank_routes, span, trimmed, with_room
+from fastfair._fast.flow.kernels.data import (
+    FlowData,
+    Routes,
+    blank_routes,
+    span,
+    trimmed,
+    with_room,
+)
 from fastfair._fast.flow.kernels.shortest import blank_tree, search
 from fastfair._jit.decorators import kernel
 
@@ -12,15 +19,15 @@ FULL = 1e-11
 
 
 @kernel
-def fill_columns(layout: Layout, spare: Floats, wanted: Floats) -> Floats:
+def fill_columns(data: FlowData, spare: Floats, wanted: Floats) -> Floats:
     """More flow for the fixed columns. ``spare`` and ``wanted`` are used up in place."""
-    user_start, start, row, use = layout.columns
+    user_start, start, row, use = data.columns
     flow = np.zeros(len(start) - 1)
     for user in range(len(user_start) - 1):
         for column in range(user_start[user], user_start[user + 1]):
             amount = wanted[user]
             for k in span(start, column):
-                if spare[row[k]] <= FULL * layout.capacity[row[k]]:
+                if spare[row[k]] <= FULL * data.capacity[row[k]]:
                     amount = 0.0
                     break
                 amount = min(amount, spare[row[k]] / (use[k] if len(use) else 1.0))
@@ -33,9 +40,9 @@ def fill_columns(layout: Layout, spare: Floats, wanted: Floats) -> Floats:
 
 
 @kernel
-def fill_routes(layout: Layout, spare: Floats, wanted: Floats) -> Routes:
+def fill_routes(data: FlowData, spare: Floats, wanted: Floats) -> Routes:
     """The same for free routing, until no user that wants more has a path with room."""
-    graph = layout.graph
+    graph = data.graph
     tree = blank_tree(graph)
     length = np.empty(len(graph.row))
     routes = blank_routes(len(graph.source), 0, 0)
@@ -51,7 +58,7 @@ def fill_routes(layout: Layout, spare: Floats, wanted: Floats) -> Routes:
                 if outdated:
                     for arc in range(len(length)):
                         row = graph.row[arc]
-                        length[arc] = np.inf if spare[row] <= FULL * layout.capacity[row] else 1.0
+                        length[arc] = np.inf if spare[row] <= FULL * data.capacity[row] else 1.0
                 if outdated or not searched:
                     search(graph, length, source, np.inf, tree)
                     outdated, searched = False, True
@@ -71,7 +78,7 @@ def fill_routes(layout: Layout, spare: Floats, wanted: Floats) -> Routes:
                     routes.arc[base + step] = arc
                     row, vertex = graph.row[arc], graph.tail[arc]
                     spare[row] -= amount
-                    outdated |= spare[row] <= FULL * layout.capacity[row]
+                    outdated |= spare[row] <= FULL * data.capacity[row]
                 steps += hops
                 routes.user[first + count], routes.end[first + count] = user, steps - 1
                 routes.flow[first + count] = amount

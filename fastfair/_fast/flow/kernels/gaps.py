@@ -3,20 +3,18 @@
 from typing import NamedTuple
 
 from fastfair._core.arrays import Floats
-from fastfair._fast.flow.kernels.data import Layout
+from fastfair._fast.flow import params
+from fastfair._fast.flow.kernels.data import FlowData
 from fastfair._fast.flow.kernels.scoring import (
-    CAPPED,
-    CLIMB,
-    DESCENT,
-    DETOUR,
-    PATCH,
-    SPILL,
-    SPILL_COST,
-    STEEP_CLIMB,
-    STEEPEST,
-    Findings,
+    PricingResult,
 )
-from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, PREFIXES, Ladder, is_throughput
+from fastfair._fast.flow.kernels.utility import (
+    CONCURRENT,
+    LEVEL,
+    PREFIXES,
+    MarginalUtility,
+    is_throughput,
+)
 from fastfair._jit.decorators import hot
 
 
@@ -33,42 +31,44 @@ class Gaps(NamedTuple):
 
 
 @hot
-def measure(layout: Layout, price: Floats, ladder: Ladder, gentle: float, found: Findings) -> Gaps:
+def measure(
+    data: FlowData, price: Floats, utility: MarginalUtility, gentle: float, found: PricingResult
+) -> Gaps:
     totals = found.totals
-    budget = idle = over = crowding = 0.0
+    budget = idle = over = congestion = 0.0
     for row in range(len(price)):
-        spare = layout.capacity[row] - found.load[row]
-        budget += price[row] * layout.capacity[row]
+        spare = data.capacity[row] - found.load[row]
+        budget += price[row] * data.capacity[row]
         idle += price[row] * max(spare, 0.0)
         over += price[row] * max(-spare, 0.0)
-        crowding = max(crowding, found.load[row] * layout.inverse[row])
-    value = budget + (0.0 if ladder.kind == CONCURRENT else max(totals[CAPPED], 0.0))
+        congestion = max(congestion, found.load[row] * data.inverse[row])
+    value = budget + (0.0 if utility.kind == CONCURRENT else max(totals.capped, 0.0))
     if value == 0:
         return Gaps(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     # Raising all prices a little removes the gain of a climb, at a cost in proportion.
     climb = min(
-        totals[CLIMB],
-        totals[STEEP_CLIMB] + gentle * budget,
-        max(totals[STEEPEST] - 1, 0.0) * budget,
+        totals.climb,
+        totals.steep_climb + gentle * budget,
+        max(totals.steepest - 1, 0.0) * budget,
         value,
     )
-    if is_throughput(ladder) and len(layout.graph.source) == 0:
-        climb = min(climb, totals[PATCH])
-    regret = max(totals[DETOUR] + totals[DESCENT] + climb, 0.0)  # Rounding can pass 0.
-    worst = max(crowding - 1, 0.0)
+    if is_throughput(utility) and len(data.graph.source) == 0:
+        climb = min(climb, totals.patch)
+    regret = max(totals.detour + totals.descent + climb, 0.0)  # Rounding can pass 0.
+    worst = max(congestion - 1, 0.0)
     excess = worst * value
-    if ladder.kind == LEVEL:
-        excess = min(excess, totals[SPILL])
-    elif ladder.kind != CONCURRENT:
-        excess = min(excess, 1.5 * totals[SPILL_COST])
-    if ladder.kind == PREFIXES:
-        worst_rung = 0.0
-        for j in range(1, len(ladder.top) - 1):
-            spare = ladder.allowed[j] - ladder.shortfall[j]
-            idle += ladder.rung_price[j] * spare
-            worst_rung = max(worst_rung, -spare / ladder.scale[j])
-        excess += 0.5 * worst_rung * value
-        worst += worst_rung
-    idle, excess = abs(idle) / value, max(excess - over, 0.5 * over) / value
-    imbalance = idle + over / value + excess / 4
-    return Gaps(value, regret / value, idle, excess, totals[DETOUR] / value, imbalance, worst)
+    if utility.kind == LEVEL:
+        excess = min(excess, totals.shed)
+    elif utility.kind != CONCURRENT:
+        excess = min(excess, params.SHED_LOSS * totals.shed_cost)
+    if utility.kind == PREFIXES:
+        worst_break = 0.0
+        for j in range(1, len(utility.top) - 1):
+            spare = utility.allowed[j] - utility.shortfall[j]
+            idle += utility.break_price[j] * spare
+            worst_break = max(worst_break, -spare / utility.scale[j])
+        excess += params.BREAKPOINT_EXCESS * worst_break * value
+        worst += worst_break
+    idle, excess = abs(idle) / value, max(excess - over, params.OVERLOAD_EXCESS * over) / value
+    imbalance = idle + over / value + excess * params.EXCESS_IN_IMBALANCE
+    return Gaps(value, regret / value, idle, excess, totals.detour / value, imbalance, worst)

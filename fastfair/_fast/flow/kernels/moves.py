@@ -1,61 +1,74 @@
-"""Moving flow: Newton steps on the exponential potential, one user of the crew at a time."""
+"""Moving flow: Newton steps on the exponential potential, one user at a time."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from fastfair._core.arrays import Floats
+from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.data import NEAR, span
-from fastfair._fast.flow.kernels.duals import Market, load_row, shifted
+from fastfair._fast.flow.kernels.duals import DualState, load_row, shifted
 from fastfair._fast.flow.kernels.utility import (
     PREFIXES,
     PROPORTIONAL,
-    Ladder,
-    segment_above,
-    settle,
+    MarginalUtility,
+    piece_above,
+    update_worths,
 )
-from fastfair._fast.flow.kernels.working_set import Crew
+from fastfair._fast.flow.kernels.working_set import WorkingSet
 from fastfair._jit.decorators import hot, hot_inlined
 
 
-@hot_inlined
-def _use(crew: Crew, entry: int) -> float:
-    return float(crew.use[entry]) if len(crew.use) else 1.0
+class _Mover(NamedTuple):
+    """A user that may change its rate by ``room``, on a column of this cost and curvature."""
+
+    rate: float
+    weight: float
+    room: float
+    cost: float
+    curvature: float
 
 
 @hot_inlined
-def _cost(crew: Crew, market: Market, column: int) -> float:
+def _use(working: WorkingSet, entry: int) -> float:
+    return float(working.use[entry]) if len(working.use) else 1.0
+
+
+@hot_inlined
+def _cost(working: WorkingSet, duals: DualState, column: int) -> float:
     cost = 0.0
-    for k in span(crew.start, column):
-        cost += market.price[np.uint32(crew.row[k])] * _use(crew, k)
+    for k in span(working.start, column):
+        cost += duals.price[np.uint32(working.row[k])] * _use(working, k)
     return cost
 
 
 @hot_inlined
-def _curvature(crew: Crew, market: Market, column: int) -> tuple[float, float]:
+def _curvature(working: WorkingSet, duals: DualState, column: int) -> tuple[float, float]:
     """How fast a column's cost rises with its flow, and the longest step that is safe."""
     curvature = steepest = 0.0
-    for k in span(crew.start, column):
-        row, use = np.uint32(crew.row[k]), _use(crew, k)
-        steepness = market.steepness[row] * use
-        curvature += market.price[row] * use * steepness
+    for k in span(working.start, column):
+        row, use = np.uint32(working.row[k]), _use(working, k)
+        steepness = duals.steepness[row] * use
+        curvature += duals.price[row] * use * steepness
         steepest = max(steepest, steepness)
     return curvature, 1 / steepest
 
 
 @hot_inlined
-def _send(crew: Crew, market: Market, column: int, amount: float) -> None:
-    crew.flow[column] += amount
-    for k in span(crew.start, column):
-        load_row(market, np.uint32(crew.row[k]), amount * _use(crew, k))
+def _send(working: WorkingSet, duals: DualState, column: int, amount: float) -> None:
+    working.flow[column] += amount
+    for k in span(working.start, column):
+        load_row(duals, np.uint32(working.row[k]), amount * _use(working, k))
 
 
 @hot_inlined
-def _shift(crew: Crew, market: Market, dear: int, cheap: int) -> float:
+def _shift(working: WorkingSet, duals: DualState, dear: int, cheap: int) -> float:
     """Move flow between two columns of a user. Return by how much the cheap one's cost rose."""
-    net, row = market.net, crew.row
-    dear_first, dear_last = crew.start[dear], crew.start[dear + 1]
-    cheap_first, cheap_last = crew.start[cheap], crew.start[cheap + 1]
-    if len(crew.use) == 0:
-        # Two paths mostly differ in one stretch.
+    net, row = duals.net, working.row
+    dear_first, dear_last = working.start[dear], working.start[dear + 1]
+    cheap_first, cheap_last = working.start[cheap], working.start[cheap + 1]
+    if len(working.use) == 0:
+        # Two paths mostly differ in one segment.
         while dear_first < dear_last and cheap_first < cheap_last:
             if row[np.uint64(dear_first)] != row[np.uint64(cheap_first)]:
                 break
@@ -67,144 +80,159 @@ def _shift(crew: Crew, market: Market, dear: int, cheap: int) -> float:
     dear_entries = range(np.uint64(dear_first), np.uint64(dear_last))
     cheap_entries = range(np.uint64(cheap_first), np.uint64(cheap_last))
     for k in cheap_entries:
-        net[np.uint32(row[k])] = _use(crew, k)
+        net[np.uint32(row[k])] = _use(working, k)
     gain = curvature = steepest = 0.0
     for k in dear_entries:
-        e, use = np.uint32(row[k]), _use(crew, k)
+        e, use = np.uint32(row[k]), _use(working, k)
         change = net[e] - use
         net[e] = change
-        gain += market.price[e] * use
-        curvature -= market.price[e] * market.steepness[e] * use * change
-        steepest = max(steepest, -market.steepness[e] * change)
+        gain += duals.price[e] * use
+        curvature -= duals.price[e] * duals.steepness[e] * use * change
+        steepest = max(steepest, -duals.steepness[e] * change)
     for k in cheap_entries:
-        e, use = np.uint32(row[k]), _use(crew, k)
-        gain -= market.price[e] * use
-        curvature += market.price[e] * market.steepness[e] * use * net[e]
-        steepest = max(steepest, market.steepness[e] * net[e])
+        e, use = np.uint32(row[k]), _use(working, k)
+        gain -= duals.price[e] * use
+        curvature += duals.price[e] * duals.steepness[e] * use * net[e]
+        steepest = max(steepest, duals.steepness[e] * net[e])
     amount = 0.0
     if gain > 0 and curvature > 0:
-        amount = shifted(gain / curvature, crew.flow[dear], steepest)
-    crew.flow[dear] -= amount
-    crew.flow[cheap] += amount
+        amount = shifted(gain / curvature, working.flow[dear], steepest)
+    working.flow[dear] -= amount
+    working.flow[cheap] += amount
     rise = 0.0
     for k in cheap_entries:
         e = np.uint32(row[k])
-        before = market.price[e]
-        load_row(market, e, amount * net[e])
-        rise += (market.price[e] - before) * _use(crew, k)
+        before = duals.price[e]
+        load_row(duals, e, amount * net[e])
+        rise += (duals.price[e] - before) * _use(working, k)
         net[e] = 0.0
     for k in dear_entries:
         e = np.uint32(row[k])
-        load_row(market, e, amount * net[e])
+        load_row(duals, e, amount * net[e])
         net[e] = 0.0
     return rise
 
 
 @hot_inlined
 def _walk(
-    ladder: Ladder,
+    utility: MarginalUtility,
     j: int,
     direction: np.int64,
-    rate: float,
-    weight: float,
-    room: float,
-    cost: float,
-    curvature: float,
+    mover: _Mover,
     lag: float,
 ) -> float:
-    """How far a user climbs (direction 1) or descends (-1) from segment j, at most ``room``.
+    """How far a user climbs (direction 1) or descends (-1) from piece j.
 
-    The other segments learn of the move once that would change a price by the share ``lag``.
+    The other pieces learn of the move once that would change a price by the share ``lag``.
     """
+    rate, weight, room, cost, curvature = mover
     moved, stale = 0.0, False
-    while 0 < j < len(ladder.top):
-        worth = ladder.worth[j] - ladder.stiffness[j] * ladder.pending[j]
+    while 0 < j < len(utility.top):
+        worth = utility.worth[j] - utility.stiffness[j] * utility.pending[j]
         gain = direction * (worth - cost) - curvature * moved
         if not gain > 0:
             break
-        edge = weight * ladder.top[j if direction > 0 else j - 1]
+        edge = weight * utility.top[j if direction > 0 else j - 1]
         rest = max(0.0, direction * (edge - rate) - moved)
-        step = min(gain / (curvature + ladder.stiffness[j]), rest, room - moved)
-        if ladder.kind == PREFIXES and j < len(ladder.top) - 1:
-            step = min(step, 1 / ladder.steepest[j])
-            ladder.pending[j] += direction * step
-            stale |= abs(ladder.pending[j]) * ladder.steepest[j] > lag
+        step = min(gain / (curvature + utility.stiffness[j]), rest, room - moved)
+        if utility.kind == PREFIXES and j < len(utility.top) - 1:
+            step = min(step, 1 / utility.steepest[j])
+            utility.pending[j] += direction * step
+            stale |= abs(utility.pending[j]) * utility.steepest[j] > lag
         moved += step
         if step < rest:
             break
         j += int(direction)
     if stale:
-        settle(ladder)
+        update_worths(utility)
     return moved
 
 
 @hot
-def sweep(crew: Crew, market: Market, ladder: Ladder, pace: float, costs: Floats) -> float:
-    """Move every user of the crew once. Return about what they stood to gain.
+def sweep(
+    working: WorkingSet, duals: DualState, utility: MarginalUtility, gap: float, costs: Floats
+) -> float:
+    """Move every user of the working set once. Return about what they stood to gain.
 
-    Differences that are small beside the gap ``pace`` are let pass.
+    Differences that are small beside the working ``gap`` are let pass.
     """
-    regret, deadband, lag = 0.0, 0.036 * pace, min(0.03, 0.4 * pace)
-    for user in range(len(crew.weight)):
-        first, last = crew.user_start[user], crew.user_start[user + 1]
+    regret, deadband, lag = (
+        0.0,
+        params.DEADBAND * gap,
+        min(params.MOST_BREAKPOINT_LAG, params.BREAKPOINT_LAG * gap),
+    )
+    for user in range(len(working.weight)):
+        first, last = working.user_start[user], working.user_start[user + 1]
         best, cheapest, rate = first, np.inf, 0.0
         for column in range(first, last):
-            cost = costs[column - first] = _cost(crew, market, column)
-            rate += crew.flow[column]
+            cost = costs[column - first] = _cost(working, duals, column)
+            rate += working.flow[column]
             if cost < cheapest:
                 best, cheapest = column, cost
         for column in range(first, last):
             dearer = costs[column - first] > cheapest * (1 + deadband)
-            if dearer and crew.flow[column] > 0 and column != best:
-                regret += crew.flow[column] * (costs[column - first] - cheapest)
-                cheapest += _shift(crew, market, column, best)
+            if dearer and working.flow[column] > 0 and column != best:
+                regret += working.flow[column] * (costs[column - first] - cheapest)
+                cheapest += _shift(working, duals, column, best)
                 costs[column - first] = -1.0
         costs[best - first] = cheapest
 
-        weight, room = crew.weight[user], crew.demand[user] - rate
-        if ladder.kind == PROPORTIONAL:
+        weight, room = working.weight[user], working.demand[user] - rate
+        if utility.kind == PROPORTIONAL:
             above, rise = 0, weight / rate
         else:
-            above = segment_above(ladder.top, rate / weight)
-            rise = ladder.worth[above]
+            above = piece_above(utility.top, rate / weight)
+            rise = utility.worth[above]
         if rise > cheapest and room > NEAR * rate:
-            curvature, safe = _curvature(crew, market, best)
-            if ladder.kind == PROPORTIONAL:
+            curvature, safe = _curvature(working, duals, best)
+            if utility.kind == PROPORTIONAL:
                 step = min(room, safe, _logarithmic_step(weight, rate, cheapest, curvature))
             else:
                 room = min(room, safe)
                 step = _walk(
-                    ladder, above, np.int64(1), rate, weight, room, cheapest, curvature, lag
+                    utility,
+                    above,
+                    np.int64(1),
+                    _Mover(rate, weight, room, cheapest, curvature),
+                    lag,
                 )
-            goal = min(crew.demand[user], weight * ladder.top[above], 2 * rate)
+            goal = min(working.demand[user], weight * utility.top[above], 2 * rate)
             regret += (rise - cheapest) * max(step, goal - rate)
-            _send(crew, market, best, step)
+            _send(working, duals, best, step)
             continue
         for column in range(first, last):
-            if crew.flow[column] == 0:
+            if working.flow[column] == 0:
                 continue
-            if ladder.kind == PROPORTIONAL:
+            if utility.kind == PROPORTIONAL:
                 below, fall = 0, weight / rate
             else:
-                while above > 1 and rate < weight * ladder.top[above - 1]:
+                while above > 1 and rate < weight * utility.top[above - 1]:
                     above -= 1
-                below = above - (rate <= weight * ladder.top[above - 1] * (1 + NEAR))
-                fall = ladder.worth[below]
+                below = above - (rate <= weight * utility.top[above - 1] * (1 + NEAR))
+                fall = utility.worth[below]
             cost = costs[column - first]
             if cost < 0 and fall < np.inf:
-                cost = _cost(crew, market, column)
+                cost = _cost(working, duals, column)
             if cost > fall:
-                curvature, safe = _curvature(crew, market, column)
-                room = min(crew.flow[column], safe)
-                if ladder.kind == PROPORTIONAL:
-                    step = min(room, -_logarithmic_step(weight, rate, cost, curvature), 0.9 * rate)
+                curvature, safe = _curvature(working, duals, column)
+                room = min(working.flow[column], safe)
+                if utility.kind == PROPORTIONAL:
+                    step = min(
+                        room,
+                        -_logarithmic_step(weight, rate, cost, curvature),
+                        params.LARGEST_DESCENT * rate,
+                    )
                 else:
                     step = _walk(
-                        ladder, below, np.int64(-1), rate, weight, room, cost, curvature, lag
+                        utility,
+                        below,
+                        np.int64(-1),
+                        _Mover(rate, weight, room, cost, curvature),
+                        lag,
                     )
-                goal = weight * ladder.top[max(below - 1, 0)]
-                regret += (cost - fall) * min(crew.flow[column], rate - goal)
-                _send(crew, market, column, -step)
+                goal = weight * utility.top[max(below - 1, 0)]
+                regret += (cost - fall) * min(working.flow[column], rate - goal)
+                _send(working, duals, column, -step)
                 rate -= step
     return regret
 

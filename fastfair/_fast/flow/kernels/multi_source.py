@@ -5,25 +5,32 @@ every lane and needs no heap, which on most networks is several times faster tha
 algorithm. Where it is not, that algorithm takes over.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.data import Graph
-from fastfair._fast.flow.kernels.shortest import Tree, search
+from fastfair._fast.flow.kernels.shortest import PathTree, search
 from fastfair._jit.decorators import hot, internal, kernel
 from fastfair._jit.intrinsics import LANES, relax
-
-# Dijkstra's algorithm spends about as long on one vertex as this many scans take.
-_SCANS_PER_VISIT = 3
-
-# The entries of a bundle's tally: its range of sources, the vertices that it touched, the vertices
-# that Dijkstra's algorithm visited and its searches, and whether bundles have proved too slow.
-_FIRST, _LAST, _TOUCHED, _VISITS, _SEARCHES, _GAVE_UP, _TALLY = range(7)
+from fastfair._jit.records import Record
 
 
-class Bundle(NamedTuple):
+class _Tally(Record):
+    first: int  # the range of sources that the lanes hold
+    last: int
+    touched: int  # the vertices that they reached
+    visits: int  # the vertices that Dijkstra's algorithm visited, in so many searches
+    searches: int
+    gave_up: bool  # whether this search has proved too slow
+
+
+_TALLY = _Tally.dtype
+
+
+class MultiSourceSearch(NamedTuple):
     """``distance`` and ``entering`` have `LANES` entries for each vertex."""
 
     distance: Floats
@@ -31,45 +38,45 @@ class Bundle(NamedTuple):
     state: Ints
     queue: Ints
     touched: Ints
-    tally: Longs
+    tally: Any  # an array of one `_Tally`
 
 
 _UNSEEN, _SCANNED, _QUEUED = range(3)
 
 
 @internal
-def blank_bundle(graph: Graph) -> Bundle:
+def blank_search(graph: Graph) -> MultiSourceSearch:
     vertices = len(graph.start) - 1 if len(graph.source) >= LANES // 2 else 0
-    return Bundle(
+    return MultiSourceSearch(
         np.full(vertices * LANES, np.inf),
         np.empty(vertices * LANES, np.int32),
         np.zeros(vertices, np.int32),
         np.empty(vertices + 1, np.int32),
         np.empty(vertices + 1, np.int32),
-        np.zeros(_TALLY, np.int64),
+        np.zeros(1, _TALLY),
     )
 
 
 @kernel
 def neighbours_together(start: Ints, head: Ints, sources: Ints) -> Longs:
-    """An order of the sources in which each bundle's are few hops apart, and so share scans."""
+    """An order of the sources in which those of one search are few hops apart, and share scans."""
     number, seen = np.full(len(start) - 1, -1), np.full(len(start) - 1, -1)
     for k in range(len(sources)):
         number[sources[k]] = k
     order, queue = np.empty(len(sources), np.int64), np.empty(len(start), np.int32)
     placed = unplaced = 0
-    seed = -1
+    origin = -1
     while placed < len(sources):
         while number[sources[unplaced]] < 0:
             unplaced += 1
-        queue[0] = seed if seed >= 0 else sources[unplaced]
+        queue[0] = origin if origin >= 0 else sources[unplaced]
         seen[queue[0]] = mark = placed
-        front, back, seed = 0, 1, -1
-        while front < back and seed < 0:
+        front, back, origin = 0, 1, -1
+        while front < back and origin < 0:
             vertex = queue[front]
             front += 1
             if number[vertex] >= 0 and placed > mark and placed % LANES == 0:
-                seed = vertex
+                origin = vertex
             elif number[vertex] >= 0:
                 order[placed], number[vertex] = number[vertex], -1
                 placed += 1
@@ -82,45 +89,57 @@ def neighbours_together(start: Ints, head: Ints, sources: Ints) -> Longs:
 
 @hot
 def next_tree(
-    graph: Graph, length: Floats, source: int, radius: float, bundle: Bundle, tree: Tree
+    graph: Graph,
+    length: Floats,
+    source: int,
+    radius: float,
+    multi: MultiSourceSearch,
+    tree: PathTree,
 ) -> None:
     """Like `search`, for sources that come in order with the same lengths and radius."""
-    tally, vertices = bundle.tally, len(bundle.state)
-    if source >= tally[_LAST] and tally[_SEARCHES] and not tally[_GAVE_UP]:
+    tally, vertices = multi.tally[0], len(multi.state)
+    if source >= tally.last and tally.searches and not tally.gave_up:
         lanes = min(LANES, len(graph.source) - source)
-        affordable = _SCANS_PER_VISIT * lanes * tally[_VISITS] // tally[_SEARCHES]
-        if 0 < 4 * vertices < affordable:
-            tally[_GAVE_UP] = not _correct(graph, length, source, lanes, radius, affordable, bundle)
-    if source >= tally[_LAST]:
+        affordable = params.SCANS_PER_VISIT * lanes * tally.visits // tally.searches
+        if 0 < params.LEAST_SCANS * vertices < affordable:
+            tally.gave_up = not _correct(graph, length, source, lanes, radius, affordable, multi)
+    if source >= tally.last:
         search(graph, length, source, radius, tree)
-        tally[_VISITS] += tree.n_touched[0]
-        tally[_SEARCHES] += 1
+        tally.visits += tree.n_touched[0]
+        tally.searches += 1
         return
-    if source == tally[_FIRST]:
+    if source == tally.first:
         for k in range(tree.n_touched[0]):
             tree.distance[tree.touched[k]], tree.entering[tree.touched[k]] = np.inf, -1
-        tree.n_touched[0] = tally[_TOUCHED]
-        for k in range(tally[_TOUCHED]):
-            tree.touched[k] = bundle.touched[k]
-    for k in range(tally[_TOUCHED]):
-        vertex = np.uint32(bundle.touched[k])
-        place = np.uint64(vertex * LANES + source - tally[_FIRST])
+        tree.n_touched[0] = tally.touched
+        for k in range(tally.touched):
+            tree.touched[k] = multi.touched[k]
+    for k in range(tally.touched):
+        vertex = np.uint32(multi.touched[k])
+        place = np.uint64(vertex * LANES + source - tally.first)
         tree.distance[vertex], tree.entering[vertex] = (
-            bundle.distance[place],
-            bundle.entering[place],
+            multi.distance[place],
+            multi.entering[place],
         )
-        if bundle.distance[place] == np.inf:
+        if multi.distance[place] == np.inf:
             tree.entering[vertex] = -1
     tree.entering[graph.source[source]] = -1
 
 
 @hot
 def _correct(
-    graph: Graph, length: Floats, first: int, lanes: int, radius: float, scans: int, bundle: Bundle
+    graph: Graph,
+    length: Floats,
+    first: int,
+    lanes: int,
+    radius: float,
+    scans: int,
+    multi: MultiSourceSearch,
 ) -> bool:
-    """Fill the bundle, unless that takes more than the given number of scans."""
-    distance, entering, state, queue, touched, tally = bundle
-    for k in range(tally[_TOUCHED]):
+    """Fill the lanes, unless that takes more than the given number of scans."""
+    distance, entering, state, queue, touched, tallies = multi
+    tally = tallies[0]
+    for k in range(tally.touched):
         state[touched[k]] = _UNSEEN
         for lane in range(LANES):
             distance[np.uint64(touched[k] * LANES + lane)] = np.inf
@@ -144,5 +163,5 @@ def _correct(
             back += better & (before != _QUEUED)
             back = 0 if back > len(state) else back
             state[head] = max(before, better * _QUEUED)
-    tally[_FIRST], tally[_LAST], tally[_TOUCHED] = first, first + lanes, count
+    tally.first, tally.last, tally.touched = first, first + lanes, count
     return True

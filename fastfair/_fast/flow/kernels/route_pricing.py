@@ -1,8 +1,8 @@
-"""The survey of the users that route freely, one source at a time.
+"""Pricing the users that route freely, one source at a time.
 
 If all users were offered their shortest path, they would all be offered the same few cheap links,
-which few of them can use. While the gap is wide, each bundle of sources therefore takes its new
-paths from a search under blurred prices of its own.
+which few of them can use. While the gap is wide, each group of sources therefore takes its new
+paths from a search under noisy prices of its own.
 """
 
 from typing import NamedTuple
@@ -11,8 +11,8 @@ import numpy as np
 
 from fastfair._core.arrays import Flag, Floats, Ints, Longs
 from fastfair._fast.flow.kernels.data import (
+    FlowData,
     Graph,
-    Layout,
     Routes,
     blank_routes,
     span,
@@ -20,28 +20,29 @@ from fastfair._fast.flow.kernels.data import (
     widest_block,
     with_room,
 )
-from fastfair._fast.flow.kernels.multi_source import blank_bundle, next_tree
+from fastfair._fast.flow.kernels.multi_source import blank_search, next_tree
 from fastfair._fast.flow.kernels.scoring import (
+    REROUTES,
     STAYS,
-    SWAPS,
-    Findings,
-    Sieve,
-    add_spill,
-    judge,
+    PricingResult,
+    PricingRule,
+    Usage,
+    add_shed,
     pair,
     pick,
     rescaled,
+    score_user,
 )
-from fastfair._fast.flow.kernels.shortest import Tree, blank_tree
-from fastfair._fast.flow.kernels.utility import Ladder
+from fastfair._fast.flow.kernels.shortest import PathTree, blank_tree
+from fastfair._fast.flow.kernels.utility import MarginalUtility
 from fastfair._jit.decorators import hot, hot_inlined, internal
 from fastfair._jit.intrinsics import LANES, is_set
 from fastfair._jit.random import row_key, uniform
 
 
-class _Arcs(NamedTuple):
+class PricedArcs(NamedTuple):
     length: Floats
-    crowding: Floats
+    congestion: Floats
     key: Longs
     load: Floats
 
@@ -59,34 +60,46 @@ class _Steps(NamedTuple):
     renumbered: Ints
     key: Longs
     cost: Floats
-    crowding: Floats
+    congestion: Floats
     through: Floats
     at_vertex: Ints
 
 
+class _Source(NamedTuple):
+    """A source's number, its shortest paths, the paths that it is offered, and its steps."""
+
+    number: int
+    tree: PathTree
+    offered: PathTree
+    steps: _Steps
+
+
 @internal
-def survey_routes(
-    layout: Layout,
-    price: Floats,
-    crowding: Floats,
-    ladder: Ladder,
-    sieve: Sieve,
-    radius: float,
+def priced_arcs(graph: Graph, price: Floats, congestion: Floats, seed: int) -> PricedArcs:
+    size = len(graph.row)
+    arcs = PricedArcs(np.empty(size), np.empty(size), np.empty(size, np.int64), np.zeros(size))
+    for arc, row in enumerate(graph.row):
+        arcs.length[arc], arcs.congestion[arc] = price[row], congestion[row]
+        arcs.key[arc] = row_key(row, seed)
+    return arcs
+
+
+@internal
+def price_routes(
+    data: FlowData,
+    arcs: PricedArcs,
+    utility: MarginalUtility,
+    rule: PricingRule,
     old: Routes,
-    found: Findings,
+    found: PricingResult,
     stop: Flag,
 ) -> tuple[Routes, bool]:
-    """The routes with their new paths, and whether the survey is complete."""
-    graph = layout.graph
-    size = len(graph.row)
-    arcs = _Arcs(np.empty(size), np.empty(size), np.empty(size, np.int64), np.zeros(size))
-    for arc, row in enumerate(graph.row):
-        arcs.length[arc], arcs.crowding[arc] = price[row], crowding[row]
-        arcs.key[arc] = row_key(row, sieve.salt)
-    tree, bundle = blank_tree(graph), blank_bundle(graph)
-    offered, blurred_bundle, blurred = tree, bundle, np.empty(size)
-    if sieve.noise > 0:
-        offered, blurred_bundle = blank_tree(graph), blank_bundle(graph)
+    """The routes with their new paths, and whether the pricing is complete."""
+    graph, size, radius = data.graph, len(arcs.length), rule.radius
+    tree, multi = blank_tree(graph), blank_search(graph)
+    offered, noisy_multi, noisy = tree, multi, np.empty(size)
+    if rule.noise > 0:
+        offered, noisy_multi = blank_tree(graph), blank_search(graph)
     most = widest_block(old.step_start) + len(graph.start)
     steps = _Steps(
         np.empty(most, np.int32),
@@ -99,7 +112,7 @@ def survey_routes(
         np.empty(most),
         np.zeros(len(graph.start), np.int32),
     )
-    likely = len(old.user) + min(len(old.user), len(layout.weight))
+    likely = len(old.user) + min(len(old.user), len(data.weight))
     new = blank_routes(len(graph.source), 3 * len(old.arc) // 2 + most, likely)
     for source in range(len(graph.source)):
         if is_set(stop):
@@ -110,28 +123,14 @@ def survey_routes(
             new.route_start[source] + routes > len(new.user)
         ):
             new = with_room(new, source, most, routes)
-        next_tree(graph, arcs.length, source, radius, bundle, tree)
-        if sieve.noise > 0:
+        next_tree(graph, arcs.length, source, radius, multi, tree)
+        if rule.noise > 0:
             for arc in range(size if source % LANES == 0 else 0):
-                error = sieve.noise * (2 * uniform(source * size + arc, sieve.salt) - 1)
-                blurred[arc] = arcs.length[arc] * (1 + error)
-            next_tree(graph, blurred, source, radius * (1 + sieve.noise), blurred_bundle, offered)
-        count = _load_steps(graph, arcs, old, source, offered, steps)
-        count = _survey_source(
-            layout,
-            ladder,
-            sieve,
-            radius,
-            old,
-            new,
-            source,
-            tree,
-            offered,
-            arcs,
-            steps,
-            count,
-            found,
-        )
+                error = rule.noise * (2 * uniform(source * size + arc, rule.seed) - 1)
+                noisy[arc] = arcs.length[arc] * (1 + error)
+            next_tree(graph, noisy, source, radius * (1 + rule.noise), noisy_multi, offered)
+        at = _Source(source, tree, offered, steps)
+        count = _price_source(data, utility, rule, arcs, at, (old, new), found)
         _store_steps(steps, count, new, source, arcs.load)
     for arc, row in enumerate(graph.row):
         found.load[row] += arcs.load[arc]
@@ -140,14 +139,14 @@ def survey_routes(
 
 @hot
 def _load_steps(
-    graph: Graph, arcs: _Arcs, old: Routes, source: int, offered: Tree, steps: _Steps
+    graph: Graph, arcs: PricedArcs, old: Routes, source: int, offered: PathTree, steps: _Steps
 ) -> int:
     """Price a source's stored steps, find those that lie on offered paths, and count them all."""
     for k in range(offered.n_touched[0]):
         steps.at_vertex[np.uint32(offered.touched[k])] = -1
     steps.at_vertex[graph.source[source]] = 0
     steps.parent[0], steps.arc[0], steps.depth[0], steps.renumbered[0] = -1, -1, 0, 1
-    steps.cost[0], steps.crowding[0], steps.through[0] = 0.0, 1.0, 0.0
+    steps.cost[0], steps.congestion[0], steps.through[0] = 0.0, 1.0, 0.0
     base = old.step_start[source]
     count = max(1, old.step_start[source + 1] - base)
     for step in range(1, count):
@@ -157,7 +156,7 @@ def _load_steps(
         steps.depth[step] = steps.depth[parent] + 1
         steps.key[step] = steps.key[parent] + arcs.key[arc]
         steps.cost[step] = steps.cost[parent] + arcs.length[arc]
-        steps.crowding[step] = max(steps.crowding[parent], arcs.crowding[arc])
+        steps.congestion[step] = max(steps.congestion[parent], arcs.congestion[arc])
         steps.through[step], steps.renumbered[step] = 0.0, 0
         vertex = np.uint32(graph.head[arc])
         on_offer = (offered.entering[vertex] == arc) & (
@@ -168,23 +167,19 @@ def _load_steps(
 
 
 @hot
-def _survey_source(
-    layout: Layout,
-    ladder: Ladder,
-    sieve: Sieve,
-    radius: float,
-    old: Routes,
-    new: Routes,
-    source: int,
-    tree: Tree,
-    offered: Tree,
-    arcs: _Arcs,
-    steps: _Steps,
-    count: int,
-    found: Findings,
+def _price_source(
+    data: FlowData,
+    utility: MarginalUtility,
+    rule: PricingRule,
+    arcs: PricedArcs,
+    at: _Source,
+    old_and_new: tuple[Routes, Routes],
+    found: PricingResult,
 ) -> int:
-    """Judge a source's users and copy the routes in use. Return the new number of steps."""
-    graph, one = layout.graph, np.uint64(1)
+    """Score a source's users and copy the routes in use. Return the new number of steps."""
+    graph, radius, one = data.graph, rule.radius, np.uint64(1)
+    (source, tree, offered, steps), (old, new) = at, old_and_new
+    count = _load_steps(graph, arcs, old, source, offered, steps)
     route, last_route = np.uint64(old.route_start[source]), np.uint64(old.route_start[source + 1])
     out = new.route_start[source]
     for place in span(graph.user_start, source):
@@ -197,8 +192,8 @@ def _survey_source(
             route += one
         if had == 0 and cheapest == radius:
             continue
-        weight, demand = layout.weight[place], layout.demand[place]
-        rate = rescaled(ladder, sieve.stretch, had, weight, demand, cheapest)
+        weight, demand = data.weight[place], data.demand[place]
+        rate = rescaled(utility, rule.rescaling, had, weight, demand, cheapest)
         factor = rate / had if had > 0 else 0.0
         first_out, entries, content = out, 0, cheapest == radius
         for kept in range(first, route):
@@ -208,15 +203,17 @@ def _survey_source(
                 out += 1
                 content |= steps.cost[end] <= cheapest * (1 + 1e-13)
                 content |= end == steps.at_vertex[target]
-                add_spill(found, flow, steps.crowding[end], cheapest)
+                add_shed(found, flow, steps.congestion[end], cheapest)
         detour, split = max(0.0, (paid - had * cheapest) * factor), out - first_out > 1
-        verdict = judge(ladder, sieve, found, user, weight, demand, rate, cheapest, detour, split)
+        verdict = score_user(
+            utility, rule, found, user, Usage(weight, demand, rate, cheapest, detour, split)
+        )
         placed = rate if had == 0 else 0.0
         if (placed > 0 or (verdict != STAYS and not content)) and offered.entering[target] >= 0:
             count = _graft(graph.tail, offered, arcs, steps, count, target)
             entries += _add_route(new, out, steps, user, np.uint32(steps.at_vertex[target]), placed)
             out += 1
-        if verdict == SWAPS and out - first_out == 2:
+        if verdict == REROUTES and out - first_out == 2:
             key = steps.key[np.uint32(new.end[first_out])] - steps.key[np.uint32(new.end[out - 1])]
             pair(found, key, source, first_out, out - 1)
         elif verdict != STAYS and out > first_out:
@@ -239,7 +236,7 @@ def _add_route(
 
 @hot_inlined
 def _graft(
-    tail: Ints, offered: Tree, arcs: _Arcs, steps: _Steps, count: int, target: np.uint32
+    tail: Ints, offered: PathTree, arcs: PricedArcs, steps: _Steps, count: int, target: np.uint32
 ) -> int:
     """Extend the steps along the offered path to ``target``, and return their new number."""
     vertex, missing = target, 0

@@ -1,171 +1,217 @@
-"""What a survey makes of one user: its part of the gap, and whether it is worth moving."""
+"""What pricing makes of one user: its part of the gap, and whether it is worth moving."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fastfair._core.arrays import Floats, Ints
-from fastfair._fast.flow.kernels.data import NEAR, Layout
-from fastfair._fast.flow.kernels.segment_pairs import Pairs
+from fastfair._core.arrays import Floats
+from fastfair._fast.flow.kernels.data import NEAR, FlowData
 from fastfair._fast.flow.kernels.utility import (
     CONCURRENT,
     PREFIXES,
     PROPORTIONAL,
-    Ladder,
+    MarginalUtility,
     gains,
     logarithmic_gain,
-    segment_above,
+    piece_above,
 )
 from fastfair._jit.decorators import hot_inlined
 from fastfair._jit.random import uniform
-
-# The entries of a survey's totals.
-(
-    DETOUR,  # cost above the cheapest columns
-    DESCENT,  # gain from sending less
-    CLIMB,  # gain from sending more
-    STEEP_CLIMB,  # the part of it from users that are well below their worth
-    STEEPEST,  # the largest worth / cost of a user that could send more
-    PATCH,  # what it would cost to raise every fixed column to its worth
-    CAPPED,  # worth less cost of the users at their demand
-    SPILL,  # the flow that overloaded rows would lose
-    SPILL_COST,  # its cost
-    JUDGED,
-    OPTIONAL,  # the users that could have been picked as spares
-    PICKED,
-    PAIRED,
-    TOTALS,
-) = range(14)
+from fastfair._jit.records import Record
 
 # A user is left alone, or may change its route, or may change its rate too.
-STAYS, SWAPS, MOVES = range(3)
+STAYS, REROUTES, MOVES = range(3)
 
 
-class Sieve(NamedTuple):
-    """The settings of one survey.
+class PricingRule(NamedTuple):
+    """The settings of one pricing.
 
     A user is sure to be moved if it would gain more than ``threshold``, or save more than
-    ``detour``; below that by chance. So is a ``share`` of those within ``margin`` of a tie.
+    ``detour``; below that by chance. So is a ``tied_share`` of those within ``margin`` of a tie.
     """
 
     threshold: float
     detour: float
     margin: float
-    share: float
+    tied_share: float
     gentle: float  # a climb that gains less than this is not steep
-    noise: float  # new paths are the shortest under prices that are blurred this much
-    stretch: float  # every rate below its demand is first multiplied by this
-    salt: int
+    noise: float  # new paths are the shortest under prices with this relative noise
+    rescaling: float  # every rate below its demand is first multiplied by this
+    radius: float  # users that send nothing and cost more than this are of no interest
+    seed: int
 
 
-class Findings(NamedTuple):
-    """``picked`` has one row per picked user: user, source, first column, columns, entries."""
+class Totals(Record):
+    """Sums over the users."""
+
+    detour: float  # cost above the cheapest columns
+    descent: float  # gain from sending less
+    climb: float  # gain from sending more
+    steep_climb: float  # the part of it from users that are well below their worth
+    steepest: float  # the largest worth / cost of a user that could send more
+    patch: float  # what it would cost to raise every fixed column to its worth
+    capped: float  # worth less cost of the users at their demand
+    shed: float  # the flow that overloaded rows would lose
+    shed_cost: float
+    scored: int
+    tied: int  # the users that could have been picked for being near a tie
+    picked: int
+    paired: int
+
+
+class Pick(Record):
+    """A user of the working set, with its range of columns or routes and their total length."""
+
+    user: np.int32
+    source: np.int32  # -1 for fixed columns
+    first: np.int32
+    columns: np.int32
+    entries: np.int32
+
+
+class ColumnPair(Record):
+    """A user's only two columns or routes, and a number that stands for their difference."""
+
+    key: int
+    source: np.int32  # -1 for fixed columns
+    first: np.int32
+    second: np.int32
+
+
+# Arrays of those records.
+Picks: TypeAlias = Any
+ColumnPairs: TypeAlias = Any
+
+
+class PricingResult(NamedTuple):
+    """Each user's unit cost, each row's load, the weight on each piece, and whom to move."""
 
     cost: Floats
     load: Floats
-    totals: Floats
-    segment_weight: Floats
-    picked: Ints
-    pairs: Pairs
+    totals: Totals
+    piece_weight: Floats
+    picked: Picks
+    pairs: ColumnPairs
 
 
-def blank_findings(layout: Layout, ladder: Ladder) -> Findings:
-    users = len(layout.weight)
-    return Findings(
+class Usage(NamedTuple):
+    """What one user sends. ``split`` says that it does so over several columns."""
+
+    weight: float
+    demand: float
+    rate: float
+    cost: float  # of its cheapest column
+    detour: float  # what it pays above that
+    split: bool
+
+
+def blank_result(data: FlowData, utility: MarginalUtility) -> PricingResult:
+    users = len(data.weight)
+    return PricingResult(
         np.empty(users),
-        np.empty(len(layout.capacity)),
-        np.empty(TOTALS),
-        np.empty(len(ladder.top)),
-        np.empty((users, 5), np.int32),
-        Pairs(np.empty(users, np.int64), np.empty((users, 3), np.int32)),
+        np.empty(len(data.capacity)),
+        Totals.new(),
+        np.empty(len(utility.top)),
+        np.empty(users, Pick.dtype),
+        np.empty(users, ColumnPair.dtype),
     )
 
 
 @hot_inlined
-def rescaled(
-    ladder: Ladder, stretch: float, had: float, weight: float, demand: float, cost: float
-) -> float:
-    """A user's rate once the ladder has been stretched."""
-    rate = had if had >= demand * (1 - NEAR) and ladder.kind != CONCURRENT else had * stretch
-    if ladder.kind == PROPORTIONAL and had == 0:
-        rate = weight / cost
-    return min(demand, max(rate, weight * ladder.top[0]))
+def clear(totals: Totals) -> None:
+    totals.detour = totals.descent = totals.climb = totals.steep_climb = totals.steepest = 0.0
+    totals.patch = totals.capped = totals.shed = totals.shed_cost = 0.0
+    totals.scored = totals.tied = totals.picked = totals.paired = 0
 
 
 @hot_inlined
-def judge(
-    ladder: Ladder,
-    sieve: Sieve,
-    found: Findings,
-    user: int,
+def rescaled(
+    utility: MarginalUtility,
+    rescaling: float,
+    had: float,
     weight: float,
     demand: float,
-    rate: float,
     cost: float,
-    detour: float,
-    split: bool,
+) -> float:
+    """A user's rate once the marginal utility has been rescaled."""
+    rate = had if had >= demand * (1 - NEAR) and utility.kind != CONCURRENT else had * rescaling
+    if utility.kind == PROPORTIONAL and had == 0:
+        rate = weight / cost
+    return min(demand, max(rate, weight * utility.top[0]))
+
+
+@hot_inlined
+def score_user(
+    utility: MarginalUtility,
+    rule: PricingRule,
+    found: PricingResult,
+    user: int,
+    usage: Usage,
 ) -> int:
-    """Add one user to the totals. ``split`` says that it sends over several columns."""
-    totals, top, worth = found.totals, ladder.top, ladder.worth
+    """Add one user to the totals, and say whether it stays, reroutes or moves."""
+    weight, demand, rate, cost, detour, split = usage
+    totals, top, worth = found.totals, utility.top, utility.worth
     share, most = rate / weight, demand / weight
     capped = rate >= demand * (1 - NEAR)
-    totals[DETOUR] += detour
-    totals[JUDGED] += 1
-    luck = uniform(user, sieve.salt + 1)
-    threshold = sieve.threshold * luck
-    if ladder.kind == PROPORTIONAL:
-        totals[DESCENT] += weight * logarithmic_gain(share, most, cost)
+    totals.detour += detour
+    totals.scored += 1
+    luck = uniform(user, rule.seed + 1)
+    threshold = rule.threshold * luck
+    if utility.kind == PROPORTIONAL:
+        totals.descent += weight * logarithmic_gain(share, most, cost)
         excess = 1 / (share * cost) - 1
-        totals[CAPPED] += weight * (1 - share * cost) if capped else 0.0
+        totals.capped += weight * (1 - share * cost) if capped else 0.0
         needed = -excess > threshold or (not capped and excess > threshold)
-        tied = not capped or excess < sieve.margin
+        tied = not capped or excess < rule.margin
     else:
-        above = segment_above(top, share)
-        on_rung = share <= top[above - 1] * (1 + NEAR)
-        found.segment_weight[above] += weight
-        if ladder.kind == PREFIXES:
-            ladder.shortfall[above] += weight * top[above] - rate
+        above = piece_above(top, share)
+        on_break = share <= top[above - 1] * (1 + NEAR)
+        found.piece_weight[above] += weight
+        if utility.kind == PREFIXES:
+            utility.shortfall[above] += weight * top[above] - rate
         if capped:
-            totals[CAPPED] += rate * (worth[above] - cost)
-        rise, fall = 0.0 if capped else worth[above], worth[above - on_rung]
+            totals.capped += rate * (worth[above] - cost)
+        rise, fall = 0.0 if capped else worth[above], worth[above - on_break]
         if rise > cost or fall < cost:
             up, down = gains(top, worth, above, share, most, cost)
-            totals[DESCENT] += weight * down
-            totals[CLIMB] += weight * up
-            if rise > cost * totals[STEEPEST]:
-                totals[STEEPEST] = rise / cost
-            if rise > cost * (1 + sieve.gentle):
-                totals[STEEP_CLIMB] += weight * up
+            totals.descent += weight * down
+            totals.climb += weight * up
+            if rise > cost * totals.steepest:
+                totals.steepest = rise / cost
+            if rise > cost * (1 + rule.gentle):
+                totals.steep_climb += weight * up
         needed = (rise > cost * (1 + threshold)) | (fall * (1 + threshold) < cost)
-        tied = (rise * (1 + sieve.margin) > cost) | (fall < cost * (1 + sieve.margin))
-        tied |= not (capped | on_rung)
-    totals[OPTIONAL] += tied & (not needed)
-    if needed | (tied & (1 - luck < sieve.share)):
+        tied = (rise * (1 + rule.margin) > cost) | (fall < cost * (1 + rule.margin))
+        tied |= not (capped | on_break)
+    totals.tied += tied & (not needed)
+    if needed | (tied & (1 - luck < rule.tied_share)):
         return MOVES
-    return SWAPS if split | (detour > (sieve.detour * luck + 1e-13) * cost * rate) else STAYS
+    return REROUTES if split | (detour > (rule.detour * luck + 1e-13) * cost * rate) else STAYS
 
 
 @hot_inlined
-def add_spill(found: Findings, flow: float, crowding: float, cost: float) -> None:
-    """Count what a flow would lose if its most crowded row were relieved in proportion."""
-    spill = flow * (1 - 1 / crowding)
-    found.totals[SPILL] += spill
-    found.totals[SPILL_COST] += spill * cost
+def add_shed(found: PricingResult, flow: float, congestion: float, cost: float) -> None:
+    """Count what a flow would lose if its most congested row were relieved in proportion."""
+    shed = flow * (1 - 1 / congestion)
+    found.totals.shed += shed
+    found.totals.shed_cost += shed * cost
 
 
 @hot_inlined
-def pick(found: Findings, user: int, source: int, first: int, columns: int, entries: int) -> None:
-    """Put a user in the crew. Fixed columns have the source -1."""
-    row = int(found.totals[PICKED])
-    found.picked[row, 0], found.picked[row, 1], found.picked[row, 2] = user, source, first
-    found.picked[row, 3], found.picked[row, 4] = columns, entries
-    found.totals[PICKED] += 1
+def pick(
+    found: PricingResult, user: int, source: int, first: int, columns: int, entries: int
+) -> None:
+    """Put a user in the working set."""
+    entry = found.picked[found.totals.picked]
+    entry.user, entry.source, entry.first = user, source, first
+    entry.columns, entry.entries = columns, entries
+    found.totals.picked += 1
 
 
 @hot_inlined
-def pair(found: Findings, key: int, source: int, first: int, second: int) -> None:
+def pair(found: PricingResult, key: int, source: int, first: int, second: int) -> None:
     """Note a user's two columns and their difference, so that they match their mirror image."""
-    row, (keys, ends) = int(found.totals[PAIRED]), found.pairs
-    keys[row], ends[row, 0] = abs(key), source
-    ends[row, 1], ends[row, 2] = (first, second) if key > 0 else (second, first)
-    found.totals[PAIRED] += 1
+    entry = found.pairs[found.totals.paired]
+    entry.key, entry.source = abs(key), source
+    entry.first, entry.second = (first, second) if key > 0 else (second, first)
+    found.totals.paired += 1

@@ -9,7 +9,7 @@ from fastfair._fast.flow.kernels.data import DEAD_END, JUNCTION, Graph
 from fastfair._jit.decorators import hot, internal
 
 
-class Tree(NamedTuple):
+class PathTree(NamedTuple):
     """The last search: distances, entering arcs, and the vertices that it touched."""
 
     distance: Floats
@@ -21,13 +21,13 @@ class Tree(NamedTuple):
 
 
 @internal
-def blank_tree(graph: Graph) -> Tree:
+def blank_tree(graph: Graph) -> PathTree:
     vertices, arcs = len(graph.start) - 1, len(graph.head)
     distance = np.empty(vertices)
     entering = np.empty(vertices, np.int32)
     for vertex in range(vertices):
         distance[vertex], entering[vertex] = np.inf, -1
-    return Tree(
+    return PathTree(
         distance,
         entering,
         np.empty(vertices + 1, np.int32),
@@ -38,7 +38,7 @@ def blank_tree(graph: Graph) -> Tree:
 
 
 @hot
-def search(graph: Graph, length: Floats, source: int, radius: float, tree: Tree) -> None:
+def search(graph: Graph, length: Floats, source: int, radius: float, tree: PathTree) -> None:
     """Find the paths from source number ``source`` to its users' targets within ``radius``.
 
     Chains of degree two are walked at once, so only junctions enter the heap.

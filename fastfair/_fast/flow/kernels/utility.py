@@ -1,9 +1,9 @@
-"""The price ladder: what one more unit of rate is worth to a user, by the rate that it has.
+"""Marginal utility: what one more unit of rate is worth to a user, by the share that it has.
 
-Rates are per unit of weight. Everybody must get ``top[0]``. Segment j runs from ``top[j - 1]`` to
-``top[j]`` and is worth ``worth[j]``, which is the sum of ``rung_price[j:]``. Rung j stands for the
-row "the users fall short of ``top[j]`` by at most ``allowed[j]`` in all". The last segment has no
-end and no worth.
+A *share* is a rate per unit of weight. Everybody must get ``top[0]``. Above that the function is a
+falling staircase. Piece j runs from ``top[j - 1]`` to the breakpoint ``top[j]`` and is worth
+``worth[j]``, which is the sum of ``break_price[j:]``. Breakpoint j stands for the row "the users
+fall short of ``top[j]`` by at most ``allowed[j]`` in all". The last piece has no end and no worth.
 """
 
 import math
@@ -12,18 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Floats
+from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.data import NEAR
 from fastfair._jit.decorators import hot, hot_inlined
 
-# One fixed rung of worth 1; only the compulsory rung; priced rungs; a worth of 1 / rate.
+# The kinds: one piece of worth 1; only the compulsory share; priced breakpoints; 1 / share.
 LEVEL, CONCURRENT, PREFIXES, PROPORTIONAL = range(4)
 
 
-class Ladder(NamedTuple):
-    """``scale[j]`` is the shortfall at rung j that would double α, at least ``least_scale[j]``.
+class MarginalUtility(NamedTuple):
+    """``scale[j]`` is the shortfall at breakpoint j that would double α, or ``least_scale[j]``.
 
-    A rung's price grows by the factor e for every ``1 / steepness[j]`` of further shortfall.
-    ``stiffness[j]`` is how fast segment j's worth falls as flow enters it.
+    Its price grows by the factor e for every ``1 / steepness[j]`` of further shortfall.
+    ``stiffness[j]`` is how fast piece j's worth falls as flow enters it.
     """
 
     kind: int
@@ -32,7 +33,7 @@ class Ladder(NamedTuple):
     least_scale: Floats
     scale: Floats
     steepness: Floats
-    rung_price: Floats
+    break_price: Floats
     worth: Floats
     stiffness: Floats
     steepest: Floats
@@ -40,25 +41,29 @@ class Ladder(NamedTuple):
     pending: Floats
 
 
-def make_ladder(kind: int, top: Floats | list[float], worth: Floats | list[float]) -> Ladder:
-    """A ladder whose compulsory rung is ``top[0]``, and whose other segments have these worths."""
+def make_utility(
+    kind: int, top: Floats | list[float], worth: Floats | list[float]
+) -> MarginalUtility:
+    """A staircase whose compulsory share is ``top[0]``, and whose pieces have these worths."""
     size = len(top) + 1
     worths = np.concatenate(([np.inf], worth, [0.0]))
     price = np.concatenate(([0.0], worths[1:-1] - worths[2:], [0.0]))
     ones, zeros = np.ones((2, size)), np.zeros((6, size))
     heights = np.concatenate((top, [np.inf]))
-    return Ladder(kind, heights, zeros[0], ones[0], ones[1], zeros[1], price, worths, *zeros[2:])
+    return MarginalUtility(
+        kind, heights, zeros[0], ones[0], ones[1], zeros[1], price, worths, *zeros[2:]
+    )
 
 
 @hot_inlined
-def is_throughput(ladder: Ladder) -> bool:
+def is_throughput(utility: MarginalUtility) -> bool:
     """Whether every unit of flow is worth 1."""
-    return bool(ladder.kind == LEVEL and ladder.top[1] == np.inf)
+    return bool(utility.kind == LEVEL and utility.top[1] == np.inf)
 
 
 @hot_inlined
-def segment_above(top: Floats, rate: float) -> int:
-    """The segment that a user at this rate would climb next."""
+def piece_above(top: Floats, rate: float) -> int:
+    """The piece that a user at this rate would climb next."""
     rate *= 1 + NEAR
     low, size = 0, len(top)
     while size > 1:
@@ -69,22 +74,24 @@ def segment_above(top: Floats, rate: float) -> int:
 
 
 @hot
-def settle(ladder: Ladder) -> None:
-    """Pass the flow that has entered each segment on to the rungs' prices."""
-    if ladder.kind != PREFIXES:
+def update_worths(utility: MarginalUtility) -> None:
+    """Pass the flow that has entered each piece on to the breakpoints' prices."""
+    if utility.kind != PREFIXES:
         return
-    gained = 0.0
-    last = len(ladder.top) - 1
+    gained, limit = 0.0, params.LARGEST_BREAKPOINT_STEP
+    last = len(utility.top) - 1
     for j in range(1, last):
-        gained += ladder.pending[j]
-        ladder.pending[j] = 0.0
-        ladder.shortfall[j] -= gained
-        z = min(1.2, max(-1.2, -gained * ladder.steepness[j]))
-        ladder.rung_price[j] *= (2 + z) / (2 - z)
+        gained += utility.pending[j]
+        utility.pending[j] = 0.0
+        utility.shortfall[j] -= gained
+        z = min(limit, max(-limit, -gained * utility.steepness[j]))
+        utility.break_price[j] *= (2 + z) / (2 - z)
     for j in range(last - 1, 0, -1):
-        ladder.worth[j] = ladder.worth[j + 1] + ladder.rung_price[j]
-        ladder.stiffness[j] = ladder.stiffness[j + 1] + ladder.rung_price[j] * ladder.steepness[j]
-        ladder.steepest[j] = max(ladder.steepest[j + 1], ladder.steepness[j])
+        utility.worth[j] = utility.worth[j + 1] + utility.break_price[j]
+        utility.stiffness[j] = (
+            utility.stiffness[j + 1] + utility.break_price[j] * utility.steepness[j]
+        )
+        utility.steepest[j] = max(utility.steepest[j + 1], utility.steepness[j])
 
 
 @hot_inlined

@@ -2,7 +2,7 @@
 
 Water-filling under the known cuts gives each user a target, and a concurrent flow tries to route
 all the targets. If it cannot, its prices are one more cut. If it can, the cuts prove the answer.
-A ceiling on the levels rises in steps, so that the poor users' cuts are found first.
+A ceiling on the shares rises in steps, so that the poor users' cuts are found first.
 """
 
 from __future__ import annotations
@@ -17,33 +17,27 @@ from fastfair._control.control import Control
 from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats
 from fastfair._fast.engine import Answer, Optimised
-from fastfair._fast.flow import polish
+from fastfair._fast.flow import params, polish
 from fastfair._fast.flow.kernels.data import Flows
 from fastfair._fast.flow.kernels.feasible import user_rates
-from fastfair._fast.flow.kernels.utility import CONCURRENT, make_ladder
-from fastfair._fast.flow.objectives.cuts import Cut, Stop, proven_gap, water_fill
-from fastfair._fast.flow.objectives.goals import water_level
+from fastfair._fast.flow.kernels.utility import CONCURRENT, make_utility
+from fastfair._fast.flow.objectives.closed_forms import fair_share
+from fastfair._fast.flow.objectives.cuts import Bottleneck, Cut, proven_gap, water_fill
 from fastfair._fast.flow.objectives.single_task import Runner
 from fastfair._fast.flow.objectives.water_filling import bottleneck_prices
 from fastfair._fast.flow.presolve import FlowDual, Parts
 from fastfair._fast.flow.starts import TaskStarter
-from fastfair._fast.flow.tasks import Level
+from fastfair._fast.flow.tasks import FlowLevel
 from fastfair._problems.flow import Flow
 
-# Targets count as routed if nobody is short by more than this share of eps.
-_TOLERANCE = 0.5
+# Rounding errors are as large as this.
 _LEAST_TOLERANCE = 1e-10
-# Prices that cannot be rounded make a cut only once their own gap is this share of the tolerance.
-_SHARP = 0.25
-_GROWTH, _MOST_GROWTH = 2.0, 1e6
-# Usually each cut fills another row.
-_MOST_CUTS_PER_ROW = 50
 
 
-class _Router(Level):
+class _Router(FlowLevel):
     """Concurrent flow on the targets. An `Allocator` carries it, and so these, to the next solve.
 
-    ``known`` has the prices, by link, and the ``dear`` of each cut that stopped somebody.
+    ``known`` has the prices, by link, and the ``least_cost`` of each cut that stopped somebody.
     """
 
     known: tuple[tuple[Floats, float], ...] = ()
@@ -52,9 +46,9 @@ class _Router(Level):
 
 class _CuttingPlanes:
     def __init__(self, engine: TaskStarter, control: Control) -> None:
-        self.engine, self.layout, self.control = engine, engine.layout, control
+        self.engine, self.data, self.control = engine, engine.data, control
         self.eps = engine.eps
-        self.tolerance, self.growth = _TOLERANCE * self.eps, _GROWTH
+        self.tolerance, self.growth = params.ROUTED_SHARE * self.eps, params.CEILING_GROWTH
         before = engine.memory.get("maxmin")
         self.cuts: list[Cut] = []
         self.routed = 0.0  # The ceiling up to which the targets are known to be routable.
@@ -63,149 +57,170 @@ class _CuttingPlanes:
         if isinstance(before, _Router):
             self.flows, self.ceiling, self.unread = before.flows, before.ceiling, list(before.known)
             self._recall()
-            self.restart_at = 1.1 * len(self.cuts) + 3
+            self.restart_at = params.RESTART_FACTOR * len(self.cuts) + params.RESTART_CUTS
         else:
             first = engine.end(last=False)
             self.flows, self.ceiling = first.flows, first.height
         # The answer so far. Later ones rank higher if they reach higher, or prove a smaller gap.
-        self.best: tuple[Flows, list[Stop]] | None = None
+        self.best: tuple[Flows, list[Bottleneck]] | None = None
         self.rank = (0.0, -math.inf)
         self.filled: Parts | None = None
         self.stage = 0
-        self.latest: tuple[_Router, list[Stop]] | None = None
+        self.latest: tuple[_Router, list[Bottleneck]] | None = None
 
     def batches(self) -> Iterator[Standing]:
         """Each set of targets is a stage."""
-        most_cuts = len(self.cuts) + _MOST_CUTS_PER_ROW * (len(self.layout.capacity) + 10)
+        most_cuts = len(self.cuts) + params.MOST_CUTS_PER_ROW * (
+            len(self.data.capacity) + params.SPARE_ROWS
+        )
         while self.tolerance > _LEAST_TOLERANCE and len(self.cuts) < most_cuts:
             self.stage += 1
-            yield from self._route(*water_fill(self.layout, self.cuts, self.ceiling))
+            yield from self._route(*water_fill(self.data, self.cuts, self.ceiling))
             if len(self.cuts) > self.restart_at:
                 # Much has changed. A poor user's cut upsets all above it, so go from the bottom.
-                lowest = water_fill(self.layout, self.cuts, self.ceiling)[0].min()
-                self.ceiling, self.restart_at = min(self.ceiling, _GROWTH * float(lowest)), math.inf
+                lowest = water_fill(self.data, self.cuts, self.ceiling)[0].min()
+                self.ceiling, self.restart_at = (
+                    min(self.ceiling, params.CEILING_GROWTH * float(lowest)),
+                    math.inf,
+                )
 
     def finish(self, status: str) -> Answer[Parts]:
         assert self.best is not None
-        layout, engine, (flows, stops) = self.layout, self.engine, self.best
-        primal = self.filled or polish.fill(layout, flows)
-        rate, row_level = self._rates(primal), np.full(len(layout.capacity), np.inf)
+        data, engine, (flows, bottlenecks) = self.data, self.engine, self.best
+        primal = self.filled or polish.fill(data, flows)
+        rate, row_share = self._rates(primal), np.full(len(data.capacity), np.inf)
         with np.errstate(divide="ignore", over="ignore"):
-            for cut, level in stops:
-                row_level = np.minimum(row_level, level * (cut.price.max() / cut.price))
+            for cut, share in bottlenecks:
+                row_share = np.minimum(row_share, share * (cut.price.max() / cut.price))
         if status != "converged":
             # Prices on all rows say something of every user, so the gap is finite.
-            stops = [*stops, Stop(Cut.at(layout, layout.inverse), (rate / layout.weight).min())]
-        proof = [engine.prices(FlowDual(cut.price, level=level)) for cut, level in stops]
-        shown = bottleneck_prices(engine, row_level)
-        return Answer(primal, (*proof, shown), proven_gap(layout, stops, rate))
+            bottlenecks = [
+                *bottlenecks,
+                Bottleneck(Cut.at(data, data.inverse), (rate / data.weight).min()),
+            ]
+        proof = [engine.prices(FlowDual(cut.price, height=share)) for cut, share in bottlenecks]
+        shown = bottleneck_prices(engine, row_share)
+        return Answer(primal, (*proof, shown), proven_gap(data, bottlenecks, rate))
 
-    def _route(self, level: Floats, stops: list[Stop]) -> Iterator[Standing]:
-        """Work until these levels are routed or refuted."""
-        target, control = level * self.layout.weight, self.control
-        task = self._router(target, stops)
-        runner, self.latest = Runner(task, control, _SHARP * self.tolerance), (task, stops)
+    def _route(self, share: Floats, bottlenecks: list[Bottleneck]) -> Iterator[Standing]:
+        """Work until these shares are routed or refuted."""
+        target, control = share * self.data.weight, self.control
+        task = self._router(target, bottlenecks)
+        runner, self.latest = (
+            Runner(task, control, params.SHARP_CUT * self.tolerance),
+            (task, bottlenecks),
+        )
         while True:
             cost = runner.batch(first=self.best is None)
             self.flows = task.flows
-            flows, rate = polish.feasible(task.layout, task.flows)
+            flows, rate = polish.feasible(task.data, task.flows)
             if self.rank[0] == 0:
-                self.best = flows, stops
+                self.best = flows, bottlenecks
             with np.errstate(divide="ignore"):
                 short = float((target / rate).max()) - 1
             if routed := short <= self.tolerance:
-                self._accept(flows, stops, rising=bool((level >= self.ceiling).any()))
-            detail = f"{len(stops)} bottlenecks"
+                self._accept(flows, bottlenecks, rising=bool((share >= self.ceiling).any()))
+            detail = f"{len(bottlenecks)} bottlenecks"
             yield Standing(-self.rank[1], stage=self.stage, residual=short, detail=detail)
             if routed:
                 return
             cut = None if cost is None else self._refutation(task, cost, target, short)
-            if cut is not None and self._adopt(cut, level):
+            if cut is not None and self._adopt(cut, share):
                 return
 
-    def _router(self, target: Floats, stops: list[Stop]) -> _Router:
-        engine, layout = self.engine, self.layout._replace(weight=target, demand=target)
+    def _router(self, target: Floats, bottlenecks: list[Bottleneck]) -> _Router:
+        engine, data = self.engine, self.data._replace(weight=target, demand=target)
         # Full cuts must stay priced, or the flows would waste them. No one cut may dominate.
-        price = 0.3 * layout.inverse / len(layout.inverse)
-        if stops:
-            price += np.mean([stop.cut.price for stop in stops], axis=0)
-        ladder = make_ladder(CONCURRENT, [1.0], [])
-        task = _Router(layout, ladder, self.flows, price, engine.next_seed(), self.eps)
-        task.move_to(layout, task.total_weight)
+        price = params.UNIFORM_PRICE_SHARE * data.inverse / len(data.inverse)
+        if bottlenecks:
+            price += np.mean([stop.cut.price for stop in bottlenecks], axis=0)
+        utility = make_utility(CONCURRENT, [1.0], [])
+        task = _Router(data, utility, self.flows, price, engine.next_seed(), self.eps)
+        task.move_to(data, task.total_weight)
         return task
 
-    def _accept(self, flows: Flows, stops: list[Stop], rising: bool) -> None:
+    def _accept(self, flows: Flows, bottlenecks: list[Bottleneck], rising: bool) -> None:
         filled, rank = None, (self.ceiling, -math.inf)
         self.routed = self.ceiling
         if rising:
             self.ceiling *= self.growth
-            self.growth = min(self.growth**2, _MOST_GROWTH)
+            self.growth = min(self.growth**2, params.MOST_CEILING_GROWTH)
         else:
-            filled = polish.fill(self.layout, flows)
-            gap = proven_gap(self.layout, stops, self._rates(filled))
+            filled = polish.fill(self.data, flows)
+            gap = proven_gap(self.data, bottlenecks, self._rates(filled))
             rank = (math.inf, -gap)
             # The proof of a user that pays little for its bottleneck needs more precision.
-            self.tolerance *= min(0.7, max(0.25, 0.8 * math.sqrt(self.eps / max(gap, self.eps))))
+            factor = params.TIGHTENING_SLOPE * math.sqrt(self.eps / max(gap, self.eps))
+            self.tolerance *= min(params.LEAST_TIGHTENING, max(params.MOST_TIGHTENING, factor))
         if rank >= self.rank:
-            self.best, self.filled, self.rank = (flows, stops), filled, rank
+            self.best, self.filled, self.rank = (flows, bottlenecks), filled, rank
 
-    def _refutation(self, task: Level, cost: Floats, target: Floats, short: float) -> Cut | None:
+    def _refutation(
+        self, task: FlowLevel, cost: Floats, target: Floats, short: float
+    ) -> Cut | None:
         """A cut that the targets exceed by about as much as any, if the prices show one yet."""
-        layout, price = self.layout, task.price
+        data, price = self.data, task.price
         excess = float((cost * target).sum()) / (task.budget or 1.0) - 1
-        if excess < max(0.3 * short, self.tolerance / 2):
+        if excess < max(params.EXPLAINED_SHARE * short, self.tolerance / 2):
             return None
         # In a network the true prices are mostly 0 or 1, so rounding finds them early and exactly.
-        value = price * layout.capacity
-        unit = price[value >= 0.1 * value.max()].max()
+        value = price * data.capacity
+        unit = price[value >= params.ROUNDING_ROWS * value.max()].max()
         candidates = [np.round(price / unit), np.round(2 * price / unit)]
-        if sharp := short - excess <= (1 + excess) * _SHARP * self.tolerance:
-            candidates.append(np.where(value >= 0.02 * value.max(), price, 0.0))
+        if sharp := short - excess <= (1 + excess) * params.SHARP_CUT * self.tolerance:
+            candidates.append(np.where(value >= params.NOISE_ROWS * value.max(), price, 0.0))
         for candidate in candidates:
-            if (cut := Cut.at(layout, candidate)).excess(target) >= excess:
+            if (cut := Cut.at(data, candidate)).excess(target) >= excess:
                 return cut
-        return Cut.at(layout, price) if sharp else None
+        return Cut.at(data, price) if sharp else None
 
-    def _adopt(self, cut: Cut, level: Floats) -> bool:
+    def _adopt(self, cut: Cut, share: Floats) -> bool:
         """Add a cut that stops those whom it can prove stopped, or else those who overfill it."""
-        user, cost, weight = cut.user, cut.cost, self.layout.weight
-        full_at = water_level(level[user], cost * weight[user], 1.0)
-        floor = np.minimum(level, full_at) * weight
-        over = cost * (level * weight - floor)[user]
-        dear = 1.1 * self.tolerance / math.sqrt(self.eps) / float(floor.sum())
-        blurred = over[cost < dear].sum() > over.sum() / 2
-        # Lowering levels that were routed upsets all above them, so it waits until it must be.
-        if (blurred or full_at < self.routed) and over.sum() < 0.95 * self.tolerance:
+        user, cost, weight = cut.user, cut.cost, self.data.weight
+        full_at = fair_share(share[user], cost * weight[user], 1.0)
+        lowest = np.minimum(share, full_at) * weight
+        over = cost * (share * weight - lowest)[user]
+        least_cost = params.COST_MARGIN * self.tolerance / math.sqrt(self.eps) / float(lowest.sum())
+        blended = over[cost < least_cost].sum() > over.sum() / 2
+        # Lowering shares that were routed upsets all above them, so it waits until it must be.
+        if (
+            blended or full_at < self.routed
+        ) and over.sum() < params.URGENT_EXCESS * self.tolerance:
             return False
-        if blurred:
+        if blended:
             order = np.argsort(cost)
-            dear = cost[order[np.searchsorted(np.cumsum(over[order]), over.sum() / 2)]] / 2
+            least_cost = cost[order[np.searchsorted(np.cumsum(over[order]), over.sum() / 2)]] / 2
             # These prices may blend in the cuts of richer users. Look again without those.
             self.ceiling = min(self.ceiling, full_at * (1 + 1e-9))
-        self.cuts.append(cut._replace(dear=dear))
-        self.growth, self.routed = _GROWTH, min(self.routed, full_at)
+        self.cuts.append(cut._replace(least_cost=least_cost))
+        self.growth, self.routed = params.CEILING_GROWTH, min(self.routed, full_at)
         return True
 
     def _rates(self, primal: Parts) -> Floats:
-        return np.asarray(np.sum([user_rates(self.layout, part) for part in primal], axis=0))
+        return np.asarray(np.sum([user_rates(self.data, part) for part in primal], axis=0))
 
     def remember(self) -> None:
         assert self.latest is not None
-        task, stops = self.latest
-        used = ((self.engine.prices(FlowDual(cut.price)).row, cut.dear) for cut, _ in stops)
-        highest = float((task.layout.weight / self.layout.weight).max())
-        task.known, task.ceiling = (*used, *self.unread), min(self.ceiling, _GROWTH * highest)
+        task, bottlenecks = self.latest
+        used = (
+            (self.engine.prices(FlowDual(cut.price)).row, cut.least_cost) for cut, _ in bottlenecks
+        )
+        highest = float((task.data.weight / self.data.weight).max())
+        task.known, task.ceiling = (
+            (*used, *self.unread),
+            min(self.ceiling, params.CEILING_GROWTH * highest),
+        )
         self.engine.memory["maxmin"] = task
 
     def _recall(self) -> None:
         """Any prices make a true cut, whatever has changed. Those not reached in time are kept."""
-        problem, layout = self.engine.problem, self.layout
+        problem, data = self.engine.problem, self.data
         assert isinstance(problem, Flow)
         while self.unread and not self.control.reason_to_stop():
-            link_price, dear = self.unread.pop()
-            price = np.zeros(len(layout.capacity) + 1)  # The last is for links that have failed.
+            link_price, least_cost = self.unread.pop()
+            price = np.zeros(len(data.capacity) + 1)  # The last is for links that have failed.
             price[problem._network.link_row] = link_price
-            self.cuts.append(Cut.at(layout, price[:-1] * (layout.inverse > 0), dear))
+            self.cuts.append(Cut.at(data, price[:-1] * (data.inverse > 0), least_cost))
 
 
 def cut_and_route(engine: TaskStarter, control: Control) -> Optimised[Parts]:

@@ -68,13 +68,16 @@ def _amend_bound(
         return
     omitted = old.total_weight - t
     omitted, v = omitted + _ROUNDING * old.total_weight * (omitted > 0), v * (1 + _ROUNDING)
-    rows, level = np.array([each.row for each in prices]), np.array([each.level for each in prices])
+    rows, height = (
+        np.array([each.row for each in prices]),
+        np.array([each.height for each in prices]),
+    )
     for engine, users, sign in changes:
         if len(users):
             weight, demand = engine.problem.weight[users], engine.problem.demand[users]
-            cost = costs_of(engine.layout, rows, engine.merged[users])[owner]
+            cost = costs_of(engine.data, rows, engine.merged[users])[owner]
             gain = sign * np.maximum(1 - cost / theta[:, None], 0.0)
-            capped = (demand <= weight * level[owner, None]) & (demand < np.inf)
+            capped = (demand <= weight * height[owner, None]) & (demand < np.inf)
             omitted = omitted + (gain * np.where(capped, 0.0, weight)).sum(axis=1)
             v = v + (gain * np.where(capped, demand, 0.0)).sum(axis=1)
     t = new.total_weight - np.maximum(omitted, 0.0)

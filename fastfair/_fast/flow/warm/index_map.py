@@ -10,8 +10,9 @@ import numpy as np
 
 from fastfair._core.arrays import Flag, Floats, Longs
 from fastfair._fast.flow.kernels.carry import carry_routes
+from fastfair._fast.flow.kernels.controller import ControllerState
 from fastfair._fast.flow.kernels.data import Flows
-from fastfair._fast.flow.kernels.utility import Ladder
+from fastfair._fast.flow.kernels.utility import MarginalUtility
 from fastfair._fast.flow.presolve import Parts
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tasks import FlowReport, FlowTask
@@ -88,9 +89,9 @@ class _Renumbering:
         self._new = new
         before, after = old.merged[old_users], new.merged[new_users]
         stays = (before >= 0) & (after >= 0)
-        self._user = np.full(len(old.layout.weight), -1)
+        self._user = np.full(len(old.data.weight), -1)
         self._user[before[stays]] = after[stays]
-        self._portion = np.minimum(1.0, new.layout.weight[self._user] / old.layout.weight)
+        self._portion = np.minimum(1.0, new.data.weight[self._user] / old.data.weight)
 
         old_network, network = old.problem._network, new.problem._network
         both = (old_network.link_row >= 0) & (network.link_row >= 0)
@@ -98,8 +99,8 @@ class _Renumbering:
         self._old_row[network.link_row[both]] = old_network.link_row[both]
         self._arc = network.find_arcs(old_network.node_of[old_network.tail], old_network.head)
         source_number = np.full(len(network.node_of), -1)
-        source_number[old.layout.graph.source] = np.arange(len(old.layout.graph.source))
-        self._old_source = source_number[new.layout.graph.source]
+        source_number[old.data.graph.source] = np.arange(len(old.data.graph.source))
+        self._old_source = source_number[new.data.graph.source]
 
         self._old_column = np.zeros(0, np.int64)
         if len(new.origin):
@@ -118,14 +119,16 @@ class _Renumbering:
         carried = copy.copy(task)
         carried.flows = self.flows(task.flows)
         carried.price, carried.load = self._prices(task), np.append(task.load, 0.0)[self._old_row]
-        carried.ladder = Ladder(task.ladder.kind, *(part.copy() for part in task.ladder[1:]))
-        carried.dials = task.dials.copy()
-        carried.move_to(self._new.layout, self._new.total_weight)
+        carried.utility = MarginalUtility(
+            task.utility.kind, *(part.copy() for part in task.utility[1:])
+        )
+        carried.controller = ControllerState.new(task.controller)
+        carried.move_to(self._new.data, self._new.total_weight)
         return carried
 
     def _prices(self, task: FlowTask) -> Floats:
         """A row that is new, or newly limited, starts at the mean price of a row's capacity."""
-        inverse = self._new.layout.inverse
+        inverse = self._new.data.inverse
         price = np.append(task.price, 0.0)[self._old_row]
         usual = (task.budget or 1.0) / max(len(price), 1)
         return np.where((price > 0) & (inverse > 0), price, usual * inverse)

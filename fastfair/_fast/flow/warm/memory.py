@@ -12,6 +12,7 @@ from fastfair._core.arrays import Longs
 from fastfair._fast import levels
 from fastfair._fast.driver import Driver
 from fastfair._fast.engine import Task
+from fastfair._fast.flow import params
 from fastfair._fast.flow.final import Final
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 from fastfair._fast.flow.starts import TaskStarter
@@ -20,10 +21,7 @@ from fastfair._fast.flow.warm.amend import amend
 from fastfair._fast.flow.warm.index_map import IndexMap, LazyTask
 from fastfair._fast.levels import TrackedTask
 from fastfair._problems.flow import Flow
-
-# Amending a proof takes a search for each user that came or went, and renewing it takes one for
-# each source, which is about this much cheaper.
-_SOURCES_PER_SEARCH = 3
+from fastfair._problems.users import unchanged
 
 
 @dataclass(frozen=True)
@@ -56,13 +54,13 @@ def resume(
     assert isinstance(old.problem, Flow) and isinstance(new.problem, Flow)
     if new.total_weight == 0:
         return
-    same = old.problem.weight[old_users] == new.problem.weight[new_users]
-    same &= old.problem.demand[old_users] == new.problem.demand[new_users]
+    same = unchanged(old.problem, old_users, new.problem, new_users)
     changes = old.problem.n_users + new.problem.n_users - 2 * np.count_nonzero(same)
     amendable = (
         memory.final is not None
         and np.array_equal(old.problem.capacity, new.problem.capacity)
-        and changes <= 2 + len(new.layout.graph.source) / _SOURCES_PER_SEARCH
+        and changes
+        <= params.ALWAYS_AMENDED + len(new.data.graph.source) / params.SOURCES_PER_SEARCH
     )
     step = IndexMap(old, new, np.full(new.problem.n_users, -1))
     step.origin[new_users] = np.where(same, old_users, -1) if amendable else old_users

@@ -12,13 +12,13 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from fastfair._core.arrays import Floats
-from fastfair._fast.flow.kernels.data import Layout
-from fastfair._fast.flow.kernels.utility import PROPORTIONAL, make_ladder
+from fastfair._fast.flow.kernels.data import FlowData
+from fastfair._fast.flow.kernels.utility import PROPORTIONAL, make_utility
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tasks import FlowTask
 
 
-class Goal(ABC):
+class Objective(ABC):
     name: str
 
     @abstractmethod
@@ -26,19 +26,19 @@ class Goal(ABC):
         """A task that knows nothing yet."""
 
     @abstractmethod
-    def bound(self, layout: Layout, cost: Floats, budget: float) -> float:
+    def bound(self, data: FlowData, cost: Floats, budget: float) -> float:
         """An upper bound on the optimum."""
 
     @abstractmethod
-    def gap(self, layout: Layout, bound: float, rate: Floats) -> float:
+    def gap(self, data: FlowData, bound: float, rate: Floats) -> float:
         """How far these rates are from the bound, relatively."""
 
-    def wish(self, eps: float) -> float:
+    def refined_gap(self, eps: float) -> float:
         """The gap to go on to, if that is cheap."""
         return eps
 
 
-class Throughput(Goal):
+class Throughput(Objective):
     """The total rate."""
 
     name = "throughput"
@@ -46,12 +46,12 @@ class Throughput(Goal):
     def start(self, engine: TaskStarter) -> FlowTask:
         return engine.end(last=True)
 
-    def bound(self, layout: Layout, cost: Floats, budget: float) -> float:
+    def bound(self, data: FlowData, cost: Floats, budget: float) -> float:
         # A knapsack: the budget goes to the cheapest users first.
-        last_cost = float(cost.min(where=layout.demand == np.inf, initial=np.inf))
+        last_cost = float(cost.min(where=data.demand == np.inf, initial=np.inf))
         cheaper = np.flatnonzero(cost < last_cost)
         cheaper = cheaper[np.argsort(cost[cheaper])]
-        cost, demand = cost[cheaper], layout.demand[cheaper]
+        cost, demand = cost[cheaper], data.demand[cheaper]
         spent = np.cumsum(cost * demand)
         sated = int(np.searchsorted(spent, budget, "right"))
         if sated < len(cost):
@@ -59,61 +59,63 @@ class Throughput(Goal):
         left = budget - (float(spent[sated - 1]) if sated else 0.0)
         return float(demand[:sated].sum()) + (left / last_cost if last_cost else math.inf)
 
-    def gap(self, layout: Layout, bound: float, rate: Floats) -> float:
+    def gap(self, data: FlowData, bound: float, rate: Floats) -> float:
         total = float(rate.sum())
         return bound / total - 1 if total else math.inf
 
 
-class Concurrent(Goal):
-    """The level λ such that every user gets ``min(demand, λ * weight)``."""
+class Concurrent(Objective):
+    """The share λ such that every user gets ``min(demand, λ * weight)``."""
 
     name = "concurrent"
 
     def start(self, engine: TaskStarter) -> FlowTask:
         return engine.end(last=False)
 
-    def bound(self, layout: Layout, cost: Floats, budget: float) -> float:
-        return water_level(layout.demand / layout.weight, cost * layout.weight, budget)
+    def bound(self, data: FlowData, cost: Floats, budget: float) -> float:
+        return fair_share(data.demand / data.weight, cost * data.weight, budget)
 
-    def gap(self, layout: Layout, bound: float, rate: Floats) -> float:
+    def gap(self, data: FlowData, bound: float, rate: Floats) -> float:
         with np.errstate(divide="ignore"):
-            return float((np.minimum(layout.demand, bound * layout.weight) / rate).max()) - 1
+            return float((np.minimum(data.demand, bound * data.weight) / rate).max()) - 1
 
 
-class Proportional(Goal):
+class Proportional(Objective):
     """The logarithm of the weighted geometric mean of the rates."""
 
     name = "proportional"
 
     def start(self, engine: TaskStarter) -> FlowTask:
-        layout = engine.layout
+        data = engine.data
         # At the optimum each user spends its weight, unless its demand costs less.
-        price = layout.inverse * engine.total_weight / np.count_nonzero(layout.inverse)
-        ladder = make_ladder(PROPORTIONAL, [0.0], [])
-        ladder.worth[1] = np.inf  # No user is ever priced out.
-        return FlowTask(layout, ladder, engine.no_flows(), price, engine.next_seed(), engine.eps)
+        price = data.inverse * engine.total_weight / np.count_nonzero(data.inverse)
+        utility = make_utility(PROPORTIONAL, [0.0], [])
+        utility.worth[1] = np.inf  # No user is ever priced out.
+        return FlowTask(data, utility, engine.no_flows(), price, engine.next_seed(), engine.eps)
 
-    def bound(self, layout: Layout, cost: Floats, budget: float) -> float:
-        weight, demand, paying = layout.weight, layout.demand, cost > 0
+    def bound(self, data: FlowData, cost: Floats, budget: float) -> float:
+        weight, demand, paying = data.weight, data.demand, cost > 0
         most = demand[paying] * cost[paying] / weight[paying]
         best = demand.copy()
-        spending = water_level(most, weight[paying], budget) * weight[paying]
+        spending = fair_share(most, weight[paying], budget) * weight[paying]
         best[paying] = np.minimum(demand[paying], spending / cost[paying])
         return _mean_log(best, weight)
 
-    def gap(self, layout: Layout, bound: float, rate: Floats) -> float:
-        distance = bound - _mean_log(rate, layout.weight)
+    def gap(self, data: FlowData, bound: float, rate: Floats) -> float:
+        distance = bound - _mean_log(rate, data.weight)
         return math.expm1(distance) if distance < 700 else math.inf
 
-    def wish(self, eps: float) -> float:
+    def refined_gap(self, eps: float) -> float:
         # The rates' relative error is about the square root of twice the gap.
         return eps**2 / 2
 
 
-GOALS = {goal.name: goal for goal in (Throughput(), Concurrent(), Proportional())}
+OBJECTIVES = {
+    objective.name: objective for objective in (Throughput(), Concurrent(), Proportional())
+}
 
 
-def water_level(most: Floats, width: Floats, volume: float) -> float:
+def fair_share(most: Floats, width: Floats, volume: float) -> float:
     """The largest λ with ``sum(width * minimum(most, λ)) <= volume``."""
     endless = most == np.inf
     open_width = float(width.sum(where=endless))
