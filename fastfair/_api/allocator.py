@@ -38,9 +38,9 @@ class _Solved(NamedTuple):
 class Allocator(Stored):
     """Rates for flows that come and go, on links that change. Every solve has a fresh proof.
 
-    ``graph``, ``capacity``, ``duplex`` and ``no_through`` are as for `Flow`; the graph is copied.
-    The other arguments are as for `solve`. A change that is refused leaves everything as it was.
-    One allocator is for one thread at a time; several may run at once.
+    ``graph``, ``capacity``, ``duplex``, ``no_through`` and ``length`` are as for `Flow`; the graph
+    is copied. The other arguments are as for `solve`. A change that is refused leaves everything as
+    it was. One allocator is for one thread at a time; several may run at once.
     """
 
     def __init__(
@@ -55,9 +55,10 @@ class Allocator(Stored):
         threads: int | None = None,
         seed: int = 0,
         alpha: bool = False,
+        length: str | float | None = None,
     ) -> None:
         self._options = Options(eps, objective, threads=threads, seed=seed, alpha=alpha)
-        self._links = flow_input.graph_links(graph, capacity, duplex)
+        self._links = flow_input.graph_links(graph, capacity, duplex, length)
         if not self._links.nodes:
             raise InputError("the graph has no nodes; build it first, as the allocator copies it")
         self._undirected = not graph.is_directed()

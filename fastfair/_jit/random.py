@@ -1,9 +1,19 @@
-"""Randomness that depends on a seed alone, so that it needs no state."""
+"""The one random generator. A draw is a hash of a number and a seed, so it needs no state."""
 
 import numpy as np
 
 from fastfair._core.arrays import Ints
-from fastfair._jit.decorators import hot_inlined, internal
+from fastfair._jit.decorators import hot_inlined, inlined, internal
+
+SEEDS = 2**31
+# An odd step, so that every seed comes round: the golden ratio's share of all.
+_SEED_STEP = 1327217885
+
+
+@inlined
+def next_seed(seed: int) -> int:
+    """The seed for the next set of draws. Seeds lie below `SEEDS`."""
+    return (seed + _SEED_STEP) % SEEDS
 
 
 @hot_inlined

@@ -22,7 +22,8 @@ class Flow(Problem):
 
     ``graph`` is any networkx graph; parallel links add up. ``capacity`` names an edge attribute or
     is one number for all. An undirected edge has its full capacity each way, unless ``duplex`` is
-    false and the two directions share it.
+    false and the two directions share it. ``length`` names the edge attribute, such as a delay, by
+    which routes are kept short; by default each hop counts 1.
 
     ``commodities`` lists ``(source, target)`` pairs or maps them to demands; by default all ordered
     pairs. ``demand`` is the most that a user wants, and a user of ``weight`` w counts as w equal
@@ -31,7 +32,8 @@ class Flow(Problem):
     end a path, but relay nothing.
 
     ``tail``, ``head``, ``source`` and ``target`` hold positions in ``nodes``. ``tail``, ``head``,
-    ``capacity`` and ``links`` have one entry per link, like a result's ``loads`` and ``prices``.
+    ``capacity``, ``length`` and ``links`` have one entry per link, like a result's ``loads`` and
+    ``prices``.
     """
 
     _sense = FAIR
@@ -41,6 +43,7 @@ class Flow(Problem):
     head: Ints
     capacity: Floats
     shared: bool
+    length: Floats
     source: Ints
     target: Ints
     demand: Floats
@@ -57,8 +60,9 @@ class Flow(Problem):
         paths: Any = None,
         duplex: bool = True,
         no_through: Iterable[Hashable] = (),
+        length: str | float | None = None,
     ) -> None:
-        links = flow_input.graph_links(graph, capacity, duplex)
+        links = flow_input.graph_links(graph, capacity, duplex, length)
         position = {node: index for index, node in enumerate(links.nodes)}
         if commodities is None:
             source, target = flow_input.all_pairs(len(position))
@@ -84,6 +88,7 @@ class Flow(Problem):
         demand: Any = None,
         weight: Any = None,
         paths: Any = None,
+        length: Any = None,
     ) -> Flow:
         """A problem on directed arcs. Node ids are whole numbers, however sparse, or text.
 
@@ -103,7 +108,10 @@ class Flow(Problem):
             return f"arc {arc} ({nodes[tails[arc]]!r}, {nodes[heads[arc]]!r})"
 
         sizes = checks.amounts(capacity, "capacity", len(tails), infinite=True, item=name)
-        links = Links(nodes, tails, heads, sizes, shared=False)
+        lengths = (
+            None if length is None else checks.amounts(length, "length", len(tails), item=name)
+        )
+        links = Links(nodes, tails, heads, sizes, False, lengths)
         return cls._from_positions(links, sources, targets, demand, weight, paths)
 
     @classmethod
@@ -150,7 +158,8 @@ class Flow(Problem):
         return super()._private_state() | own | {"coordinates": self._coordinates}
 
     def _restore(self, private: State) -> None:
-        links = Links(self.nodes, self.tail, self.head, self.capacity, self.shared)
+        length = vars(self).get("length")  # Pickles of version 0 have none.
+        links = Links(self.nodes, self.tail, self.head, self.capacity, self.shared, length)
         users = Users(self.source, self.target, self.demand, self.weight)
         network = Network(links, private["through"])
         self._assemble(links, network, users, GivenPaths(*private["paths"]))
@@ -194,6 +203,7 @@ class Flow(Problem):
     def _assemble(self, links: Links, network: Network, users: Users, paths: GivenPaths) -> None:
         """Join parts that are each valid, and check what depends on several."""
         self.nodes, self.tail, self.head, self.capacity, self.shared = links[:5]
+        self.length = np.ones(len(self.tail)) if links.length is None else links.length
         self.source, self.target, self.demand, self.weight = users
         self._network, self._paths, self._through = network, paths, network.through
         self._hop_arc: Longs = np.zeros(0, np.int64)

@@ -23,6 +23,7 @@ class Links(NamedTuple):
     head: Ints
     capacity: Floats
     shared: bool
+    length: Floats | None = None  # None is 1 for each
 
 
 class Users(NamedTuple):
@@ -51,7 +52,7 @@ NO_PATHS = GivenPaths(
 )
 
 
-def graph_links(graph: Any, capacity: Any, duplex: bool) -> Links:
+def graph_links(graph: Any, capacity: Any, duplex: bool, length: Any = None) -> Links:
     """The links of a networkx graph, in edge order. A duplex edge gives two, one each way."""
     if not hasattr(graph, "is_directed"):
         raise InputError(
@@ -65,20 +66,26 @@ def graph_links(graph: Any, capacity: Any, duplex: bool) -> Links:
     def name(edge: int) -> str:
         return f"link ({edges[edge][0]!r}, {edges[edge][1]!r})"
 
-    if isinstance(capacity, str):
-        values = [data.get(capacity) for _, _, data in edges]
+    def amounts(attribute: Any, what: str, *, infinite: bool) -> Floats:
+        if not isinstance(attribute, str):
+            return np.full(len(edges), checks.amount(attribute, what, infinite=infinite))
+        values = [data.get(attribute) for _, _, data in edges]
         if missing := [edge for edge, value in enumerate(values) if value is None]:
             raise InputError(
-                f"{name(missing[0])} has no {capacity!r} attribute ({len(missing)} of {len(edges)} "
-                "links lack it); set it, or pass one number for all as capacity="
+                f"{name(missing[0])} has no {attribute!r} attribute ({len(missing)} of "
+                f"{len(edges)} links lack it); set it, or pass one number for all as {what}="
             )
-        sizes = checks.amounts(values, "capacity", len(edges), infinite=True, item=name)
-    else:
-        sizes = np.full(len(edges), checks.amount(capacity, "capacity", infinite=True))
+        return checks.amounts(values, what, len(edges), infinite=infinite, item=name)
+
+    sizes = amounts(capacity, "capacity", infinite=True)
+    lengths = amounts(1.0 if length is None else length, "length", infinite=False)
     ends = np.array([(position[u], position[v]) for u, v, _ in edges], np.int32).reshape(-1, 2)
     if not graph.is_directed() and duplex:
-        return Links(nodes, ends.ravel(), ends[:, ::-1].ravel(), np.repeat(sizes, 2), False)
-    return Links(nodes, ends[:, 0].copy(), ends[:, 1].copy(), sizes, not graph.is_directed())
+        tail, head = ends.ravel(), ends[:, ::-1].ravel()
+        return Links(nodes, tail, head, np.repeat(sizes, 2), False, np.repeat(lengths, 2))
+    return Links(
+        nodes, ends[:, 0].copy(), ends[:, 1].copy(), sizes, not graph.is_directed(), lengths
+    )
 
 
 def all_pairs(n_nodes: int) -> tuple[Ints, Ints]:

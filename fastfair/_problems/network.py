@@ -31,6 +31,10 @@ class Network:
         self.link_row = np.full(len(tail), -1, np.int32)
         self.link_row[usable] = row
         self.capacity: Floats = np.bincount(row, capacity[usable], len(pairs)).astype(np.float64)
+        # Parallel links are loaded in proportion, so a row is as long as their weighted mean.
+        length = np.ones(len(tail)) if links.length is None else links.length
+        parts = self.link_loads(np.ones(len(pairs)), capacity) * length
+        self.length: Floats = np.bincount(row, parts[usable], len(pairs)).astype(np.float64)
 
         terminals = np.flatnonzero(~through)
         self.node_of = np.concatenate((np.arange(n_nodes), terminals)).astype(np.int32)

@@ -52,17 +52,18 @@ class Presolve:
 
     The problem's user i is the data's user ``merged[i]``, or -1 if it can only get 0.
     ``origin`` gives each fixed column's number among the problem's variables or given paths.
+    ``length`` is each row's; a packing's rows have none.
     """
 
     def __init__(self, problem: Flow | Packing) -> None:
         self.problem = problem
         self.merged = np.full(problem.n_users, -1, np.int64)
         if isinstance(problem, Flow):
-            capacity = problem._network.capacity
+            capacity, self.length = problem._network.capacity, problem._network.length
             columns, self.origin = _given_paths(problem, self.merged)
             graph = _free_routing(problem, self.merged, len(columns.user_start) - 1)
         else:
-            capacity = problem.b
+            capacity, self.length = problem.b, np.zeros(len(problem.b))
             columns, self.origin, self._utility = _matrix_columns(problem, self.merged)
             graph = _no_graph(0)
         self.members = np.flatnonzero(self.merged >= 0)

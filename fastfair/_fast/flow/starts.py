@@ -15,6 +15,7 @@ from fastfair._fast.flow.kernels.costs import unit_costs
 from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, make_utility
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Presolve
 from fastfair._fast.flow.tasks import FlowLevel, FlowTask, loaded
+from fastfair._jit.random import SEEDS, next_seed
 from fastfair._problems.base import FAIR
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
@@ -28,7 +29,7 @@ class TaskStarter(Presolve):
 
     def __init__(self, problem: Flow | Packing, seed: int, eps: float) -> None:
         super().__init__(problem)
-        self.eps, self._seed = eps, seed
+        self.eps, self._seed = eps, seed % SEEDS
         # Tasks by name, which an Allocator carries over to the engine of its next problem.
         self.memory: dict[str, FlowTask] = {}
         weight, demand = self.data.weight, self.data.demand
@@ -40,7 +41,7 @@ class TaskStarter(Presolve):
             self.known = curves.chords(wishes, FAIR, eps / params.CURVE_PRECISION)
 
     def next_seed(self) -> int:
-        self._seed = (self._seed * 69069 + 12345) % 2**31
+        self._seed = next_seed(self._seed)
         return self._seed
 
     @cached_property

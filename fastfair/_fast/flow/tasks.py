@@ -48,7 +48,7 @@ class FlowTask:
         steps = len(flows.routes.arc) or len(data.graph.source) * len(data.graph.start)
         work = params.GUESSED_WORK_USER * len(data.weight) + params.GUESSED_WORK_STEP * steps
         work += params.GUESSED_WORK_ENTRY * len(data.columns.row)
-        self.controller = ControllerState.new(seed=seed % 2147483647, round_work=work)
+        self.controller = ControllerState.new(seed=seed, round_work=work)
         self.round_work: float = work  # Planning reads this often, and a record is slow to read.
 
     @property

@@ -102,7 +102,7 @@ def _read_starts(reader: Reader, name: str, total: int, least: int) -> Any:
 def _write_flow(writer: Writer, flow: Flow) -> dict[str, Any]:
     for name in ("tail", "head", "source", "target"):
         writer.put(f"problem/{name}", getattr(flow, name), INTS)
-    for name in ("capacity", "demand", "weight"):
+    for name in ("capacity", "length", "demand", "weight"):
         writer.put(f"problem/{name}", getattr(flow, name), FLOATS)
     writer.put("problem/through", flow._through, BOOLS)
     for name, values in flow._paths._asdict().items():
@@ -125,7 +125,10 @@ def _read_flow(reader: Reader, entry: Any) -> Flow:
             ("target", demand),
         )
     )
-    links = Links(nodes, tail, head, capacity, field(entry, "shared", bool))
+    length = None
+    if reader.has("problem/length"):
+        length = checks.amounts(reader.get("problem/length", FLOATS, len(capacity)), "length")
+    links = Links(nodes, tail, head, capacity, field(entry, "shared", bool), length)
     weight = reader.get("problem/weight", FLOATS, len(demand))
     paths = _read_paths(reader, len(nodes), len(demand))
     through = reader.get("problem/through", BOOLS, len(nodes))

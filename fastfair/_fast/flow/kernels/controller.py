@@ -9,6 +9,7 @@ from fastfair._fast.flow.kernels.gaps import Gaps
 from fastfair._fast.flow.kernels.scoring import PricingResult, PricingRule
 from fastfair._fast.flow.kernels.utility import PROPORTIONAL, MarginalUtility
 from fastfair._jit.decorators import hot
+from fastfair._jit.random import next_seed
 from fastfair._jit.records import Record
 
 
@@ -38,7 +39,7 @@ class ControllerState(Record):
 def next_rule(
     state: ControllerState, utility: MarginalUtility, tolerance: float, rescaling: float
 ) -> PricingRule:
-    state.seed = (state.seed * 48271 + 11) % 2147483647
+    state.seed = next_seed(state.seed)
     gap = max(state.working_gap, tolerance)
     margin = params.TIE_MARGIN * math.sqrt(gap)
     optional = utility.top[0] == 0 and utility.kind != PROPORTIONAL
