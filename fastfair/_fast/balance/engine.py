@@ -13,6 +13,7 @@ from fastfair._fast.balance.model import BalanceModel, Dual, Primal, mean_iterat
 from fastfair._fast.balance.own_machines import OwnMachinesModel, has_own_machines
 from fastfair._fast.balance.tasks import BalanceTask, CurveTask, LevelTask, TaskStart
 from fastfair._fast.engine import Optimised, Task
+from fastfair._jit.random import SEEDS, next_seed
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import BALANCED
 from fastfair._problems.covering import Covering
@@ -30,7 +31,7 @@ class BalanceEngine:
     def __init__(self, problem: Covering | Assignment, seed: int, eps: float) -> None:
         self._model = _model_of(problem)
         self.total_weight = float(problem.weight.sum())
-        self._seed, self.eps, self._tasks = seed, eps, 0
+        self._seed, self.eps = seed % SEEDS, eps
 
     def end(self, last: bool) -> LevelTask:
         start = TaskStart(*self._model.start(least_total=last)[:3])
@@ -51,9 +52,9 @@ class BalanceEngine:
         sharpness = math.exp(sum(math.log(task.sharpness) for task in tasks) / len(tasks))
         return TaskStart(iterate, tasks[0].primal, tasks[0].dual, sharpness)
 
-    def _next_seed(self) -> tuple[int, int]:
-        self._tasks += 1
-        return self._seed, self._tasks
+    def _next_seed(self) -> int:
+        self._seed = next_seed(self._seed)
+        return self._seed
 
     def polish(self, primal: Primal) -> Primal:
         return self._model.polish(primal)

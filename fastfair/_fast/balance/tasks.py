@@ -29,6 +29,7 @@ from fastfair._fast.balance.model import (
     dot,
 )
 from fastfair._fast.engine import Report
+from fastfair._jit.random import next_seed
 from fastfair._problems.base import BALANCED
 from fastfair._results.curve import Curve
 
@@ -47,14 +48,12 @@ class TaskStart(NamedTuple):
 class BalanceTask(ABC):
     """Keeps the best allocation and prices so far. The dearest machine's price is always 1."""
 
-    def __init__(
-        self, model: BalanceModel, start: TaskStart, seed: tuple[int, int], eps: float
-    ) -> None:
+    def __init__(self, model: BalanceModel, start: TaskStart, seed: int, eps: float) -> None:
         self.model = model
         self.iterate, self.primal, self.dual, self.sharpness = start
         self.total_weight = float(model.weight.sum())
         self._thinning = eps / params.REPORT_PRECISION
-        self._seed = np.random.default_rng(seed).integers(2**62, size=1)
+        self._seed = seed
         # The rounds that the present gap has cost. It sets the length of an epoch.
         self._age, self._last_gap = 0.0, math.inf
 
@@ -81,6 +80,7 @@ class BalanceTask(ABC):
         while gap > tolerance and work > 0 and not stop[0]:
             rounds = self._rounds_for(gap / tolerance)
             margin = min(1.0, params.ACTIVE_MARGIN * gap + params.LEAST_ACTIVE_MARGIN)
+            self._seed = next_seed(self._seed)
             settings = EpochParams(
                 rounds, int(params.WARM_UP_SHARE * rounds), margin, self._seed, stop
             )
@@ -180,7 +180,7 @@ class LevelTask(BalanceTask):
         self,
         model: BalanceModel,
         start: TaskStart,
-        seed: tuple[int, int],
+        seed: int,
         eps: float,
         height: float,
     ) -> None:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastfair._core.arrays import Flag, Longs
+from fastfair._core.arrays import Flag, Ints
 from fastfair._fast.balance import params
 from fastfair._jit.decorators import inlined, internal
+from fastfair._jit.random import SEEDS, scrambled
 
 Indices = NDArray[np.uint32]
 
@@ -21,7 +22,7 @@ class EpochParams(NamedTuple):
     rounds: int
     warm_up: int
     margin: float
-    seed: Longs
+    seed: int
     stop: Flag
 
 
@@ -55,11 +56,6 @@ def block_members(active: ActiveSet, block: int, full: bool) -> Indices:
 
 
 @internal
-def block_order(active: ActiveSet, epoch: EpochParams, done: int) -> Longs:
+def block_order(active: ActiveSet, epoch: EpochParams, done: int) -> Ints:
     """A fixed order can make prices and loads resonate, and a random one would not stream."""
-    order, state = np.arange(len(active.size)), epoch.seed
-    for k in range(len(order) - 1, 0, -1):
-        state[0] = state[0] * 6364136223846793005 + 1442695040888963407
-        other = (state[0] >> 33 & 0x7FFFFFFF) % (k + 1)
-        order[k], order[other] = order[other], order[k]
-    return order
+    return scrambled(len(active.size), (epoch.seed + done) % SEEDS, 1)
