@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from fastfair._api.batch import solve_many
     from fastfair._api.compare import Comparison, compare
     from fastfair._api.solve import profile, solve
-    from fastfair._discrete.facilities.locate import Placement, locate
-    from fastfair._discrete.network_design.connect import Design, connect
+    from fastfair._discrete.facilities.locate import locate
+    from fastfair._discrete.network_design.connect import connect
     from fastfair._discrete.scheduling.graham import OnlineScheduler
-    from fastfair._discrete.scheduling.schedule import Schedule, schedule
+    from fastfair._discrete.scheduling.schedule import schedule
     from fastfair._io.archive.load import load
     from fastfair._io.formats.orlib import Facilities, read_orlib
     from fastfair._io.formats.steinlib import Terminals, read_steinlib
@@ -35,9 +35,12 @@ if TYPE_CHECKING:
     from fastfair._problems.flow import Flow
     from fastfair._problems.packing import Packing
     from fastfair._problems.sets import ConvexSet, Polytope
+    from fastfair._results.discrete.designs import Design
+    from fastfair._results.discrete.schedules import Schedule
+    from fastfair._results.discrete.sites import Placement
     from fastfair._results.history import SolveState
     from fastfair._results.result import Profile, Result
-    from fastfair._verify.result import verify
+    from fastfair._verify.answer import verify
 
 __version__ = "0.1.0"
 
@@ -49,17 +52,17 @@ _HOMES = {
     "Comparison": "_api.compare",
     "ConvexSet": "_problems.sets",
     "Covering": "_problems.covering",
-    "Design": "_discrete.network_design.connect",
+    "Design": "_results.discrete.designs",
     "Facilities": "_io.formats.orlib",
     "Flow": "_problems.flow",
     "JobLog": "_io.formats.swf",
     "OnlineScheduler": "_discrete.scheduling.graham",
     "Packing": "_problems.packing",
-    "Placement": "_discrete.facilities.locate",
+    "Placement": "_results.discrete.sites",
     "Polytope": "_problems.sets",
     "Profile": "_results.result",
     "Result": "_results.result",
-    "Schedule": "_discrete.scheduling.schedule",
+    "Schedule": "_results.discrete.schedules",
     "SolveState": "_results.history",
     "Terminals": "_io.formats.steinlib",
     "audit": "_api.audit",
@@ -75,7 +78,7 @@ _HOMES = {
     "schedule": "_discrete.scheduling.schedule",
     "solve": "_api.solve",
     "solve_many": "_api.batch",
-    "verify": "_verify.result",
+    "verify": "_verify.answer",
 }
 _SUBMODULES = ("distributional", "majorization", "plot")
 

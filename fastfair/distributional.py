@@ -8,53 +8,24 @@ means Poisson and the numbers are means; with ``q``, they are counts of trials.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfair._core.arrays import Floats, Ints
+from fastfair._core.arrays import Floats
 from fastfair._core.checks import amount, amounts, choice
-from fastfair._core.stored import Stored
 from fastfair._discrete.scheduling.jobs import checked_jobs
 from fastfair._discrete.scheduling.load_bounds import whole_bound, worst_ratio
 from fastfair._discrete.scheduling.schedule import shortlist
 from fastfair._discrete.stochastic import expectations
+from fastfair._results.discrete.schedules import Placement
 from fastfair.errors import InputError
 
 __all__ = ["Placement", "expected_max", "expected_sum", "place"]
 
 # Each cost's expectation, and the power of a by which it grows when all loads grow by a.
 _COSTS = {"max": (expectations.of_maximum, 1), "squares": (expectations.of_squares, 2)}
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Placement(Stored, home="fastfair.distributional"):
-    """Where each random job runs, and what that costs on average.
-
-    Attributes:
-        machine: Each job's machine, in input order.
-        loads: Each machine's Poisson mean, or its count of trials.
-        alpha: Proven: how balanced ``loads`` is, as for ``schedule``.
-        expected: The expected cost.
-        factor: Proven by Theorem 4.6: ``expected`` is at most this times the least possible.
-        lower_bound: Proven: no placement has a smaller expected cost. It is often sharper than
-            ``expected / factor``, and never weaker.
-    """
-
-    machine: Ints
-    loads: Floats
-    alpha: float
-    expected: float
-    factor: float
-    lower_bound: float
-
-    def __repr__(self) -> str:
-        return (
-            f"<Placement: {len(self.machine):,} jobs on {len(self.loads):,} machines, "
-            f"expected cost {self.expected:.7g}, within {self.factor:.7g} of the least>"
-        )
 
 
 def place(
@@ -80,13 +51,14 @@ def place(
         eps, eligible, max_states: As for ``schedule``.
     """
     jobs = checked_jobs(sizes, machines, eligible)
-    q = _checked_chance(q, jobs.in_given_order(jobs.sizes), "sizes")
+    q = _checked_chance(q, jobs.given_sizes, "sizes")
     expectation, degree = _COSTS[choice(cost, "cost", _COSTS)]
     slack = (1 + amount(eps, "eps", positive=True)) ** (1 / degree)
     found = shortlist(jobs, method, slack, slack, max_states)
 
     costs = [expectation(jobs.loads(machine), q) for machine in found.schedules]
-    machine, expected = found.schedules[int(np.argmin(costs))], min(costs)
+    best = int(np.argmin(costs))
+    machine, expected = found.schedules[best], costs[best]
     loads = jobs.loads(machine)
     alpha = worst_ratio(loads, found.bound)
     factor = min(alpha, found.slack) ** degree
@@ -94,7 +66,9 @@ def place(
     bound = found.bound if q is None else whole_bound(found.bound, len(jobs.sizes))
     ideal = expected if factor == 1 else expectation(np.diff(bound, prepend=0.0).clip(0), q)
     lower_bound = min(expected, max(ideal, expected / factor))
-    return Placement(jobs.in_given_order(machine), loads, alpha, expected, factor, lower_bound)
+    proof = found.certificate(jobs, best)._replace(cost=cost, q=q)
+    machine = jobs.in_given_order(machine)
+    return Placement(machine, loads, alpha, expected, factor, lower_bound, _certificate=proof)
 
 
 def expected_max(loads: ArrayLike, *, q: float | None = None) -> float:

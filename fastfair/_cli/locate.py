@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import fields
 from decimal import ROUND_FLOOR, Context
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,8 @@ from fastfair._cli import arguments, exits
 from fastfair.errors import InputError
 
 if TYPE_CHECKING:
-    from fastfair._discrete.facilities.locate import Placement
     from fastfair._io.formats.orlib import Facilities
+    from fastfair._results.discrete.sites import Placement
 
 _EXAMPLES = """\
   fastfair locate pmed1.txt
@@ -51,13 +52,17 @@ def add_parser(subparsers: Any) -> None:
     add("--decimal", choices=(".", ","), metavar="MARK", help="a CSV's decimal mark")
     add("--time-limit", type=float, metavar="S", help="stop after S seconds, with what is proven")
     add("--seed", type=int, default=0, metavar="N", help="for the search (default: 0)")
-    arguments.add_output(parser)
+    output = arguments.add_output(parser)
+    output.add_argument(
+        "--save", metavar="FILE", help="write the problem, answer and proof for 'fastfair verify'"
+    )
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     from fastfair._discrete.facilities.locate import locate
 
+    arguments.check_outputs([args.save], [args.file])
     problem, names = _read(args)
     k, cost = args.k, args.cost
     if args.budget is not None and cost is None:
@@ -85,6 +90,8 @@ def run(args: argparse.Namespace) -> int:
         time_limit=args.time_limit,
         seed=args.seed,
     )
+    if args.save:
+        plan.save(args.save)
     print(_as_json(plan) if args.json else _summary(plan, names))
     return exits.OK
 
@@ -99,7 +106,7 @@ def _numbers(text: str) -> float | list[float]:
 def _as_json(plan: Placement) -> str:
     from fastfair._io.export.json_output import json_text, plain
 
-    return json_text({name: plain(value) for name, value in vars(plan).items()})
+    return json_text({f.name: plain(getattr(plan, f.name)) for f in fields(plan)})
 
 
 def _summary(plan: Placement, names: list[str]) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import csv
 import sys
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fastfair._cli import arguments, exits
@@ -12,7 +13,7 @@ from fastfair.errors import InputError, SolverError
 
 if TYPE_CHECKING:
     from fastfair._core.arrays import Floats, Longs
-    from fastfair._discrete.scheduling.schedule import Schedule
+    from fastfair._results.discrete.schedules import Schedule
 
 _EXAMPLES = """\
   fastfair schedule jobs.swf.gz
@@ -52,8 +53,12 @@ def add_parser(subparsers: Any) -> None:
     )
     add("--column", metavar="NAME", help="in a CSV: the column of sizes (default: size)")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
-    arguments.add_output(parser).add_argument(
+    output = arguments.add_output(parser)
+    output.add_argument(
         "--out", metavar="FILE", help="write each job's size and machine to a CSV file"
+    )
+    output.add_argument(
+        "--save", metavar="FILE", help="write the problem, answer and proof for 'fastfair verify'"
     )
     parser.set_defaults(run=run)
 
@@ -61,7 +66,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from fastfair._discrete.scheduling.schedule import schedule
 
-    arguments.check_outputs([args.out], [args.jobs])
+    arguments.check_outputs([args.out, args.save], [args.jobs])
     workload = _read(args)
     machines = workload.machines if args.machines is None else args.machines
     if machines is None:
@@ -77,6 +82,8 @@ def run(args: argparse.Namespace) -> int:
         method, status, result = "lpt", exits.STOPPED_SHORT, schedule(workload.sizes, machines)
     if args.out:
         _write(args.out, workload, result)
+    if args.save:
+        result.save(args.save)
     print(_as_json(result) if args.json else _summary(result, method))
     return status
 
@@ -130,7 +137,7 @@ def _summary(result: Schedule, method: str) -> str:
 def _as_json(result: Schedule) -> str:
     from fastfair._io.export.json_output import json_text, plain
 
-    return json_text({name: plain(value) for name, value in vars(result).items()})
+    return json_text({f.name: plain(getattr(result, f.name)) for f in fields(result)})
 
 
 def _write(path: str, workload: _Workload, result: Schedule) -> None:

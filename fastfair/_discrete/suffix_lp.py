@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._control.control import Control
-from fastfair._core.arrays import Floats
+from fastfair._core.arrays import Floats, Longs
 from fastfair._discrete import params
 from fastfair._discrete.suffix_bounds import concave_bound
 from fastfair.errors import InputError, Interrupted, SolverError
@@ -29,16 +29,28 @@ class Relaxation(NamedTuple):
     distance: Any
 
 
+class SuffixDuals(NamedTuple):
+    """The multipliers behind the programs' bounds, with a row for each program."""
+
+    suffixes: Longs  # its j
+    weights: Floats  # of the clients' distances
+    prices: Floats  # of the rows of ``balance``
+
+    @classmethod
+    def none(cls, clients: int, rows: int) -> SuffixDuals:
+        return cls(np.zeros(0, np.int64), np.zeros((0, clients)), np.zeros((0, rows)))
+
+
 def doublings(clients: int) -> list[int]:
     """1, 2, 4, ... up to the number of clients."""
     return [1 << power for power in range(clients.bit_length())]
 
 
 def least_suffixes(
-    relaxation: Relaxation, counts: Iterable[int], control: Control
-) -> tuple[list[Floats], Floats]:
-    """A minimiser of the sum of the j largest distances for each j in ``counts``, and lower
-    bounds on all the suffix sums."""
+    relaxation: Relaxation, counts: Sequence[int], control: Control
+) -> tuple[list[Floats], Floats, SuffixDuals]:
+    """A minimiser of the sum of the j largest distances for each j in ``counts``, lower
+    bounds on all the suffix sums, and their proof."""
     limits, balance, supply, cost, budget, most, distance = relaxation
     clients, size = distance.shape
     lengths = distance.data[distance.data > 0]
@@ -53,7 +65,7 @@ def least_suffixes(
     upper = np.append(most, np.full(clients + 1, (distance @ most).max() / unit))
     box = np.column_stack([np.zeros(len(upper)), upper])
 
-    solutions, bound = [], np.zeros(clients)
+    solutions, weights, prices, bound = [], [], [], np.zeros(clients)
     for count in counts:
         goal = np.concatenate([np.zeros(size), [count], np.ones(clients)])
         answer = _solve((goal, rows, room, equal, supply, box), control)
@@ -68,7 +80,10 @@ def least_suffixes(
         rounding = params.DUAL_ROUNDING * np.abs(terms).sum()
         bound[count - 1] = unit * max(0.0, terms.sum() - rounding)
         solutions.append(answer.x[:size])
-    return solutions, concave_bound(bound)
+        weights.append(np.minimum(-below[-clients:], 1))
+        prices.append(unit * price)
+    duals = SuffixDuals(np.array(counts, np.int64), np.array(weights), np.array(prices))
+    return solutions, concave_bound(bound), duals
 
 
 def _solve(program: tuple[Any, ...], control: Control) -> Any:

@@ -46,6 +46,12 @@ class ThresholdBound:
         """For each threshold, the fractional copies that its relaxation buys."""
         return [dual.share for dual in self._duals]
 
+    def witnesses(self) -> tuple[Floats, Floats]:
+        """The thresholds, and for each a row of the prices that bound G there."""
+        prices = np.array([dual.price for dual in self._duals])
+        thresholds = self._values[[dual.index for dual in self._duals]]
+        return thresholds, prices.reshape(len(thresholds), self._sites.n_clients)
+
     def start(self, distance: Floats) -> None:
         """Bound G at thresholds spread over the distances of a solution within the budget."""
         spread = np.linspace(self._values[0], distance.max(), params.FIRST_THRESHOLDS + 1)[:-1]
@@ -64,11 +70,10 @@ class ThresholdBound:
             worst = int(np.argmax(ratios))
             reachable = max(1.0, suffix_ratios(totals, self.estimate()).max())
             starts, excess = self._gaps()
+            worthwhile = max(params.TOLERANCE, params.GAP_SHARE * (reachable - 1))
             if worst == 0:
                 gap = int(np.count_nonzero(excess))
-            elif ratios[worst] > reachable + max(
-                params.TOLERANCE, params.GAP_SHARE * (reachable - 1)
-            ):
+            elif ratios[worst] > reachable + worthwhile:
                 gap = int(np.argmin((worst + 1) * self._values[starts] + excess))
             else:
                 return

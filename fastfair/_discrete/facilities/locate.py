@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,45 +11,13 @@ import scipy.sparse as sp
 from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
-from fastfair._core.stored import Stored
 from fastfair._discrete.facilities.rounding import round_sites
 from fastfair._discrete.facilities.search import search_sites
 from fastfair._discrete.facilities.sites import Sites
 from fastfair._discrete.suffix_bounds import proven_alpha
+from fastfair._discrete.suffix_lp import SuffixDuals
+from fastfair._results.discrete.sites import Placement, SiteCertificate
 from fastfair.errors import InputError, Interrupted
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Placement(Stored):
-    """The sites that `locate` opens.
-
-    Attributes:
-        open: The columns of the open sites, in rising order.
-        copies: The copies bought of each open site; all 1 without capacities.
-        site: Each client's site.
-        distance: Each client's distance from its site.
-        cost: The cost of all copies. With ``k``, their number.
-        budget: The budget, or ``k``.
-        alpha: Proven: for every j, the j largest distances sum to at most ``alpha`` times what
-            any choice within the budget achieves. Overspending can bring it below 1.
-        bound: Entry j - 1 is a lower bound on that least sum.
-    """
-
-    open: Longs
-    copies: Longs
-    site: Longs
-    distance: Floats
-    cost: float
-    budget: float
-    alpha: float
-    bound: Floats
-
-    def __repr__(self) -> str:
-        return (
-            f"Placement({len(self.open)} open, cost {self.cost:g} of {self.budget:g}, "
-            f"total distance {self.distance.sum():g}, largest {self.distance.max():g}, "
-            f"alpha={self.alpha:.4f})"
-        )
 
 
 def locate(
@@ -86,16 +53,31 @@ def locate(
     control = Control(time_limit)
     matrix = _distance_matrix(distances)
     prices, limit = _spending(k, cost, budget, matrix.shape[1])
-    sites = Sites(matrix, prices, limit, _seats(capacity, *matrix.shape))
-    del matrix
+    seats = _seats(capacity, *matrix.shape)
+    sites = Sites(matrix, prices, limit, seats)
 
     with control:
         if method == "search":
-            assignment, bound = search_sites(sites, seed, control)
+            assignment, searched = search_sites(sites, seed, control)
+            bound, duals = searched.proven(), SuffixDuals.none(sites.n_clients, sites.n_clients)
         else:
-            assignment, bound = round_sites(sites, control)
+            assignment, bound, duals = round_sites(sites, control)
             # The search's bound knows that sites are whole, and is usually the stronger one.
-            bound = np.maximum(bound, search_sites(sites, seed, control)[1])
+            _, searched = search_sites(sites, seed, control)
+            bound = np.maximum(bound, searched.proven())
+    thresholds, threshold_prices = searched.witnesses()
+    proof = SiteCertificate(
+        distances=matrix,
+        cost=prices,
+        budget=limit,
+        capacity=seats,
+        may_overspend=method == "rounding",
+        thresholds=thresholds,
+        threshold_prices=threshold_prices,
+        suffixes=duals.suffixes,
+        suffix_weights=duals.weights,
+        suffix_prices=duals.prices,
+    )
     copies = np.zeros(len(prices), np.int64)
     copies[sites.column] = sites.copies_for(assignment.site)
     plan = Placement(
@@ -107,6 +89,7 @@ def locate(
         budget=limit,
         alpha=proven_alpha(assignment.distance, bound),
         bound=bound,
+        _certificate=proof,
     )
     if control.interrupted:
         raise Interrupted(lambda: plan)

@@ -10,11 +10,11 @@ from fastfair._core.arrays import Floats, Longs
 from fastfair._discrete.facilities import params
 from fastfair._discrete.facilities.sites import ClientSites, Sites
 from fastfair._discrete.params import MOST_VARIABLES, NOISE
-from fastfair._discrete.suffix_lp import Relaxation, doublings, least_suffixes
+from fastfair._discrete.suffix_lp import Relaxation, SuffixDuals, doublings, least_suffixes
 from fastfair.errors import InputError
 
 
-def round_sites(sites: Sites, control: Control) -> tuple[ClientSites, Floats]:
+def round_sites(sites: Sites, control: Control) -> tuple[ClientSites, Floats, SuffixDuals]:
     """An assignment that may exceed the budget, and lower bounds for those that do not."""
     pairs = sites.distances.size
     if pairs > MOST_VARIABLES:
@@ -22,7 +22,8 @@ def round_sites(sites: Sites, control: Control) -> tuple[ClientSites, Floats]:
             f"method 'rounding' takes at most {MOST_VARIABLES:,} client-site pairs, and "
             f"distances has {pairs:,}; use method 'search'"
         )
-    solutions, bound = least_suffixes(relax_sites(sites), doublings(sites.n_clients), control)
+    counts = doublings(sites.n_clients)
+    solutions, bound, duals = least_suffixes(relax_sites(sites), counts, control)
     choices = np.column_stack(
         [filter_shares(sites, v[:pairs].reshape(sites.distances.shape)) for v in solutions]
     )
@@ -30,7 +31,7 @@ def round_sites(sites: Sites, control: Control) -> tuple[ClientSites, Floats]:
         choices = np.tile(np.unique(choices), (sites.n_clients, 1))
     nearest = np.take_along_axis(sites.distances, choices, axis=1).argmin(axis=1)
     assignment = sites.assignment(choices[np.arange(sites.n_clients), nearest])
-    return assignment, bound
+    return assignment, bound, duals
 
 
 def relax_sites(sites: Sites) -> Relaxation:

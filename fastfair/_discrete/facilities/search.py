@@ -20,7 +20,7 @@ from fastfair._discrete.suffix_bounds import proven_alpha, suffix_sums
 _TOTAL_DISTANCE = np.array([[0.0], [0.0], [1.0]])
 
 
-def search_sites(sites: Sites, seed: int, control: Control) -> tuple[ClientSites, Floats]:
+def search_sites(sites: Sites, seed: int, control: Control) -> tuple[ClientSites, ThresholdBound]:
     """An assignment within the budget, and lower bounds on the suffix sums of all such."""
     search, bound = _TabuSearch(sites, seed, control), ThresholdBound(sites, control)
     search.warm_up()
@@ -30,7 +30,7 @@ def search_sites(sites: Sites, seed: int, control: Control) -> tuple[ClientSites
             break
         search.improve(bound.estimate(), bound.shares)
         bound.refine(search.best.distance, new_thresholds)
-    return search.best, bound.proven()
+    return search.best, bound
 
 
 class _TabuSearch:

@@ -40,7 +40,8 @@ class Sites:
                 f"k or the budget is {budget:g}, but enough capacity for all "
                 f"{self.n_clients} clients takes {self.cost_to_seat[-1]:g}"
             )
-        self.distances = distances.take(self.column, axis=1)
+        as_given = np.array_equal(self.column, np.arange(len(cost)))
+        self.distances = distances if as_given else distances.take(self.column, axis=1)
         self.order = np.argsort(self.distances, axis=1, kind="stable").astype(np.int32)
         self.ranked = np.sort(self.distances, axis=1)
         self.data = RankedSites(self.order, self.ranked, self.cost, self.capacity)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
@@ -13,44 +12,14 @@ import numpy as np
 from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
-from fastfair._core.stored import Stored
 from fastfair._discrete.network_design.cables import ROOT, Cables, CableTree
 from fastfair._discrete.network_design.matching import match_cables
 from fastfair._discrete.network_design.rounding import pick_tree, round_cables
 from fastfair._discrete.params import BUDGET_SLACK
 from fastfair._discrete.suffix_bounds import proven_alpha, suffix_sums
+from fastfair._discrete.suffix_lp import SuffixDuals
+from fastfair._results.discrete.designs import Design, DesignCertificate
 from fastfair.errors import InputError, Interrupted
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Design(Stored):
-    """The network that `connect` buys.
-
-    Attributes:
-        tree: The bought edges with their attributes, as a networkx graph. With several sinks it
-            is a forest.
-        distance: Each source's length to a sink in ``tree``, in input order.
-        cost: The cost of ``tree``. It can exceed ``budget``.
-        budget: The budget, or None for method ``"mmp"``.
-        alpha: Proven: for every j, the j largest distances sum to at most ``alpha`` times what
-            any network within the budget achieves. Overspending can bring it below 1.
-        bound: Entry j - 1 is a lower bound on that least sum.
-    """
-
-    tree: Any
-    distance: Floats
-    cost: float
-    budget: float | None
-    alpha: float
-    bound: Floats
-
-    def __repr__(self) -> str:
-        budget = "" if self.budget is None else f" of {self.budget:g}"
-        return (
-            f"Design({self.tree.number_of_edges()} edges, cost {self.cost:g}{budget}, "
-            f"total distance {self.distance.sum():g}, largest {self.distance.max():g}, "
-            f"alpha={self.alpha:.4f})"
-        )
 
 
 def connect(
@@ -115,6 +84,7 @@ def connect(
             )
         )
     bound = suffix_sums(tree.distance)
+    duals = SuffixDuals.none(len(sources), 0)
     if budget is None:
         weights = checks.amounts(
             1 if weight is None else weight, "weight", len(sources), positive=True
@@ -123,9 +93,23 @@ def connect(
             tree = match_cables(cables, weights, seed, control)
     elif tree.cost > limit:
         with control:
-            trees, relaxed = round_cables(cables, usable, limit, control)
+            trees, relaxed, duals = round_cables(cables, usable, limit, control)
         bound = np.maximum(bound, relaxed)
         tree = pick_tree(trees, bound, limit)
+    proof = DesignCertificate(
+        nodes=list(graph),
+        edges=edges,
+        cost=cables.cost,
+        length=cables.length,
+        cost_attribute=cost if isinstance(cost, str) else None,
+        length_attribute=length if isinstance(length, str) else None,
+        sinks=sinks,
+        sources=sources,
+        budget=budget,
+        suffixes=duals.suffixes,
+        suffix_weights=duals.weights,
+        potentials=duals.prices,
+    )
     design = Design(
         tree=_subgraph(graph, edges, sinks, tree),
         distance=tree.distance,
@@ -133,6 +117,7 @@ def connect(
         budget=budget,
         alpha=proven_alpha(tree.distance, bound),
         bound=bound,
+        _certificate=proof,
     )
     if control.interrupted:
         raise Interrupted(lambda: design)

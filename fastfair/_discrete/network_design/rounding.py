@@ -14,23 +14,23 @@ from fastfair._core.arrays import Floats, Longs
 from fastfair._discrete.network_design.cables import ROOT, Cables, CableTree
 from fastfair._discrete.params import MOST_VARIABLES, NOISE
 from fastfair._discrete.suffix_bounds import proven_alpha
-from fastfair._discrete.suffix_lp import Relaxation, doublings, least_suffixes
+from fastfair._discrete.suffix_lp import Relaxation, SuffixDuals, doublings, least_suffixes
 from fastfair.errors import InputError
 
 
 def round_cables(
     cables: Cables, edges: Longs, budget: float, control: Control
-) -> tuple[list[CableTree], Floats]:
+) -> tuple[list[CableTree], Floats, SuffixDuals]:
     """The tree of each LP, then that of their union; and bounds for trees within the budget."""
     flows = _UnitFlows(cables, edges)
     counts = doublings(len(cables.clients))
     # The total's LP only tightens the bound: rounding it too would raise the cost's guarantee.
-    solutions, bound = least_suffixes(
+    solutions, bound, duals = least_suffixes(
         flows.relaxation(budget), sorted({*counts, len(cables.clients)}), control
     )
     bought = [flows.round(solution) for solution in solutions[: len(counts)]]
     bought.append(np.unique(np.concatenate(bought)))
-    return [cables.shortest_tree(chosen) for chosen in bought], bound
+    return [cables.shortest_tree(chosen) for chosen in bought], bound, duals
 
 
 def pick_tree(trees: list[CableTree], bound: Floats, budget: float) -> CableTree:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._core.arrays import Floats, Ints
+from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._discrete.scheduling import params
 from fastfair._discrete.scheduling.divided_jobs import index_pairs
 from fastfair._discrete.scheduling.graham import graham
@@ -22,6 +22,7 @@ from fastfair._discrete.scheduling.load_bounds import (
 )
 from fastfair._discrete.scheduling.restricted import improved
 from fastfair._discrete.suffix_bounds import suffix_sums
+from fastfair._results.discrete.schedules import JobCertificate
 from fastfair.errors import SolverError
 
 
@@ -31,6 +32,19 @@ class Shortlist(NamedTuple):
     schedules: list[Ints]
     bound: Floats
     slack: float
+    ranking: Longs | None = None  # the machines that `confined_bound` rests on
+
+    def certificate(self, jobs: SortedJobs, chosen: int) -> JobCertificate:
+        """The proof for one of the schedules."""
+        others = [jobs.in_given_order(s) for k, s in enumerate(self.schedules) if k != chosen]
+        return JobCertificate(
+            sizes=jobs.given_sizes,
+            machines=jobs.machines,
+            eligible=jobs.given_eligible,
+            ranking=self.ranking,
+            alternatives=np.array(others, np.int32).reshape(len(others), len(jobs.sizes)),
+            slack=self.slack,
+        )
 
 
 def only(machine: Ints, bound: Floats, jobs: SortedJobs) -> Shortlist:

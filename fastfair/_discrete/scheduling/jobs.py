@@ -25,6 +25,8 @@ class SortedJobs:
     order: Longs
     machines: int
     eligible: sp.csr_array[np.bool_] | None
+    given_sizes: Floats
+    given_eligible: sp.csr_array[np.bool_] | None
 
     def loads(self, machine: Ints) -> Floats:
         return machine_loads(machine, self.sizes, self.machines)
@@ -50,8 +52,9 @@ def checked_jobs(sizes: Any, machines: Any, eligible: Any) -> SortedJobs:
     vector = amounts(sizes, "sizes")
     count = machine_count(machines)
     order, descending = _largest_first(vector)
-    allowed = None if eligible is None else _eligibility(eligible, len(vector), count)[order]
-    return SortedJobs(descending, order, count, allowed)
+    mask = None if eligible is None else _eligibility(eligible, len(vector), count)
+    allowed = None if mask is None else mask[order]
+    return SortedJobs(descending, order, count, allowed, vector, mask)
 
 
 def _largest_first(sizes: Floats) -> tuple[Longs, Floats]:

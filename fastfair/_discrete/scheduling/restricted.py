@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from fastfair._core.arrays import Floats, Ints
+from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._discrete.scheduling import params
 from fastfair._discrete.scheduling.divided_jobs import divide, index_pairs, spread_equal_jobs
 from fastfair._discrete.scheduling.jobs import machine_loads
@@ -15,25 +15,29 @@ from fastfair._discrete.scheduling.kernels.job_flow import EligiblePairs, JobDiv
 from fastfair._discrete.scheduling.load_bounds import confined_bound, identical_bound, tightened
 
 
-def assign_restricted(sizes: Floats, eligible: sp.csr_array[np.bool_]) -> tuple[Ints, Floats]:
-    """A 2-balanced schedule, 1-balanced if the sizes are equal, and the bound that proves it."""
+def assign_restricted(
+    sizes: Floats, eligible: sp.csr_array[np.bool_]
+) -> tuple[Ints, Floats, Longs]:
+    """A 2-balanced schedule (1-balanced for equal sizes), its bound, and the bound's ranking."""
     machines = eligible.shape[1]
     machine = eligible.indices[eligible.indptr[:-1]].astype(np.int32)  # empty jobs stay here
     jobs = int(np.count_nonzero(sizes))
     if jobs == 0:
-        return machine, np.zeros(machines)
+        return machine, np.zeros(machines), np.arange(machines)
     if jobs < len(sizes):
         sizes, eligible = sizes[:jobs], eligible[:jobs]
 
     pairs = index_pairs(eligible)
     equal = sizes[0] == sizes[-1]
     split = divide(pairs, np.ones(jobs) if equal else sizes)
-    confined = confined_bound(sizes, eligible, np.argsort(-split.loads, kind="stable"))
+    ranking = np.argsort(-split.loads, kind="stable")
+    confined = confined_bound(sizes, eligible, ranking)
     if equal:
         machine[:jobs] = spread_equal_jobs(pairs, split)
     else:
         machine[:jobs] = improved(pairs, sizes, round_division(pairs, sizes, split))
-    return machine, tightened(np.maximum(confined, identical_bound(sizes, machines)), sizes)
+    bound = np.maximum(confined, identical_bound(sizes, machines))
+    return machine, tightened(bound, sizes), ranking
 
 
 def round_division(pairs: EligiblePairs, sizes: Floats, split: JobDivision) -> Ints:

@@ -3,48 +3,22 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfair._core.arrays import Floats, Ints
 from fastfair._core.checks import amount, choice, whole_number
-from fastfair._core.stored import Stored
 from fastfair._discrete.scheduling.frontier import Shortlist, only, widen
 from fastfair._discrete.scheduling.graham import graham
 from fastfair._discrete.scheduling.jobs import SortedJobs, checked_jobs
 from fastfair._discrete.scheduling.load_bounds import identical_bound, worst_ratio
 from fastfair._discrete.scheduling.restricted import assign_restricted
 from fastfair._discrete.suffix_bounds import suffix_sums
+from fastfair._results.discrete.schedules import Schedule
 from fastfair.errors import InputError
 
 METHODS = ("greedy", "lpt", "ptas", "exact")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Schedule(Stored):
-    """Where each job runs, and how balanced that is.
-
-    Attributes:
-        machine: Each job's machine, in input order.
-        loads: Each machine's total.
-        alpha: Proven: for every k, the k busiest machines carry at most ``alpha`` times the least
-            that any schedule puts on its k busiest.
-        alpha_lower: Proven: no schedule has a smaller alpha than this.
-    """
-
-    machine: Ints
-    loads: Floats
-    alpha: float
-    alpha_lower: float
-
-    def __repr__(self) -> str:
-        return (
-            f"<Schedule: {len(self.machine):,} jobs on {len(self.loads):,} machines, "
-            f"loads {self.loads.min():g} to {self.loads.max():g}, alpha {self.alpha:.7g}>"
-        )
 
 
 def schedule(
@@ -86,6 +60,7 @@ def schedule(
         loads=loads[best],
         alpha=worst_ratio(loads[best], found.bound),
         alpha_lower=max(1.0, min(worst_ratio(vector, least) for vector in loads) / found.slack),
+        _certificate=found.certificate(jobs, best),
     )
 
 
@@ -96,22 +71,23 @@ def shortlist(
     choice(method, "method", METHODS)
     if max_states is not None:
         max_states = whole_number(max_states, "max_states", least=1)
+    ranking = None
     if jobs.eligible is not None:
         if method in ("greedy", "ptas"):
             raise InputError(
                 f"method {method!r} needs jobs that may run anywhere; "
                 "with eligible, keep the default method or use 'exact'"
             )
-        machine, bound = assign_restricted(jobs.sizes, jobs.eligible)
+        machine, bound, ranking = assign_restricted(jobs.sizes, jobs.eligible)
     else:
         bound, empty = identical_bound(jobs.sizes, jobs.machines), np.zeros(jobs.machines)
         if method == "greedy":
             machine = graham(jobs.in_given_order(jobs.sizes), empty)[jobs.order]
         else:
             machine = graham(jobs.sizes, empty)
-    start = only(machine, bound, jobs)
+    found = only(machine, bound, jobs)
     if method == "exact":
-        return widen(start, jobs, 1.0, 1.0, max_states)
-    if method == "ptas":
-        return widen(start, jobs, slack, good_enough, max_states)
-    return start
+        found = widen(found, jobs, 1.0, 1.0, max_states)
+    elif method == "ptas":
+        found = widen(found, jobs, slack, good_enough, max_states)
+    return found._replace(ranking=ranking)

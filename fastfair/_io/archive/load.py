@@ -12,13 +12,14 @@ import zlib
 from typing import Any
 
 from fastfair import __version__
+from fastfair._io.archive import discrete
 from fastfair._io.archive.container import FORMAT_VERSION, MANIFEST, Reader, expect, field
 from fastfair._io.archive.result import read_result
 from fastfair._io.text.source import FilePath, file_name, unreadable
 from fastfair._results.result import Result
 from fastfair.errors import InputError
 
-_READERS = {"result": read_result}
+_READERS = {"result": read_result, **discrete.READERS}
 # What zipfile, and numpy's parser of headers, raise on damaged bytes.
 _DAMAGE = (
     ValueError,

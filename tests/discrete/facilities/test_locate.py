@@ -174,7 +174,7 @@ def test_three_points_admit_no_small_alpha(n, whole, fractional):
     assert result.alpha == pytest.approx(whole)
 
     sites = Sites(distances, np.ones(3), 2, np.full(3, n))
-    _, relaxed = least_suffixes(relax_sites(sites), range(1, n + 1), Control())
+    _, relaxed, _ = least_suffixes(relax_sites(sites), range(1, n + 1), Control())
     assert fractional_alpha(distances, 2, relaxed) == pytest.approx(fractional)
 
     overspent = ff.locate(distances, k=2, method="rounding")

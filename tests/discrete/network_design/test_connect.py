@@ -69,7 +69,7 @@ def test_the_union_is_as_short_as_each_part_and_keeps_the_guarantee(seed):
     graph, sources = random_network(np.random.default_rng(seed), 16, 20), list(range(6, 16))
     budget = 1.3 * nx.minimum_spanning_tree(graph, "cost").size("cost")
     cables = as_cables(graph, sources)
-    (*parts, union), bound = round_cables(cables, np.arange(35), budget, Control())
+    (*parts, union), bound, _ = round_cables(cables, np.arange(35), budget, Control())
     assert len(parts) == 4
     assert all((union.distance <= part.distance).all() for part in parts)
     alpha, overspend = guarantee(10)

@@ -1,0 +1,1 @@
+"""The answers of the discrete methods, with their problems and witnesses."""

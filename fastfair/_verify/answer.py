@@ -1,0 +1,47 @@
+"""`fastfair.verify`: the independent recheck of any kind of answer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from fastfair._results.discrete.answer import DiscreteAnswer
+from fastfair._results.result import Result
+from fastfair._verify.result import verify as verify_result
+from fastfair.errors import InputError
+
+
+def verify(problem: Any = None, result: Any = None) -> None:
+    """Recheck all that an answer claims, or raise `VerificationError`.
+
+    ``verify(answer)`` takes a `Result`, `Schedule`, `Placement` or `Design`, and checks it against
+    the problem that it carries. ``verify(problem, result)`` also checks that a `Result` is for that
+    problem.
+
+    The answer, and each other one that a bound rests on, must be feasible to a relative 1e-9.
+    Every bound is derived afresh from the stored witnesses, and no claim may be better by more than
+    a relative 1e-7. Every other field must agree with them. Only numpy and scipy do the arithmetic.
+
+    For a `Polytope`, whose terms can cancel, the tolerances are relative to the largest term.
+    For a `ConvexSet`, the oracle is asked again about every point and cut, and is believed.
+    A schedule's bound that came from a search is searched again. A claim that would take too long
+    to recheck raises `VerificationError` too, and the message says so.
+    """
+    if problem is not None and result is not None:
+        if isinstance(result, DiscreteAnswer):
+            kind = type(result).__name__
+            raise InputError(f"a {kind} carries its problem; call verify with the {kind} alone")
+        verify_result(problem, result)
+        return
+    answer = result if problem is None else problem
+    if isinstance(answer, Result):
+        verify_result(answer.problem, answer)
+    elif isinstance(answer, DiscreteAnswer):
+        # Its parts of scipy are slow to import.
+        from fastfair._verify.discrete.answer import verify_discrete
+
+        verify_discrete(answer)
+    else:
+        raise InputError(
+            "verify takes an answer (a Result, Schedule, Placement or Design), or a problem and "
+            f"then its result; got {type(answer).__name__}"
+        )

@@ -1,0 +1,1 @@
+"""The independent recheck of schedules, placements and designs."""

@@ -1,0 +1,129 @@
+"""A search, job by job, for a schedule that beats all of a few given suffix sums.
+
+Its states are the load vectors of the largest jobs, at their true sizes. A state is dropped once
+the best that could become of it is no better than one of the given rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastfair._core.arrays import Bools, Floats
+from fastfair._verify.basics import FEASIBILITY, insist
+from fastfair._verify.discrete import params
+from fastfair._verify.discrete.load_bounds import shared_means
+from fastfair._verify.discrete.sums import give_up
+
+
+class CoverSearch:
+    """``sizes`` descend, and ``bound`` is below the suffix sums of every schedule."""
+
+    def __init__(
+        self, sizes: Floats, eligible: sp.csr_array[np.bool_] | None, bound: Floats, covers: Floats
+    ) -> None:
+        self._sizes, self._eligible = sizes[sizes > 0], eligible
+        self._bound, self._covers = bound, covers
+        self._total, self._machines = float(sizes.sum()), len(bound)
+        # Some machine always ends at or below this load.
+        self._mean = float(shared_means(sizes, len(bound)).min())
+        self._work = 0
+
+    def insist_all_covered(self, slack: float) -> None:
+        """Every schedule must reach one row of ``covers`` in all its suffix sums.
+
+        ``slack``, the room that those rows leave, only steers the look ahead.
+        """
+        states = np.zeros((1, self._machines))
+        if not self._open(states).any():
+            return
+        # Smaller jobs fit in that room, so the search ends before them.
+        large = int(np.count_nonzero(self._sizes > (slack - 1) / 2 * self._mean))
+        for job in range(len(self._sizes)):
+            coming = min(large - job - 1, params.LOOK_AHEAD)
+            states = self._next_layer(states, job, coming)
+            if not len(states):
+                return
+        loads = np.array2string(states[0], threshold=20)
+        insist(False, f"the witnesses overlook a better schedule, with the loads {loads}")
+
+    def _next_layer(self, states: Floats, job: int, coming: int) -> Floats:
+        parts, kept = [states[:0]], 0
+        step = max(1, params.BATCH_ENTRIES // self._machines)
+        for first in range(0, len(states), step):
+            for children in self._children(states[first : first + step], job):
+                if coming > 0 and len(children):
+                    children = children[self._open(self._ahead(children, job, coming))]
+                parts.append(children)
+                kept += children.size
+            if kept > params.MOST_KEPT_LOADS:
+                parts = [_distinct(np.concatenate(parts))]
+                if (kept := parts[0].size) > params.MOST_KEPT_LOADS / 2:
+                    self._give_up()
+        return _distinct(np.concatenate(parts))
+
+    def _children(self, states: Floats, job: int) -> Iterator[Floats]:
+        """The open states that placing the job leads to."""
+        size = self._sizes[job]
+        if self._eligible is not None:
+            start, stop = self._eligible.indptr[job : job + 2]
+            for machine in self._eligible.indices[start:stop]:
+                children = states.copy()
+                children[:, machine] += size
+                yield children[self._open(children)]
+            return
+        # Machines are alike, so each state's loads ascend. A job on top of more than the mean could
+        # move to the lightest machine, which raises no suffix sum.
+        for machine in range(self._machines):
+            states = states[states[:, machine] <= self._mean * (1 + FEASIBILITY)]
+            if not len(states):
+                return
+            fresh = np.flatnonzero((states[:, machine] != states[:, machine - 1]) | (machine == 0))
+            children = states[fresh]
+            children[:, machine] += size
+            children.sort()
+            is_open = self._open(children)
+            yield children[is_open]
+            # A heavier machine would be worse still.
+            states = np.delete(states, fresh[~is_open], axis=0)
+
+    def _ahead(self, states: Floats, job: int, coming: int) -> Floats:
+        """The most even loads after the next jobs, if each were only as large as the last."""
+        loads, rows = states.copy(), np.arange(len(states))
+        for _ in range(coming):
+            loads[rows, loads.argmin(axis=1)] += self._sizes[job + coming]
+        return loads
+
+    def _open(self, states: Floats) -> Bools:
+        """Which states beat every cover somewhere, if the other jobs could be divided at will."""
+        self._work += max(states.size, params.LEAST_BATCH_LOADS)
+        if self._work > params.MOST_SEARCHED_LOADS + self._machines:
+            self._give_up()
+        falling = np.sort(states)[:, ::-1]
+        above = np.cumsum(falling, axis=1) - falling
+        water = ((self._total - above) / np.arange(self._machines, 0, -1)).min(axis=1)
+        least = np.maximum(np.cumsum(np.maximum(falling, water[:, None]), axis=1), self._bound)
+        waiting = np.arange(len(states))
+        for cover in self._covers:
+            beats = (least < cover).any(axis=1)
+            waiting, least = waiting[beats], least[beats]
+        is_open = np.zeros(len(states), np.bool_)
+        is_open[waiting] = True
+        return is_open
+
+    def _give_up(self) -> None:
+        give_up(
+            "the schedule is feasible, but its bound",
+            f"it rests on a search over {len(self._sizes):,} jobs on {self._machines:,} machines, "
+            "which is too large to repeat",
+        )
+
+
+def _distinct(states: Floats) -> Floats:
+    """Most repeated rows are dropped: those that a weighted sum sorts next to each other."""
+    ordered = states[np.argsort(states @ np.sqrt(np.arange(states.shape[1]) + np.pi))]
+    repeated = np.zeros(len(ordered), np.bool_)
+    repeated[1:] = (ordered[1:] == ordered[:-1]).all(axis=1)
+    return ordered[~repeated]

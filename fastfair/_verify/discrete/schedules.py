@@ -1,0 +1,89 @@
+"""The recheck of whole jobs on machines."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastfair._core.arrays import Floats
+from fastfair._results.discrete.schedules import JobCertificate, Placement, Schedule
+from fastfair._verify.basics import BOUNDS, insist, insist_all, insist_equal, positions, vector
+from fastfair._verify.discrete import load_bounds
+from fastfair._verify.discrete.load_search import CoverSearch
+from fastfair._verify.discrete.sums import (
+    EPSILON,
+    check_alpha,
+    concave,
+    largest_sums,
+    number,
+    worst_ratio,
+)
+
+# Suffix sums this close, relatively, are equal to the search, beyond the rounding in long sums.
+_SAME_SUM = 1e-11
+
+
+class LoadEvidence(NamedTuple):
+    """What the witnesses prove about every schedule."""
+
+    loads: Floats  # a row for the answer, then one for each alternative
+    slack: float  # one of those rows has no suffix sum above this times the schedule's
+    bound: Floats  # concave, and below its suffix sums
+
+
+def check_schedule(answer: Schedule) -> None:
+    loads, slack, _ = check_jobs(answer)
+    # The least of these sums are attained, so they are at least the best.
+    sums = largest_sums(loads)
+    proven = max(1.0, min(worst_ratio(row, sums.min(axis=0)) for row in sums) / slack)
+    claimed = number(answer.alpha_lower, "alpha_lower")
+    insist(
+        claimed <= proven * (1 + BOUNDS),
+        f"alpha_lower is {claimed:.10g}, but the witnesses prove only {proven:.10g}",
+    )
+
+
+def check_jobs(answer: Schedule | Placement) -> LoadEvidence:
+    """Check ``machine``, ``loads`` and ``alpha``."""
+    proof = answer._proof()
+    sizes = vector(proof.sizes, np.size(proof.sizes), "sizes")
+    insist(np.shape(answer.loads) == (proof.machines,) != (0,), "loads is not one for each machine")
+    shape = len(sizes), proof.machines
+    insist(proof.eligible is None or proof.eligible.shape == shape, "eligible is malformed")
+    insist(np.ndim(proof.alternatives) == 2, "the other schedules are malformed")
+    rows = [_loads(proof, answer.machine, "machine")]
+    insist_equal(answer.loads, rows[0], "loads")
+    rows += [_loads(proof, machine, "another schedule") for machine in proof.alternatives]
+    loads = np.array(rows)
+    slack = number(proof.slack, "the witnesses' slack")
+    insist(1 <= slack < np.inf, f"the witnesses' slack is {slack}")
+
+    order = np.argsort(-sizes, kind="stable")
+    eligible = None if proof.eligible is None else sp.csr_array(proof.eligible[order])
+    unit = load_bounds.exact_unit(sizes)
+    scale, tighten = (unit, load_bounds.in_whole_units) if unit else (1.0, concave)
+    falling = sizes[order] / scale
+    bound = tighten(load_bounds.bound_anywhere(falling, proof.machines))
+    if eligible is not None:
+        ranking = positions(proof.ranking, proof.machines, 0, proof.machines, "the ranking")
+        insist(np.bincount(ranking).max() == 1, "the ranking repeats a machine")
+        bound = tighten(np.maximum(bound, load_bounds.bound_by_cuts(falling, eligible, ranking)))
+
+    rounding = _SAME_SUM + 4 * sum(shape) * EPSILON
+    covers = largest_sums(loads / scale) / (slack * (1 + rounding))
+    CoverSearch(falling, eligible, bound, covers).insist_all_covered(slack)
+    bound = scale * tighten(np.maximum(bound, covers.min(axis=0)))
+    check_alpha(answer.alpha, loads[0], bound)
+    return LoadEvidence(loads, slack, bound)
+
+
+def _loads(proof: JobCertificate, given: Any, name: str) -> Floats:
+    machine = positions(given, len(proof.sizes), 0, proof.machines, name).astype(np.int64)
+    if proof.eligible is not None:
+        job, allowed = proof.eligible.nonzero()
+        fits = np.zeros(len(machine), np.bool_)
+        fits[job[allowed == machine[job]]] = True
+        insist_all(fits, lambda k: f"{name} puts job {k} on {machine[k]}, where it may not run")
+    return np.bincount(machine, proof.sizes, proof.machines).astype(np.float64)
