@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import deque
 from collections.abc import Callable, Generator
-from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import (
+    CancelledError,
+    Executor,
+    Future,
+    InvalidStateError,
+    ProcessPoolExecutor,
+)
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from fastfair._api.runs import Outcome, Run, Solver, failure
@@ -16,6 +23,27 @@ from fastfair.errors import InputError
 Deliver = Callable[[int, Outcome], None]
 # A line of work, which yields each future that it must wait for.
 Lane = Generator[Future[Any], None, None]
+
+_CLUSTER_LOST = "the Dask client has closed, or lost its cluster"
+_CHECK_EVERY = 0.2  # seconds between looks at whether a Dask client has closed
+
+
+class _DaskExecutor(Executor):
+    """A Dask client's executor, which may never answer for its jobs once the client closes."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        # Impure tasks are not hashed, and Dask does not answer a retry with the earlier failure.
+        self._executor = client.get_executor(pure=False)
+
+    def submit(self, job: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        if self.has_lost_cluster():
+            raise ConnectionError(_CLUSTER_LOST)
+        future: Future[Any] = self._executor.submit(job, *args, **kwargs)
+        return future
+
+    def has_lost_cluster(self) -> bool:
+        return self._client.status in ("closing", "closed")
 
 
 def as_executor(executor: Any) -> Executor:
@@ -28,9 +56,7 @@ def as_executor(executor: Any) -> Executor:
         )
     if executor.asynchronous:
         raise InputError("solve_many blocks, so it needs a Dask client with asynchronous=False")
-    # Impure tasks are not hashed, and Dask does not answer a retry with the earlier failure.
-    wrapped: Executor = executor.get_executor(pure=False)
-    return wrapped
+    return _DaskExecutor(executor)
 
 
 def solve_on(executor: Executor, solver: Solver, runs: list[Run], deliver: Deliver) -> None:
@@ -49,10 +75,10 @@ def solve_on(executor: Executor, solver: Solver, runs: list[Run], deliver: Deliv
             lost.append(run)
             broken |= isinstance(error, BrokenProcessPool)
 
-    _interleave([attempt(run) for run in runs])
+    _interleave([attempt(run) for run in runs], executor)
     # A dying worker takes innocent problems with it. To be blamed, one must fail on its own.
     lanes = min(getattr(executor, "_max_workers", 1), len(lost)) if broken else 1
-    _interleave([_retry(lost, executor, broken, solver, deliver) for _ in range(lanes)])
+    _interleave([_retry(lost, executor, broken, solver, deliver) for _ in range(lanes)], executor)
 
 
 def _retry(
@@ -80,7 +106,7 @@ def _retry(
             own.shutdown(wait=False, cancel_futures=True)
 
 
-def _interleave(lanes: list[Lane]) -> None:
+def _interleave(lanes: list[Lane], executor: Executor) -> None:
     """Run the lanes to their ends. If that is cut short, cancel what they wait for."""
     # Callbacks, because `futures.wait` never returns for a future that a shutdown cancelled.
     ready: SimpleQueue[int] = SimpleQueue()
@@ -99,7 +125,13 @@ def _interleave(lanes: list[Lane]) -> None:
         for number in range(len(lanes)):
             advance(number)
         while waiting:
-            advance(ready.get())
+            try:
+                advance(ready.get(timeout=_CHECK_EVERY))
+            except Empty:
+                if isinstance(executor, _DaskExecutor) and executor.has_lost_cluster():
+                    for future in waiting.values():
+                        with contextlib.suppress(InvalidStateError):  # it has just ended
+                            future.set_exception(ConnectionError(_CLUSTER_LOST))
     finally:
         for future in waiting.values():
             future.cancel()
