@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from fastfair.errors import InputError
 
 if TYPE_CHECKING:
+    from fastfair._io.tables.headings import Role
+    from fastfair._io.text.records import Hints
     from fastfair._problems.base import Problem
 
 OBJECTIVES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
@@ -33,8 +36,9 @@ def add_files(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "network",
         metavar="NETWORK",
-        help="a CSV of source,target,capacity; or GML, GraphML, node-link JSON, SNDlib, REPETITA, "
-        "TNTP, Matrix Market or OR-Library set cover; plain or gzipped",
+        help="a CSV or workbook of source,target,capacity; or GML, GraphML, node-link JSON, an "
+        "edge list, ns-3, SNDlib, REPETITA, TNTP, Matrix Market or OR-Library set cover; plain or "
+        "gzipped",
     )
     parser.add_argument(
         "demands",
@@ -73,13 +77,31 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         choices=("packing", "covering", "assignment"),
         help="what a Matrix Market file states (default: packing)",
     )
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
+    add("--length", metavar="NAME", help="the field with the links' lengths, or geographic")
+    add("--line", type=int, metavar="N", help="in demands with one matrix a line, the line to read")
+    add_table_options(group)
     add(
         "--format",
         metavar="NAME",
-        help="csv, gml, graphml, json, repetita, sndlib, sndlib-xml, tntp, mtx or scp "
-        "(default: by content)",
+        help="csv, edgelist, gml, graphml, json, ns3, repetita, sndlib, sndlib-xml, tntp, mtx or "
+        "scp (default: by content)",
     )
+
+
+def add_table_options(group: Any) -> None:
+    """Add the options of every command that reads a table."""
+    add = group.add_argument
+    add(
+        "--columns",
+        action="extend",
+        type=_roles_and_headings,
+        metavar="ROLE=HEADING,...",
+        help="other headings, as in source='Router A',target='Router B'; ROLE= leaves a column out",
+    )
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
+    each = "repeat it to give each file its own"
+    add("--encoding", action="append", metavar="NAME", help=f"such as cp1250; {each}")
+    add("--sheet", action="append", metavar="NAME", help=f"the sheet of a workbook; {each}")
 
 
 def add_solving(parser: argparse.ArgumentParser) -> Any:
@@ -118,9 +140,48 @@ def read_problem(args: argparse.Namespace) -> Problem:
         decimal=args.decimal,
         use_paths=args.use_paths,
         kind=args.kind,
+        columns=_columns(args),
+        encoding=_one_or_each(args.encoding),
+        sheet=_one_or_each(args.sheet),
+        line=args.line,
+        length=args.length,
     )
     tell(args, problem.notes)
     return problem
+
+
+def table_hints(args: argparse.Namespace, roles: Sequence[Role]) -> Hints:
+    """The options of `add_table_options`, for a command that reads one table with these roles."""
+    from fastfair._io.options import chosen_columns, for_each_file
+    from fastfair._io.text.records import Hints
+
+    return Hints(
+        columns=chosen_columns(_columns(args), roles),
+        decimal=args.decimal,
+        encoding=for_each_file(_one_or_each(args.encoding), "--encoding", str, 1)[0],
+        sheet=for_each_file(_one_or_each(args.sheet), "--sheet", str, 1)[0],
+    )
+
+
+def _roles_and_headings(text: str) -> list[tuple[str, str]]:
+    # A heading may hold commas, so only one before "role=" separates.
+    items = [item.partition("=") for item in re.split(r",\s*(?=\w+=)", text)]
+    if not all(sign for _, sign, _ in items):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form ROLE=HEADING")
+    return [(role.strip(), heading.strip()) for role, _, heading in items]
+
+
+def _columns(args: argparse.Namespace) -> dict[str, list[str]]:
+    columns: dict[str, list[str]] = {}
+    for role, heading in args.columns or ():
+        columns.setdefault(role, []).extend([heading] if heading else [])
+    return columns
+
+
+def _one_or_each(values: list[str] | None) -> str | list[str | None] | None:
+    if values and len(values) > 1:
+        return [value or None for value in values]
+    return values[0] if values else None
 
 
 def solving_options(args: argparse.Namespace) -> dict[str, Any]:

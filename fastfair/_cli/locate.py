@@ -31,7 +31,11 @@ def add_parser(subparsers: Any) -> None:
         _EXAMPLES,
     )
     add = parser.add_argument
-    add("file", metavar="FILE", help="a pmed or cap file, or a CSV of clients (rows) by sites")
+    add(
+        "file",
+        metavar="FILE",
+        help="a pmed or cap file, or a table of clients by sites or of client,site,distance",
+    )
     add("--k", "-k", type=int, help="the most sites to open (default: the pmed file's)")
     add("--budget", type=float, help="the most to spend on sites")
     add("--cost", type=_numbers, help="one cost for all sites, or one each, separated by commas")
@@ -49,7 +53,7 @@ def add_parser(subparsers: Any) -> None:
         choices=("none", "sites", "clients", "both"),
         help="whether a CSV's first row names the sites, and its first column the clients",
     )
-    add("--decimal", choices=(".", ","), metavar="MARK", help="a CSV's decimal mark")
+    arguments.add_table_options(parser)
     add("--time-limit", type=float, metavar="S", help="stop after S seconds, with what is proven")
     add("--seed", type=int, default=0, metavar="N", help="for the search (default: 0)")
     output = arguments.add_output(parser)
@@ -137,18 +141,21 @@ def _at_least(bound: float) -> str:
 
 def _read(args: argparse.Namespace) -> tuple[Facilities, list[str]]:
     """The problem, and the sites' names."""
+    from fastfair._io.detect import open_document
     from fastfair._io.formats import orlib
-    from fastfair._io.formats.distance_table import numbered, parse_distances
-    from fastfair._io.text.records import Document
-    from fastfair._io.text.source import read_text
+    from fastfair._io.options import refuse_unmatched
+    from fastfair._io.tables.distances import ROLES, numbered, parse_distances
 
-    text, kind = read_text(args.file), args.format
-    if kind is None and not args.file.lower().removesuffix(".gz").endswith((".csv", ".tsv")):
+    hints = arguments.table_hints(args, ROLES)
+    document = open_document(args.file, hints)
+    text, kind = document.text, args.format
+    is_table = args.file.lower().removesuffix(".gz").endswith((".csv", ".tsv"))
+    if kind is None and not (is_table or document.separator):
         kind = orlib.orlib_kind(text)
     if kind in (None, "csv"):
-        notes: list[str] = []
-        document = Document(args.file, text)
-        distances, names = parse_distances(document, args.names, args.decimal, notes)
+        notes = list(document.notes)
+        distances, names = parse_distances(document, args.names, hints, notes)
+        refuse_unmatched(hints, document.name)
         arguments.tell(args, notes)
         return orlib.Facilities(distances), names
     try:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import csv
+import dataclasses
 import sys
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -52,7 +53,7 @@ def add_parser(subparsers: Any) -> None:
         help="in a log: the run time (default), or that times the processors",
     )
     add("--column", metavar="NAME", help="in a CSV: the column of sizes (default: size)")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
+    arguments.add_table_options(parser)
     output = arguments.add_output(parser)
     output.add_argument(
         "--out", metavar="FILE", help="write each job's size and machine to a CSV file"
@@ -91,21 +92,28 @@ def run(args: argparse.Namespace) -> int:
 def _read(args: argparse.Namespace) -> _Workload:
     import numpy as np
 
-    from fastfair._io.formats.job_sizes import parse_sizes
+    from fastfair._io.detect import open_document
     from fastfair._io.formats.swf import looks_like_swf, parse_swf
-    from fastfair._io.text.records import Document
-    from fastfair._io.text.source import read_text
+    from fastfair._io.options import refuse_unmatched
+    from fastfair._io.tables.jobs import ROLES, parse_sizes
 
-    name, text = args.jobs, read_text(args.jobs)
+    hints = arguments.table_hints(args, ROLES)
+    if args.column:
+        hints = dataclasses.replace(
+            hints, columns={**hints.columns, "size": (args.column.strip(),)}
+        )
+    document = open_document(args.jobs, hints)
+    name, text = document.name, document.text
     if not (name.lower().endswith((".swf", ".swf.gz")) or looks_like_swf(text)):
         if args.size:
             raise InputError(f"--size is for SWF logs, and {name} is not one; use --column")
-        notes: list[str] = []
-        sizes = parse_sizes(Document(name, text), args.column, args.decimal, notes)
+        notes = list(document.notes)
+        sizes = parse_sizes(document, hints, notes)
+        refuse_unmatched(hints, name)
         arguments.tell(args, notes)
         return _Workload(np.arange(len(sizes)), sizes, None)
 
-    if args.column:
+    if hints.columns:
         raise InputError(f"--column is for tables, but {name} is an SWF log; use --size")
     log = parse_swf(text, name)
     if log.skipped:

@@ -7,18 +7,20 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from fastfair._io.formats import (
-    csv_tables,
+    edge_list,
     gml,
     graphml,
     matrix_market,
     node_link,
+    ns3,
     orlib,
     repetita,
     sndlib_native,
     sndlib_xml,
     tntp,
 )
-from fastfair._io.text import source
+from fastfair._io.tables import demands, links
+from fastfair._io.text import source, workbook
 from fastfair._io.text.columns import lines_of
 from fastfair._io.text.records import Document, Hints, Topology, Traffic
 from fastfair.errors import InputError
@@ -31,10 +33,12 @@ class NetworkFormat(NamedTuple):
 
 
 NETWORK_FORMATS = {
-    "csv": NetworkFormat("CSV", csv_tables.topology, csv_tables.traffic),
+    "csv": NetworkFormat("CSV", links.topology, demands.traffic),
+    "edgelist": NetworkFormat("an edge list of networkx", edge_list.topology, None),
     "gml": NetworkFormat("GML", gml.topology, None),
     "graphml": NetworkFormat("GraphML", graphml.topology, None),
     "json": NetworkFormat("node-link JSON", node_link.topology, node_link.traffic),
+    "ns3": NetworkFormat("an ns-3 topology", ns3.topology, None),
     "repetita": NetworkFormat("REPETITA", repetita.topology, repetita.traffic),
     "sndlib": NetworkFormat("SNDlib native", sndlib_native.topology, sndlib_native.traffic),
     "sndlib-xml": NetworkFormat("SNDlib XML", sndlib_xml.topology, sndlib_xml.traffic),
@@ -43,7 +47,6 @@ NETWORK_FORMATS = {
 FORMATS = (*NETWORK_FORMATS, "mtx", "scp")
 
 _HEAD = 2**16
-_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding=["']([\w-]{1,30})["']""")
 _XML_ROOT = re.compile(r"<(?:\w{1,30}:)?(graphml|network)[\s>/]")
 _SIGNS = {
     "json": re.compile(r'\A(?:(?://|/\*|```)[^\n]*+\s++)*+(?:\{|\[\s*+[\[{"\d\]])'),
@@ -53,24 +56,34 @@ _SIGNS = {
     "repetita": re.compile(
         r"\A(?:#[^\n]*+\s++)*+(?:NODES|DEMANDS)[ \t]++\S++\s++\S{0,9}label\s", re.I
     ),
-    "gml": re.compile(r"\bgraph\s*+\[\s*+(?:#|\w++[\s\[])", re.I),
+    # The graph begins a line, or follows only keys and values.
+    "gml": re.compile(
+        r'(?:^[ \t]*+|\A(?:(?!graph\b)\w++ ++(?:"[^"]*+"|[\w.]++)\s++)*+)'
+        r"graph\s*+\[\s*+(?:#|\w++[\s\[])",
+        re.I | re.M,
+    ),
+    "ns3": ns3.SIGN,
+    "edgelist": edge_list.SIGN,
 }
 _COUNTS = re.compile(r"[0-9]++(?:[ \t]++[0-9]++){1,2}[ \t]*+\n")
 
 
-def open_document(path: source.FilePath) -> Document:
-    """A file's text. An XML file that is not in Unicode may name its encoding."""
+def open_document(path: source.FilePath, hints: Hints) -> Document:
+    """A file's text, or a sheet of a workbook."""
     name, content = source.file_name(path), source.read_bytes(path)
-    declared = _XML_ENCODING.match(content, 0, 200)
-    legacy = declared[1].decode() if declared else "cp1252"
-    text = source.decode(content, name, legacy)
-    if not text or text.isspace():
-        raise InputError(f"{name} is empty")
-    return Document(name, text)
+    if workbook.is_workbook(content):
+        document = workbook.read_sheet(content, name, hints.sheet)
+    else:
+        document = source.decode(content, name, hints.encoding)
+    if not document.text or document.text.isspace():
+        raise InputError(f"{document.name} is empty")
+    return document
 
 
 def recognise(document: Document) -> str:
     """The format's name. What nothing else claims is tried as CSV."""
+    if document.separator:
+        return "csv"
     head = document.text.lstrip()[:_HEAD]
     if head.startswith("<") and not _SIGNS["tntp"].search(head):
         if root := _XML_ROOT.search(head):

@@ -7,17 +7,17 @@ import numpy as np
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
 from fastfair._io.archive.load import is_archive, load_result
-from fastfair._io.build.conventions import pair_keys
+from fastfair._io.build.conventions import get_unit, pair_keys
 from fastfair._io.build.matching import match_nodes
 from fastfair._io.build.matrices import read_vector
 from fastfair._io.detect import open_document, recognise
 from fastfair._io.formats import matrix_market
-from fastfair._io.formats.csv_tables import read_pairs
 from fastfair._io.formats.node_link import parse_json
+from fastfair._io.tables.headings import LOAD, RATE, UNIT
+from fastfair._io.tables.pairs import read_pairs
+from fastfair._io.tables.table import read_table
 from fastfair._io.text.columns import lines_of
-from fastfair._io.text.csv_layout import find_layout
-from fastfair._io.text.headings import LOAD, RATE, find_heading
-from fastfair._io.text.quantities import quantity
+from fastfair._io.text.quantities import Quantities, quantity
 from fastfair._io.text.records import Document, Hints, counted, shown
 from fastfair._io.text.source import FilePath, file_name
 from fastfair._problems.base import FAIR, Problem
@@ -30,21 +30,22 @@ def read_rates(path: FilePath, problem: Problem, hints: Hints, notes: list[str])
     name = file_name(path)
     if is_archive(name):
         values = load_result(name).x
-    elif _shape(document := open_document(name)) == "json":
+    elif _shape(document := open_document(name, hints)) == "json":
         content = parse_json(document)
         listed = content.get("x") if isinstance(content, dict) else content
         values = checks.amounts(listed, f"{name}: x")
     elif _shape(document) == "numbers":
-        values = read_vector(document, "rate", hints)
+        read = read_vector(document, "rate", hints)
+        values = (
+            _in_unit_of(problem, read, document, notes)
+            if isinstance(problem, Flow)
+            else read.values
+        )
     elif isinstance(problem, Flow):
         return _by_pair(document, problem, hints, notes)
     else:
         role = RATE if problem._sense == FAIR else LOAD
-        layout = find_layout(document, [role])
-        if not (heading := find_heading(layout.header, role, layout.header_place)):
-            raise InputError(f"{layout.header_place}: there is no column {role.name!r}")
-        column = layout.read([heading.column], notes).columns[heading.column]
-        values = layout.amounts(column, role.name, hints, None).values
+        values = read_table(document, hints, notes, [role]).amounts(role).values
     if len(values) != problem.n_users:
         raise InputError(
             f"{name} has {counted(len(values), 'rate')}, but there are {problem.n_users:,} users"
@@ -62,11 +63,12 @@ def _shape(document: Document) -> str:
 
 
 def _by_pair(document: Document, flow: Flow, hints: Hints, notes: list[str]) -> Floats:
-    layout = find_layout(document)
-    pairs = read_pairs(layout, [RATE], hints, notes)
-    if RATE not in pairs.amounts:
-        raise InputError(f"{layout.header_place}: there is no column 'rate'")
-    rates, source, target = pairs.amounts[RATE], pairs.source, pairs.target
+    pairs = read_pairs(document, [RATE], hints, notes)
+    if pairs.table:
+        pairs.table.has(UNIT)
+    read = pairs.table.amounts(RATE, np.nan) if pairs.table else pairs.entries
+    assert read is not None
+    rates, source, target = _in_unit_of(flow, read, document, notes), pairs.source, pairs.target
     if pairs.size is None and np.isnan(rates).any():
         raise InputError(f"{pairs.place(int(np.argmax(np.isnan(rates))))}: the rate is empty")
     if pairs.names is not None:
@@ -85,6 +87,16 @@ def _by_pair(document: Document, flow: Flow, hints: Hints, notes: list[str]) -> 
     if absent := flow.n_users - int((user >= 0).sum()):
         notes.append(f"Users that {document.name} leaves out ({absent:,}) have a rate of 0.")
     return x
+
+
+def _in_unit_of(flow: Flow, read: Quantities, document: Document, notes: list[str]) -> Floats:
+    own, unit = read.unit, get_unit(flow)
+    if not (own and unit) or own[:2] == unit[:2]:
+        return read.values
+    if own.kind != unit.kind:
+        raise InputError(f"{document.name} is in {own.name}, which does not convert to {unit.name}")
+    notes.append(f"Rates are converted from {own.name} to {unit.name}.")
+    return read.values * own.scale / unit.scale
 
 
 def _match(wanted: Longs, known: Longs) -> Longs:

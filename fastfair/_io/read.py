@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 from fastfair._core import checks
-from fastfair._io.build.conventions import LARGEST_MODULE, Conventions, build_flow, default_amount
+from fastfair._io.build.capacities import LARGEST_MODULE, default_amount
+from fastfair._io.build.conventions import Conventions, build_flow
 from fastfair._io.build.matrices import KINDS, build_matrix_problem
-from fastfair._io.detect import FORMATS, NETWORK_FORMATS, open_document, recognise
+from fastfair._io.detect import FORMATS, NETWORK_FORMATS, NetworkFormat, open_document, recognise
 from fastfair._io.formats import orlib
+from fastfair._io.options import ColumnNames, chosen_columns, for_each_file, refuse_unmatched
+from fastfair._io.tables import demands as demand_tables
+from fastfair._io.tables import links
+from fastfair._io.tables.headings import SOURCE, TARGET
 from fastfair._io.text.records import Document, Hints
 from fastfair._io.text.source import FilePath
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair.errors import InputError
+
+_ROLES = SOURCE, TARGET, *links.ROLES, *demand_tables.ROLES
+_WITH_NAMED_FIELDS = ("csv", "edgelist", "gml", "graphml", "json")
 
 
 def read(
@@ -29,13 +39,19 @@ def read(
     decimal: str | None = None,
     use_paths: bool = False,
     kind: str | None = None,
+    columns: ColumnNames | None = None,
+    encoding: str | Sequence[str | None] | None = None,
+    sheet: str | int | Sequence[str | int | None] | None = None,
+    line: int | None = None,
+    length: str | None = None,
 ) -> Problem:
     """Read a problem from a file, plain or gzipped. Its ``notes`` list the conventions applied.
 
-    The format is recognised by content, or named by ``format``: "csv", "gml", "graphml", "json"
-    (node-link), "repetita", "sndlib", "sndlib-xml", "tntp", "mtx" (Matrix Market) or "scp"
-    (OR-Library set cover). ``demands`` is a second file, in any format that holds demands; it
-    replaces those of the first. Without demands, all ordered pairs are users.
+    The format is recognised by content, or named by ``format``: "csv" (any table, also in an Excel
+    workbook), "edgelist", "gml", "graphml", "json" (node-link), "ns3", "repetita", "sndlib",
+    "sndlib-xml", "tntp", "mtx" (Matrix Market) or "scp" (OR-Library set cover). ``demands`` is a
+    second file, in any format that holds demands; it replaces those of the first. Without demands,
+    all ordered pairs are users.
 
     ``default_capacity`` fills the links that have none: a number in the file's unit, a rate such
     as "10G", or for SNDlib "largest-module". ``capacity`` names the column or attribute that holds
@@ -44,6 +60,11 @@ def read(
     says or suggests, and with ``duplex=False`` an undirected link's directions share its capacity.
     ``decimal`` is "." or ",", for numbers such as 1,234. ``use_paths`` keeps users to SNDlib's
     admissible paths.
+
+    ``columns`` maps roles to headings, as in ``{"source": "Router A"}``, or to None to leave a
+    column out. ``encoding`` and ``sheet`` (a name, or an index from 0) hold for both files, or are
+    a pair. ``line`` picks one of the demand matrices in a file that has one on each line, counting
+    from 1. ``length`` names the field with the links' lengths, or is "geographic".
 
     A Matrix Market file holds A, and ``kind`` says whether for "packing" (the default),
     "covering" or "assignment". Its b is the second file, or ``default_capacity`` for every row.
@@ -58,13 +79,24 @@ def read(
     for name, value, options in optional:
         if value is not None:
             checks.choice(value, name, options)
-    hints = Hints(capacity, decimal)
-    document = open_document(path)
-    second = None if demands is None else open_document(demands)
+    if not isinstance(length, str | None):
+        raise InputError(f"length names a column or attribute; got {length!r}")
+    chosen = chosen_columns(columns, _ROLES)
+    if capacity is not None:
+        chosen["capacity"] = (capacity,)
+    hints = Hints(columns=chosen, decimal=decimal)
+    document, *others = _open([path] if demands is None else [path, demands], encoding, sheet)
+    second = others[0] if others else None
+    if line is not None:
+        hints = dataclasses.replace(hints, line=checks.whole_number(line, "line", least=1))
+        if second is None or recognise(second) != "csv":
+            raise InputError(
+                "line= (--line) picks a matrix from a second file that has one on each line"
+            )
     format = format or recognise(document)
     if format in NETWORK_FORMATS:
         _refuse(document, "a network", kind=kind is not None)
-        if format not in ("csv", "gml", "graphml", "json"):
+        if format not in _WITH_NAMED_FIELDS:
             _refuse(document, "its capacities in a fixed place", capacity=capacity is not None)
         rules = Conventions(
             default_capacity=default_capacity,
@@ -72,6 +104,7 @@ def read(
             directed=directed,
             duplex=duplex,
             use_paths=use_paths,
+            length=length,
         )
         return _read_flow(document, format, second, rules, hints)
     _refuse(
@@ -82,6 +115,9 @@ def read(
         duplex=not duplex,
         capacity=capacity is not None,
         use_paths=use_paths,
+        columns=bool(columns),
+        line=line is not None,
+        length=length is not None,
     )
     if format == "mtx":
         return build_matrix_problem(document, second, default_capacity, kind or "packing", hints)
@@ -100,12 +136,27 @@ def read(
     return problem
 
 
+def _open(paths: list[FilePath], encoding: Any, sheet: Any) -> list[Document]:
+    encodings = for_each_file(encoding, "encoding", str, len(paths))
+    sheets = for_each_file(sheet, "sheet", str | int, len(paths))
+    documents = [
+        open_document(path, Hints(encoding=encodings[k], sheet=sheets[k]))
+        for k, path in enumerate(paths)
+    ]
+    if sheet is not None and not any(document.separator for document in documents):
+        _refuse(documents[0], "no workbook", sheet=True)
+    return documents
+
+
 def _read_flow(
     document: Document, format: str, second: Document | None, rules: Conventions, hints: Hints
 ) -> Flow:
     reader = NETWORK_FORMATS[format]
-    topology = reader.topology(document, hints)
-    traffic, notes = topology.traffic, [f"{document.name} is read as {reader.title}."]
+    topology = reader.topology(document, dataclasses.replace(hints, line=None))
+    traffic, notes = (
+        topology.traffic,
+        [f"{document.name} is read as {_title(document, reader)}.", *document.notes],
+    )
     if second is not None:
         other = NETWORK_FORMATS.get(recognise(second))
         if other is None or other.traffic is None:
@@ -113,9 +164,15 @@ def _read_flow(
                 f"{second.name} holds no demands; those come as CSV, JSON, REPETITA, SNDlib or TNTP"
             )
         replacing = ", in place of the network's own" if traffic else ""
-        notes.append(f"Demands are from {second.name}, read as {other.title}{replacing}.")
+        notes.append(f"Demands are from {second.name}, read as {_title(second, other)}{replacing}.")
+        notes += second.notes
         traffic = other.traffic(second, hints)
+    refuse_unmatched(hints, " or ".join(d.name for d in (document, second) if d))
     return build_flow(topology, traffic, rules, notes)
+
+
+def _title(document: Document, format: NetworkFormat) -> str:
+    return "a table" if document.separator else format.title
 
 
 def _check_options(default: Any, capacity: Any, directed: Any, duplex: Any, use_paths: Any) -> None:

@@ -110,7 +110,9 @@ class FlowChecker:
             bundle_mark, user_mark, given = self._marks
             step_mark = np.zeros(steps, np.uint64)
             step_mark[hops] = bundle_mark[bundle]
-            allowed = np.isin(forest.sum_from_root(step_mark)[end] + user_mark[user], given)
+            marks = forest.sum_from_root(step_mark)[end] + user_mark[user]
+            # numpy 2.0.0 overflows on numbers this large if it chooses its method by itself.
+            allowed = np.isin(marks, given, kind="sort")
             insist_all(
                 allowed | ~self.restricted[user], lambda k: f"{route(k)} is not one of its paths"
             )

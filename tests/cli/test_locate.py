@@ -88,7 +88,7 @@ def test_overspending_is_reported(locate):
         ("0,1,2\n" + BARE, ["--k", "1"], "--names"),
         ("a,b\n", ["--k", "1", "--names", "sites"], "no distances"),
         (BARE + "1,2\n", ["--k", "1"], "line 4: found 2 fields where 3 belong"),
-        (BARE + '1,"2\n', ["--k", "1"], "a field is broken"),
+        (BARE + '1,"2\n', ["--k", "1"], "a quoted field is broken"),
         (NAMED.replace("1.5", ""), ["--k", "1"], "line 3, column 3: the distance is empty"),
         (BARE.replace("1.5", "-2"), ["--k", "1"], "line 2, column 2: the distance is -2"),
         (NAMED + "Total,17,18.5,11\n", ["--k", "1"], "'Total' is no client"),

@@ -81,7 +81,7 @@ def test_capacities(read, cell, value):
 
 @pytest.mark.parametrize(
     "cell",
-    ["n/a", "nan", "1_000", "0x10", "10³", "5%", "10 GB", "1e999", "1-2", "1 2", "1,2,3", "G"],
+    ["none yet", "1_000", "0x10", "10³", "5%", "10 GB", "1e999", "1-2", "1 2", "1,2,3", "G"],
 )
 def test_what_is_no_capacity(read, cell):
     with pytest.raises(ff.InputError, match=r"first, line 2: the capacity .* is not a number"):
@@ -117,7 +117,6 @@ def test_an_ambiguous_mark_needs_the_option(read):
         ([LINE, ",a,b,c\na,0,1,1\nb,1,0,1\nb,1,1,0\n"], "line 4: the row 'b' is repeated"),
         ([LINE, ",a,b,c\na,0,1,1\nb,1,0,x\nc,1,1,0\n"], "line 3, column 4: the demand 'x'"),
         ([LINE, ",a,b,c\na,0,x,1\nb,1,0,1\nc,1,1,0\n"], "line 2, column 3: the demand 'x'"),
-        ([LINE, ",b,c\na,1,2\n"], "line 1: .* 1 row of 2 numbers"),
         ([LINE, "0,1,1\n1,0,1\n1,1,0\n"], "by position"),
         ([LINE, "source,target,Verkehr\na,c,1\n"], "line 1: the column 'Verkehr' holds numbers"),
         (["from,to\na,b\nfrom,to\nb,c\n"], "line 3: the header is repeated"),
@@ -158,9 +157,9 @@ def test_demands_and_weights_are_optional(read):
 
 
 def test_whatever_is_skipped_is_noted(read):
-    text = "Backbone\n\nfrom,to,cap,Type\n#a,c,1,x\na,b,1,Directed\nTotal,,1,\n"
+    text = "Backbone\n\nfrom,to,cap,Owner\n#a,c,1,x\na,b,1,x\nTotal,,1,\n"
     notes = " ".join(read(text).notes)
-    for part in ("above the table in", "Comment lines", "row of totals", "not used: 'Type'"):
+    for part in ("above the table in", "Comment lines", "row of totals", "not used: 'Owner'"):
         assert part in notes
 
 

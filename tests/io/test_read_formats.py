@@ -194,7 +194,7 @@ FAULTS = [
     ([changed(samples.GML, "target -2", "target 5")], "line 8: the link ends at 5"),
     ([changed(samples.GML, "id -2", "id 7")], "line 6: the node 7 is defined twice"),
     ([changed(samples.GML, "capacity 10", "capacity -1")], "line 7: the capacity is -1"),
-    ([changed(samples.GML, "capacity 10", "capacity NAN")], "line 7: the capacity 'NAN'"),
+    ([changed(samples.GML, "capacity 10", "capacity NAN")], "1 of 3 links has no capacity.*line 7"),
     ([changed(samples.GML, "capacity 10", "capacity 1 capacity 2")], "line 7: the capacity"),
     ([samples.GML[:-3]], "line 3: the list 'graph' is never closed"),
     ([samples.GML * 2], "must hold one 'graph"),

@@ -1,6 +1,9 @@
 """One small network, with its demands, in every format."""
 
+import io
 import json
+
+import pytest
 
 LINKS = [("a", "b", 10.0), ("b", "c", 2.5), ("c", "a", 4.0)]
 DEMANDS = [("a", "c", 3.0), ("b", "a", 1.5)]
@@ -170,3 +173,27 @@ def numbers(flow):
     """A flow without its labels."""
     arrays = flow.tail, flow.head, flow.capacity, flow.source, flow.target, flow.demand, flow.weight
     return [array.tolist() for array in arrays]
+
+
+def arcs(flow):
+    """The capacity from each node to each other, with parallel links added up."""
+    total = {}
+    for link, capacity in zip(flow.links, flow.capacity.tolist(), strict=True):
+        total[link] = total.get(link, 0) + capacity
+    return total
+
+
+def users(flow):
+    return dict(zip(flow.commodities, flow.demand.tolist(), strict=True))
+
+
+def workbook(**sheets):
+    """The bytes of an Excel workbook with these sheets of rows."""
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(content := io.BytesIO())
+    return content.getvalue()

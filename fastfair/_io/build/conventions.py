@@ -5,20 +5,26 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse import csgraph
 
-from fastfair._core import checks
 from fastfair._core.arrays import Floats, Ints, Longs
-from fastfair._io.build.matching import match_nodes
-from fastfair._io.text.quantities import quantity, unit_name
+from fastfair._io.build.capacities import fill_capacities, in_unit
+from fastfair._io.build.direction import orient
+from fastfair._io.build.direction import pair_keys as pair_keys
+from fastfair._io.build.lengths import read_lengths
+from fastfair._io.build.matching import match_nodes, match_numbers
+from fastfair._io.text import limits
+from fastfair._io.text.units import Unit
+from fastfair._problems.base import MAX_USERS
 from fastfair._io.text.records import Topology, Traffic, counted, number_distinct, shown
 from fastfair._problems import flow_input
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import GivenPaths, Links
 from fastfair.errors import InputError
 
-LARGEST_MODULE = "largest-module"
-# Amounts with a unit and amounts without one are not in the same unit if they are this far apart.
-_UNIT_GAP = 1e5
+# All pairs are refused if links join less than one in so many, and the others are numerous.
+_MOSTLY_APART = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +36,7 @@ class Conventions:
     directed: bool | None
     duplex: bool
     use_paths: bool
+    length: str | None
 
 
 def build_flow(
@@ -38,38 +45,35 @@ def build_flow(
     if len(topology.tail) == 0:
         raise InputError(f"{topology.file} has no links")
     notes = [*notes, *topology.notes]
-    if traffic is None:
-        if rules.demands_as != "limits" or rules.use_paths:
-            need = "paths" if rules.use_paths else "demands to use as weights"
-            raise InputError(f"{topology.file} has no {need}")
-        try:
-            source, target = flow_input.all_pairs(len(topology.nodes))
-        except InputError as error:
-            raise InputError(f"{topology.file}: {error} in a demands file") from None
-    capacity, unit = _capacities(topology, rules.default_capacity, notes)
-    links = _links(topology, capacity, rules, notes)
+    if traffic is None and (rules.demands_as != "limits" or rules.use_paths):
+        need = "paths" if rules.use_paths else "demands to use as weights"
+        raise InputError(f"{topology.file} has no {need}")
+    oriented, rows, why = orient(topology, rules.directed)
+    capacity, unit = fill_capacities(oriented, rules.default_capacity, notes)
+    length = None if rules.length is None else read_lengths(topology, rules.length, notes)[rows]
+    links = _links(oriented, capacity, length, rules.duplex, why, notes)
     demand = weight = paths = None
     if traffic is None:
-        notes.append("There are no demands, so every ordered pair of nodes is a user.")
+        source, target = _all_pairs(topology, notes)
     else:
         notes += traffic.notes
         source, target = _ends(topology, traffic, notes)
         kept = _kept(traffic, source, target, notes)
         paths = _paths(topology, traffic, source, kept, rules.use_paths, notes)
         source, target = source[kept], target[kept]
-        demand, weight = _amounts(traffic, kept, unit, rules.demands_as, notes)
-        if demand is not None and bool(unit) != bool(traffic.unit) and _apart(demand, capacity):
-            raise InputError(
-                f"{traffic.file}: the demands are {_span(demand, traffic.unit)}, but the "
-                f"capacities are {_span(capacity, unit)}; give both a unit, "
-                "as in 10G or the heading 'demand (Gbps)', or neither"
-            )
+        demand = traffic.demand[kept]
+        # Weights need no unit, so one that does not convert is no fault in them.
+        if rules.demands_as != "weights" or (unit and traffic.unit and unit.kind == traffic.unit.kind):
+            demand = in_unit(demand, traffic, capacity, unit, notes)
+        demand, weight = _amounts(demand, traffic, kept, rules.demands_as, notes)
+        unit = unit or (traffic.unit if demand is not None else None)
     try:
         flow = Flow._from_positions(links, source, target, demand, weight, paths, topology.through)
     except InputError as error:
         raise InputError(f"{topology.file}: {error}") from None
     flow.notes = tuple(notes)
     set_coordinates(flow, topology.coordinates)
+    vars(flow)["_unit"] = unit and tuple(unit)
     return flow
 
 
@@ -82,98 +86,38 @@ def get_coordinates(flow: Flow) -> Floats | None:
     return vars(flow).get("_coordinates")
 
 
-def default_amount(given: float | str) -> tuple[float, bool]:
-    """The default capacity, and whether it was written with a unit."""
-    if not isinstance(given, str):
-        return checks.amount(given, "default_capacity", infinite=True), False
-    found = None if "," in given else quantity(given)
-    if found is None:
-        raise InputError(
-            "default_capacity (--default-capacity) must be a number, a rate such as '10G', or for "
-            f"SNDlib {LARGEST_MODULE!r}; got {shown(given)}"
-        )
-    return checks.amount(found[0], "default_capacity", infinite=True), found[1]
+def get_unit(flow: Flow) -> Unit | None:
+    """The unit of a flow's capacities, if its file stated one."""
+    unit = vars(flow).get("_unit")
+    return Unit(*unit) if unit else None
 
 
-def _capacities(
-    topology: Topology, default: float | str | None, notes: list[str]
-) -> tuple[Floats, float | None]:
-    capacity, unit = topology.capacity.copy(), topology.unit
-    missing = np.isnan(capacity)
-    if not missing.all():
-        measure = f", in {unit_name(unit)}" if unit else ""
-        notes.append(f"Capacities are from {topology.capacity_source}{measure}.")
-    if default == LARGEST_MODULE:
-        if topology.largest_module is None:
-            raise InputError(f"{topology.file} is not from SNDlib, so its links have no modules")
-        capacity[missing] = topology.largest_module[missing]
-        filler = "the capacity of the largest module on offer"
-    elif default is not None:
-        value, in_bits = default_amount(default)
-        if in_bits and unit is None and missing.all():
-            unit = 1.0
-        elif in_bits and unit is None and missing.any() and _apart(capacity, np.array([value])):
-            raise InputError(
-                f"{topology.file}: the capacities are {_span(capacity, None)}, but the default is "
-                f"{shown(default)}; give it as a plain number on the same scale"
-            )
-        capacity[missing] = value = value / unit if in_bits and unit else value
-        filler = f"the default of {value:g}{f' {unit_name(unit)}' if unit else ''}"
-    if np.isnan(capacity).any():
-        raise _no_capacity(topology, np.flatnonzero(np.isnan(capacity)), default is None)
-    if missing.any():
-        if not missing.all():
-            filler += f"; the others have {_span(topology.capacity, unit)}"
-        notes.append(
-            f"Links without a capacity ({missing.sum():,} of {len(missing):,}) get {filler}."
-        )
-    elif default is not None:
-        notes.append("Every link has a capacity, so the default is not used.")
-    return capacity, unit
+def _all_pairs(topology: Topology, notes: list[str]) -> tuple[Ints, Ints]:
+    n_nodes, hosts = len(topology.nodes), topology.hosts
+    count = n_nodes if hosts is None else len(hosts)
+    try:
+        if limits.MAX_EMPTY < count * (count - 1) <= MAX_USERS:
+            arcs = sp.coo_array((np.ones(len(topology.tail)), (topology.tail, topology.head)), (n_nodes,) * 2)
+            part = csgraph.connected_components(arcs, directed=False)[1]
+            joined = int((np.bincount(part if hosts is None else part[hosts]) ** 2).sum()) - count
+            if count * (count - 1) - joined > max(limits.MAX_EMPTY, _MOSTLY_APART * joined):
+                raise InputError(
+                    f"all pairs of {count:,} nodes are {count * (count - 1):,} users, of which "
+                    f"links join only {joined:,}; list the pairs that you need"
+                )
+        source, target = flow_input.all_pairs(count)
+    except InputError as error:
+        raise InputError(f"{topology.file}: {error} in a demands file") from None
+    ends = "nodes" if hosts is None else "hosts"
+    notes.append(f"There are no demands, so every ordered pair of {ends} is a user.")
+    return (source, target) if hosts is None else (hosts[source], hosts[target])
 
 
-def _no_capacity(topology: Topology, missing: Longs, offer_modules: bool) -> InputError:
-    first, total = int(missing[0]), len(topology.tail)
-    ends = (shown(topology.nodes[end[first]]) for end in (topology.tail, topology.head))
-    message = (
-        f"{topology.file}: {len(missing):,} of {counted(total, 'link')} "
-        f"{'has' if len(missing) == 1 else 'have'} no capacity; the first is {' to '.join(ends)} "
-        f"({topology.place(first).removeprefix(topology.file + ', ')}). "
-        "Supply one with default_capacity= (--default-capacity)"
-    )
-    if topology.largest_module is not None and offer_modules:
-        message += f", as a number or as {LARGEST_MODULE!r} for each link's largest module"
-    elif len(missing) < total:
-        message += f"; the others have {_span(topology.capacity, topology.unit)}"
-    elif topology.other_fields:
-        fields = ", ".join(map(shown, topology.other_fields[:10]))
-        message += f", or name the field that holds it with capacity= (--capacity): {fields}"
-    return InputError(message)
-
-
-def _span(values: Floats, unit: float | None) -> str:
-    """As in "10 to 40 Gbit/s"."""
-    ends = dict.fromkeys(f"{end:g}" for end in (np.nanmin(values), np.nanmax(values)))
-    return f"{' to '.join(ends)} {unit_name(unit) if unit else 'without a unit'}"
-
-
-def _apart(first: Floats, second: Floats) -> bool:
-    """Whether all of one set of amounts dwarfs all of the other."""
-    first, second = (values[np.isfinite(values) & (values > 0)] for values in (first, second))
-    if not (len(first) and len(second)):
-        return False
-    return bool(max(first.min() / second.max(), second.min() / first.max()) >= _UNIT_GAP)
-
-
-def _links(topology: Topology, capacity: Floats, rules: Conventions, notes: list[str]) -> Links:
-    nodes, tail, head = topology.nodes, topology.tail, topology.head
-    directed, why = rules.directed, "as asked"
-    if directed is None:
-        directed, why = topology.directed, "as the format says"
-    if directed is None:
-        directed = _listed_both_ways(topology)
-        why = f"as {'each' if directed else 'none'} is listed both ways"
-    if directed and not rules.duplex:
+def _links(
+    topology: Topology, capacity: Floats, length: Floats | None, duplex: bool, why: str, notes: list[str]
+) -> Links:
+    nodes, tail, head, directed = topology.nodes, topology.tail, topology.head, topology.directed
+    if directed and not duplex:
         raise InputError(
             f"{topology.file}: the links are directed ({why}), so duplex=False (--shared) "
             "does not apply"
@@ -181,7 +125,7 @@ def _links(topology: Topology, capacity: Floats, rules: Conventions, notes: list
     if directed:
         notes.append(f"Links are directed, {why}.")
     else:
-        ways = "each way has the full capacity" if rules.duplex else "both ways share the capacity"
+        ways = "each way has the full capacity" if duplex else "both ways share the capacity"
         notes.append(f"Links are undirected, {why}; {ways}.")
     loops = tail == head
     first, second = (tail, head) if directed else (np.minimum(tail, head), np.maximum(tail, head))
@@ -189,30 +133,11 @@ def _links(topology: Topology, capacity: Floats, rules: Conventions, notes: list
         notes.append(f"Parallel links add up ({parallel:,} beside an earlier one).")
     if loops.any():
         notes.append(f"Links from a node to itself ({loops.sum():,}) carry nothing.")
-    if directed or not rules.duplex:
-        return Links(nodes, tail, head, capacity, not directed)
+    if directed or not duplex:
+        return Links(nodes, tail, head, capacity, not directed, length)
     ends = np.column_stack((tail, head))
-    return Links(nodes, ends.ravel(), ends[:, ::-1].ravel(), np.repeat(capacity, 2), False)
-
-
-def _listed_both_ways(topology: Topology) -> bool:
-    """Whether every link has its reverse in the file. Some but not all is ambiguous."""
-    proper = np.flatnonzero(topology.tail != topology.head)
-    tail, head = topology.tail[proper], topology.head[proper]
-    reversed_too = np.isin(pair_keys(head, tail), pair_keys(tail, head))
-    if reversed_too.any() and not reversed_too.all():
-        both, once = int(proper[np.argmax(reversed_too)]), int(proper[np.argmin(reversed_too)])
-        raise InputError(
-            f"{topology.place(both)}: this link is also listed in reverse, but the one at "
-            f"{topology.place(once).removeprefix(topology.file + ', ')} is not; say whether links "
-            "are one-way with directed=True or False (--directed or --undirected)"
-        )
-    return bool(reversed_too.any())
-
-
-def pair_keys(first: Ints, second: Ints) -> Longs:
-    """One number for each pair of node positions."""
-    return first.astype(np.int64) << 32 | second
+    length = None if length is None else np.repeat(length, 2)
+    return Links(nodes, ends.ravel(), ends[:, ::-1].ravel(), np.repeat(capacity, 2), False, length)
 
 
 def _repeats(first: Ints, second: Ints) -> int:
@@ -220,7 +145,7 @@ def _repeats(first: Ints, second: Ints) -> int:
 
 
 def _ends(topology: Topology, traffic: Traffic, notes: list[str]) -> tuple[Ints, Ints]:
-    source, target, n_nodes = traffic.source, traffic.target, len(topology.nodes)
+    source, target = traffic.source, traffic.target
     if traffic.names is not None:
         spellings = [topology.nodes] if topology.ids is None else [topology.nodes, topology.ids]
         if traffic is topology.traffic:
@@ -231,24 +156,8 @@ def _ends(topology: Topology, traffic: Traffic, notes: list[str]) -> tuple[Ints,
         if spelling and traffic is not topology.traffic:
             notes.append("The demands name nodes by id, not by label.")
         return source, target
-    if not topology.ordered:
-        raise InputError(
-            f"{traffic.file} refers to nodes by position, but {topology.file} does not list its "
-            "nodes in an order; name the nodes in the demands"
-        )
-    if traffic.n_nodes not in (None, n_nodes):
-        raise InputError(
-            f"{traffic.file} is a matrix of {traffic.n_nodes:,} nodes, but {topology.file} has "
-            f"{n_nodes:,}"
-        )
-    if (beyond := np.maximum(source, target) >= n_nodes).any():
-        row = int(np.argmax(beyond))
-        raise InputError(
-            f"{traffic.place(row)}: there is no node {max(source[row], target[row])}; "
-            f"those of {topology.file} are numbered 0 to {n_nodes - 1}"
-        )
-    notes.append("The demands refer to nodes by their position in the network's file.")
-    return source, target
+    position = match_numbers(topology, traffic, notes)
+    return position[source], position[target]
 
 
 def _kept(traffic: Traffic, source: Ints, target: Ints, notes: list[str]) -> Longs:
@@ -268,19 +177,11 @@ def _kept(traffic: Traffic, source: Ints, target: Ints, notes: list[str]) -> Lon
 
 
 def _amounts(
-    traffic: Traffic, kept: Longs, unit: float | None, demands_as: str, notes: list[str]
+    demand: Floats, traffic: Traffic, kept: Longs, demands_as: str, notes: list[str]
 ) -> tuple[Floats | None, Floats | None]:
     """Each user's limit and weight."""
-    demand = traffic.demand[kept]
     weight = None if traffic.weight is None else traffic.weight[kept]
     endless = np.isinf(demand)
-    if traffic.unit and unit and traffic.unit != unit:
-        demand = demand * traffic.unit / unit
-        notes.append(f"Demands are converted from {unit_name(traffic.unit)} to {unit_name(unit)}.")
-    elif traffic.unit and not unit:
-        notes.append(f"Capacities are taken to be in {unit_name(traffic.unit)}, like the demands.")
-    elif unit and not traffic.unit and not endless.all():
-        notes.append(f"Demands are taken to be in {unit_name(unit)}, like the capacities.")
     if demands_as == "limits":
         notes.append(
             "Each demand is one user, from source to target, and is the most that it gets."

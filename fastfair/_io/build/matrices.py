@@ -10,7 +10,7 @@ from fastfair._core.arrays import Floats
 from fastfair._io.formats import matrix_market
 from fastfair._io.text import quantities
 from fastfair._io.text.columns import TableBuilder, lines_of
-from fastfair._io.build.conventions import default_amount
+from fastfair._io.build.capacities import default_amount
 from fastfair._io.text.records import Document, Hints
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
@@ -41,7 +41,7 @@ def build_matrix_problem(
         if second is not None or default is not None:
             raise InputError("an assignment has no right-hand side; give only its matrix of times")
     elif second is not None:
-        b = read_vector(second, "right-hand side", hints)
+        b = read_vector(second, "right-hand side", hints).values
         if len(b) != n_rows:
             raise InputError(
                 f"{second.name} has {len(b):,} numbers, but {document.name} has {n_rows:,} rows"
@@ -73,14 +73,14 @@ def build_matrix_problem(
     return problem
 
 
-def read_vector(document: Document, what: str, hints: Hints) -> Floats:
+def read_vector(document: Document, what: str, hints: Hints) -> quantities.Quantities:
     """A Matrix Market vector, or one number on each line."""
     if matrix_market.BANNER.match(document.text):
         matrix = matrix_market.read_matrix(document, infinite=True)
         if min(matrix.shape) != 1:
             raise InputError(f"{document.name} must have one row or one column, not {matrix.shape}")
-        return np.asarray(matrix.toarray()).ravel()
+        return quantities.Quantities(np.asarray(matrix.toarray()).ravel(), None)
     rows = ([line] for line in lines_of(re.sub(r"#[^\n]*+", "", document.text)))
     column = TableBuilder(document, 1, [0], 1).gather(rows).columns[0]
     decimal = hints.decimal or quantities.decimal_mark(column, what, doubt_points=False)
-    return quantities.read_quantities(column, what, decimal=decimal).values
+    return quantities.read_quantities(column, what, decimal=decimal)

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair._io.text import quantities
+from fastfair._core.checks import Namer
+from fastfair._io.tables.headings import CAPACITY, NO_FIT, UNIT, rank
+from fastfair._io.tables.links import Columns, read_columns
+from fastfair._io.tables.table import Table
+from fastfair._io.text import quantities, units
 from fastfair._io.text.columns import Column, clean_name
-from fastfair._io.text.headings import CAPACITY, find_heading
 from fastfair._io.text.records import Hints, Topology, number_distinct, shown
 from fastfair.errors import InputError
 
 _ZOO_SPEED = "LinkSpeedRaw"
+_LABELS = ("label", "name", "drawn label")
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("x", "y"))
 
 
@@ -32,16 +38,22 @@ class Edge(NamedTuple):
     where: int
 
 
+class Graph(NamedTuple):
+    nodes: Sequence[Node]
+    edges: Sequence[Edge]
+    directed: bool
+    attributes: Mapping[str, Any]
+
+
 def topology(
     file: str,
-    nodes: Sequence[Node],
-    edges: Sequence[Edge],
-    directed: bool,
+    graph: Graph,
     hints: Hints,
     node_place: Callable[[int], str],
     edge_place: Callable[[int], str],
 ) -> Topology:
     """The two place functions put the ``where`` of a node and of an edge into words."""
+    nodes, edges = graph.nodes, graph.edges
     ids = [node.id for node in nodes]
     position = number_distinct(ids, "node", lambda index: node_place(nodes[index].where))
     wheres = [edge.where for edge in edges]
@@ -53,13 +65,6 @@ def topology(
         for end in (edge.source, edge.target):
             if end not in position:
                 raise InputError(f"{place(link)}: the link ends at {shown(end)}, which is no node")
-    fields = list(dict.fromkeys(key for edge in edges for key in edge.attributes))
-    field, unit, cells = _capacity_cells(file, edges, fields, hints)
-    column = Column.of(cells, place)
-    decimal = hints.decimal or quantities.decimal_mark(column, "capacity", doubt_points=False)
-    capacity, unit = quantities.read_quantities(
-        column, "capacity", blank=np.nan, decimal=decimal, unit=unit
-    )
     names, notes = _names(nodes)
     return Topology(
         file=file,
@@ -67,14 +72,11 @@ def topology(
         ids=ids,
         tail=np.array([position[edge.source] for edge in edges], np.int32),
         head=np.array([position[edge.target] for edge in edges], np.int32),
-        capacity=capacity,
-        capacity_source=f"the attribute {shown(field)}",
-        unit=unit,
         place=place,
-        directed=directed,
+        directed=graph.directed,
         coordinates=np.array([_coordinates(node.attributes) for node in nodes]).reshape(-1, 2),
-        other_fields=_numeric_fields(edges[0].attributes) if edges else [],
         notes=notes,
+        **link_columns(file, graph, place, hints)._asdict(),
     )
 
 
@@ -87,23 +89,34 @@ def point(values: Iterable[Any]) -> tuple[float, float]:
     return (x, y) if abs(x) < 1e30 and abs(y) < 1e30 else (math.nan, math.nan)
 
 
-def _capacity_cells(
-    file: str, edges: Sequence[Edge], fields: list[str], hints: Hints
-) -> tuple[str | None, float | None, list[str]]:
-    """The attribute that holds the capacity, its unit, and each link's value as text."""
-    zoo = _ZOO_SPEED in fields or "LinkSpeedUnits" in fields
-    if zoo and (hints.capacity == _ZOO_SPEED or (not hints.capacity and "capacity" not in fields)):
-        return _ZOO_SPEED, 1.0, [_zoo_speed(edge.attributes) for edge in edges]
-    found = find_heading(fields, CAPACITY, file, hints.capacity)
-    if found is None:
-        return None, None, [""] * len(edges)
-    field = fields[found.column]
-    return field, found.unit, [_text(edge.attributes.get(field)) for edge in edges]
+def link_columns(file: str, graph: Graph, place: Namer, hints: Hints) -> Columns:
+    """The links' attributes, read as the columns of a table."""
+    edges = graph.edges
+    # A unit of the whole graph is that of each link.
+    shared = {
+        name: value
+        for name, value in graph.attributes.items()
+        if rank(name, UNIT, hints) < NO_FIT and "demand" not in name.lower()
+    }
+    fields = list(dict.fromkeys([*(key for edge in edges for key in edge.attributes), *shared]))
+    chosen = hints.columns.get(CAPACITY.name)
+    is_zoo = _ZOO_SPEED in fields or "LinkSpeedUnits" in fields
+    if is_zoo := is_zoo and (_ZOO_SPEED in chosen if chosen else "capacity" not in fields):
+        fields = [_ZOO_SPEED, *(name for name in fields if not name.startswith("LinkSpeed"))]
+        hints = dataclasses.replace(hints, columns={**hints.columns, CAPACITY.name: (_ZOO_SPEED,)})
 
+    @functools.cache
+    def column(index: int) -> Column:
+        if is_zoo and index == 0:
+            return Column.of([_zoo_speed(edge.attributes) for edge in edges], place)
+        name = fields[index]
+        return Column.of([_text(e.attributes.get(name, shared.get(name))) for e in edges], place)
 
-def _numeric_fields(attributes: dict[str, Any]) -> list[str]:
-    numeric = (name for name, value in attributes.items() if quantities.quantity(_text(value)))
-    return [name for name in numeric if name not in ("id", "key")]
+    table = Table(
+        header=fields, column=column, n_rows=len(edges), place=place, header_place=file, hints=hints
+    )
+    columns = read_columns(table, "attribute")
+    return columns._replace(unit=units.BITS_PER_SECOND) if is_zoo else columns
 
 
 def _zoo_speed(attributes: dict[str, Any]) -> str:
@@ -115,13 +128,16 @@ def _zoo_speed(attributes: dict[str, Any]) -> str:
 
 
 def _text(value: Any) -> str:
-    return "" if value is None else str(value)
+    return "" if value is None else str(value).replace("\x00", "\ufffd")
 
 
 def _names(nodes: Sequence[Node]) -> tuple[tuple[Hashable, ...], list[str]]:
     """Labels where the file has them, made distinct with the id where they repeat."""
     ids = tuple(node.id for node in nodes)
-    given = [node.attributes.get("label", node.attributes.get("name")) for node in nodes]
+    given = [
+        next((node.attributes[key] for key in _LABELS if key in node.attributes), None)
+        for node in nodes
+    ]
     labels = [clean_name(str(label)) if isinstance(label, str | int) else "" for label in given]
     uses = Counter(labels)
     names = tuple(

@@ -11,7 +11,7 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 from fastfair._io.formats import attributes
-from fastfair._io.formats.attributes import Edge, Node
+from fastfair._io.formats.attributes import Edge, Graph, Node
 from fastfair._io.text import limits
 from fastfair._io.text.records import Document, Hints, Topology, shown
 from fastfair.errors import InputError
@@ -46,9 +46,9 @@ def topology(document: Document, hints: Hints) -> Topology:
             if entry.value not in ("0", "1"):
                 raise InputError(f"{document.at(entry.offset)}: 'directed' must be 0 or 1")
             directed = entry.value == "1"
-    return attributes.topology(
-        document.name, nodes, edges, directed, hints, document.at, document.at
-    )
+    own = {entry.key: entry.value for entry in graphs[0].value if isinstance(entry.value, str)}
+    graph = Graph(nodes, edges, directed, own)
+    return attributes.topology(document.name, graph, hints, document.at, document.at)
 
 
 def _parse(document: Document) -> list[_Entry]:

@@ -13,8 +13,8 @@ import numpy as np
 
 from fastfair._core import checks
 from fastfair._io.formats import attributes
-from fastfair._io.formats.attributes import Edge, Node
-from fastfair._io.text import limits, quantities
+from fastfair._io.formats.attributes import Edge, Graph, Node
+from fastfair._io.text import limits, quantities, units
 from fastfair._io.text.columns import Column, number_names
 from fastfair._io.text.records import Document, Hints, Topology, Traffic, shown
 from fastfair.errors import InputError
@@ -65,17 +65,22 @@ def topology(document: Document, hints: Hints) -> Topology:
         return f"{file}, {lists[0]}[{index}]"
 
     listed = _objects(content, "nodes", file)
-    # D3 leaves ids out, and refers to nodes by position.
-    by_position = not any("id" in node for node in listed)
-    nodes = [
-        Node(index if by_position else _take_id(node, "id", node_place(index)), node, index)
-        for index, node in enumerate(listed)
-    ]
     edges = []
     for index, edge in enumerate(_objects(content, lists[0], file)):
         source, target = (_take_id(edge, end, edge_place(index)) for end in ("source", "target"))
         edges.append(Edge(source, target, edge, index))
-    read = attributes.topology(file, nodes, edges, bool(directed), hints, node_place, edge_place)
+    # D3 refers to nodes by id, by name or by position.
+    ends = {end for edge in edges for end in (edge.source, edge.target)}
+    key = "id" if any("id" in node for node in listed) else None
+    if key is None and any(isinstance(end, str) for end in ends):
+        key = "name" if any("name" in node for node in listed) else "label"
+    ids = [_take_id(node, key, node_place(k)) if key else k for k, node in enumerate(listed)]
+    if ends <= set(range(len(ids))) and not set(map(str, ends)) & set(map(str, ids)):
+        at: dict[Hashable, Hashable] = dict(enumerate(ids))
+        edges = [edge._replace(source=at[edge.source], target=at[edge.target]) for edge in edges]
+    nodes = [Node(ids[index], node, index) for index, node in enumerate(listed)]
+    graph = Graph(nodes, edges, bool(directed), _own_attributes(content))
+    read = attributes.topology(file, graph, hints, node_place, edge_place)
     if _LONE_SURROGATE.search("".join(map(str, read.nodes))):
         raise InputError(f"{file}: the name of a node holds half of a surrogate pair")
     read.traffic = _demands(content, file)
@@ -88,6 +93,11 @@ def traffic(document: Document, hints: Hints) -> Traffic:
             f'{document.name} has no "demands" of the form {{source: {{target: amount}}}}'
         )
     return read
+
+
+def _own_attributes(content: dict[str, Any]) -> dict[str, Any]:
+    graph = content.get("graph")
+    return content | (graph if isinstance(graph, dict) else {})
 
 
 def _objects(content: dict[str, Any], key: str, file: str) -> list[dict[str, Any]]:
@@ -125,13 +135,17 @@ def _demands(content: Any, file: str) -> Traffic | None:
         return f"{file}, demands[{shown(names[source[entry]])}][{shown(names[target[entry]])}]"
 
     values = [value for row in table.values() for value in row.values()]
-    if set(map(type, values)) == {float}:
-        demand, unit = np.array(values), None
+    own = _own_attributes(content)
+    stated = own.get("demand_unit") or own.get("unit") or own.get("units") or ""
+    unit = units.stated(str(stated), of_rate=True)
+    if set(map(type, values)) == {float} and not np.isnan(demand := np.array(values)).any():
         checks.reject_faults(demand, lambda entry: f"{place(entry)}: the demand", infinite=True)
     else:
         column = Column.of(["" if value is None else str(value) for value in values], place)
         decimal = quantities.decimal_mark(column, "demand", doubt_points=False)
-        demand, unit = quantities.read_quantities(column, "demand", blank=np.inf, decimal=decimal)
+        demand, unit = quantities.read_quantities(
+            column, "demand", blank=np.inf, decimal=decimal, unit=unit
+        )
     return Traffic(
         file=file, names=names, source=source, target=target, demand=demand, unit=unit, place=place
     )

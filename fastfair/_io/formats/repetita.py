@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -13,10 +14,12 @@ from fastfair._io.text import limits
 from fastfair._io.text.columns import Column, clean_name, tabulate_words
 from fastfair._io.text.quantities import read_count, read_numbers, read_positions
 from fastfair._io.text.records import Document, Hints, Topology, Traffic
+from fastfair._io.text.units import DATA_RATE, Unit
 from fastfair.errors import InputError
 
 _HEAD = re.compile(r"\n[ \t]*+(NODES|EDGES|DEMANDS)[ \t]++(\S++)[ \t]*+(?=\n|\Z)", re.I)
 _COLUMN_NAMES = re.compile(r"\s*+(label[^\S\n][^\n]*+)", re.I)
+_UNIT = Unit(1e3, DATA_RATE, "kbit/s", stated=False)
 
 _Sections = dict[str, tuple[re.Match[str], int]]
 
@@ -27,8 +30,10 @@ def topology(document: Document, hints: Hints) -> Topology:
         raise InputError(
             f"{document.name} has only demands; give the network first, then this file"
         )
-    label, x, y = _columns(document, sections, "NODES", ("label", "x", "y"))
-    tail, head, capacity = _columns(document, sections, "EDGES", ("src", "dest", "bw"))
+    (label, x, y), _ = _columns(document, sections, "NODES", ("label", "x", "y"))
+    (tail, head, capacity), others = _columns(
+        document, sections, "EDGES", ("src", "dest", "bw"), ("weight", "delay")
+    )
     labels = [clean_name(name) for name in label.cells()]
     uses = Counter(labels)
     names = tuple(name if uses[name] == 1 else f"{name} #{k}" for k, name in enumerate(labels))
@@ -43,13 +48,18 @@ def topology(document: Document, hints: Hints) -> Topology:
         capacity_source="the column bw",
         place=capacity.place,
         directed=True,
+        unit=_UNIT,
+        lengths={
+            name: functools.partial(read_numbers, column, name, infinite=False)
+            for name, column in others.items()
+        },
         coordinates=np.array(points).reshape(-1, 2),
         traffic=traffic(document, hints) if "DEMANDS" in sections else None,
     )
 
 
 def traffic(document: Document, hints: Hints) -> Traffic:
-    source, target, demand = _columns(
+    (source, target, demand), _ = _columns(
         document, _sections(document), "DEMANDS", ("src", "dest", "bw")
     )
     return Traffic(
@@ -58,6 +68,7 @@ def traffic(document: Document, hints: Hints) -> Traffic:
         source=read_positions(source, "node", 0, limits.MAX_NODES),
         target=read_positions(target, "node", 0, limits.MAX_NODES),
         demand=read_numbers(demand, "demand"),
+        unit=_UNIT,
         place=demand.place,
     )
 
@@ -75,8 +86,12 @@ def _sections(document: Document) -> _Sections:
 
 
 def _columns(
-    document: Document, sections: _Sections, name: str, wanted: Sequence[str]
-) -> list[Column]:
+    document: Document,
+    sections: _Sections,
+    name: str,
+    wanted: Sequence[str],
+    optional: Sequence[str] = (),
+) -> tuple[list[Column], dict[str, Column]]:
     if name not in sections:
         raise InputError(f"{document.name} has no line '{name} <count>'")
     head, end = sections[name]
@@ -88,8 +103,10 @@ def _columns(
     if not header or not set(wanted) <= set(headings):
         raise InputError(f"{place}: the next line must name the columns, with {', '.join(wanted)}")
     body = document.text[header.end() : end - 1]
-    keep = [headings.index(heading) for heading in wanted]
+    present = [heading for heading in optional if heading in headings]
+    keep = [headings.index(heading) for heading in (*wanted, *present)]
     table = tabulate_words(document, header.end(), body, keep, " ".join(headings))
     if table.n_rows != count:
         raise InputError(f"{place}: declares {count:,} {name.lower()}, but {table.n_rows:,} follow")
-    return list(table.columns.values())
+    columns = list(table.columns.values())
+    return columns[: len(wanted)], dict(zip(present, columns[len(wanted) :], strict=True))

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfair._core.checks import reject_faults
+from fastfair._io.text import units
 from fastfair._io.text.columns import Column, clean_name, number_names
-from fastfair._io.text.quantities import rate_unit, read_numbers
+from fastfair._io.text.quantities import read_numbers
 from fastfair._io.text.records import Document, Topology, Traffic, counted, number_distinct, shown
 from fastfair.errors import InputError
 
@@ -25,6 +27,7 @@ class Link(NamedTuple):
     target: str
     installed: str
     modules: list[str]
+    routing_cost: str
     line: int
 
 
@@ -32,6 +35,7 @@ class Demands(NamedTuple):
     source: Column
     target: Column
     value: Column
+    routing_unit: Column | None  # the capacity that one unit of the value takes up
     paths: dict[int, list[list[str]]]
     hop_limits: int
 
@@ -69,6 +73,7 @@ class Network:
         modules = Column.of(sizes, lambda module: place(owner[module]))
         largest = np.full(len(links), np.nan)
         np.fmax.at(largest, owner, read_numbers(modules, "module capacity"))
+        costs = Column.of([link.routing_cost for link in links], place)
         return Topology(
             file=document.name,
             nodes=names,
@@ -76,10 +81,11 @@ class Network:
             head=np.array([find(link.target, k) for k, link in enumerate(links)], np.int32),
             capacity=np.where(installed > 0, installed, np.nan),
             capacity_source="the pre-installed capacity",
-            unit=rate_unit(self.unit),
+            unit=units.stated(self.unit, of_rate=True),
             place=place,
             directed=None,
             coordinates=np.array([node.point for node in nodes]).reshape(-1, 2),
+            lengths={"routing_cost": lambda: read_numbers(costs, "routing cost", infinite=False)},
             largest_module=largest,
             link_ids=[link.id for link in links],
             traffic=self.traffic() if self.demands else None,
@@ -88,16 +94,24 @@ class Network:
     def traffic(self) -> Traffic:
         if self.demands is None:
             raise InputError(f"{self.document.name} has no demands")
-        source, target, value, paths, hop_limits = self.demands
+        source, target, value, routing_unit, paths, hop_limits = self.demands
         names, ends = number_names(source.cells(), target.cells())
         notes = [f"Ignored the hop limit of {counted(hop_limits, 'demand')}."] if hop_limits else []
+        demand = read_numbers(value, "demand")
+        if routing_unit and any(
+            chunk.strip("1\x00") or "11" in chunk for chunk in routing_unit.chunks
+        ):
+            factor = read_numbers(routing_unit, "routing unit", infinite=False)
+            reject_faults(factor, lambda k: f"{value.place(k)}: the routing unit", positive=True)
+            demand *= factor
+            notes.append("Each demand is its value times its routing unit.")
         return Traffic(
             file=self.document.name,
             names=names,
             source=ends[0],
             target=ends[1],
-            demand=read_numbers(value, "demand"),
-            unit=rate_unit(self.unit),
+            demand=demand,
+            unit=units.stated(self.unit, of_rate=True),
             place=value.place,
             paths=paths,
             notes=notes,

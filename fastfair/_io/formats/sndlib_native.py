@@ -17,6 +17,7 @@ _SECTION = re.compile(
 _COMMENT = re.compile(r"#[^\n]*+")
 _DEMAND = "id ( source target ) routing_unit value max_path_length"
 _LINK = "id ( source target ) capacity cost routing_cost setup_cost ( module_capacity cost ... )"
+_NODE = re.compile(r"\S+(?: \((?: ([^\s()]+ [^\s()]+))? \)(?: \([^()]*\)){0,2})?")
 _PATHS_OF = re.compile(r"\s*+([^\s()]++)\s*+\(((?:\s*+[^\s()]++\s*+\([^()]*+\))*+)\s*+\)")
 
 
@@ -32,29 +33,29 @@ def _parse(document: Document) -> sndlib.Network:
     document = Document(document.name, _COMMENT.sub("", document.text))
     sections = _sections(document)
     network = sndlib.Network(document)
-    if unit := re.search(r"\bunit[ \t]*+=[ \t]*+(\w+)", sections.get("META", (0, ""))[1]):
+    if unit := re.search(r"\bunit[ \t]*+=[ \t]*+([\w/]+)", sections.get("META", (0, ""))[1]):
         network.unit = unit[1]
     for line, words in _rows(document, *sections.get("NODES", (0, ""))):
-        if len(words) > 1 and (len(words) not in (3, 5) or (words[1], words[-1]) != ("(", ")")):
+        if not (node := _NODE.fullmatch(" ".join(words))):
             raise InputError(f"{document.line(line)}: expected a node: id ( longitude latitude )")
-        where = point(word.rstrip(",") for word in words[2:-1])
+        where = point(word.rstrip(",") for word in (node[1] or "").split())
         network.nodes.append(sndlib.Node(words[0], where, line))
     for line, words in _rows(document, *sections.get("LINKS", (0, ""))):
         brackets = [index for index, word in enumerate(words) if word in "()"]
         if brackets != [1, 4, 9, len(words) - 1] or len(words) % 2 == 0:
             raise InputError(f"{document.line(line)}: expected a link: {_LINK}")
-        link = sndlib.Link(words[0], words[2], words[3], words[5], words[10:-1:2], line)
+        link = sndlib.Link(words[0], words[2], words[3], words[5], words[10:-1:2], words[7], line)
         network.links.append(link)
     start, body = sections.get("DEMANDS", (0, ""))
-    table = tabulate_words(document, start, _spaced(body), (0, 2, 3, 4, 6, 7), _DEMAND)
+    table = tabulate_words(document, start, _spaced(body), (0, 2, 3, 4, 5, 6, 7), _DEMAND)
     if table.n_rows:
-        ids, source, target, closing, value, hops = table.columns.values()
+        ids, source, target, closing, routing_unit, value, hops = table.columns.values()
         if set(closing.cells()) != {")"}:
             row = next(row for row, cell in enumerate(closing.cells()) if cell != ")")
             raise InputError(f"{table.place(row)}: expected a demand: {_DEMAND}")
         paths = _paths(document, *sections.get("ADMISSIBLE_PATHS", (0, "")), ids)
         limited = table.n_rows - sum(chunk.upper().count("UNLIMITED") for chunk in hops.chunks)
-        network.demands = sndlib.Demands(source, target, value, paths, limited)
+        network.demands = sndlib.Demands(source, target, value, routing_unit, paths, limited)
     return network
 
 

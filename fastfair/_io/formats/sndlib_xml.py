@@ -33,7 +33,7 @@ def traffic(document: Document, hints: Hints) -> Traffic:
 def _parse(document: Document) -> sndlib.Network:
     network = sndlib.Network(document)
     rest, network.demands = _split_off_plain_demands(document)
-    sources, targets, values = [], [], []
+    sources, targets, values, routing_units = [], [], [], []
     lines: list[int] = []
     paths: dict[int, list[list[str]]] = {}
     hop_limits = 0
@@ -46,13 +46,17 @@ def _parse(document: Document) -> sndlib.Network:
             sources.append(fields["source"])
             targets.append(fields["target"])
             values.append(fields["demandValue"].strip())
+            routing_units.append(fields.get("routingUnit", "1").strip())
             lines.append(element.line)
         elif element.tag == "link":
             fields = _fields(element, ("source", "target"), document)
             installed = element.texts("preInstalledModule", "capacity") or ["0"]
             modules = element.texts("additionalModules", "addModule", "capacity")
             name, ends = element.attributes.get("id", ""), (fields["source"], fields["target"])
-            network.links.append(sndlib.Link(name, *ends, installed[0], modules, element.line))
+            cost = fields.get("routingCost", "0").strip()
+            network.links.append(
+                sndlib.Link(name, *ends, installed[0], modules, cost, element.line)
+            )
         elif element.tag == "node":
             where = point(element.texts("coordinates", "x") + element.texts("coordinates", "y"))
             network.nodes.append(
@@ -65,8 +69,10 @@ def _parse(document: Document) -> sndlib.Network:
         return document.line(lines[demand])
 
     if lines:
-        source, target, value = (Column.of(cells, place) for cells in (sources, targets, values))
-        network.demands = sndlib.Demands(source, target, value, paths, hop_limits)
+        source, target, value, unit = (
+            Column.of(cells, place) for cells in (sources, targets, values, routing_units)
+        )
+        network.demands = sndlib.Demands(source, target, value, unit, paths, hop_limits)
     return network
 
 
@@ -96,7 +102,7 @@ def _split_off_plain_demands(document: Document) -> tuple[Document, sndlib.Deman
 
     source, target, value = (Column(column, place) for column in chunks)
     rest = text[:start] + "\n" * text.count("\n", start, end) + text[end:]
-    return Document(document.name, rest), sndlib.Demands(source, target, value, {}, 0)
+    return Document(document.name, rest), sndlib.Demands(source, target, value, None, {}, 0)
 
 
 def _fields(element: Element, needed: tuple[str, ...], document: Document) -> dict[str, str]:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 import re
 
 import numpy as np
 
+from fastfair._core.arrays import Ints, Longs
 from fastfair._io.text import limits
 from fastfair._io.text.columns import JOINT, Column, TableBuilder, lines_of
 from fastfair._io.text.quantities import quantity, read_count, read_numbers, read_positions
@@ -16,6 +18,8 @@ from fastfair.errors import InputError
 
 _TAG = re.compile(r"<([A-Za-z ]++)>([^\n~<]*+)")
 _END = re.compile(r"<END OF METADATA>", re.I)
+_LENGTHS = ("length", "free_flow_time")
+_LARGEST_ID = 2**31 - 1
 _COMMENT = re.compile(r"~[^\n]*+")
 _ORIGIN = re.compile(r"[Oo](?i:rigin)[ \t]*+(\S*+)")
 _TRIPS = re.compile(r"(?:\s*+[^\s:;]++[ \t]*+:[ \t]*+[^\s:;]++[ \t]*+(?:;|(?=\n)|\Z))*+\s*+")
@@ -29,26 +33,36 @@ def topology(document: Document, hints: Hints) -> Topology:
     n_links = _count(metadata, "NUMBER OF LINKS", limits.MAX_ENTRIES, "links", document)
     first_through = 1
     if "FIRST THRU NODE" in metadata:
-        first_through = _count(metadata, "FIRST THRU NODE", limits.MAX_NODES, "zones", document)
-    rows = (line.split()[:3] for line in lines_of(document.text[start:].replace(";", " ")))
-    advice = ": init_node term_node capacity ..."
-    table = TableBuilder(document, document.line_of(start), range(3), 3, advice=advice).gather(rows)
+        first_through = _count(metadata, "FIRST THRU NODE", _LARGEST_ID, "zones", document)
+    rows = (line.split()[:5] for line in lines_of(document.text[start:].replace(";", " ")))
+    advice = ": init_node term_node capacity length free_flow_time ..."
+    table = TableBuilder(document, document.line_of(start), range(5), 5, 3, advice).gather(rows)
     if table.n_rows != n_links:
         raise InputError(f"{document.name} declares {n_links:,} links, but has {table.n_rows:,}")
-    tail, head, capacity = table.columns.values()
-    through = np.arange(1, n_nodes + 1) >= first_through
+    tail, head, capacity, *lengths = table.columns.values()
+    ids, ends = _number([tail, head], "node", n_nodes)
+    if len(ids) and ids[-1] <= n_nodes:  # nodes without a link are nodes too
+        limits.check_count(
+            n_nodes - len(ids), limits.MAX_EMPTY, "nodes without a link", document.name
+        )
+        ends, ids = [(ids[end] - 1).astype(np.int32) for end in ends], np.arange(1, n_nodes + 1)
+    through = ids >= first_through
     notes = ["TNTP's capacity is a parameter of its delay function; here it is a hard limit."]
     if zones := int((~through).sum()):
         notes.append(f"No traffic passes through the first {counted(zones, 'node')} (the zones).")
     return Topology(
         file=document.name,
-        tail=read_positions(tail, "node", 1, n_nodes),
-        head=read_positions(head, "node", 1, n_nodes),
-        nodes=tuple(range(1, n_nodes + 1)),
+        tail=ends[0],
+        head=ends[1],
+        nodes=tuple(ids.tolist()),
         capacity=read_numbers(capacity, "capacity"),
         capacity_source="the third column",
         place=table.place,
         directed=True,
+        lengths={
+            name: functools.partial(read_numbers, column, name, infinite=False)
+            for name, column in zip(_LENGTHS, lengths, strict=True)
+        },
         through=through,
         notes=notes,
     )
@@ -82,12 +96,8 @@ def traffic(document: Document, hints: Hints) -> Traffic:
         return document.at(next(itertools.islice(colons, entry - firsts[block], None)).start())
 
     zones = Column.of([o[1] for o in origins], lambda block: document.at(origins[block].start()))
-    source = np.repeat(read_positions(zones, "zone", 1, n_zones), counts)
-    target = read_positions(Column(targets, place), "zone", 1, n_zones)
+    ids, (source, target) = _number([zones, Column(targets, place)], "zone", n_zones)
     demand = read_numbers(Column(amounts, place), "number of trips")
-    used = np.zeros(n_zones, np.bool_)
-    used[source] = used[target] = True
-    code = (np.cumsum(used) - 1).astype(np.int32)
     notes = []
     declared = quantity(metadata.get("TOTAL OD FLOW", ""))
     if declared and not math.isclose(declared[0], demand.sum(), rel_tol=1e-3):
@@ -97,13 +107,23 @@ def traffic(document: Document, hints: Hints) -> Traffic:
         )
     return Traffic(
         file=document.name,
-        names=[str(zone + 1) for zone in np.flatnonzero(used).tolist()],
-        source=code[source],
-        target=code[target],
+        names=list(map(str, ids.tolist())),
+        source=np.repeat(source, counts),
+        target=target,
         demand=demand,
         place=place,
         notes=notes,
     )
+
+
+def _number(columns: list[Column], what: str, declared: int) -> tuple[Longs, list[Ints]]:
+    """The ids in order, and each cell's position among them. Ids may have gaps."""
+    values = [read_positions(column, what, 1, _LARGEST_ID) for column in columns]
+    ids = np.unique(np.concatenate(values))
+    if len(ids) > declared:
+        for column in columns:
+            read_positions(column, what, 1, declared)
+    return ids.astype(np.int64) + 1, [np.searchsorted(ids, v).astype(np.int32) for v in values]
 
 
 def _split(document: Document) -> tuple[dict[str, str], Document, int]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import operator
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -42,8 +43,15 @@ class Column(NamedTuple):
     def cell(self, row: int) -> str:
         return next(itertools.islice(self.cells(), row, None)).strip()
 
+    def distinct(self) -> dict[str, None]:
+        """The different cells, in order of first mention."""
+        return dict.fromkeys(self.cells())
 
-class Table(NamedTuple):
+    def place_of(self, cell: str) -> str:
+        return self.place(operator.indexOf(self.cells(), cell))
+
+
+class Rows(NamedTuple):
     """The columns that were asked for, by their position in the file."""
 
     columns: dict[int, Column]
@@ -75,7 +83,7 @@ class TableBuilder:
         self._lines: list[Longs] = [np.zeros(0, np.int64)]
         self._n_rows = 0
 
-    def split(self, text: str, separator: str | None) -> Table:
+    def split(self, text: str, separator: str | None) -> Rows:
         """The table in text without quotes. With no separator, white space splits it."""
         step, gap = self.width + 1, separator or " "
         for block in _blocks(text, max(_BLOCK, 100 * self.width)):
@@ -88,7 +96,7 @@ class TableBuilder:
                 self._add_rows(line.split(separator) for line in block.split("\n"))
         return self._table()
 
-    def gather(self, rows: Iterator[list[str]]) -> Table:
+    def gather(self, rows: Iterator[list[str]]) -> Rows:
         """The table in rows that are already split."""
         while batch := list(itertools.islice(rows, max(8, _CELLS_PER_BATCH // self.width))):
             regular = set(map(len, batch)) == {self.width}
@@ -113,8 +121,8 @@ class TableBuilder:
             if content and not content.isspace():
                 if len(row) < (self.least or self.width) or "".join(row[self.width :]).strip():
                     raise InputError(
-                        f"{self.document.line(self.line)}: found {counted(len(row), 'field')}, "
-                        f"but expected {self.width}{self.advice}"
+                        f"{self.document.line(self.line)}: found {counted(len(row), 'field')} "
+                        f"where {self.width} belong{self.advice}"
                     )
                 kept.append([row[index] if index < len(row) else "" for index in self.keep])
                 lines.append(self.line)
@@ -129,19 +137,19 @@ class TableBuilder:
         self._n_rows += len(lines)
         limits.check_count(self._n_rows, limits.MAX_ENTRIES, "rows", self.document.name)
 
-    def _table(self) -> Table:
+    def _table(self) -> Rows:
         lines, document = np.concatenate(self._lines), self.document
 
         def place(row: int) -> str:
             return document.line(int(lines[row]))
 
         columns = {k: Column(c, place) for k, c in zip(self.keep, self._chunks, strict=True)}
-        return Table(columns, self._n_rows, place)
+        return Rows(columns, self._n_rows, place)
 
 
 def tabulate_words(
     document: Document, start: int, body: str, keep: Sequence[int], layout: str
-) -> Table:
+) -> Rows:
     """A table split at white space. ``body`` begins at the offset ``start`` of the document."""
     line, width = document.line_of(start), len(layout.split())
     return TableBuilder(document, line, keep, width, advice=f": {layout}").split(body, None)

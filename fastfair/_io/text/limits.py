@@ -6,7 +6,7 @@ MAX_FILE_BYTES = 2**30  # on disk, and again after decompression
 MAX_SAVED_BYTES = 2**33  # a saved result, unpacked
 MAX_DEPTH = 64  # of nested lists or elements
 MAX_NODES = 10_000_000
-MAX_EMPTY = 1_000_000  # a matrix's rows or columns beyond its number of entries
+MAX_EMPTY = 1_000_000  # nodes, pairs, rows or columns that a file implies but says nothing of
 MAX_ENTRIES = 100_000_000  # links, demands, or a matrix's rows, columns or entries
 
 

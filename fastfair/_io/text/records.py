@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fastfair._core.arrays import Bools, Floats, Ints
 from fastfair._core.checks import Namer
+from fastfair._io.text.units import Unit
 from fastfair.errors import InputError
 
 
 class Document(NamedTuple):
-    """A file's name and text."""
+    """A file's name and text, with notes on how its bytes became that text."""
 
     name: str
     text: str
+    notes: tuple[str, ...] = ()
+    separator: str | None = None  # of a sheet's cells
 
     def line(self, number: int) -> str:
         return f"{self.name}, line {number}"
@@ -27,11 +30,23 @@ class Document(NamedTuple):
         return self.line(self.line_of(offset))
 
 
-class Hints(NamedTuple):
-    """The caller's answers to what a file may leave open."""
+@dataclass(frozen=True, kw_only=True)
+class Hints:
+    """The caller's answers to what a file may leave open.
 
-    capacity: str | None = None
+    ``columns`` has the headings that may play a role, or none if nothing is to play it. Those that
+    a table turned out to have are added to ``matched``.
+    """
+
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    line: int | None = None
+    matched: set[str] = field(default_factory=set)
+
+    def ignores(self, role: str) -> bool:
+        return self.columns.get(role) == ()
 
 
 @dataclass(kw_only=True)
@@ -39,7 +54,7 @@ class Traffic:
     """Demands as listed. ``source`` and ``target`` index ``names``.
 
     If ``names`` is None they are positions among the network's nodes instead, and ``n_nodes``, if
-    given, is how many nodes the file expects. ``unit`` is in bit/s, if the file states one.
+    given, is how many nodes the file expects.
     """
 
     file: str
@@ -49,18 +64,32 @@ class Traffic:
     demand: Floats
     place: Namer
     weight: Floats | None = None
-    unit: float | None = None
+    unit: Unit | None = None
     n_nodes: int | None = None
     paths: dict[int, list[list[str]]] = field(default_factory=dict)  # link ids, by demand
     notes: list[str] = field(default_factory=list)
+
+
+class Ways(NamedTuple):
+    """Whether each link leads forward and back, according to ``source``.
+
+    ``doubt`` is the complaint about a direction that could not be read.
+    """
+
+    forward: Bools
+    back: Bools
+    source: str
+    back_capacity: Floats | None = None
+    doubt: str | None = None
 
 
 @dataclass(kw_only=True)
 class Topology:
     """Links as listed, with a capacity of NaN where the file gives none.
 
-    ``directed`` is None where the format does not say. ``ids`` are second names for the nodes.
-    ``ordered`` says that the file fixes the order of the nodes.
+    ``directed`` is None where the format does not say, and ``ways`` is what single links say.
+    ``ids`` are second names for the nodes. ``ordered`` says that the file fixes their order.
+    ``lengths`` reads each field that could serve as the links' length.
     """
 
     file: str
@@ -71,14 +100,16 @@ class Topology:
     capacity_source: str
     place: Namer
     directed: bool | None
-    unit: float | None = None
+    unit: Unit | None = None
+    ways: Ways | None = None
+    lengths: Mapping[str, Callable[[], Floats]] = field(default_factory=dict)
     ids: Sequence[Hashable] | None = None
     ordered: bool = True
     coordinates: Floats | None = None
     through: Bools | None = None
+    hosts: Ints | None = None  # the nodes that send and receive, if not all do
     largest_module: Floats | None = None
     link_ids: Sequence[str] = ()
-    other_fields: Sequence[str] = ()  # which might hold the capacity
     traffic: Traffic | None = None
     notes: list[str] = field(default_factory=list)
 

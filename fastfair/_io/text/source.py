@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import gzip
 import io
 import os
+import re
 import zlib
 
 from fastfair._io.text import limits
+from fastfair._io.text.records import Document, shown
 from fastfair.errors import InputError
 
 FilePath = str | os.PathLike[str]
 
 _GZIP = b"\x1f\x8b"
 _CHUNK = 2**24
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding=["']([\w-]{1,30})["']""")
 # UTF-32's marks come first, because one of them begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,8 +28,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive, a workbook or a saved result; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"PK\x03\x04": "a zip archive or a saved result; unpack it, or save it as .xlsx or CSV",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
     b"\xfd7zXZ\x00": "compressed with xz; unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
     b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
@@ -62,34 +66,32 @@ def read_bytes(path: FilePath) -> bytes:
 
 
 def read_text(path: FilePath) -> str:
-    """The text of a file, with every line end as "\\n".
-
-    The encoding is UTF-8, UTF-16 or UTF-32 where the bytes show that, and else Windows-1252.
-    """
-    return decode(read_bytes(path), file_name(path))
+    """The text of a file, with every line end as "\\n"."""
+    return decode(read_bytes(path), file_name(path)).text
 
 
-def decode(content: bytes, name: str, legacy: str = "cp1252") -> str:
-    """Bytes as text. ``legacy`` is the encoding of content that is not Unicode."""
+def decode(content: bytes, name: str, encoding: str | None = None) -> Document:
+    """Bytes as text. A byte order mark overrules ``encoding``."""
     for magic, what in _NOT_TEXT.items():
         if content.startswith(magic):
             raise InputError(f"{name} is not a text file: it is {what}")
-    encoding = _evident_encoding(content)
+    marked = next((named for mark, named in _MARKS if content.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_utf16(content)
+    notes: tuple[str, ...] = ()
     try:
         text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
+    except LookupError:
+        raise InputError(f"there is no encoding {shown(encoding)}") from None
+    except ValueError as error:
         if encoding is not None:
-            raise InputError(f"{name} is damaged at byte {error.start}: {error.reason}") from None
-        try:
-            text = content.decode(legacy)
-        except (UnicodeError, LookupError):
-            text = content.decode("latin-1")
+            raise InputError(f"{name} is damaged, or is not in {encoding}: {error}") from None
+        text, notes = _decode_legacy(content, name)
     if "\x00" in text:
         raise InputError(f"{name} is not a text file: it holds NUL bytes")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     # DOS tools end a file with Ctrl-Z, and a second save can add a second byte order mark.
-    return text.removesuffix("\x1a").lstrip("\ufeff")
+    return Document(name, text.removesuffix("\x1a").lstrip("\ufeff"), notes)
 
 
 def unreadable(name: str, error: Exception) -> InputError:
@@ -101,10 +103,24 @@ def unreadable(name: str, error: Exception) -> InputError:
     return InputError(f"cannot read {name!r}: {getattr(error, 'strerror', None) or error}")
 
 
-def _evident_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
+def _decode_legacy(content: bytes, name: str) -> tuple[str, tuple[str, ...]]:
+    """A few names are too little for a detector, so take the commonest code page, and say so."""
+    if declared := _XML_ENCODING.match(content, 0, 200):
+        with contextlib.suppress(ValueError, LookupError):
+            return content.decode(declared[1].decode()), ()
+    try:
+        text = content.decode("cp1252")
+    except UnicodeError:
+        text = content.decode("latin-1")
+    word = re.search(r"[A-Za-z]{0,20}[^\x00-\x7f][^\s,;|\"<]{0,20}", text)
+    assert word is not None
+    return text, (
+        f"{name} is not UTF-8, so its encoding is guessed to be Windows-1252, which gives "
+        f"{shown(word[0])}; name another with encoding= (--encoding).",
+    )
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
     # Without a mark, UTF-16 shows in the zero half of each ASCII character.
     even, odd = content[0:512:2], content[1:512:2]
     for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):

@@ -14,14 +14,16 @@ _BLOCK = 2**13
 
 
 class Element:
-    """One element. Its tag has no namespace prefix."""
+    """One element, at the offset ``start``. Its tag and its parent's have no namespace prefix."""
 
-    __slots__ = ("attributes", "children", "line", "tag", "text")
+    __slots__ = ("attributes", "children", "line", "parent", "start", "tag", "text")
 
-    def __init__(self, tag: str, attributes: dict[str, str], line: int) -> None:
-        self.tag, self.attributes, self.line = tag, attributes, line
+    def __init__(
+        self, tag: str, attributes: dict[str, str], line: int, parent: str, start: int
+    ) -> None:
+        self.tag, self.attributes, self.line, self.parent = tag, attributes, line, parent
         self.children: list[Element] = []
-        self.text = ""
+        self.start, self.text = start, ""
 
     def texts(self, *path: str) -> list[str]:
         """The text of every element that a path of tags leads to."""
@@ -29,6 +31,11 @@ class Element:
         for tag in path:
             found = [child for parent in found for child in parent.children if child.tag == tag]
         return [element.text.strip() for element in found]
+
+    def descendants(self) -> Iterator[Element]:
+        for child in self.children:
+            yield child
+            yield from child.descendants()
 
     def attribute(self, name: str, document: Document) -> str:
         if name not in self.attributes:
@@ -42,13 +49,21 @@ def elements(document: Document, wanted: Collection[str]) -> Iterator[Element]:
     skipped = document.line_of(len(document.text) - len(text)) - 1
     parser = expat.ParserCreate()
     parser.buffer_text = True
-    stack = [Element("", {}, 0)]
+    stack = [Element("", {}, 0, "", 0)]
     ready: list[Element] = []
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         if ":" in tag:
             tag = tag.rpartition(":")[2]
-        stack.append(Element(tag, attributes, parser.CurrentLineNumber + skipped))
+        stack.append(
+            Element(
+                tag,
+                attributes,
+                parser.CurrentLineNumber + skipped,
+                stack[-1].tag,
+                parser.CurrentByteIndex,
+            )
+        )
         if len(stack) > limits.MAX_DEPTH + 1:
             raise limits.too_deep(document.line(stack[-1].line))
 

@@ -1,12 +1,13 @@
 import pytest
 
 import fastfair as ff
-from fastfair._io.formats.job_sizes import parse_sizes
-from fastfair._io.text.records import Document
+from fastfair._io.tables.jobs import parse_sizes
+from fastfair._io.text.records import Document, Hints
 
 
 def parse(text, column=None, decimal=None):
-    return parse_sizes(Document("jobs", text), column, decimal, []).tolist()
+    hints = Hints(columns={"size": (column,)} if column else {}, decimal=decimal)
+    return parse_sizes(Document("jobs", text), hints, []).tolist()
 
 
 @pytest.mark.parametrize(
@@ -15,6 +16,15 @@ def parse(text, column=None, decimal=None):
         ("3\n200\n\n1.5\n", {}),
         ("# sizes\n3 # first\n200\n1.5", {}),
         ("3 200 1.5\n", {}),
+        ("3 s\n00:03:20\n1500ms", {}),
+        ("3s 3m20s 1.5 sec", {}),
+        ("job,size\na,0-00:00:03\nb,0 days 00:03:20\nc,0.025 min", {}),
+        ("job,duration (min)\na,180 s\nb,200\nc,00:01:30", {}),
+        ("job,size,unit\na,3,s\nb,200000,ms\nc,1.5,s", {}),
+        ("job,size\n,s\na,3\nb,200\nc,1.5", {}),
+        ("name,size\nsum,3\ntotal-order,200\nsum-reduce,1.5", {}),
+        ("name,size\na,3\nb,200\nc,1.5\nTotal run time,204.5\n\nTaken from the log", {}),
+        (" name | size\n------+-----\n a    | 3\n b    | 200\n c    | 1.5\n(3 rows)", {}),
         ("[3, 200, 1.5]", {}),
         ("3\n200\n1,5", {"decimal": ","}),
         ("Size\n3\n200\n1,5", {}),
@@ -34,6 +44,13 @@ def test_lists_and_tables(text, options):
     ("text", "message"),
     [
         ("", "holds no sizes"),
+        ("name,size\na,10\nb,20\n,30", "line 4: this row has no name, and is the sum"),
+        ("name,size\na,10\nb,20\nTotal,99", "line 4: 'Total' is not the sum"),
+        ("name,size\na,10\nSubtotal,10\nb,20\nc,1", "line 3: 'Subtotal' is not the sum"),
+        ("name,size\na,10\nb,20\nAverage,15", "line 4: 'Average' is not the sum"),
+        ("size\n10 min\n90", "line 3: the size '90' has no unit"),
+        ("size\n10 min\n5 km", "does not convert"),
+        ("size\n10:30", "line 2: the size '10:30' is not a number"),
         ("job,size\n", "holds no sizes"),
         ("3\n-1", "line 2: the size is -1"),
         ("size\n3\ninf", "line 3: the size is inf"),
