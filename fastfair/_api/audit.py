@@ -15,6 +15,7 @@ from fastfair._bounds import curves, outcome
 from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
+from fastfair._core.labels import Axis, align, is_pandas
 from fastfair._core.stored import Stored
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
@@ -59,7 +60,7 @@ def audit(
     """
     options = Options(eps, "fair", time_limit, threads, seed, progress)
     check_problem(problem, "fair")
-    given = checks.amounts(x, "x", problem.n_users, item=problem._describe)
+    given = checks.amounts(_in_user_order(problem, x), "x", problem.n_users, item=problem._describe)
     served = outcome.served_users(problem)
     with options.control() as control:
         fits, status = _fits(problem, given, options, control)
@@ -79,6 +80,16 @@ def audit(
     if not fits:
         warnings.warn("x is not feasible for this problem, so its alpha flatters it", stacklevel=2)
     return found
+
+
+def _in_user_order(problem: Problem, x: Any) -> Any:
+    """A Series is matched with the users' keys, labels or pairs."""
+    names = problem._keys or problem._labels
+    if is_pandas(x) and isinstance(problem, Flow) and set(names or ()).isdisjoint(x.index):
+        names = tuple(problem.commodities)
+    users = Axis("user", None if names is None else lambda: names)
+    align(range(problem.n_users), "the problem", users)
+    return align(x, "x", users)
 
 
 def _users_up_to(problem: Problem, x: Floats, t: float) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core import checks
+from fastfair._core.labels import Axis, align
 from fastfair._problems.base import BALANCED, Problem, user_weights
 from fastfair.errors import InputError
 
@@ -24,6 +25,12 @@ class Assignment(Problem):
     _sense = BALANCED
 
     def __init__(self, times: Any, *, weight: Any = None) -> None:
+        machines = Axis("machine")
+        times, weight = (
+            align(times, "times", Axis("job"), machines),
+            align(weight, "weight", machines),
+        )
+        self._labels = machines.labels
         given = checks.real_matrix(times, "times")
         if not sp.issparse(times):
             given = _store_every_entry(given.toarray())

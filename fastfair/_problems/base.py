@@ -30,6 +30,7 @@ class Problem(Stored):
     n_variables: int  # matrix problems only
     notes: tuple[str, ...] = ()
     _keys: tuple[Hashable, ...] | None = None  # an Allocator's names for the users
+    _labels: tuple[Hashable, ...] | None = None  # theirs in a pandas argument
 
     @property
     def n_users(self) -> int:
@@ -48,10 +49,10 @@ class Problem(Stored):
                     part.flags.writeable = False
 
     def _private_state(self) -> State:
-        return {"keys": self._keys}
+        return {"keys": self._keys, "labels": self._labels}
 
     def _restore(self, private: State) -> None:
-        self._keys = private["keys"]
+        self._keys, self._labels = private["keys"], private.get("labels")
         self._freeze()
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core import checks
+from fastfair._core.labels import Axis, align
 from fastfair._problems.base import BALANCED, Problem, nonnegative_matrix, user_weights
 from fastfair.errors import InputError
 
@@ -24,6 +25,11 @@ class Covering(Problem):
     _sense = BALANCED
 
     def __init__(self, A: Any, b: Any, *, load: Any = None, weight: Any = None) -> None:
+        rows, variables = Axis("row"), Axis("variable")
+        machines = variables if load is None else Axis("machine")
+        A, b = align(A, "A", rows, variables), align(b, "b", rows)
+        load, weight = align(load, "load", machines, variables), align(weight, "weight", machines)
+        self._labels = machines.labels
         self.A = nonnegative_matrix(A, "A")
         n_rows, n_variables = self.A.shape
         self.n_variables = n_variables

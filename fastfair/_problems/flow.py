@@ -9,6 +9,7 @@ import numpy as np
 
 from fastfair._core import checks
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
+from fastfair._core.labels import Axis, align, is_pandas
 from fastfair._core.stored import State
 from fastfair._problems import flow_input
 from fastfair._problems.base import FAIR, Problem, user_demands, user_weights
@@ -28,8 +29,8 @@ class Flow(Problem):
     ``commodities`` lists ``(source, target)`` pairs or maps them to demands; by default all ordered
     pairs. ``demand`` is the most that a user wants, and a user of ``weight`` w counts as w equal
     users. ``paths`` gives each user its allowed node sequences, or None for free routing. These
-    three are sequences in user order, or mappings from pairs. Nodes in ``no_through`` may start or
-    end a path, but relay nothing.
+    three are sequences in user order, or mappings or Series keyed by pair. Nodes in ``no_through``
+    may start or end a path, but relay nothing.
 
     ``tail``, ``head``, ``source`` and ``target`` hold positions in ``nodes``. ``tail``, ``head``,
     ``capacity``, ``length`` and ``links`` have one entry per link, like a result's ``loads`` and
@@ -68,6 +69,11 @@ class Flow(Problem):
             source, target = flow_input.all_pairs(len(position))
         else:
             pairs = flow_input.listed(commodities, "commodities")
+            if is_pandas(commodities):
+                users = Axis("user")
+                align(commodities, "commodities", users)
+                users.names = lambda: map(tuple, pairs)
+                demand, weight, paths = _in_user_order(users, demand, weight, paths)
             source, target = flow_input.pair_positions(position, pairs)
             if isinstance(commodities, Mapping):
                 if demand is not None:
@@ -95,6 +101,11 @@ class Flow(Problem):
         The nodes are the ends of the arcs. Where the ids of those are 0 or more, a smaller id that
         no arc uses is an isolated node.
         """
+        arcs, users = Axis("arc"), Axis("user")
+        tail, head = align(tail, "tail", arcs), align(head, "head", arcs)
+        source, target = align(source, "source", users), align(target, "target", users)
+        arcs.names = lambda: zip(tail, head, strict=True)
+        users.names = lambda: zip(source, target, strict=True)
         given = {"tail": tail, "head": head, "source": source, "target": target}
         ids = {name: flow_input.node_ids(values, name) for name, values in given.items()}
         for first, second in (("tail", "head"), ("source", "target")):
@@ -107,6 +118,8 @@ class Flow(Problem):
         def name(arc: int) -> str:
             return f"arc {arc} ({nodes[tails[arc]]!r}, {nodes[heads[arc]]!r})"
 
+        capacity, length = align(capacity, "capacity", arcs), align(length, "length", arcs)
+        demand, weight, paths = _in_user_order(users, demand, weight, paths)
         sizes = checks.amounts(capacity, "capacity", len(tails), infinite=True, item=name)
         lengths = (
             None if length is None else checks.amounts(length, "length", len(tails), item=name)
@@ -279,3 +292,8 @@ class Flow(Problem):
             is_open = hop >= 0 if arcs is None else np.append(arcs, False)[hop]
             served[user[np.logical_and.reduceat(is_open, start[:-1] - np.arange(len(user)))]] = True
         return served
+
+
+def _in_user_order(users: Axis, demand: Any, weight: Any, paths: Any) -> list[Any]:
+    given = {"demand": demand, "weight": weight, "paths": paths}
+    return [flow_input.in_user_order(users, values, name) for name, values in given.items()]

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core import checks
+from fastfair._core.labels import Axis, align
 from fastfair._core.stored import State
 from fastfair._problems.base import FAIR, Problem, nonnegative_matrix, user_demands, user_weights
 from fastfair.errors import InputError
@@ -25,6 +26,12 @@ class Packing(Problem):
     def __init__(
         self, A: Any, b: Any, *, utility: Any = None, demand: Any = None, weight: Any = None
     ) -> None:
+        rows, variables = Axis("row"), Axis("variable")
+        users = variables if utility is None else Axis("user")
+        A, b = align(A, "A", rows, variables), align(b, "b", rows)
+        utility = align(utility, "utility", users, variables)
+        demand, weight = align(demand, "demand", users), align(weight, "weight", users)
+        self._labels = users.labels
         self.A = nonnegative_matrix(A, "A")
         n_rows, n_variables = self.A.shape
         self.n_variables = n_variables

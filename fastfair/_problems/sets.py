@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
+from fastfair._core.labels import Axis, align
 from fastfair._core.stored import State
 from fastfair._problems.base import BALANCED, FAIR, Problem, user_weights
 from fastfair.errors import InputError
@@ -55,6 +56,13 @@ class Polytope(_Set):
         weight: Any = None,
     ) -> None:
         self._sense = _GOALS[checks.choice(goal, "goal", _GOALS)]
+        rows, equations, variables = Axis("row"), Axis("row"), Axis("variable")
+        users = variables if image is None else Axis("user")
+        A, b = align(A, "A", rows, variables), align(b, "b", rows)
+        A_eq, b_eq = align(A_eq, "A_eq", equations, variables), align(b_eq, "b_eq", equations)
+        image, weight = align(image, "image", users, variables), align(weight, "weight", users)
+        lower, upper = align(lower, "lower", variables), align(upper, "upper", variables)
+        self._labels = users.labels
         given = {"A": A, "A_eq": A_eq, "image": image}
         matrices = {name: _matrix(m, name) for name, m in given.items() if m is not None}
         if not matrices:
@@ -108,7 +116,10 @@ class ConvexSet(_Set):
         if not callable(separate):
             raise InputError(f"separate must be a function; got {type(separate).__name__}")
         self._sense = _GOALS[checks.choice(goal, "goal", _GOALS)]
-        self.separate = separate
+        users = Axis("user")
+        upper, lower = align(upper, "upper", users), align(lower, "lower", users)
+        interior, weight = align(interior, "interior", users), align(weight, "weight", users)
+        self.separate, self._labels = separate, users.labels
         self.upper = checks.amounts(upper, "upper")
         self.n_variables = size = len(self.upper)
         if size == 0:

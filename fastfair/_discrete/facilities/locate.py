@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
+from fastfair._core.labels import Axis, align
 from fastfair._discrete.facilities.rounding import round_sites
 from fastfair._discrete.facilities.search import search_sites
 from fastfair._discrete.facilities.sites import Sites
@@ -51,7 +52,9 @@ def locate(
     if time_limit is not None:
         time_limit = checks.amount(time_limit, "time_limit", infinite=True)
     control = Control(time_limit)
-    matrix = _distance_matrix(distances)
+    by_site = Axis("site")
+    matrix = _distance_matrix(align(distances, "distances", Axis("client"), by_site))
+    cost, capacity = align(cost, "cost", by_site), align(capacity, "capacity", by_site)
     prices, limit = _spending(k, cost, budget, matrix.shape[1])
     seats = _seats(capacity, *matrix.shape)
     sites = Sites(matrix, prices, limit, seats)

@@ -12,6 +12,7 @@ import numpy as np
 from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
+from fastfair._core.labels import Axis, align
 from fastfair._discrete.network_design.cables import ROOT, Cables, CableTree
 from fastfair._discrete.network_design.matching import match_cables
 from fastfair._discrete.network_design.rounding import pick_tree, round_cables
@@ -67,7 +68,11 @@ def connect(
             f"graph must be a networkx Graph or MultiGraph; got {type(graph).__name__}"
         )
     several = isinstance(sink, list | set | frozenset) and sink not in graph
+    by_source = Axis("source")
+    align(sources, "sources", by_source)
     sinks, sources = _nodes(graph, sink if several else [sink], "sink"), _nodes(graph, sources)
+    by_source.names = lambda: sources
+    weight = align(weight, "weight", by_source)
     edges = list(graph.edges(keys=True) if graph.is_multigraph() else graph.edges)
     cables = _cables(graph, edges, sinks, sources, cost, length)
 

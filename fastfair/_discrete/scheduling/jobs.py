@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._core.checks import amounts, entry_place, real_matrix, reject_faults, whole_number
+from fastfair._core.labels import Axis, align
 from fastfair._discrete.scheduling.params import MOST_MACHINES
 from fastfair.errors import InputError
 
@@ -49,8 +50,12 @@ def machine_count(machines: Any) -> int:
 
 
 def checked_jobs(sizes: Any, machines: Any, eligible: Any) -> SortedJobs:
-    vector = amounts(sizes, "sizes")
+    by_job, by_machine = Axis("job"), Axis("machine")
+    vector = amounts(align(sizes, "sizes", by_job), "sizes")
     count = machine_count(machines)
+    align(range(count), "machines", by_machine)
+    axes = (by_job, by_machine)[: getattr(eligible, "ndim", 1)]
+    eligible = align(eligible, "eligible", *axes)
     order, descending = _largest_first(vector)
     mask = None if eligible is None else _eligibility(eligible, len(vector), count)
     allowed = None if mask is None else mask[order]
