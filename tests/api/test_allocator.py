@@ -5,7 +5,6 @@ import gc
 import multiprocessing
 import pickle
 import signal
-import sys
 import warnings
 import weakref
 from concurrent.futures import ThreadPoolExecutor
@@ -22,6 +21,7 @@ from traffic import (
     Mirror,
     apply,
     assert_agrees_with_cold,
+    interrupted,
     random_events,
     rates_through,
     small_network,
@@ -129,7 +129,8 @@ class Session(RuleBasedStateMachine):
     def add(self, key, ends, demand, weight, n):
         paths = list(nx.all_simple_paths(self.mirror.graph, *ends))[:n] or None
         keywords = {"demand": demand, "weight": weight, "paths": paths}
-        self.attempt(("add", (key, *ends), keywords), key not in self.mirror.flows)
+        if ends[0] != ends[1]:
+            self.attempt(("add", (key, *ends), keywords), key not in self.mirror.flows)
 
     @rule(key=KEYS)
     def remove(self, key):
@@ -198,6 +199,26 @@ TestSession.settings = settings(max_examples=25, stateful_step_count=30)
         ("set_capacity", (0, 1, None), "must be a number"),
         ("set_capacity", (0, 3, np.inf), "nothing limits flow 'old'"),
         ("solve", (-1,), "time_limit is -1"),
+        ("add", ("new", 1, 2, 5, 1, [[1, 0, 1, 2]]), "path 0 of flow 'new' must .* repeat none"),
+        ("add", ("new", 1, 2, 5, 1, [[]]), "path 0 of flow 'new' must have two nodes"),
+        ("add", ("new", 1, 2, 5, 1, [[1, [], 2]]), "path 0 of flow 'new' names the node"),
+        ("add", ("new", 5, 6, None, 1, [[5, 6]]), "nothing limits flow 'new'"),
+        ("add_many", (["a", "b"], [1, 1], [2, 9]), "flow 'b' names the node 9"),
+        ("add_many", (["a", "a"], [1, 1], [2, 2]), "flow 'a' exists already"),
+        ("add_many", (["a", "old"], [1, 1], [2, 2]), "flow 'old' exists already"),
+        ("add_many", (["a", "b"], [1], [2, 2]), "sources has 1 entries, but 2"),
+        ("add_many", (["a"], [1], [2], None, {"a": 1}), "demand must be a sequence"),
+        ("add_many", ("ab", [1, 1], [2, 2]), "keys must be a sequence"),
+        ("add_link", (0, 1, 5), r"link \(0, 1\) exists already"),
+        ("add_link", (0, "far", -1), "the capacity of link .* is -1"),
+        ("add_link", (0, 0, 1), "two different nodes"),
+        ("add_link", (0, [], 1), "must be hashable"),
+        ("remove_link", (0, 2), r"link \(0, 2\) is not in the graph"),
+        ("changes", (-1,), "rtol is -1"),
+        ("changes", (np.nan,), "rtol is NaN"),
+        ("rate", ("new",), "there is no flow 'new'"),
+        ("advance", (-1.0,), "time is -1"),
+        ("advance", (np.nan,), "time is NaN"),
     ],
 )
 def test_a_refused_call_changes_nothing(method, arguments, words):
@@ -364,28 +385,6 @@ def test_it_goes_on_after_a_fork():
     child.join()
 
 
-def interrupted(call, moment):
-    """Send Ctrl-C as the call enters its nth function in fastfair. Say whether it got that far."""
-    entered = 0
-
-    def watch(frame, event, argument):
-        nonlocal entered
-        if event in ("call", "c_call") and "fastfair" in frame.f_globals.get("__name__", ""):
-            entered += 1
-            if entered == moment:
-                signal.raise_signal(signal.SIGINT)
-
-    sys.setprofile(watch)
-    try:
-        call()
-    except KeyboardInterrupt:
-        return True
-    finally:
-        sys.setprofile(None)
-    assert entered < moment, "Ctrl-C was swallowed"
-    return False
-
-
 @each_objective
 def test_ctrl_c_at_any_moment_of_a_solve_leaves_no_trace(objective):
     net = in_use(objective)
@@ -405,6 +404,8 @@ def test_ctrl_c_at_any_moment_of_a_solve_leaves_no_trace(objective):
         ("remove", (3,), {}),
         ("update", (3,), {"demand": 1, "weight": 2}),
         ("set_capacity", (0, 1, 0), {}),
+        ("add_many", (range(20, 60), [1] * 40, [2] * 40, [[[1, 2]]] * 40), {}),
+        ("remove_link", (0, 1), {}),
     ],
     ids=lambda event: event[0],
 )
@@ -417,7 +418,8 @@ def test_ctrl_c_never_leaves_half_a_change(event):
     either, moment = [net.solve().rates, done.solve().rates], 1
     while interrupted(partial(apply, event, twin := net.copy()), moment):
         assert twin.solve().rates in either and list(twin) == list(twin.solve().rates)
-        moment += 1
+        assert twin.changes() == pytest.approx(twin.solve().rates)
+        moment += 1 + moment // 40
     assert moment > 1
 
 

@@ -1,6 +1,8 @@
 """Random events for an allocator, and a plain record of what they should leave behind."""
 
 import itertools
+import signal
+import sys
 
 import networkx as nx
 import numpy as np
@@ -24,7 +26,7 @@ class Mirror:
     def __init__(self, graph, **settings):
         self.graph, self.settings, self.flows = graph.copy(), settings, {}
 
-    def add(self, key, source, target, demand=None, weight=1.0, paths=None):
+    def add(self, key, source, target, demand=None, weight=1.0, paths=None, split=None):
         self.flows[key] = dict(ends=(source, target), demand=demand, weight=weight, paths=paths)
 
     def remove(self, key):
@@ -72,6 +74,46 @@ def random_events(graph, count, seed, crowd=10):
             yield "add", (key, *ends), {**amounts(), "paths": paths}
 
 
+def fixed_route_events(graph, count, seed, crowd=10):
+    """`random_events` in which every flow has one path or an even split, and some are rerouted."""
+    rng, ends = np.random.default_rng(seed), {}
+
+    def paths(source, target):
+        routes = list(itertools.islice(nx.shortest_simple_paths(graph, source, target), 3))
+        return [routes[k] for k in rng.permutation(len(routes))[: rng.choice([1, 1, 2, 3])]]
+
+    for method, arguments, keywords in random_events(graph, count, seed, crowd):
+        if method == "add":
+            ends[arguments[0]] = arguments[1:]
+            keywords |= {"paths": paths(*arguments[1:]), "split": "even"}
+        elif method == "update" and rng.random() < 0.3:
+            keywords = {"paths": paths(*ends[arguments[0]])}
+        yield method, arguments, keywords
+
+
+def plain_maxmin(mirror):
+    """Textbook progressive filling, for flows that split evenly over their paths."""
+    graph, flows = mirror.graph, list(mirror.flows.values())
+    both_ways = not graph.is_directed() and not mirror.settings.get("duplex", True)
+    rows, use = {}, np.zeros((2 * len(graph.edges), len(flows)))
+    capacity = np.zeros(len(use))
+    for column, flow in enumerate(flows):
+        for hop in (hop for path in flow["paths"] for hop in itertools.pairwise(path)):
+            row = rows.setdefault(frozenset(hop) if both_ways else hop, len(rows))
+            use[row, column] += 1 / len(flow["paths"])
+            capacity[row] = graph.edges[hop]["capacity"]
+    weight = np.array([flow["weight"] for flow in flows])
+    demand = np.array([np.inf if f["demand"] is None else f["demand"] for f in flows])
+    rate, rising = np.zeros(len(flows)), np.ones(len(flows), bool)
+    while rising.any():
+        width, full_at = use @ (weight * rising), np.full(len(use), np.inf)
+        np.divide(capacity - use @ rate, width, out=full_at, where=width > 0)
+        level = min(full_at.min(), (demand / weight)[rising].min())
+        stops = rising & ((demand / weight <= level) | use[full_at <= level].any(axis=0))
+        rate[stops], rising = level * weight[stops], rising & ~stops
+    return dict(zip(mirror.flows, rate.tolist(), strict=True))
+
+
 def apply(event, *targets):
     method, arguments, keywords = event
     for target in targets:
@@ -115,3 +157,25 @@ def _advantage(problem, served, first, second):
         return (ours / weight).min() / (theirs / weight).min()
     level = (ours / weight).min(where=ours < demand, initial=np.inf)
     return (np.minimum(demand, level * weight) / theirs).max()
+
+
+def interrupted(call, moment):
+    """Send Ctrl-C as the call enters its nth function in fastfair. Say whether it got that far."""
+    entered = 0
+
+    def watch(frame, event, argument):
+        nonlocal entered
+        if event in ("call", "c_call") and "fastfair" in frame.f_globals.get("__name__", ""):
+            entered += 1
+            if entered == moment:
+                signal.raise_signal(signal.SIGINT)
+
+    sys.setprofile(watch)
+    try:
+        call()
+    except KeyboardInterrupt:
+        return True
+    finally:
+        sys.setprofile(None)
+    assert entered < moment, "Ctrl-C was swallowed"
+    return False

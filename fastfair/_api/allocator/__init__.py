@@ -1,0 +1,5 @@
+"""A flow problem that changes over time."""
+
+from fastfair._api.allocator.interface import Allocator
+
+__all__ = ["Allocator"]

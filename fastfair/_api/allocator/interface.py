@@ -1,0 +1,347 @@
+"""The allocator, as its users see it."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfair._api.allocator import checkpoint, flows
+from fastfair._api.allocator.problems import problem_of
+from fastfair._api.allocator.roster import Roster
+from fastfair._api.allocator.topology import Topology
+from fastfair._api.engines import solve_cold
+from fastfair._api.options import Options
+from fastfair._api.series import Start, solve_from
+from fastfair._core import checks
+from fastfair._core.arrays import Longs
+from fastfair._core.stored import State, Stored
+from fastfair._fast.flow.warm import checkpoint as warm_start
+from fastfair._fast.flow.warm import memory
+from fastfair._fast.incremental import storage
+from fastfair._fast.incremental.kernels.events import DUE
+from fastfair._fast.incremental.kernels.tables import Tables
+from fastfair._problems import flow_input
+from fastfair._problems.flow import Flow
+from fastfair._problems.flow_input import Links
+from fastfair._results.result import Result
+from fastfair.errors import InputError, UnreachableWarning
+
+_UNCHANGED: Any = object()
+_SETTINGS = ("eps", "objective", "threads", "seed", "alpha")
+# Where no flow has a choice of route, max-min fair rates are also a best concurrent flow.
+WATER_FILLED = ("maxmin", "concurrent")
+
+
+class _Solved(NamedTuple):
+    memory: memory.Memory
+    serials: Longs
+
+
+class _Answer(NamedTuple):
+    """A result, which holds until the flows or the links change."""
+
+    result: Result
+    changes: int
+    topology: Topology
+
+
+class Allocator(Stored):
+    """Rates for flows that come and go, on links that change.
+
+    `changes` gives the rates that moved, as fast as it can, and `solve` gives all with a proof.
+    ``graph``, ``capacity``, ``duplex``, ``no_through`` and ``length`` are as for `Flow`; the graph
+    is copied. The other arguments are as for `solve`. A change that is refused leaves everything as
+    it was. One allocator is for one thread at a time; several may run at once.
+    """
+
+    def __init__(
+        self,
+        graph: Any,
+        eps: float = 0.01,
+        objective: str = "fair",
+        *,
+        capacity: str | float = "capacity",
+        duplex: bool = True,
+        no_through: Any = (),
+        threads: int | None = None,
+        seed: int = 0,
+        alpha: bool = False,
+        length: str | float | None = None,
+    ) -> None:
+        options = Options(eps, objective, threads=threads, seed=seed, alpha=alpha)
+        self._begin(Topology.of(graph, capacity, duplex, no_through, length), options)
+
+    @classmethod
+    def _on(cls, topology: Topology, options: Options) -> Allocator:
+        net = cls.__new__(cls)
+        net._begin(topology, options)
+        return net
+
+    def _begin(self, topology: Topology, options: Options) -> None:
+        self._topology, self._options = topology, options
+        self._roster = Roster(options.objective in WATER_FILLED)
+        self._now = 0.0
+        self._ended: list[tuple[float, Hashable]] = []  # completions that `advance` has yet to give
+        self._solved: _Solved | None = None
+        self._answer: _Answer | None = None
+
+    def add(
+        self,
+        key: Hashable,
+        source: Hashable,
+        target: Hashable,
+        demand: float | None = None,
+        weight: float = 1.0,
+        paths: Any = None,
+        *,
+        split: str = "any",
+        size: float | None = None,
+    ) -> None:
+        """Start a flow, under any hashable key that is not in use.
+
+        ``split="even"`` sends equal shares over its ``paths``. With a ``size``, `advance` ends it
+        when it has sent that much.
+        """
+        if self._roster.find(key) is not None:
+            raise _exists(key)
+        terms = flows.read_terms(
+            self._topology,
+            key,
+            source,
+            target,
+            demand=demand,
+            weight=weight,
+            paths=paths,
+            split=split,
+            size=size,
+        )
+        self._roster.add(key, terms)
+
+    def add_many(
+        self,
+        keys: Any,
+        sources: Any,
+        targets: Any,
+        paths: Any = None,
+        demand: Any = None,
+        weight: Any = None,
+        *,
+        split: Any = "any",
+        size: Any = None,
+    ) -> None:
+        """`add` for each key, or for none if one is refused. One number or word stands for all."""
+        keys = flow_input.listed(keys, "keys")
+        given = {"demand": demand, "weight": weight, "paths": paths, "split": split, "size": size}
+        new = {}
+        for key, terms in zip(
+            keys, flows.read_many(self._topology, keys, sources, targets, given), strict=True
+        ):
+            if self._roster.find(key) is not None or key in new:
+                raise _exists(key)
+            new[key] = terms
+        self._roster.add_many(new)
+
+    def remove(self, key: Hashable) -> None:
+        """End a flow."""
+        self._roster.remove(key)
+
+    def update(
+        self,
+        key: Hashable,
+        demand: Any = _UNCHANGED,
+        weight: Any = _UNCHANGED,
+        *,
+        paths: Any = _UNCHANGED,
+    ) -> None:
+        """Change a flow's demand (None for no limit), weight or paths (None for any)."""
+        given = {"demand": demand, "weight": weight, "paths": paths}
+        changed = {name: value for name, value in given.items() if value is not _UNCHANGED}
+        old = self._roster.entry(key).terms
+        self._roster.update(key, flows.revised(self._topology, key, old, changed))
+
+    def set_capacity(self, u: Hashable, v: Hashable, capacity: float) -> None:
+        """Set the total capacity from u to v; in an undirected graph, both ways. 0 is a failure."""
+        self._move_to(self._topology.with_capacity(u, v, capacity))
+
+    def add_link(self, u: Hashable, v: Hashable, capacity: float, *, length: float = 1.0) -> None:
+        """Join two nodes, which may be new; in an undirected graph, both ways."""
+        self._move_to(self._topology.with_link(u, v, capacity, length))
+
+    def remove_link(self, u: Hashable, v: Hashable) -> None:
+        """Take a link away. Paths over it carry nothing, unless `add_link` brings it back."""
+        self._topology = self._topology.without_link(u, v)
+
+    def changes(self, rtol: float = 0.0) -> dict[Hashable, float]:
+        """The rates of new flows, and those more than ``rtol`` from the rate last reported."""
+        if type(rtol) is not float or not 0 <= rtol <= 1:
+            rtol = checks.amount(rtol, "rtol")
+        roster = self._roster
+        tables, count = roster.event(self._topology, self._now, rtol, self._find_rates)
+        keys = map(roster.keys.__getitem__, tables.report[:count].tolist())
+        moved = dict(zip(keys, tables.report_rate[:count].tolist()))  # noqa: B905
+        tables.status["delivered"] = True
+        return moved
+
+    def rate(self, key: Hashable) -> float:
+        """A flow's rate now, which `changes` reports to within its ``rtol``."""
+        roster = self._roster
+        roster.entry(key)
+        tables, _ = roster.event(self._topology, self._now, DUE, self._find_rates)
+        return float(tables.accounts["rate"][roster.entries[key].slot])
+
+    @property
+    def now(self) -> float:
+        """The simulated time, which starts at 0 and which only `advance` moves."""
+        return self._now
+
+    def next_completion(self) -> tuple[float, Hashable] | None:
+        """When the next transfer ends if nothing changes, and its key. None if none would."""
+        if self._ended:
+            return self._ended[0]
+        time, keys = self._due()
+        return (time, keys[0]) if keys else None
+
+    def advance(self, time: float) -> list[tuple[float, Hashable]]:
+        """Move the clock, and return the transfers that ended, with their times.
+
+        The rates are found anew at each completion. An infinite time runs until nothing more ends.
+        """
+        if type(time) is not float or not time >= self._now:
+            time = checks.amount(time, "time", infinite=True)
+        if time < self._now:
+            raise InputError(f"time is {time!r}, but the clock is at {self._now!r} already")
+        while True:
+            then, keys = self._due()
+            if not keys or then > time:
+                break
+            self._now = then
+            for key in keys:
+                self._roster.remove(key, self._ended, (then, key))
+        ended, self._ended = self._ended, []
+        self._now = time if time < math.inf else self._now
+        return ended
+
+    def solve(self, time_limit: float | None = None) -> Result:
+        """The rates now: ``result.rates`` by key, and ``result.x`` in order of arrival."""
+        options = dataclasses.replace(self._options, time_limit=time_limit)
+        if (known := self._result) is not None:
+            return _own_copy(known)
+        result, solved = self._solve(options, self._solved, warn=True)
+        answer = _Answer(_own_copy(result), self._roster.changes, self._topology)
+        converged = result.status == "converged"
+        self._solved, self._answer = solved, answer if converged else None
+        return result
+
+    def copy(self) -> Allocator:
+        """An independent allocator in the same state."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _roster=self._roster.copy(), _ended=self._ended.copy())
+        return twin
+
+    __copy__ = copy
+
+    def __len__(self) -> int:
+        return len(self._roster.entries)
+
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._roster.entries
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._roster.entries)
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self._topology.position)} nodes, {len(self)} flows"
+        return f"Allocator({sizes}, objective={self._options.objective!r})"
+
+    @property
+    def _result(self) -> Result | None:
+        answer, present = self._answer, (self._roster.changes, self._topology)
+        return answer.result if answer is not None and answer[1:] == present else None
+
+    def _move_to(self, topology: Topology) -> None:
+        if topology.has_unlimited:
+            present = {key: entry.terms for key, entry in self._roster.entries.items()}
+            flows.check_limited(topology, present)
+        self._topology = topology
+
+    def _due(self) -> tuple[float, list[Hashable]]:
+        """The time of the next completion, and the transfers that end then, in order of arrival."""
+        roster = self._roster
+        tables, count = roster.event(self._topology, self._now, DUE, self._find_rates)
+        keys = [roster.keys[slot] for slot in tables.report[:count].tolist()]
+        if count > 1:
+            keys.sort(key=lambda key: roster.entries[key].arrival)
+        return tables.soonest.item(1), keys
+
+    def _solve(
+        self, options: Options, solved: _Solved | None, *, warn: bool
+    ) -> tuple[Result, _Solved | None]:
+        entries = self._roster.entries
+        problem = problem_of(self._topology, tuple(entries), [e.terms for e in entries.values()])
+        if warn and not problem._reachable.all():
+            # The same words each time, so that Python shows them once and keeps one record.
+            message = "some flows cannot be served and get 0; see result.unreachable"
+            warnings.warn(message, UnreachableWarning, stacklevel=3)
+        if not isinstance(problem, Flow):
+            return solve_cold(problem, options), None
+        start, serials = None, np.array([entry.serial for entry in entries.values()], np.int64)
+        if solved is not None and _same_links(solved.memory.engine.problem, problem):
+            before = np.flatnonzero(np.isin(solved.serials, serials))
+            start = Start(solved.memory, before, np.flatnonzero(np.isin(serials, solved.serials)))
+        result, learnt = solve_from(problem, options, start)
+        return result, solved if learnt is None else _Solved(learnt, serials)
+
+    def _find_rates(self, tables: Tables) -> Tables:
+        """Rates that water-filling cannot give."""
+        options = dataclasses.replace(self._options, alpha=False)
+        result, solved = self._solve(options, self._solved, warn=False)
+        slots = np.array([entry.slot for entry in self._roster.entries.values()], np.int64)
+        tables = storage.with_rates(tables, slots, result.x)
+        self._solved, self._roster.tables = solved, tables
+        return tables
+
+    def _private_state(self) -> State:
+        options, topology, solved = self._options, self._topology, self._solved
+        return checkpoint.to_plain(self._roster, topology) | {
+            "options": {name: getattr(options, name) for name in _SETTINGS},
+            "links": tuple(topology.links),
+            "undirected": topology.undirected,
+            "through": topology.through,
+            "removed": sorted(topology.removed),
+            "now": self._now,
+            "ended": self._ended,
+            "result": self._result,
+            "warm_start": solved and (warm_start.to_bytes(solved.memory), solved.serials),
+        }
+
+    def _restore(self, private: State) -> None:
+        links, removed = Links(*private["links"]), frozenset(private.get("removed", ()))
+        topology = Topology(links, private["through"], private["undirected"], removed)
+        self._begin(topology, Options(**private["options"]))
+        self._roster = checkpoint.from_plain(private, topology, self._roster.is_maxmin)
+        self._now, self._ended = private.get("now", 0.0), list(private.get("ended", ()))
+        if private["result"] is not None:
+            self._answer = _Answer(private["result"], self._roster.changes, topology)
+        if private["warm_start"] and (
+            remembered := warm_start.from_bytes(private["warm_start"][0])
+        ):
+            self._solved = _Solved(remembered, private["warm_start"][1])
+
+
+def _exists(key: Hashable) -> InputError:
+    return InputError(f"flow {key!r} exists already; remove or update it, or use another key")
+
+
+def _same_links(old: Any, new: Flow) -> bool:
+    return np.array_equal(old.tail, new.tail) and np.array_equal(old.head, new.head)
+
+
+def _own_copy(result: Result) -> Result:
+    """What a caller does to its rates must not show in a later answer."""
+    x, loads, prices = result.x.copy(), result.loads.copy(), result.prices.copy()
+    return dataclasses.replace(result, x=x, loads=loads, prices=prices)

@@ -1,0 +1,1 @@
+"""Rates that follow single changes, in tables that persist. Nothing here builds a proof."""

@@ -1,0 +1,113 @@
+"""Making, resizing and storing the tables. Every function leaves its argument as it was."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastfair._core.arrays import Floats, Longs
+from fastfair._fast.incremental import params
+from fastfair._fast.incremental.kernels import tables as layout
+from fastfair._fast.incremental.kernels.tables import NONE, Tables
+from fastfair._jit.sources import source_digest
+
+_SCRATCH = ("members",)
+# The fields of an account that another version of the code takes over.
+_DURABLE = ("arrival", "rate", "reported", "size", "left", "since")
+
+
+def blank(slots: int, links: int, hops: int, is_maxmin: bool) -> Tables:
+    """Tables with no flows, and links of no capacity. ``slots`` is a power of two."""
+    tables = Tables(
+        status=np.zeros(1, layout.Status.dtype),
+        flows=np.zeros(slots, layout.Flow.dtype),
+        accounts=np.zeros(slots, layout.Account.dtype),
+        links=np.zeros(links, layout.Link.dtype),
+        hops=np.zeros(hops, layout.Hop.dtype),
+        members=np.zeros(hops, layout.Member.dtype),
+        queue=np.zeros(links + 1, layout.Queued.dtype),
+        soonest=np.full(2 * slots, np.inf),
+        moved=np.zeros(slots, np.int32),
+        unreported=np.zeros(slots, np.int32),
+        report=np.zeros(slots, np.int32),
+        report_rate=np.zeros(slots),
+    )
+    tables.status["is_maxmin"], tables.status["refill"] = is_maxmin, True
+    tables.links["head"], tables.links["level"], tables.accounts["arrival"] = NONE, np.inf, NONE
+    return tables
+
+
+def repacked(old: Tables, more_hops: int) -> Tables:
+    """The same tables with no gaps between the hops, and room for more."""
+    room = _room(old, more_hops)
+    new = old._replace(
+        status=old.status.copy(),
+        flows=old.flows.copy(),
+        links=old.links.copy(),
+        hops=np.zeros(room, layout.Hop.dtype),
+        members=np.zeros(room, layout.Member.dtype),
+    )
+    layout.copy_hops(old.hops, new)
+    return new
+
+
+def resized(old: Tables, kept: Longs, slots: int, links: int) -> Tables:
+    """Tables whose first slots are the old slots ``kept``. All rates will be found anew."""
+    status, accounts = old.status[0], old.accounts.copy()
+    if status["delivered"]:
+        listed = slice(status["n_report"])
+        accounts["reported"][old.report[listed]] = old.report_rate[listed]
+    new = blank(slots, links, _room(old, 0), status["is_maxmin"])
+    new.flows[: len(kept)], new.accounts[: len(kept)] = old.flows[kept], accounts[kept]
+    new.links[: len(old.links)] = old.links
+    new.flows["moved"], new.accounts["unreported"], new.links["queued"] = True, False, False
+    new.moved[:], new.status["n_moved"], new.status["stale"] = np.arange(slots), slots, True
+    layout.copy_hops(old.hops, new)
+    return new
+
+
+def with_rates(old: Tables, slots: Longs, rates: Floats) -> Tables:
+    """Tables in which these slots have rates that were found elsewhere."""
+    new = copied(old)
+    new.flows["rate"][slots], new.flows["moved"] = rates, True
+    new.moved[:], new.status["n_moved"] = np.arange(len(new.moved)), len(new.moved)
+    new.status["stale"], new.status["refill"] = False, True
+    return new
+
+
+def copied(tables: Tables) -> Tables:
+    return Tables._make(table.copy() for table in tables)
+
+
+def to_plain(tables: Tables) -> dict[str, Any]:
+    """Plain arrays, for a pickle."""
+    plain = {
+        name: {field: table[field].copy() for field in table.dtype.names}
+        if table.dtype.names
+        else table
+        for name, table in tables._asdict().items()
+        if name not in _SCRATCH
+    }
+    return plain | {"digest": source_digest(Path(__file__))}
+
+
+def from_plain(plain: dict[str, Any], links: int, is_maxmin: bool) -> tuple[Tables, bool]:
+    """The tables, and whether they are whole. Those of other code keep only their accounts."""
+    slots = len(plain["accounts"]["arrival"])
+    if plain["digest"] != source_digest(Path(__file__)):
+        tables = blank(slots, links, params.FEWEST_HOPS, is_maxmin)
+        for field in _DURABLE:
+            tables.accounts[field] = plain["accounts"][field]
+        return tables, False
+    tables = blank(slots, len(plain["links"]["head"]), len(plain["hops"]["link"]), is_maxmin)
+    for name, table in tables._asdict().items():
+        if name not in _SCRATCH:
+            for field in table.dtype.names or [...]:
+                table[field] = plain[name][field]
+    return tables, True
+
+
+def _room(tables: Tables, more_hops: int) -> int:
+    return params.HOP_ROOM * int(tables.status["hops_live"][0]) + more_hops + params.FEWEST_HOPS
