@@ -19,7 +19,8 @@ from fastfair._verify.discrete import sums
 def check_design(answer: Design) -> None:
     proof = answer._proof()
     network = _NumberedNetwork(proof)
-    insist(answer.budget == proof.budget, f"budget is {answer.budget!r}, not {proof.budget!r}")
+    budget = None if answer.budget is None else sums.number(answer.budget, "budget")
+    insist(budget == proof.budget, f"budget is {budget}; the problem gives {proof.budget}")
     bought = _bought_edges(answer.tree, proof)
     reach = network.distances(bought)
     distance = reach[network.sources]

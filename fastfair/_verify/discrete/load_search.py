@@ -1,7 +1,8 @@
 """A search, job by job, for a schedule that beats all of a few given suffix sums.
 
-Its states are the load vectors of the largest jobs, at their true sizes. A state is dropped once
-the best that could become of it is no better than one of the given rows.
+Its states are the load vectors of the largest jobs. A state is dropped once the best that could
+become of it is no better than one of the given rows. A job may count for less than its size: the
+rest then joins the work that is divided at will, which only makes a state look better.
 """
 
 from __future__ import annotations
@@ -12,10 +13,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Bools, Floats
-from fastfair._verify.basics import FEASIBILITY, insist
+from fastfair._verify.basics import FEASIBILITY
 from fastfair._verify.discrete import params
 from fastfair._verify.discrete.load_bounds import shared_means
 from fastfair._verify.discrete.sums import give_up
+from fastfair.errors import VerificationError
 
 
 class CoverSearch:
@@ -30,24 +32,40 @@ class CoverSearch:
         # Some machine always ends at or below this load.
         self._mean = float(shared_means(sizes, len(bound)).min())
         self._work = 0
+        # The jobs that are placed, as multiples of a unit, which is also that of the states.
+        self._placed, self._unit = self._sizes, 1.0
 
     def insist_all_covered(self, slack: float) -> None:
         """Every schedule must reach one row of ``covers`` in all its suffix sums.
 
-        ``slack``, the room that those rows leave, only steers the look ahead.
+        ``slack``, the room that those rows leave, only steers the search.
         """
-        states = np.zeros((1, self._machines))
-        if not self._open(states).any():
+        if not self._open(np.zeros((1, self._machines))).any():
             return
-        # Smaller jobs fit in that room, so the search ends before them.
-        large = int(np.count_nonzero(self._sizes > (slack - 1) / 2 * self._mean))
-        for job in range(len(self._sizes)):
-            coming = min(large - job - 1, params.LOOK_AHEAD)
-            states = self._next_layer(states, job, coming)
-            if not len(states):
+        # Half of that room holds the small jobs. The other half allows a grid for the large ones,
+        # on which jobs of nearly one size lead to the same states.
+        half = (slack - 1) / 2
+        large = self._sizes[self._sizes > half * self._mean]
+        if len(large) and (step := half**2 * self._mean) > 0:
+            self._placed = np.ceil(large / step)
+            self._unit = float((large / self._placed).min())
+            if not len(self._last_layer(len(large))):
                 return
-        loads = np.array2string(states[0], threshold=20)
-        insist(False, f"the witnesses overlook a better schedule, with the loads {loads}")
+        self._placed, self._unit = self._sizes, 1.0
+        if len(better := self._last_layer(len(large))):
+            raise VerificationError(
+                "the witnesses overlook a better schedule, with loads in the proportions "
+                + np.array2string(better[0], threshold=20)
+            )
+
+    def _last_layer(self, large: int) -> Floats:
+        """The states that stay open to the end. The look ahead takes in the ``large`` jobs."""
+        states = np.zeros((1, self._machines))
+        for job in range(len(self._placed)):
+            states = self._next_layer(states, job, min(large - job - 1, params.LOOK_AHEAD))
+            if not len(states):
+                break
+        return states
 
     def _next_layer(self, states: Floats, job: int, coming: int) -> Floats:
         parts, kept = [states[:0]], 0
@@ -66,7 +84,7 @@ class CoverSearch:
 
     def _children(self, states: Floats, job: int) -> Iterator[Floats]:
         """The open states that placing the job leads to."""
-        size = self._sizes[job]
+        size = self._placed[job]
         if self._eligible is not None:
             start, stop = self._eligible.indptr[job : job + 2]
             for machine in self._eligible.indices[start:stop]:
@@ -77,7 +95,7 @@ class CoverSearch:
         # Machines are alike, so each state's loads ascend. A job on top of more than the mean could
         # move to the lightest machine, which raises no suffix sum.
         for machine in range(self._machines):
-            states = states[states[:, machine] <= self._mean * (1 + FEASIBILITY)]
+            states = states[states[:, machine] <= self._mean / self._unit * (1 + FEASIBILITY)]
             if not len(states):
                 return
             fresh = np.flatnonzero((states[:, machine] != states[:, machine - 1]) | (machine == 0))
@@ -93,7 +111,7 @@ class CoverSearch:
         """The most even loads after the next jobs, if each were only as large as the last."""
         loads, rows = states.copy(), np.arange(len(states))
         for _ in range(coming):
-            loads[rows, loads.argmin(axis=1)] += self._sizes[job + coming]
+            loads[rows, loads.argmin(axis=1)] += self._placed[job + coming]
         return loads
 
     def _open(self, states: Floats) -> Bools:
@@ -101,7 +119,7 @@ class CoverSearch:
         self._work += max(states.size, params.LEAST_BATCH_LOADS)
         if self._work > params.MOST_SEARCHED_LOADS + self._machines:
             self._give_up()
-        falling = np.sort(states)[:, ::-1]
+        falling = self._unit * np.sort(states)[:, ::-1]
         above = np.cumsum(falling, axis=1) - falling
         water = ((self._total - above) / np.arange(self._machines, 0, -1)).min(axis=1)
         least = np.maximum(np.cumsum(np.maximum(falling, water[:, None]), axis=1), self._bound)

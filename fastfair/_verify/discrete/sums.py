@@ -90,7 +90,7 @@ def suffix_weights(values: Any, suffixes: Longs, clients: int) -> tuple[Floats, 
 
 def worst_ratio(sums: Floats, bound: Floats) -> float:
     """0/0 counts as 1."""
-    return float(np.where((sums == 0) & (bound == 0), 1.0, sums / bound).max())
+    return float(np.divide(sums, bound, out=np.ones(len(sums)), where=sums + bound != 0).max())
 
 
 def check_alpha(claimed: Any, values: Floats, bound: Floats) -> None:
