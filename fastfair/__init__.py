@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from fastfair._io.formats.swf import JobLog, read_swf
     from fastfair._io.read import read
     from fastfair._problems.assignment import Assignment
+    from fastfair._problems.candidates import KShortest
     from fastfair._problems.covering import Covering
     from fastfair._problems.flow import Flow
     from fastfair._problems.packing import Packing
@@ -56,6 +57,7 @@ _HOMES = {
     "Facilities": "_io.formats.orlib",
     "Flow": "_problems.flow",
     "JobLog": "_io.formats.swf",
+    "KShortest": "_problems.candidates",
     "OnlineScheduler": "_discrete.scheduling.graham",
     "Packing": "_problems.packing",
     "Placement": "_results.discrete.sites",
@@ -96,6 +98,7 @@ __all__ = [
     "InputError",
     "Interrupted",
     "JobLog",
+    "KShortest",
     "MissingExtraError",
     "OnlineScheduler",
     "Packing",

@@ -17,7 +17,9 @@ SOURCES = {
 LAYERS = """
     errors _compat
     _core
-    _jit _problems
+    _jit
+    _paths
+    _problems
     _results
     _control _verify
     _bounds

@@ -11,7 +11,7 @@ from fastfair._core import checks
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._core.labels import Axis, align, is_pandas
 from fastfair._core.stored import State
-from fastfair._problems import flow_input
+from fastfair._problems import candidates, flow_input, given_paths
 from fastfair._problems.base import FAIR, Problem, user_demands, user_weights
 from fastfair._problems.flow_input import NO_PATHS, GivenPaths, Links, Users
 from fastfair._problems.network import Network, find_sorted
@@ -28,9 +28,9 @@ class Flow(Problem):
 
     ``commodities`` lists ``(source, target)`` pairs or maps them to demands; by default all ordered
     pairs. ``demand`` is the most that a user wants, and a user of ``weight`` w counts as w equal
-    users. ``paths`` gives each user its allowed node sequences, or None for free routing. These
-    three are sequences in user order, or mappings or Series keyed by pair. Nodes in ``no_through``
-    may start or end a path, but relay nothing.
+    users. ``paths`` gives each user its allowed node sequences, a `KShortest` or just its k, or
+    None for free routing. These three are one value for all, sequences in user order, or mappings
+    or Series keyed by pair. Nodes in ``no_through`` may start or end a path, but relay nothing.
 
     ``tail``, ``head``, ``source`` and ``target`` hold positions in ``nodes``. ``tail``, ``head``,
     ``capacity``, ``length`` and ``links`` have one entry per link, like a result's ``loads`` and
@@ -210,8 +210,9 @@ class Flow(Problem):
         )
         demand = user_demands(demand, len(source), self._describe)
         users = Users(source, target, demand, user_weights(weight, len(source), self._describe))
-        given = paths if isinstance(paths, GivenPaths) else self._read_paths(paths)
-        self._assemble(links, Network(links, through), users, given)
+        network = Network(links, through)
+        given = paths if isinstance(paths, GivenPaths) else self._read_paths(paths, network)
+        self._assemble(links, network, users, given)
 
     def _assemble(self, links: Links, network: Network, users: Users, paths: GivenPaths) -> None:
         """Join parts that are each valid, and check what depends on several."""
@@ -219,10 +220,9 @@ class Flow(Problem):
         self.length = np.ones(len(self.tail)) if links.length is None else links.length
         self.source, self.target, self.demand, self.weight = users
         self._network, self._paths, self._through = network, paths, network.through
-        self._hop_arc: Longs = np.zeros(0, np.int64)
+        self._hop_arc = given_paths.hop_arcs(network, paths)
         if len(paths.user):
             self._check_paths()
-            self._hop_arc = network.find_arcs(*self._hops()[:2])
         self._reachable = self._served_over(None)
         if (endless := np.isinf(self._network.capacity[self._network.row])).any():
             unbounded = self._served_over(endless) & np.isinf(self.demand)
@@ -233,19 +233,31 @@ class Flow(Problem):
                 )
         self._freeze()
 
-    def _read_paths(self, paths: Any) -> GivenPaths:
+    def _read_paths(self, paths: Any, network: Network) -> GivenPaths:
         if paths is None:
             return NO_PATHS
+        ends, n_users = (self.source, self.target), len(self.source)
+        if (rule := candidates.as_rule(paths)) is not None:
+            everybody = np.arange(n_users, dtype=np.int32)
+            return candidates.of_users(network, rule, everybody, ends, self._describe)
         per_user = flow_input.listed(paths, "paths")
-        if len(per_user) != (n_users := len(self.source)):
+        if len(per_user) != n_users:
             raise InputError(f"paths has {len(per_user)} entries, but {n_users} are needed")
+        listing: list[int] = []
+        users_of: dict[candidates.KShortest, list[int]] = {}
+        for user, own in enumerate(per_user):
+            if type(own) is not list and (rule := candidates.as_rule(own, self._describe, user)):
+                users_of.setdefault(rule, []).append(user)
+            elif own is not None:
+                listing.append(user)
         position = {node: index for index, node in enumerate(self.nodes)}
-        return flow_input.pack_paths(
-            {
-                user: flow_input.path_positions(position, own, self._describe(user))
-                for user, own in enumerate(per_user)
-                if own is not None
-            }
+        lists = [per_user[user] for user in listing]
+        found = (
+            candidates.of_users(network, rule, np.array(users, np.int32), ends, self._describe)
+            for rule, users in users_of.items()
+        )
+        return given_paths.joined(
+            [given_paths.from_labels(position, listing, lists, self._describe), *found]
         )
 
     def _hops(self) -> tuple[Ints, Ints, Longs]:
@@ -265,6 +277,8 @@ class Flow(Problem):
         astray |= node[start[1:] - 1] != self.target[user]
         if astray.any():
             raise refuse(int(np.argmax(astray)), "does not lead from its source to its target")
+        if self._hop_arc.min() >= 0 and self._through.all():
+            return
         leaves, enters, path = self._hops()
         tail, head = self.tail.astype(np.int64), self.head.astype(np.int64)
         keys = tail * self.n_nodes + head
@@ -290,6 +304,9 @@ class Flow(Problem):
         if len(user):
             hop = self._hop_arc
             is_open = hop >= 0 if arcs is None else np.append(arcs, False)[hop]
+            if is_open.all():
+                served[user] = True
+                return served
             served[user[np.logical_and.reduceat(is_open, start[:-1] - np.arange(len(user)))]] = True
         return served
 

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+import array
+import functools
+import operator
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,8 +128,38 @@ def listed(items: Any, name: str) -> list[Any]:
     return list(items.tolist() if isinstance(items, np.ndarray) else items)
 
 
+def flattened(items: Sequence[Any]) -> list[Any] | None:
+    """The items' items, if all are lists or tuples."""
+    if not set(map(type, items)) <= {list, tuple}:
+        return None
+    return functools.reduce(operator.iadd, items, [])
+
+
+def whole_numbers(values: Sequence[int]) -> Ints:
+    """Numbers of 0 or more. `array` reads them several times faster than numpy does."""
+    return np.frombuffer(array.array("I", values), np.int32)
+
+
+def bulk_finder(position: Positions) -> Callable[[Sequence[Any]], Ints | None]:
+    """A function from two labels or more to their positions, or to None if one is unknown."""
+    numbered = list(position) == list(range(len(position)))
+
+    def find(labels: Sequence[Any]) -> Ints | None:
+        try:
+            found = whole_numbers(labels if numbered else operator.itemgetter(*labels)(position))
+        except (KeyError, TypeError, OverflowError):
+            return None
+        return found if found.view(np.uint32).max() < len(position) else None
+
+    return find
+
+
 def pair_positions(position: Positions, pairs: Sequence[Any]) -> tuple[Ints, Ints]:
     """The sources and targets of ``(source, target)`` pairs of labels."""
+    labels = flattened(pairs)
+    both = bulk_finder(position)(labels) if labels and set(map(len, pairs)) == {2} else None
+    if both is not None:
+        return both[0::2].copy(), both[1::2].copy()
     ends: list[int] = []
     for user, pair in enumerate(pairs):
         if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:

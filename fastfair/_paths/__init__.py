@@ -1,0 +1,1 @@
+"""The few shortest paths between pairs of nodes."""

@@ -1,0 +1,115 @@
+"""Candidate paths: the few short paths to which a user is kept."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastfair._core import checks
+from fastfair._core.arrays import Floats, Ints
+from fastfair._core.stored import Stored
+from fastfair._problems import given_paths
+from fastfair._problems.flow_input import NO_PATHS, GivenPaths
+from fastfair._problems.network import Network
+from fastfair.errors import InputError
+
+# A network can have more paths than any memory holds.
+MOST_PATHS = 10_000
+
+
+@dataclass(frozen=True)
+class KShortest(Stored):
+    """As ``paths``, gives a user its ``k`` shortest loop-free paths, by the flow's ``length``.
+
+    No path is longer than ``max_length``, or than ``max_stretch`` times the user's shortest.
+    ``disjoint`` paths share no link. They are as many as possible, up to ``k``, with the least
+    total length, so the shortest path of all need not be among them.
+    """
+
+    k: int
+    max_stretch: float | None = None
+    max_length: float | None = None
+    disjoint: bool = False
+
+    def __post_init__(self) -> None:
+        if checks.whole_number(self.k, "the number of paths", least=1) > MOST_PATHS:
+            raise InputError(
+                f"the number of paths is {self.k:,}, above the limit of {MOST_PATHS:,}; "
+                "leave out paths= to allow them all"
+            )
+        stretch = self.max_stretch
+        if stretch is not None and checks.amount(stretch, "max_stretch", infinite=True) < 1:
+            raise InputError(
+                f"max_stretch is {stretch}; it must be at least 1 (1.5 allows half as long again)"
+            )
+        if self.max_length is not None:
+            checks.amount(self.max_length, "max_length", infinite=True)
+        if not isinstance(self.disjoint, bool | np.bool_):
+            raise InputError(f"disjoint must be True or False; got {self.disjoint!r}")
+
+
+def as_rule(paths: Any, describe: checks.Namer | None = None, user: int = 0) -> KShortest | None:
+    """The rule that a ``paths`` argument states, unless it lists the paths themselves."""
+    if not isinstance(paths, numbers.Number):
+        return paths if isinstance(paths, KShortest) else None
+    try:
+        return KShortest(paths)  # type: ignore[arg-type]
+    except InputError as error:
+        raise InputError(f"{describe(user)}: {error}" if describe else str(error)) from None
+
+
+def of_one_user(
+    network: Network, rule: KShortest, source: int, target: int, name: str
+) -> list[list[int]]:
+    """One user's candidates, as node positions. It has none if nothing joins its ends."""
+    ends = np.array([source], np.int32), np.array([target], np.int32)
+    _, _, start, node = of_users(network, rule, np.zeros(1, np.int32), ends, lambda _: name)
+    return [path.tolist() for path in np.split(node, start[1:])[:-1]]
+
+
+def of_users(
+    network: Network,
+    rule: KShortest,
+    users: Ints,
+    ends: tuple[Ints, Ints],
+    describe: checks.Namer,
+    row_length: Floats | None = None,
+) -> GivenPaths:
+    """The candidates of some users, which ascend. ``ends`` has all users' sources and targets."""
+    from fastfair._paths.search import Limits, shortest_paths
+
+    if not len(users):
+        return NO_PATHS
+    source, target = network.departure[ends[0][users]], ends[1][users]
+    size = len(network.node_of)
+    pairs, pair = np.unique(target.astype(np.int64) * size + source, return_inverse=True)
+    targets, sources = (part.astype(np.int32) for part in np.divmod(pairs, size))
+    stretch, longest = (
+        math.inf if limit is None else float(limit) for limit in (rule.max_stretch, rule.max_length)
+    )
+    length = (network.length if row_length is None else row_length)[network.row]
+    found = shortest_paths(
+        (network.start, network.tail, network.head, length),
+        sources,
+        targets,
+        Limits(int(rule.k), stretch, longest),
+        disjoint=bool(rule.disjoint),
+    )
+    count, least = found.n_paths[pair], found.least[pair]
+    if (barred := np.flatnonzero((count == 0) & np.isfinite(least))).size:
+        others = f", and {len(barred) - 1:,} more users are in that case" if len(barred) > 1 else ""
+        raise InputError(
+            f"max_length is {longest:g}, but the shortest path of {describe(users[barred[0]])} "
+            f"has length {least[barred[0]]:g}{others}"
+        )
+    first = given_paths.starts(found.n_paths)[pair] - given_paths.starts(count)[:-1]
+    path = np.repeat(first, count) + np.arange(count.sum())
+    unowned = np.zeros(len(found.size), np.int32)
+    by_pair = GivenPaths(
+        users, unowned, given_paths.starts(found.size), network.node_of[found.node]
+    )
+    return given_paths.selected(by_pair, path)._replace(user=np.repeat(users, count))

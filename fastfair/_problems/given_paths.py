@@ -1,0 +1,96 @@
+"""From a flow's ``paths`` argument to flat arrays, in bulk: a backbone has millions of hops."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fastfair._core import checks
+from fastfair._core.arrays import Ints, Longs
+from fastfair._problems import flow_input
+from fastfair._problems.flow_input import NO_PATHS, GivenPaths, Positions
+from fastfair._problems.network import Network
+
+# A table of all pairs of nodes is worth filling if it has at most this many entries for each hop.
+_TABLE_ENTRIES_PER_HOP = 8
+# So many paths stay in the cache through all the passes over them.
+_PATHS_AT_ONCE = 1024
+
+
+def from_labels(
+    position: Positions, users: Sequence[int], paths: Sequence[Any], describe: checks.Namer
+) -> GivenPaths:
+    """``paths[k]`` has the node sequences of ``users[k]``, which ascend."""
+    return _in_bulk(position, users, paths) or flow_input.pack_paths(
+        {
+            user: flow_input.path_positions(position, own, describe(user))
+            for user, own in zip(users, paths, strict=True)
+        }
+    )
+
+
+def joined(parts: Sequence[GivenPaths]) -> GivenPaths:
+    """The paths of several sets of users, in user order."""
+    parts = [part for part in parts if len(part.restricted)]
+    if len(parts) < 2:
+        return parts[0] if parts else NO_PATHS
+    restricted, user, _, node = map(np.concatenate, zip(*parts, strict=True))
+    start = starts(np.concatenate([np.diff(part.start) for part in parts]))
+    both = GivenPaths(np.unique(restricted), user, start, node)
+    return selected(both, np.argsort(user, kind="stable"))
+
+
+def selected(paths: GivenPaths, chosen: Longs) -> GivenPaths:
+    """The chosen paths, in that order."""
+    sizes = np.diff(paths.start)[chosen]
+    start = starts(sizes)
+    place = np.arange(start[-1]) + np.repeat(paths.start[chosen] - start[:-1], sizes)
+    return GivenPaths(paths.restricted, paths.user[chosen], start, paths.node[place])
+
+
+def starts(sizes: Longs | Ints) -> Longs:
+    """Where each of some consecutive ranges begins, and where the last ends."""
+    return np.concatenate(([0], np.cumsum(sizes, dtype=np.int64)))
+
+
+def hop_arcs(network: Network, paths: GivenPaths) -> Ints:
+    """The arc of each hop of each path, or -1 where the network has none."""
+    node, n_nodes = paths.node, network.n_nodes
+    if not len(node):
+        return np.zeros(0, np.int32)
+    is_hop = np.ones(len(node) - 1, np.bool_)
+    is_hop[paths.start[1:-1] - 1] = False
+    if n_nodes**2 > min(_TABLE_ENTRIES_PER_HOP * len(node), np.iinfo(np.int32).max):
+        return network.find_arcs(node[:-1][is_hop], node[1:][is_hop]).astype(np.int32)
+    table = np.full(n_nodes**2, -1, np.int32)
+    table[network.node_of[network.tail] * n_nodes + network.head] = np.arange(len(network.head))
+    pair = node[:-1] * n_nodes
+    pair += node[1:]
+    return table[pair[is_hop]]
+
+
+def _in_bulk(position: Positions, users: Sequence[int], given: Sequence[Any]) -> GivenPaths | None:
+    """None unless all are sound lists or tuples. Reading them one by one then names any fault."""
+    if not (paths := flow_input.flattened(given)):
+        return None
+    find, nodes, sizes = flow_input.bulk_finder(position), [], []
+    step = min(_PATHS_AT_ONCE, np.iinfo(np.int32).max // len(position))
+    offset = np.arange(step, dtype=np.int32) * len(position)
+    for first in range(0, len(paths), step):
+        block = paths[first : first + step]
+        if not (labels := flow_input.flattened(block)):
+            return None
+        size = flow_input.whole_numbers(list(map(len, block)))
+        if size.min() < 2 or (node := find(labels)) is None:
+            return None
+        visits = np.repeat(offset[: len(block)], size) + node
+        visits.sort()
+        if (visits[1:] == visits[:-1]).any():
+            return None
+        nodes.append(node)
+        sizes.append(size)
+    start, node = starts(np.concatenate(sizes)), np.concatenate(nodes)
+    restricted, counts = np.array(users, np.int32), flow_input.whole_numbers(list(map(len, given)))
+    return GivenPaths(restricted, np.repeat(restricted, counts), start, node)
