@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._core.arrays import Floats, Longs
+from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._core.stored import State, Stored
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
+from fastfair._problems.packing import Packing
 from fastfair._results.curve import Curve
 from fastfair._results.history import SolveState
+from fastfair._results.user_index import NOBODY, UserIndex
 from fastfair._results.witnesses import Amounts, Certificate, Routing
 from fastfair.errors import InputError
 
@@ -130,15 +132,25 @@ class Result(Stored):
         keys = range(len(self.x)) if self._keys is None else self._keys
         return dict(zip(keys, self.x.tolist(), strict=True))
 
-    def paths(self, user: int) -> list[tuple[list[Hashable], float]]:
-        """A flow user's routes as ``(nodes, rate)``, the largest first."""
+    @property
+    def satisfied(self) -> Bools:
+        """For each user, whether it gets all of its demand."""
+        if not isinstance(self.problem, Flow | Packing):
+            raise InputError(f"only a Flow or a Packing has demands; this is {self.problem!r}")
+        return np.asarray(self.x == self.problem.demand)
+
+    def paths(
+        self, user: Any = NOBODY, *, key: Hashable = NOBODY
+    ) -> list[tuple[list[Hashable], float]]:
+        """A flow user's routes as ``(nodes, rate)``, the largest first.
+
+        The user is given by its number, by ``(source, target)``, or by an allocator's ``key``.
+        """
         routing = self._certificate.allocation
         if not isinstance(routing, Routing) or not isinstance(self.problem, Flow):
             raise InputError("only a flow problem has paths; see result.z")
-        if not isinstance(user, int | np.integer) or not -len(self.x) <= user < len(self.x):
-            raise InputError(f"there is no user {user!r}; they are numbered 0 to {len(self.x) - 1}")
+        user = self._users.number(user, key)
         order, start = self._routes_by_user
-        user %= len(self.x)
         rates: dict[tuple[Hashable, ...], float] = {}
         # A memoryview gives single entries several times faster than its array does.
         labels, node, parent = self.problem.nodes, routing.node.data, routing.parent.data
@@ -201,6 +213,10 @@ class Result(Stored):
     def _restore(self, private: State) -> None:
         self._certificate = Certificate.from_plain(private["certificate"])
         self._keys = private["keys"]
+
+    @cached_property
+    def _users(self) -> UserIndex:
+        return UserIndex(self.problem, self._keys)
 
     @cached_property
     def _routes_by_user(self) -> tuple[Longs, Longs]:
