@@ -84,6 +84,8 @@ def read(
     chosen = chosen_columns(columns, _ROLES)
     if capacity is not None:
         chosen["capacity"] = (capacity,)
+    if not duplex:
+        chosen["duplex"] = ()
     hints = Hints(columns=chosen, decimal=decimal)
     document, *others = _open([path] if demands is None else [path, demands], encoding, sheet)
     second = others[0] if others else None

@@ -54,6 +54,7 @@ TARGET = _end(
     "d|b|z|2",
 )
 _SIZE, _BACK = "(capacity|cap|bandwidth|bw)", "(reverse|rev|back|backward|return|ba)"
+UP_OR_DOWN = f"(up|down)(stream|link|load)?{_SIZE}|{_SIZE}(up|down)(stream|link|load)?"
 _LOAD = "(demand|traffic|volume)"
 CAPACITY = Role(
     "capacity",
@@ -70,8 +71,9 @@ DIRECTION = Role(
 LANES = Role(
     "lanes",
     "(n|num|no|numberof)?lanes|lanecount",
-    "(n|num|numberof)(links|circuits)|(link|circuit|member)count|multiplicity|quantity|qty",
+    "(n|num|numberof)(links|circuits)|(link|circuit|member)count|(lag)?members|multiplicity|quantity|qty",
 )
+DUPLEX = Role("duplex", "duplexmode")
 STATUS = Role("status", "operstatus|operstate|enabled|active|inservice", "adminstatus|state")
 DEMAND = Role(
     "demand",
@@ -94,7 +96,7 @@ CHOOSE = "columns={{{0!r}: ...}} (--columns {0}=...)"
 _BRACKETS = re.compile(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]")
 _GAP = re.compile(r" in |[ _-]|(?<=[a-z]{2})(?=[KMGT]i?[bB])")
 _GOODS = (units.COUNT, "B", "kg", "W", "packet")
-_NO_RATES = ("m/s", "%")
+NO_RATES = ("m/s", "%")
 
 
 class _Parts(NamedTuple):
@@ -137,7 +139,7 @@ def rank(heading: str, role: Role, hints: Hints) -> int:
     if any(is_named(heading, name) for name in chosen):
         return CHOSEN
     key, stem, unit = _parse(heading, role.holds == "rate")
-    if role.holds == "rate" and unit and unit.kind in _NO_RATES:
+    if role.holds == "rate" and unit and unit.kind in NO_RATES:
         return NO_FIT
     is_data = unit is not None and unit.kind == units.DATA_RATE
     name = stem if is_data and role.holds != "text" else key
@@ -174,12 +176,14 @@ def _parse(heading: str, of_rate: bool) -> _Parts:
     name = unicodedata.normalize("NFKC", heading[:200]).strip()
     if bracketed := _BRACKETS.fullmatch(name):
         key, stem, unit = _parse(bracketed[1], of_rate)
+        if re.fullmatch(f"{_BACK}|ab|forward", way := _key(bracketed[2])):
+            return _Parts(key + way, stem + way, unit)
         return _Parts(key, stem, units.stated(bracketed[2], of_rate=of_rate) or unit)
     for start, end in [(0, 0), *(gap.span() for gap in _GAP.finditer(name))]:
         rest = name[end:].replace("_", " ").strip("()[]")
         unit = units.measure(rest)
         # Any words before "per day" would pass for a unit, so leave those to the heading's name.
-        vague = unit and start == 0 and unit.kind not in (units.DATA_RATE, *_NO_RATES)
+        vague = unit and start == 0 and unit.kind not in (units.DATA_RATE, *NO_RATES)
         if unit and not (vague and (len(rest) < 3 or " " in rest)):
             return _Parts(_key(name), _key(name[:start]), units.stated(rest, of_rate=False))
     rates = units.mentioned(name.replace("_", " "))

@@ -69,6 +69,7 @@ class Layout:
         if "#" in body or "```" in body:
             if comments := _COMMENT.findall("\n" + body):
                 notes.append(f"Comment lines skipped in {name}: {len(comments):,}.")
+                around += _COMMENT.findall("\n" + body[: body.find("\n")])  # it may give the unit
             body = _COMMENT.sub("\n", "\n" + body)[1:]
         body, footer = self._split_footer(body)
         if footer.strip():

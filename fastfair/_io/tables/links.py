@@ -17,6 +17,7 @@ from fastfair._io.tables.headings import (
     CAPACITY,
     CHOOSE,
     DIRECTION,
+    DUPLEX,
     IGNORE,
     LANES,
     REVERSE_CAPACITY,
@@ -35,7 +36,7 @@ from fastfair._io.text.records import Document, Hints, Topology, Ways, shown
 from fastfair._io.text.units import Unit
 from fastfair.errors import InputError
 
-ROLES = CAPACITY, REVERSE_CAPACITY, DIRECTION, LANES, STATUS, UNIT
+ROLES = CAPACITY, REVERSE_CAPACITY, DIRECTION, LANES, STATUS, DUPLEX, UNIT
 
 _LENGTH = Role("length", "length", holds="measure")
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,99}")
@@ -113,7 +114,7 @@ def read_columns(table: Table, noun: str) -> Columns:
             f"they have {listed(table.header)}"
         )
     table.has(UNIT)
-    _refuse_links_that_are_down(table)
+    _refuse_link_states(table)
     ways = read_ways(table)
     capacity, source, unit = np.full(table.n_rows, np.nan), "", None
     if has_capacity:
@@ -122,6 +123,7 @@ def read_columns(table: Table, noun: str) -> Columns:
             capacity, unit, ways = _two_capacities(table, ways, noun)
         else:
             capacity, unit = table.amounts(CAPACITY, np.nan)
+            _refuse_other_meanings(table, unit)
         if (lanes := _lanes(table)) is not None:
             capacity, source = (
                 _times(capacity, lanes),
@@ -228,16 +230,38 @@ def _times(capacity: Floats, lanes: Floats) -> Floats:
     )
 
 
-def _refuse_links_that_are_down(table: Table) -> None:
-    if not table.has(STATUS):
-        return
-    heading, column = table.heading(STATUS), table.cells(STATUS)
-    words = _DOWN if re.search("stat", heading, re.I) else f"{_DOWN}|{_NO}"
-    for cell in column.distinct():
-        if re.fullmatch(words, cell.strip(), re.I):
+def _refuse_link_states(table: Table) -> None:
+    for role, words, advice in (
+        (STATUS, _DOWN, "remove the links that are down, or use them all with"),
+        (DUPLEX, "half.*", "let all links' ways share with duplex=False (--shared), or none with"),
+    ):
+        if not table.has(role):
+            continue
+        heading, column = table.heading(role), table.cells(role)
+        if role is STATUS and "stat" not in heading.lower():
+            words += f"|{_NO}"
+        for cell in column.distinct():
+            if re.fullmatch(words, cell.strip(), re.I):
+                raise InputError(
+                    f"{column.place_of(cell)}: {shown(heading)} is {shown(cell.strip())}; "
+                    f"{advice} {IGNORE.format(role.name)}"
+                )
+
+
+def _refuse_other_meanings(table: Table, unit: Unit | None) -> None:
+    """The capacity that was found may be a road's speed, or hold for one way only."""
+    name, given = table.heading(CAPACITY), table.hints.columns
+    if name.lower() == "speed" and not unit and CAPACITY.name not in given and table.has(LANES):
+        raise InputError(
+            f"{table.header_place}: beside lanes, {shown(name)} may be a speed and no capacity; "
+            f"give capacity= (--capacity), or {IGNORE.format('capacity')}"
+        )
+    for other in () if REVERSE_CAPACITY.name in given else table.unused():
+        if re.fullmatch(headings.UP_OR_DOWN, headings.key_of(other)):
             raise InputError(
-                f"{column.place_of(cell)}: {shown(heading)} is {shown(cell.strip())}; remove the "
-                f"links that are down, or use them all with {IGNORE.format('status')}"
+                f"{table.header_place}: {shown(other)} may be the capacity of the way back; say "
+                f"so with {CHOOSE.format('reverse_capacity')}, or give "
+                + IGNORE.format("reverse_capacity")
             )
 
 

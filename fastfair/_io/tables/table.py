@@ -16,6 +16,7 @@ from fastfair._core.checks import Namer
 from fastfair._io.tables.headings import (
     CHOOSE,
     IGNORE,
+    NO_RATES,
     RARE,
     UNIT,
     Heading,
@@ -90,6 +91,16 @@ class Table:
         )
         if self.hints.ignores(UNIT.name):
             return Quantities(read.values, None)
+        if (
+            role.holds == "rate"
+            and read.unit
+            and read.unit.kind in NO_RATES
+            and role.name not in self.hints.columns
+        ):
+            raise InputError(
+                f"{self.header_place}: {read.unit.name} is no unit of a {role.name}; choose "
+                f"with {CHOOSE.format(role.name)}, or give {IGNORE.format(role.name)}"
+            )
         if read.unit or role.holds != "rate":
             return read
         if len(named := units.mentioned(self.remarks)) > 1:
