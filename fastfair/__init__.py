@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from fastfair._results.discrete.designs import Design
     from fastfair._results.discrete.schedules import Schedule
     from fastfair._results.discrete.sites import Placement
+    from fastfair._results.findings import Explanation, Upgrade
     from fastfair._results.history import SolveState
     from fastfair._results.result import Profile, Result
     from fastfair._verify.answer import verify
@@ -54,6 +55,7 @@ _HOMES = {
     "ConvexSet": "_problems.sets",
     "Covering": "_problems.covering",
     "Design": "_results.discrete.designs",
+    "Explanation": "_results.findings",
     "Facilities": "_io.formats.orlib",
     "Flow": "_problems.flow",
     "JobLog": "_io.formats.swf",
@@ -67,6 +69,7 @@ _HOMES = {
     "Schedule": "_results.discrete.schedules",
     "SolveState": "_results.history",
     "Terminals": "_io.formats.steinlib",
+    "Upgrade": "_results.findings",
     "audit": "_api.audit",
     "compare": "_api.compare",
     "connect": "_discrete.network_design.connect",
@@ -92,6 +95,7 @@ __all__ = [
     "ConvexSet",
     "Covering",
     "Design",
+    "Explanation",
     "Facilities",
     "FastfairError",
     "Flow",
@@ -111,6 +115,7 @@ __all__ = [
     "SolverError",
     "Terminals",
     "UnreachableWarning",
+    "Upgrade",
     "VerificationError",
     "audit",
     "compare",

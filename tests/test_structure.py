@@ -22,7 +22,7 @@ LAYERS = """
     _problems
     _results
     _control _verify
-    _bounds
+    _bounds _analysis
     _fast _exact _discrete
     _io
     _api
@@ -50,7 +50,13 @@ def imports(module):
 
 
 def is_writer(module, imported, on_call):
-    """The one way up: an answer's `save` and `to_*` methods import their writer when called."""
+    """The one way up: an answer's methods import their writer, or their method, when called."""
+    if (
+        on_call
+        and module == "_results.result"
+        and imported.startswith(("_analysis", "_api.tunnels"))
+    ):
+        return True
     writers = ("_io.archive", "_io.export")
     return on_call and imported.startswith(writers) and LAYER[top(module)] < LAYER["_io"]
 

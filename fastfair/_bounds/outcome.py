@@ -12,7 +12,10 @@ from fastfair._control.control import Control
 from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
+from fastfair._problems.flow import Flow
+from fastfair._problems.packing import Packing
 from fastfair._results.curve import Curve
+from fastfair._results.findings import FULL
 from fastfair._results.result import Profile, Result
 from fastfair._results.witnesses import Allocation, Certificate, Deferred, Prices
 
@@ -127,7 +130,7 @@ def result_of(
         status=ending.status,
         profile=None,
         loads=loads,
-        prices=_shown_prices(problem, shown, len(loads)),
+        prices=_shown_prices(problem, shown, loads),
         unreachable=unreachable_users(problem),
         objective=objective,
         method=ending.method,
@@ -140,10 +143,13 @@ def result_of(
     )
 
 
-def _shown_prices(problem: Problem, witness: Prices | None, size: int) -> Floats:
+def _shown_prices(problem: Problem, witness: Prices | None, loads: Floats) -> Floats:
     """The prices that a result shows: those of the links or rows, or an assignment's machines."""
     if witness is None:
-        return np.zeros(size)
+        return np.zeros(len(loads))
     if isinstance(problem, Assignment) and witness.user is not None:
         return witness.user.copy()
+    if isinstance(problem, Flow | Packing):
+        capacity = problem.capacity if isinstance(problem, Flow) else problem.b
+        return np.where(loads < FULL * capacity, 0.0, witness.row)
     return witness.row.copy()

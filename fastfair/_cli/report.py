@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fastfair._core.arrays import Floats
-from fastfair._io.export.bottlenecks import FULL, price_shares, spans, worst
+from fastfair._io.export.bottlenecks import best, gains, percent, round_step, spans
 from fastfair._io.export.tables import utilisation
 from fastfair._io.text.display import lower, printable
 from fastfair._io.text.display import upper as upper
@@ -16,17 +16,27 @@ from fastfair._io.text.records import counted
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
+from fastfair._results.findings import FULL
 from fastfair._results.result import Result
 
 Line = tuple[str, str]
 
 _SHOWN = 5
+# A user with this share of its demand is not called short.
+_SERVED = 0.99
+_GAINED = {
+    "fair": "on average for the groups that set alpha",
+    "maxmin": "in the geometric mean, through the users that it stops",
+    "proportional": "in the geometric mean",
+    "throughput": "in the total",
+    "concurrent": "in the common level",
+}
 
 
 def summary(result: Result) -> str:
     problem = result.problem
-    percent = f"{result.gap:.2%}" if result.gap >= 1e-3 else f"{100 * result.gap:.2g}%"
-    gap = f"proven gap {percent}" if math.isfinite(result.gap) else "no gap proven"
+    share = f"{result.gap:.2%}" if result.gap >= 1e-3 else f"{100 * result.gap:.2g}%"
+    gap = f"proven gap {share}" if math.isfinite(result.gap) else "no gap proven"
     lines = [
         ("problem", repr(problem)),
         ("status", f"{result.status}, {gap} (eps {result.eps:g}), {result.seconds:.2f} s"),
@@ -53,49 +63,59 @@ def meaning(problem: Problem) -> str:
 
 
 def amounts(problem: Problem, x: Floats) -> Iterator[Line]:
-    """The worst off, the median and the total."""
-    fair = problem._sense == FAIR
-    label, pick = ("poorest", np.argmin) if fair else ("busiest", np.argmax)
-    share = x / problem.weight
-    worst = int(pick(share))
-    if isinstance(problem, Flow):
-        ends = (printable(problem.nodes[end[worst]]) for end in (problem.source, problem.target))
-        who = " to ".join(ends)
-    else:
-        who = problem._describe(worst)
-    if (problem.weight == 1).all():
-        yield label, f"{x[worst]:.6g}  ({who})"
-        yield "median", f"{np.median(x):.6g}"
-    else:
-        yield label, f"{x[worst]:.6g}  ({who}), or {share[worst]:.6g} per unit of weight"
-        yield "median", f"{np.median(x):.6g}, or {np.median(share):.6g} per unit of weight"
-    wanted = float(np.sum(getattr(problem, "demand", np.inf)))
+    """The worst off, the median and the total. A user that has its demand is not badly off."""
+    share, demand = x / problem.weight, getattr(problem, "demand", np.full(len(x), np.inf))
+    weighted = (problem.weight != 1).any()
+
+    def line(user: int) -> str:
+        wants = f" of {demand[user]:.6g}" if demand[user] < np.inf else ""
+        level = f", or {share[user]:.6g} per unit of weight" if weighted else ""
+        return f"{x[user]:.6g}{wants}  ({_name(problem, user)}){level}"
+
+    short = np.flatnonzero(x < _SERVED * demand)
+    if problem._sense != FAIR:
+        yield "busiest", line(int(np.argmax(share)))
+    elif len(short):
+        yield "poorest", line(short[np.argmin(share[short])])
+    if problem._sense == FAIR and len(wanting := np.flatnonzero((demand > 0) & (demand < np.inf))):
+        user = wanting[np.argmin(x[wanting] / demand[wanting])]
+        met = f"{math.floor(1000 * x[user] / demand[user]) / 10:g}% of its demand: {line(user)}"
+        yield "least served", met if x[user] < demand[user] else "none: every demand is met"
+    level = f", or {np.median(share):.6g} per unit of weight" if weighted else ""
+    yield "median", f"{np.median(x):.6g}{level}"
+    wanted = float(demand.sum())
     met = f"  ({x.sum() / wanted:.1%} of the demand)" if 0 < wanted < np.inf else ""
     yield "total", f"{x.sum():.6g}{met}"
+
+
+def _name(problem: Problem, user: int) -> str:
+    if not isinstance(problem, Flow):
+        return problem._describe(user)
+    ends = problem.source[user], problem.target[user]
+    return " to ".join(printable(problem.nodes[end]) for end in ends)
 
 
 def _bottlenecks(result: Result) -> Iterator[Line]:
     problem = result.problem
     if isinstance(problem, Flow):
         links = spans(result)
-        load, capacity, share = links.load, links.capacity, links.share
-    elif isinstance(problem, Packing):
-        load, capacity, share = result.loads, problem.b, price_shares(result.prices, problem.b)
-    else:
-        return
-    used = utilisation(load, capacity)
-    named = worst(used, share, _SHOWN)
-    if isinstance(problem, Flow):
+        load, capacity, gain, used = links.load, links.capacity, links.gain, links.utilisation
+        named = best(gain, _SHOWN)
         names, noun = [links.name(problem, span) for span in named], "link"
-    else:
+    elif isinstance(problem, Packing):
+        load, capacity, gain = result.loads, problem.b, gains(result)
+        named, used = best(gain, _SHOWN), utilisation(load, capacity)
         names, noun = [f"row {row}" for row in named], "row"
-    if not names:
-        yield "bottlenecks", f"no {noun} is full"
+    else:
         return
-    priced = share.any()
-    order = "; those with the largest share of the price:" if priced else ":"
-    yield "bottlenecks", f"{(used >= FULL).sum():,} of {counted(len(load), noun)} full{order}"
-    for name, index in zip(names, named, strict=True):
-        price = f"{share[index]:6.1%}  " if priced else ""
-        use = f"{load[index]:.5g} of {capacity[index]:.5g}"
-        yield "", f"{price}{name:<{max(map(len, names))}}  {use}"
+    full = np.count_nonzero(used >= FULL)
+    count = f"{full:,} of {counted(len(load), noun)} full" if full else f"no {noun} is full"
+    yield "bottlenecks", count
+    if not names:
+        return
+    step = round_step(capacity[named])
+    yield "upgrades", f"the gain from {step:g} more capacity, {_GAINED[result.objective]}:"
+    shares = [percent(step * gain[index]) for index in named]
+    for name, share, index in zip(names, shares, named, strict=True):
+        use = f"{load[index]:.6g} of {capacity[index]:.6g}"
+        yield "", f"{share:<{max(map(len, shares))}}  {name:<{max(map(len, names))}}  {use}"

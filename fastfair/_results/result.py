@@ -18,6 +18,7 @@ from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.curve import Curve
+from fastfair._results.findings import Explanation, Upgrade
 from fastfair._results.history import SolveState
 from fastfair._results.user_index import NOBODY, UserIndex
 from fastfair._results.witnesses import Amounts, Certificate, Routing
@@ -86,7 +87,8 @@ class Result(Stored):
     ``alpha / alpha_lower - 1``. Other objectives leave ``alpha``, ``alpha_lower`` and ``profile``
     None unless they were asked for.
 
-    ``loads`` and ``prices`` have an entry per link or row (for an assignment, per machine).
+    ``loads`` and ``prices`` have an entry per link or row (for an assignment, per machine). A
+    link or a packing's row with room has the price 0.
     ``unreachable`` lists the users that nothing can serve. ``history`` has the bounds after each
     batch of rounds.
     """
@@ -162,6 +164,23 @@ class Result(Stored):
             path = tuple(reversed(nodes))
             rates[path] = rates.get(path, 0.0) + float(routing.rate[route])
         return sorted(((list(path), rate) for path, rate in rates.items()), key=lambda r: -r[1])
+
+    def explain(self, user: Any = NOBODY, *, key: Hashable = NOBODY) -> Explanation:
+        """What holds a user back, and who else uses that. The user is given as for `paths`."""
+        from fastfair._analysis.explain import explain
+
+        return explain(self, self._users.number(user, key))
+
+    def upgrades(self) -> list[Upgrade]:
+        """The links or rows worth enlarging, as ``(link, gain)``, the best first.
+
+        ``gain`` is the share by which the objective grows for each added unit of capacity. It is
+        a slope, read from the proof's prices: a large step, or one among equal bottlenecks, gains
+        less.
+        """
+        from fastfair._analysis.upgrades import upgrades
+
+        return upgrades(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the problem, this result and its proof to one file, for `fastfair.load`."""

@@ -15,6 +15,7 @@ from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.sets import ConvexSet, Polytope
+from fastfair._results.findings import FULL
 from fastfair._results.result import Result
 from fastfair._verify import matrix
 from fastfair._verify.alpha import Evidence
@@ -111,6 +112,11 @@ def _check_views(problem: Problem, result: Result) -> None:
     else:
         prices = shown.user if isinstance(problem, Assignment) else shown.row
     insist(np.shape(prices) == np.shape(result.loads), "a witness has the wrong number of prices")
+    if isinstance(problem, Flow | Packing) and np.shape(result.prices) == np.shape(prices):
+        # What has room may show the price 0. Results of version 0.1.0 show the proof's instead.
+        capacity = problem.capacity if isinstance(problem, Flow) else problem.b
+        room = np.asarray(result.loads) < FULL * capacity
+        prices = np.where(room & (np.asarray(result.prices) == 0), 0.0, prices)
     insist_equal(result.prices, prices, "prices", np.abs(prices))
 
     if not isinstance(problem, Flow):

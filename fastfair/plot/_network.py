@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._io.export.bottlenecks import FULL, Spans, spans, worst
+from fastfair._io.export.bottlenecks import Spans, best, percent, round_step, spans
 from fastfair._io.text.display import printable
 from fastfair._problems.flow import Flow
+from fastfair._results.findings import FULL
 from fastfair._results.result import Result
 from fastfair.plot._labels import Labels
 from fastfair.plot._layout import positions
@@ -33,18 +34,20 @@ def draw_network(figure: Any, result: Result) -> None:
     scale = float(np.clip(5 / np.sqrt(flow.n_nodes), 0.55, 1.5))
     width = scale * (1 + 2.5 * np.sqrt(links.load / (links.load.max(initial=0) or 1)))
     full = links.utilisation >= FULL
-    # Users without demands fill every link. What tells the links apart is then their price.
-    if full.sum() > 0.9 * len(full) and links.share.any():
-        colour, legend = 100 * links.share, "share of the price of all capacity"
-        top = float(colour.max())
+    # Users without demands fill every link. What tells the links apart is then their gain.
+    if full.sum() > 0.9 * len(full) and links.gain.any():
+        colour, legend = (
+            100 * links.gain / links.gain.max(),
+            "gain from an upgrade, against the best",
+        )
     else:
-        colour, legend, top = 100 * links.utilisation, "capacity in use, in the fuller way", 100
+        colour, legend = 100 * links.utilisation, "capacity in use, in the fuller way"
     order = np.argsort(colour, kind="stable")
     lines = LineCollection(
         list(segments[order]),
         array=colour[order],
         cmap=LinearSegmentedColormap.from_list("load", COLOURS),
-        clim=(0, top),
+        clim=(0, 100),
         linewidths=width[order],
         capstyle="round",
         zorder=2,
@@ -52,7 +55,7 @@ def draw_network(figure: Any, result: Result) -> None:
     axes = figure.subplots()
     axes.add_collection(lines)
     axes.scatter(*points.T, s=12 * scale**2, color="#333333", linewidths=0, zorder=3)
-    named = worst(links.utilisation, links.share, _NAMED_BOTTLENECKS)
+    named = best(links.gain, _NAMED_BOTTLENECKS)
     for span in named:
         axes.plot(*segments[span].T, "k", lw=width[span] + 2, solid_capstyle="round", zorder=1)
     # The layout is not settled yet, so this is an estimate of the points in one unit of data.
@@ -97,16 +100,16 @@ def _number(axes: Any, rank: int, middle: Floats, offset: Floats) -> None:
 def _list_bottlenecks(axes: Any, flow: Flow, links: Spans, named: Longs) -> None:
     if not len(named):
         return
-    priced = links.share.any()
+    step = round_step(links.capacity[named])
     labels = [
         f"{rank}  {links.name(flow, span, ('→', '↔'), longest=20)}"
-        + (f" ({links.share[span]:.1%})" if priced else "")
+        f" ({percent(step * links.gain[span])})"
         for rank, span in enumerate(named, 1)
     ]
     legend = axes.legend(
         axes.plot([], [], ls="") * len(labels),
         labels,
-        title="Bottlenecks" + (" (share of the price)" if priced else ""),
+        title=f"Bottlenecks (the gain from {step:g} more capacity)",
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         ncols=2,

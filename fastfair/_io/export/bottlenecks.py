@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from fastfair._analysis.resources import Resources
+from fastfair._analysis.upgrades import row_gains
 from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._io.build.conventions import pair_keys
 from fastfair._io.export.tables import utilisation
@@ -13,14 +16,17 @@ from fastfair._io.text.display import printable
 from fastfair._problems.flow import Flow
 from fastfair._results.result import Result
 
-FULL = 0.98  # the utilisation from which a link counts as full
+# Upgrades that gain less than this share of the best are not worth naming.
+_LEAST_GAIN = 0.01
+# A link's two directions are named together if one gains this share of the other's gain.
+_ALIKE = 0.8
 
 
 class Spans(NamedTuple):
-    """All the links between two nodes as one span, described by its tighter direction.
+    """All the links between two nodes as one span, described by the direction that gains more.
 
-    ``share`` is the span's part of the price of all capacity, and ``both`` says that it is full
-    in both directions.
+    ``gain`` is as in `Result.upgrades`, and ``both`` says that the other way gains about as much.
+    ``utilisation`` is that of the fuller way.
     """
 
     tail: Longs
@@ -28,7 +34,7 @@ class Spans(NamedTuple):
     capacity: Floats
     load: Floats
     utilisation: Floats
-    share: Floats
+    gain: Floats
     both: Bools
 
     def name(
@@ -53,8 +59,9 @@ def spans(result: Result) -> Spans:
 
     capacity, load = total(flow.capacity), total(result.loads)
     used = utilisation(load, capacity).reshape(-1, 2)
-    cost = total(price_shares(result.prices, flow.capacity)).reshape(-1, 2)
-    back = used[:, 1] > used[:, 0]
+    gain = np.zeros((len(keys), 2))
+    np.maximum.at(gain.reshape(-1), way, gains(result)[links])
+    back = np.where(gain.any(axis=1), gain[:, 1] > gain[:, 0], used[:, 1] > used[:, 0])
     tighter, low, high = 2 * np.arange(len(keys)) + back, keys >> 32, keys & 0xFFFFFFFF
     return Spans(
         np.where(back, high, low),
@@ -62,19 +69,27 @@ def spans(result: Result) -> Spans:
         capacity[tighter],
         load[tighter],
         used.max(axis=1),
-        cost.sum(axis=1),
-        used.min(axis=1) >= FULL,
+        gain.max(axis=1),
+        gain.min(axis=1) >= _ALIKE * gain.max(axis=1),
     )
 
 
-def worst(used: Floats, share: Floats, count: int) -> Longs:
-    """The full resources with the largest shares of the price. A full one may be nearly free."""
-    full: Longs = np.flatnonzero(used >= FULL)
-    full = full[np.argsort(-share[full], kind="stable")][:count]
-    return np.compress(share[full] >= 0.01 * share[full].max(initial=0), full)
+def gains(result: Result) -> Floats:
+    """Each link's or row's gain for an added unit."""
+    resources = Resources(result, "a list of upgrades")
+    return resources.by_link(row_gains(resources))
 
 
-def price_shares(price: Floats, capacity: Floats) -> Floats:
-    """Each resource's part of the price of them all."""
-    cost = price * np.where(price > 0, capacity, 0)
-    return cost / cost.sum() if cost.any() else cost
+def best(gain: Floats, count: int) -> Longs:
+    """The few with the largest gains."""
+    order = np.argsort(-gain, kind="stable")[:count]
+    return np.compress(gain[order] > _LEAST_GAIN * gain.max(initial=0), order)
+
+
+def round_step(capacity: Floats) -> float:
+    """A power of ten that is small beside these capacities, so that gains are near their slope."""
+    return float(10.0 ** math.floor(math.log10(capacity.min() / 10)))
+
+
+def percent(share: float) -> str:
+    return f"+{np.format_float_positional(100 * share, 2, fractional=False, trim='-')}%"

@@ -1,0 +1,1 @@
+"""Reading an answer: what holds a user back, and which capacity is worth adding."""

@@ -1,0 +1,174 @@
+"""Flows and packings in the same terms: *rows* of capacity, and *columns* that use them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse import csgraph
+
+from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._problems import given_paths
+from fastfair._problems.flow import Flow
+from fastfair._problems.flow_input import GivenPaths
+from fastfair._problems.packing import Packing
+from fastfair._results.result import Result
+from fastfair._results.witnesses import Amounts, Routing
+from fastfair.errors import InputError
+
+# These bound the memory that a large answer takes to read.
+_ROUTES_AT_ONCE = 100_000
+_DISTANCES_AT_ONCE = 4_000_000
+
+
+class Columns(NamedTuple):
+    """Column c gives ``user[c]`` the ``rate[c]``, and each unit takes ``use[c]`` of the rows."""
+
+    user: Ints
+    rate: Floats
+    use: sp.csr_array[np.float64]
+
+    def costs(self, price: Floats) -> Floats:
+        """What a unit of each column costs at these row prices."""
+        return np.asarray(self.use @ price)
+
+
+class Resources:
+    """A result by rows. Parallel links are one row, and a link of capacity 0 is none."""
+
+    def __init__(self, result: Result, purpose: str) -> None:
+        if not isinstance(result.problem, Flow | Packing):
+            raise InputError(
+                f"{purpose} is for the users and capacities of a Flow or a Packing; for this "
+                f"{type(result.problem).__name__}, see result.loads and result.prices"
+            )
+        self.result, self.problem = result, result.problem
+        if isinstance(self.problem, Flow):
+            self.row_of = self.problem._network.link_row
+            self.capacity = self.problem._network.capacity
+        else:
+            self.row_of = np.arange(len(self.problem.b), dtype=np.int32)
+            self.capacity = self.problem.b
+        self.load = np.bincount(self.row_of + 1, result.loads, len(self.capacity) + 1)[1:]
+        self.utilisation = np.divide(
+            self.load, self.capacity, out=np.zeros(len(self.load)), where=self.capacity > 0
+        )
+
+    def by_row(self, values: Floats) -> Floats:
+        """From one value per link, on which parallel links agree."""
+        rows = np.zeros(len(self.capacity) + 1)
+        rows[self.row_of] = values
+        return rows[:-1]
+
+    def by_link(self, values: Floats) -> Floats:
+        return np.append(values, 0.0)[self.row_of]
+
+    def labels(self, rows: Longs) -> list[Any]:
+        """The rows as their user knows them: pairs of nodes, or numbers."""
+        if not isinstance(flow := self.problem, Flow):
+            return list(rows.tolist())
+        known, first = np.unique(self.row_of, return_index=True)
+        link = first[np.searchsorted(known, rows)]
+        return list(flow._labelled(flow.tail[link], flow.head[link]))
+
+    def proof_prices(self) -> Floats:
+        """The rows' prices behind ``result.prices``, with those of the rows that have room."""
+        proof = self.result._certificate
+        witness = proof.objective[-1] if proof.objective else proof.lower_bound_prices
+        return np.zeros(len(self.capacity)) if witness is None else self.by_row(witness.row)
+
+    def columns(self, user: int | None = None) -> Iterator[Columns]:
+        """The columns in use, of one user or of all, some at a time."""
+        problem, allocation = self.problem, self.result._certificate.allocation
+        if isinstance(problem, Packing):
+            assert isinstance(allocation, Amounts)
+            every = _variables(problem, self.result.z)
+            chosen = (every.rate > 0) & (user is None or every.user == user)
+            yield Columns(every.user[chosen], every.rate[chosen], every.use[chosen])
+            return
+        assert isinstance(allocation, Routing)
+        routes = np.arange(len(allocation.user))
+        routes = routes if user is None else routes[allocation.user == user]
+        for first in range(0, len(routes), _ROUTES_AT_ONCE):
+            part = routes[first : first + _ROUTES_AT_ONCE]
+            paths = route_paths(allocation, part)
+            yield Columns(paths.user, allocation.rate[part], path_rows(problem, paths))
+
+    def choices(self) -> Columns:
+        """All open variables or given paths, at rate 0."""
+        if isinstance(problem := self.problem, Packing):
+            return _variables(problem, np.zeros(problem.n_variables))
+        paths = open_paths(problem)
+        return Columns(paths.user, np.zeros(len(paths.user)), path_rows(problem, paths))
+
+    def unit_costs(self, price: Floats) -> Floats:
+        """What each user's cheapest unit costs at these row prices, or inf."""
+        problem, choices = self.problem, self.choices()
+        cost = np.full(problem.n_users, np.inf)
+        np.minimum.at(cost, choices.user, choices.costs(price))
+        if isinstance(problem, Flow):
+            free = np.setdiff1d(np.arange(problem.n_users), problem._paths.restricted, True)
+            origins, rank = np.unique(problem.source[free], return_inverse=True)
+            graph = arc_graph(problem, price)
+            batch = max(1, _DISTANCES_AT_ONCE // graph.shape[0])
+            for first in range(0, len(origins), batch):
+                departures = problem._network.departure[origins[first : first + batch]]
+                table = csgraph.dijkstra(graph, indices=departures)
+                part = (rank >= first) & (rank < first + batch)
+                cost[free[part]] = table[rank[part] - first, problem.target[free[part]]]
+        return cost
+
+
+def route_paths(routing: Routing, routes: Longs) -> GivenPaths:
+    """Some routes as sequences of nodes, in the order given."""
+    size, layers = np.zeros(len(routes), np.int64), []
+    route, step = np.arange(len(routes)), routing.end[routes]
+    while len(route):
+        layers.append((route, routing.node[step]))
+        size[route] += 1
+        step = routing.parent[step]
+        route, step = route[step >= 0], step[step >= 0]
+    start = given_paths.starts(size)
+    node = np.empty(start[-1], np.int32)
+    flags = getattr(routing, "backward", None)
+    backward = np.zeros(len(routes), np.bool_) if flags is None else flags[routes]
+    for depth, (route, nodes) in enumerate(layers):
+        node[np.where(backward[route], start[route] + depth, start[route + 1] - 1 - depth)] = nodes
+    user = routing.user[routes].astype(np.int32)
+    return GivenPaths(np.unique(user), user, start, node)
+
+
+def open_paths(flow: Flow) -> GivenPaths:
+    """The given paths that cross no link of capacity 0."""
+    paths = flow._paths
+    if (flow._hop_arc >= 0).all():
+        return paths
+    first_hop = paths.start[:-1] - np.arange(len(paths.user))
+    is_open = np.minimum.reduceat(flow._hop_arc, first_hop) >= 0
+    return given_paths.selected(paths, np.flatnonzero(is_open))
+
+
+def path_rows(flow: Flow, paths: GivenPaths) -> sp.csr_array[np.float64]:
+    """Paths × rows, for open paths."""
+    network = flow._network
+    row = network.row[given_paths.hop_arcs(network, paths)]
+    first_hop = paths.start - np.arange(len(paths.start))
+    shape = len(paths.user), len(network.capacity)
+    return sp.csr_array((np.ones(len(row)), row, first_hop), shape=shape)
+
+
+def arc_graph(flow: Flow, row_length: Floats) -> sp.csr_array[np.float64]:
+    """The network for `csgraph`, which takes a stored 0 as an arc."""
+    network, size = flow._network, len(flow._network.node_of)
+    parts = row_length[network.row], network.head.copy(), network.start.copy()
+    return sp.csr_array(parts, shape=(size, size))
+
+
+def _variables(packing: Packing, z: Floats) -> Columns:
+    serves = packing.utility.tocoo()
+    usable = packing._usable[serves.col]
+    variable, gain = serves.col[usable], serves.data[usable]
+    use = sp.diags_array(1 / gain) @ sp.csr_array(packing.A.T)[variable]
+    return Columns(serves.row[usable].astype(np.int32), gain * z[variable], sp.csr_array(use))
