@@ -41,7 +41,7 @@ def fill(data: FlowData, flows: Flows) -> Parts:
     column = fill_columns(data, spare, wanted)
     if not len(data.graph.source):
         return (with_flows(flows, flows.column + column, flows.routes.flow),)
-    return flows, Flows(column, fill_routes(data, spare, wanted))
+    return flows, Flows(column, fill_routes(data, np.ones(len(spare)), spare, wanted))
 
 
 def _left(wanted: Floats, got: Floats) -> Floats:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fastfair._fast.flow import params
+from fastfair._fast.flow.kernels.data import FlowData
 from fastfair._fast.flow.kernels.gaps import Gaps
 from fastfair._fast.flow.kernels.scoring import PricingResult, PricingRule
 from fastfair._fast.flow.kernels.utility import PROPORTIONAL, MarginalUtility
@@ -37,12 +38,16 @@ class ControllerState(Record):
 
 @hot
 def next_rule(
-    state: ControllerState, utility: MarginalUtility, tolerance: float, rescaling: float
+    data: FlowData,
+    state: ControllerState,
+    utility: MarginalUtility,
+    tolerance: float,
+    rescaling: float,
 ) -> PricingRule:
     state.seed = next_seed(state.seed)
     gap = max(state.working_gap, tolerance)
     margin = params.TIE_MARGIN * math.sqrt(gap)
-    optional = utility.top[0] == 0 and utility.kind != PROPORTIONAL
+    optional = utility.top[0] == 0 and utility.kind != PROPORTIONAL and not len(data.minimum)
     return PricingRule(
         threshold=params.GAIN_THRESHOLD * gap,
         detour=params.DETOUR_THRESHOLD * gap,

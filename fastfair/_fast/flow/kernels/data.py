@@ -45,7 +45,11 @@ DEAD_END, JUNCTION = -1, -2
 
 
 class FlowData(NamedTuple):
-    """A problem. A row without limit has 0 for both ``capacity`` and its ``inverse``."""
+    """A problem. A row without limit has 0 for both ``capacity`` and its ``inverse``.
+
+    Each user must get its ``minimum``. A row's price is never below its ``toll``, which is a real
+    cost of using it. Either is empty where it would be all 0.
+    """
 
     weight: Floats
     demand: Floats
@@ -53,6 +57,8 @@ class FlowData(NamedTuple):
     inverse: Floats
     columns: FixedColumns
     graph: Graph
+    minimum: Floats = np.zeros(0)
+    toll: Floats = np.zeros(0)
 
 
 class Routes(NamedTuple):
@@ -82,6 +88,11 @@ class Flows(NamedTuple):
 def span(start: Longs, item: int) -> Any:
     """``range(start[item], start[item + 1])``; unsigned, to spare a test for negative indices."""
     return range(np.uint64(start[np.uint64(item)]), np.uint64(start[np.uint64(item + 1)]))
+
+
+@hot_inlined
+def entry_or_zero(values: Floats, index: int) -> float:
+    return float(values[np.uint64(index)]) if len(values) else 0.0
 
 
 @hot_inlined

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow import params
-from fastfair._fast.flow.kernels.data import FlowData
+from fastfair._fast.flow.kernels.data import FlowData, entry_or_zero
 from fastfair._fast.flow.kernels.utility import CONCURRENT, PREFIXES, MarginalUtility
 from fastfair._jit.decorators import hot, hot_inlined
 
@@ -69,7 +69,8 @@ def reweight(
         steepness = 1 / (flatness + abs(excess) * (1 / params.ROW_RANGE))
         duals.steepness[row] = steepness * unit
         step = update.damping * steepness * excess
-        duals.price[row] = _updated(duals.price[row], step, offset * unit, min_price * unit)
+        least = entry_or_zero(data.toll, row) + min_price * unit
+        duals.price[row] = _updated(duals.price[row], step, offset * unit, least)
     if utility.kind == PREFIXES:
         breakpoints = len(utility.top) - 2
         offset, min_price = (
@@ -96,15 +97,18 @@ def slack_and_drift(
     """The price of all overload and idle capacity, and the prices' movement, both relative."""
     slack = budget = drift = old_budget = 0.0
     for row in range(len(duals.price)):
-        slack += duals.price[row] * abs(duals.load[row] - data.capacity[row])
-        budget += duals.price[row] * data.capacity[row]
-        old_budget += before[row] * data.capacity[row]
+        toll, spare = entry_or_zero(data.toll, row), data.capacity[row] - duals.load[row]
+        slack += max(duals.price[row] - toll, 0.0) * abs(spare)
+        # Idle capacity pays no toll.
+        budget += duals.price[row] * data.capacity[row] - toll * spare
+        old_budget += before[row] * data.capacity[row] - toll * spare
     if not (budget > 0 and old_budget > 0):
         return 0.0, 0.0
     # Where the staircase is rescaled, a common factor in the prices means nothing.
     unit = budget / old_budget if utility.kind in (CONCURRENT, PREFIXES) else 1.0
     for row in range(len(duals.price)):
-        drift += abs(duals.price[row] - unit * before[row]) * data.capacity[row]
+        used = min(duals.load[row], data.capacity[row]) if len(data.toll) else data.capacity[row]
+        drift += abs(duals.price[row] - unit * before[row]) * used
     if utility.kind == PREFIXES:
         for j in range(1, len(utility.top) - 1):
             slack += utility.break_price[j] * abs(utility.shortfall[j] - utility.allowed[j])
@@ -152,5 +156,5 @@ def keep_in_range(data: FlowData, price: Floats) -> None:
     for row in range(len(price)):
         if not _LEAST_PRICE <= price[row] <= 1 / _LEAST_PRICE:
             price[row] = _LEAST_PRICE if price[row] < 1 else 1 / _LEAST_PRICE
-        if data.inverse[row] == 0:
-            price[row] = 0.0
+        toll = entry_or_zero(data.toll, row)
+        price[row] = max(price[row], toll) if data.inverse[row] else toll

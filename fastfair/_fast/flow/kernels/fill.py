@@ -40,8 +40,8 @@ def fill_columns(data: FlowData, spare: Floats, wanted: Floats) -> Floats:
 
 
 @kernel
-def fill_routes(data: FlowData, spare: Floats, wanted: Floats) -> Routes:
-    """The same for free routing, until no user that wants more has a path with room."""
+def fill_routes(data: FlowData, row_length: Floats, spare: Floats, wanted: Floats) -> Routes:
+    """The same for free routing, on shortest paths, until no user that wants more has room."""
     graph = data.graph
     tree = blank_tree(graph)
     length = np.empty(len(graph.row))
@@ -58,14 +58,17 @@ def fill_routes(data: FlowData, spare: Floats, wanted: Floats) -> Routes:
                 if outdated:
                     for arc in range(len(length)):
                         row = graph.row[arc]
-                        length[arc] = np.inf if spare[row] <= FULL * data.capacity[row] else 1.0
+                        length[arc] = (
+                            np.inf if spare[row] <= FULL * data.capacity[row] else row_length[row]
+                        )
                 if outdated or not searched:
                     search(graph, length, source, np.inf, tree)
                     outdated, searched = False, True
                 if tree.distance[target] == np.inf:
                     break
-                hops, amount, vertex = int(tree.distance[target]), wanted[user], target
-                for _ in range(hops):
+                hops, amount, vertex = 0, wanted[user], target
+                while vertex != graph.source[source]:
+                    hops += 1
                     amount = min(amount, spare[graph.row[tree.entering[vertex]]])
                     vertex = graph.tail[tree.entering[vertex]]
                 routes.step_start[source], routes.route_start[source] = base + steps, first + count

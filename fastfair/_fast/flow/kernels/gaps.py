@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow import params
-from fastfair._fast.flow.kernels.data import FlowData
+from fastfair._fast.flow.kernels.data import FlowData, entry_or_zero
 from fastfair._fast.flow.kernels.scoring import (
     PricingResult,
 )
@@ -38,8 +38,9 @@ def measure(
     budget = idle = over = congestion = 0.0
     for row in range(len(price)):
         spare = data.capacity[row] - found.load[row]
-        budget += price[row] * data.capacity[row]
-        idle += price[row] * max(spare, 0.0)
+        toll = entry_or_zero(data.toll, row)
+        budget += price[row] * data.capacity[row] - toll * spare
+        idle += (price[row] - toll) * max(spare, 0.0)
         over += price[row] * max(-spare, 0.0)
         congestion = max(congestion, found.load[row] * data.inverse[row])
     value = budget + (0.0 if utility.kind == CONCURRENT else max(totals.capped, 0.0))
@@ -52,12 +53,12 @@ def measure(
         max(totals.steepest - 1, 0.0) * budget,
         value,
     )
-    if is_throughput(utility) and len(data.graph.source) == 0:
+    if is_throughput(utility) and len(data.graph.source) == 0 and not len(data.toll):
         climb = min(climb, totals.patch)
     regret = max(totals.detour + totals.descent + climb, 0.0)  # Rounding can pass 0.
     worst = max(congestion - 1, 0.0)
     excess = worst * value
-    if utility.kind == LEVEL:
+    if utility.kind == LEVEL and not len(data.minimum):
         excess = min(excess, totals.shed)
     elif utility.kind != CONCURRENT:
         excess = min(excess, params.SHED_LOSS * totals.shed_cost)

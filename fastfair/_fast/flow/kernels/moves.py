@@ -6,7 +6,7 @@ import numpy as np
 
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow import params
-from fastfair._fast.flow.kernels.data import NEAR, span
+from fastfair._fast.flow.kernels.data import NEAR, entry_or_zero, span
 from fastfair._fast.flow.kernels.duals import DualState, load_row, shifted
 from fastfair._fast.flow.kernels.utility import (
     PREFIXES,
@@ -200,8 +200,9 @@ def sweep(
             regret += (rise - cheapest) * max(step, goal - rate)
             _send(working, duals, best, step)
             continue
+        minimum = entry_or_zero(working.minimum, user)
         for column in range(first, last):
-            if working.flow[column] == 0:
+            if working.flow[column] == 0 or rate <= minimum * (1 + NEAR):
                 continue
             if utility.kind == PROPORTIONAL:
                 below, fall = 0, weight / rate
@@ -215,7 +216,7 @@ def sweep(
                 cost = _cost(working, duals, column)
             if cost > fall:
                 curvature, safe = _curvature(working, duals, column)
-                room = min(working.flow[column], safe)
+                room = min(working.flow[column], safe, rate - minimum if minimum else np.inf)
                 if utility.kind == PROPORTIONAL:
                     step = min(
                         room,
@@ -230,7 +231,7 @@ def sweep(
                         _Mover(rate, weight, room, cost, curvature),
                         lag,
                     )
-                goal = weight * utility.top[max(below - 1, 0)]
+                goal = max(minimum, weight * utility.top[max(below - 1, 0)])
                 regret += (cost - fall) * min(working.flow[column], rate - goal)
                 _send(working, duals, column, -step)
                 rate -= step

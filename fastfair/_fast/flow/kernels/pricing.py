@@ -4,7 +4,14 @@ import numpy as np
 
 from fastfair._core.arrays import Flag, Floats
 from fastfair._fast.flow.kernels.costs import narrowest
-from fastfair._fast.flow.kernels.data import FixedColumns, FlowData, Flows, column_cost, span
+from fastfair._fast.flow.kernels.data import (
+    FixedColumns,
+    FlowData,
+    Flows,
+    column_cost,
+    entry_or_zero,
+    span,
+)
 from fastfair._fast.flow.kernels.duals import DualState
 from fastfair._fast.flow.kernels.route_pricing import price_routes, priced_arcs
 from fastfair._fast.flow.kernels.scoring import (
@@ -92,10 +99,11 @@ def _price_columns(
             had += flow[np.uint64(column)]
             paid += flow[np.uint64(column)] * cost
         found.cost[user] = cheapest
+        minimum = entry_or_zero(data.minimum, user)
         if had == 0 and cheapest > rule.radius:
             continue
         weight, demand = data.weight[user], data.demand[user]
-        rate = rescaled(utility, rule.rescaling, had, weight, demand, cheapest)
+        rate = rescaled(data, utility, rule.rescaling, user, had, cheapest)
         factor = rate / had if had > 0 else 0.0
         other, others = best, 0
         for column in range(first, last):
@@ -111,7 +119,11 @@ def _price_columns(
         detour = max(0.0, (paid - had * cheapest) * factor)
         split = others > (flow[best] == 0)
         verdict = score_user(
-            utility, rule, found, user, Usage(weight, demand, rate, cheapest, detour, split)
+            utility,
+            rule,
+            found,
+            user,
+            Usage(weight, minimum, demand, rate, cheapest, detour, split),
         )
         if verdict == REROUTES and plain and others == 1:
             key = _key(columns, best, rule.seed) - _key(columns, other, rule.seed)

@@ -50,7 +50,7 @@ def run_rounds(
         if fresh:
             keep_in_range(data, duals.price)
             update_worths(utility)
-        rule = next_rule(controller, utility, tolerance, rescaling)
+        rule = next_rule(data, controller, utility, tolerance, rescaling)
         if fresh:
             flows, complete = price_users(data, duals, utility, rule, flows, found, stop)
             if not complete:

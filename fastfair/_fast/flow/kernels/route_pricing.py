@@ -15,6 +15,7 @@ from fastfair._fast.flow.kernels.data import (
     Graph,
     Routes,
     blank_routes,
+    entry_or_zero,
     span,
     trimmed,
     widest_block,
@@ -193,7 +194,7 @@ def _price_source(
         if had == 0 and cheapest == radius:
             continue
         weight, demand = data.weight[place], data.demand[place]
-        rate = rescaled(utility, rule.rescaling, had, weight, demand, cheapest)
+        rate = rescaled(data, utility, rule.rescaling, user, had, cheapest)
         factor = rate / had if had > 0 else 0.0
         first_out, entries, content = out, 0, cheapest == radius
         for kept in range(first, route):
@@ -206,7 +207,11 @@ def _price_source(
                 add_shed(found, flow, steps.congestion[end], cheapest)
         detour, split = max(0.0, (paid - had * cheapest) * factor), out - first_out > 1
         verdict = score_user(
-            utility, rule, found, user, Usage(weight, demand, rate, cheapest, detour, split)
+            utility,
+            rule,
+            found,
+            user,
+            Usage(weight, entry_or_zero(data.minimum, user), demand, rate, cheapest, detour, split),
         )
         placed = rate if had == 0 else 0.0
         if (placed > 0 or (verdict != STAYS and not content)) and offered.entering[target] >= 0:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from fastfair._core.arrays import Floats
-from fastfair._fast.flow.kernels.data import NEAR, FlowData
+from fastfair._fast.flow.kernels.data import NEAR, FlowData, entry_or_zero
 from fastfair._fast.flow.kernels.utility import (
     CONCURRENT,
     PREFIXES,
@@ -50,7 +50,7 @@ class Totals(Record):
     steep_climb: float  # the part of it from users that are well below their worth
     steepest: float  # the largest worth / cost of a user that could send more
     patch: float  # what it would cost to raise every fixed column to its worth
-    capped: float  # worth less cost of the users at their demand
+    capped: float  # worth less cost of the users at their demand or minimum
     shed: float  # the flow that overloaded rows would lose
     shed_cost: float
     scored: int
@@ -98,6 +98,7 @@ class Usage(NamedTuple):
     """What one user sends. ``split`` says that it does so over several columns."""
 
     weight: float
+    minimum: float
     demand: float
     rate: float
     cost: float  # of its cheapest column
@@ -126,18 +127,16 @@ def clear(totals: Totals) -> None:
 
 @hot_inlined
 def rescaled(
-    utility: MarginalUtility,
-    rescaling: float,
-    had: float,
-    weight: float,
-    demand: float,
-    cost: float,
+    data: FlowData, utility: MarginalUtility, rescaling: float, user: int, had: float, cost: float
 ) -> float:
     """A user's rate once the marginal utility has been rescaled."""
-    rate = had if had >= demand * (1 - NEAR) and utility.kind != CONCURRENT else had * rescaling
+    weight, demand = data.weight[np.uint64(user)], data.demand[np.uint64(user)]
+    minimum = entry_or_zero(data.minimum, user)
+    pinned = had >= demand * (1 - NEAR) and utility.kind != CONCURRENT
+    rate = had if pinned | (had <= minimum * (1 + NEAR)) else had * rescaling
     if utility.kind == PROPORTIONAL and had == 0:
         rate = weight / cost
-    return min(demand, max(rate, weight * utility.top[0]))
+    return float(min(demand, max(rate, weight * utility.top[0], minimum)))
 
 
 @hot_inlined
@@ -149,31 +148,31 @@ def score_user(
     usage: Usage,
 ) -> int:
     """Add one user to the totals, and say whether it stays, reroutes or moves."""
-    weight, demand, rate, cost, detour, split = usage
+    weight, minimum, demand, rate, cost, detour, split = usage
     totals, top, worth = found.totals, utility.top, utility.worth
-    share, most = rate / weight, demand / weight
-    capped = rate >= demand * (1 - NEAR)
+    share, least, most = rate / weight, minimum / weight, demand / weight
+    capped, held = rate >= demand * (1 - NEAR), (minimum > 0) & (rate <= minimum * (1 + NEAR))
     totals.detour += detour
     totals.scored += 1
     luck = uniform(user, rule.seed + 1)
     threshold = rule.threshold * luck
     if utility.kind == PROPORTIONAL:
-        totals.descent += weight * logarithmic_gain(share, most, cost)
+        totals.descent += weight * logarithmic_gain(share, least, most, cost)
         excess = 1 / (share * cost) - 1
-        totals.capped += weight * (1 - share * cost) if capped else 0.0
-        needed = -excess > threshold or (not capped and excess > threshold)
-        tied = not capped or excess < rule.margin
+        totals.capped += weight * (1 - share * cost) if capped | held else 0.0
+        needed = (not held and -excess > threshold) or (not capped and excess > threshold)
+        tied = (not capped or excess < rule.margin) and (not held or -excess < rule.margin)
     else:
         above = piece_above(top, share)
         on_break = share <= top[above - 1] * (1 + NEAR)
         found.piece_weight[above] += weight
         if utility.kind == PREFIXES:
             utility.shortfall[above] += weight * top[above] - rate
-        if capped:
+        if capped | held:
             totals.capped += rate * (worth[above] - cost)
-        rise, fall = 0.0 if capped else worth[above], worth[above - on_break]
+        rise, fall = 0.0 if capped else worth[above], np.inf if held else worth[above - on_break]
         if rise > cost or fall < cost:
-            up, down = gains(top, worth, above, share, most, cost)
+            up, down = gains(top, worth, above, share, least, most, cost)
             totals.descent += weight * down
             totals.climb += weight * up
             if rise > cost * totals.steepest:
@@ -182,7 +181,7 @@ def score_user(
                 totals.steep_climb += weight * up
         needed = (rise > cost * (1 + threshold)) | (fall * (1 + threshold) < cost)
         tied = (rise * (1 + rule.margin) > cost) | (fall < cost * (1 + rule.margin))
-        tied |= not (capped | on_break)
+        tied |= not (capped | held | on_break)
     totals.tied += tied & (not needed)
     if needed | (tied & (1 - luck < rule.tied_share)):
         return MOVES

@@ -96,7 +96,7 @@ def update_worths(utility: MarginalUtility) -> None:
 
 @hot_inlined
 def gains(
-    top: Floats, worth: Floats, above: int, rate: float, most: float, cost: float
+    top: Floats, worth: Floats, above: int, rate: float, least: float, most: float, cost: float
 ) -> tuple[float, float]:
     """Per unit of weight, what a user would gain by climbing, and by descending, at this cost."""
     up = down = 0.0
@@ -107,15 +107,16 @@ def gains(
         j, at = j + 1, end
     j, at = above, rate
     while j > 0 and worth[j] < cost:
-        if at > top[j - 1] * (1 + NEAR):
-            down += (cost - worth[j]) * (at - top[j - 1])
-            at = top[j - 1]
+        end = max(top[j - 1], least)
+        if at > end * (1 + NEAR):
+            down += (cost - worth[j]) * (at - end)
+            at = end
         j -= 1
     return up, down
 
 
 @hot_inlined
-def logarithmic_gain(rate: float, most: float, cost: float) -> float:
+def logarithmic_gain(rate: float, least: float, most: float, cost: float) -> float:
     """The same for a worth of 1 / rate."""
-    best = min(most, 1 / cost)
+    best = max(least, min(most, 1 / cost))
     return math.log(best / rate) - cost * (best - rate)

@@ -19,6 +19,7 @@ class WorkingSet(NamedTuple):
     """
 
     weight: Floats
+    minimum: Floats
     demand: Floats
     user_start: Longs
     start: Longs
@@ -53,6 +54,7 @@ def gather(data: FlowData, flows: Flows, picked: Picks, seed: int) -> WorkingSet
     columns, entries = user_start[count], entry_start[count]
     working = WorkingSet(
         np.empty(count),
+        np.empty(count if len(data.minimum) else 0),
         np.empty(count),
         user_start,
         np.zeros(columns + 1, np.int64),
@@ -78,6 +80,8 @@ def _copy_columns(
     for k in range(len(picked)):
         user, source, first, slot = picked[k].user, picked[k].source, picked[k].first, place[k]
         working.weight[slot], working.demand[slot] = data.weight[user], data.demand[user]
+        if len(data.minimum):
+            working.minimum[slot] = data.minimum[user]
         column, entry = working.user_start[slot], entry_start[slot]
         for home in range(first, first + picked[k].columns):
             if source < 0:

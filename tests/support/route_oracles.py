@@ -1,0 +1,83 @@
+"""What linear programs say of an answer's routes and waste."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import linprog
+
+import fastfair as ff
+
+# HiGHS needs rates that lie inside the feasible set by its own tolerance.
+INSIDE = 1 - 1e-8
+
+
+def program(problem):
+    """``use @ v <= limit``, ``balance @ v == sent @ x``, and each variable's length."""
+    if isinstance(problem, ff.Packing):
+        return problem.A, problem.b, problem.utility, sp.eye_array(problem.n_users), None
+    net, paths, users = problem._network, problem._paths, np.arange(problem.n_users)
+    free = np.setdiff1d(users, paths.restricted)
+    roots, root_of = np.unique(net.departure[problem.source[free]], return_inverse=True)
+    vertices, arcs = len(net.node_of), np.arange(len(net.row))
+
+    def ones(rows, columns, shape):
+        return sp.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+
+    enters, leaves = (ones(end, arcs, (vertices, len(arcs))) for end in (net.head, net.tail))
+    shape = (len(roots) * vertices, problem.n_users)
+    arrives = ones(root_of * vertices + problem.target[free], free, shape)
+    arrives -= ones(root_of * vertices + roots[root_of], free, shape)
+    hop_path = problem._hops()[2] if len(paths.user) else np.zeros(0, int)
+    hop_row = np.append(net.row, len(net.capacity))[problem._hop_arc]  # A failed link takes 0.
+    rows = len(net.capacity) + 1
+    use = sp.hstack(
+        [
+            ones(
+                np.tile(net.row, len(roots)),
+                np.arange(len(roots) * len(arcs)),
+                (rows, len(roots) * len(arcs)),
+            ),
+            ones(hop_row, hop_path, (rows, len(paths.user))),
+        ]
+    ).tocsr()
+    owner = ones(paths.user, np.arange(len(paths.user)), (problem.n_users, len(paths.user)))
+    balance = sp.block_diag(
+        [sp.kron(sp.eye_array(len(roots)), enters - leaves), owner[paths.restricted]]
+    )
+    sent = sp.vstack([arrives, sp.eye_array(problem.n_users).tocsr()[paths.restricted]])
+    return use, np.append(net.capacity, 0), balance, sent, use.T @ np.append(net.length, 0)
+
+
+def optimum(problem, least, most, shortest):
+    use, limit, balance, sent, length = program(problem)
+    unit, finite = least.mean() or 1.0, np.isfinite(limit)
+    none, users = np.zeros(use.shape[1]), np.ones(problem.n_users)
+    answer = linprog(
+        np.r_[length, 0 * users] if shortest else np.r_[none, -users],
+        sp.hstack([use[finite], sp.csr_array((finite.sum(), len(users)))]),
+        limit[finite] / unit,
+        sp.hstack([balance, -sent]),
+        np.zeros(balance.shape[0]),
+        np.c_[np.r_[none, least / unit], np.r_[none + np.inf, most / unit]],
+    )
+    assert answer.status == 0, answer.message
+    return abs(answer.fun) * unit
+
+
+def extra_length(result):
+    """By how much the routes are longer than the shortest that carry the same rates."""
+    x = result.x * INSIDE
+    least = optimum(result.problem, x, x, shortest=True)
+    total = result.loads @ result.problem.length
+    return total / least - 1 if least else total
+
+
+def waste(result):
+    """By how much the total could grow, with nobody getting less."""
+    most = optimum(result.problem, result.x * INSIDE, result.problem.demand, shortest=False)
+    return most / result.x.sum() - 1 if most else 0.0
+
+
+def route_shares(result):
+    """Each path's part of its user's rate."""
+    users = range(len(result.x))
+    return np.array([rate / result.x[user] for user in users for _, rate in result.paths(user)])
