@@ -99,10 +99,6 @@ def fair_result(
         support if ending.method == "fast" else tuple(support),  # The exact method frees its LPs.
         None if dual is None else translator.prices(dual),
     )
-    if ending.status != "interrupted" and alpha <= (1 + ending.eps) * alpha_lower:
-        ending = ending._replace(status="converged")
-    elif ending.status == "converged":
-        ending = ending._replace(status="stalled")
     result = result_of(problem, "fair", (x, loads), certificate, alpha / alpha_lower - 1, ending)
     assert tracker.attained is not None
     result.alpha, result.alpha_lower = alpha, alpha_lower
@@ -119,7 +115,9 @@ def result_of(
     ending: Ending,
 ) -> Result:
     """A result that claims nothing about α. ``measured`` is its ``x`` and ``loads``."""
-    (x, loads), control = measured, ending.control
+    (x, loads), control, status = measured, ending.control, ending.status
+    if status != "interrupted":
+        status = "converged" if gap <= ending.eps else status.replace("converged", "stalled")
     shown = certificate.objective[-1] if certificate.objective else certificate.lower_bound_prices
     return Result(
         problem=problem,
@@ -127,7 +125,7 @@ def result_of(
         alpha=None,
         alpha_lower=None,
         gap=gap,
-        status=ending.status,
+        status=status,
         profile=None,
         loads=loads,
         prices=_shown_prices(problem, shown, loads),

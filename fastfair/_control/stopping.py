@@ -25,15 +25,18 @@ class Standing(NamedTuple):
     detail: str = ""
 
 
-def run_until(control: Control, eps: float, batches: Iterable[Standing]) -> str:
+def run_until(
+    control: Control, eps: float, batches: Iterable[Standing], *, report: bool = True
+) -> str:
     """Draw batches until the gap is within eps, and return the status.
 
     A solver is a generator that does its next batch when it is resumed. It ends if it has nothing
-    left to try.
+    left to try. Without ``report``, the gap is not the objective's and no watcher hears of it.
     """
     stage, watch = 0, _StallWatch()
     for now in batches:
-        control.report(now.gap, now.alpha, now.alpha_lower, now.detail)
+        if report:
+            control.report(now.gap, now.alpha, now.alpha_lower, now.detail)
         if now.gap <= eps * (1 - params.ROUNDING_MARGIN):
             return "converged"
         if reason := control.reason_to_stop():

@@ -12,6 +12,7 @@ from typing import Generic, Protocol, TypeVar
 
 from fastfair._bounds.curves import Costs
 from fastfair._bounds.outcome import Translator
+from fastfair._bounds.tracker import BoundTracker
 from fastfair._control.control import Control
 from fastfair._core.arrays import Flag, Floats
 from fastfair._results.curve import Curve
@@ -82,6 +83,16 @@ class Optimised(Generic[Primal_co]):
     finish: Callable[[], Answer[Primal_co]]
 
 
+class FairProof(Protocol[Primal, Dual]):
+    """What an engine may ask of the driver."""
+
+    tracker: BoundTracker[Primal, Dual]
+    control: Control
+
+    def prove_least_alpha(self, eps: float) -> str:
+        """Go on until α* is proven to within 1 + eps, and return the status."""
+
+
 class Engine(Translator[Primal, Dual], Protocol):
     """One problem, prepared for solving. It leaves out users that can only get 0.
 
@@ -103,8 +114,8 @@ class Engine(Translator[Primal, Dual], Protocol):
     def final(self, levels: list[Task[Primal, Dual]]) -> FinalTask[Primal, Dual]:
         """The final task, started from the levels, which are in order of t."""
 
-    def polish(self, primal: Primal) -> Primal:
-        """A feasible allocation that is no worse on any prefix (suffix), and fit to deploy."""
+    def select_fair(self, driver: FairProof[Primal, Dual]) -> tuple[str, Callable[[], Primal]]:
+        """Have α* proven. Return the status, and a function that gives the allocation to deploy."""
 
     def optimise(self, objective: str, control: Control) -> Optimised[Primal]:
         """Work on an objective other than "fair", or on any if there is nothing to share."""

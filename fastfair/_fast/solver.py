@@ -67,13 +67,11 @@ class FastSolver(Driver[Primal, Dual]):
         )
 
     def _fair(self) -> Callable[[], Result]:
-        ending = Ending("fast", self.prove_least_alpha(self.eps), self.eps, self.control)
-
-        def finish() -> Result:
-            answer = self.engine.polish(self.tracker.answer[1])
-            return outcome.fair_result(self.problem, self.engine, self.tracker, answer, ending)
-
-        return finish
+        status, answer = self.engine.select_fair(self)
+        ending = Ending("fast", status, self.eps, self.control)
+        return lambda: outcome.fair_result(
+            self.problem, self.engine, self.tracker, answer(), ending
+        )
 
     def _other(self, objective: str) -> Callable[[], Result]:
         optimised = self.engine.optimise(objective, self.control)

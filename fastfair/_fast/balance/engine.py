@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import cast
 
 from fastfair._control.control import Control
@@ -12,7 +13,7 @@ from fastfair._fast.balance.covering import SharedMachinesModel
 from fastfair._fast.balance.model import BalanceModel, Dual, Primal, mean_iterate
 from fastfair._fast.balance.own_machines import OwnMachinesModel, has_own_machines
 from fastfair._fast.balance.tasks import BalanceTask, CurveTask, LevelTask, TaskStart
-from fastfair._fast.engine import Optimised, Task
+from fastfair._fast.engine import FairProof, Optimised, Task
 from fastfair._jit.random import SEEDS, next_seed
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import BALANCED
@@ -56,8 +57,9 @@ class BalanceEngine:
         self._seed = next_seed(self._seed)
         return self._seed
 
-    def polish(self, primal: Primal) -> Primal:
-        return self._model.polish(primal)
+    def select_fair(self, driver: FairProof[Primal, Dual]) -> tuple[str, Callable[[], Primal]]:
+        status = driver.prove_least_alpha(self.eps)
+        return status, lambda: self._model.polish(driver.tracker.answer[1])
 
     def optimise(self, objective: str, control: Control) -> Optimised[Primal]:
         raise InputError(f"the objective {objective!r} shares out rates, and balances no load")

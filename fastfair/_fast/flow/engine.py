@@ -2,33 +2,52 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from fastfair._control.control import Control
-from fastfair._fast.engine import Answer, Optimised
-from fastfair._fast.flow import polish
+from fastfair._fast.engine import Answer, FairProof, Optimised
+from fastfair._fast.flow.kernels.feasible import user_rates
 from fastfair._fast.flow.objectives.closed_forms import OBJECTIVES
-from fastfair._fast.flow.objectives.cutting import cut_and_route
-from fastfair._fast.flow.objectives.single_task import optimise_one_task
+from fastfair._fast.flow.objectives.cutting import CuttingPlanes
+from fastfair._fast.flow.objectives.fair import LeastAlpha
+from fastfair._fast.flow.objectives.single_task import SingleTask
 from fastfair._fast.flow.objectives.water_filling import fill_single_columns, has_choices
-from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, parts_of
+from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 from fastfair._fast.flow.starts import TaskStarter
+from fastfair._fast.flow.tidy.fill import fill
+from fastfair._fast.flow.tidy.selection import select
 
 
 class FlowEngine(TaskStarter):
     """See `Engine`."""
 
-    def polish(self, primal: FlowPrimal) -> FlowPrimal:
-        return polish.fill(self.data, parts_of(primal)[0])
+    def select_fair(
+        self, driver: FairProof[FlowPrimal, FlowDual]
+    ) -> tuple[str, Callable[[], FlowPrimal]]:
+        status, flows = select(self, LeastAlpha(self.data, driver), driver.control)
+        return status, lambda: (flows(),)
 
     def optimise(self, objective: str, control: Control) -> Optimised[FlowPrimal]:
         if self.total_weight == 0:
             return Optimised("converged", lambda: Answer((self.no_flows(),), (), 0.0))
         if not self.data.inverse.any():
             # No row has a limit, so everybody gets its demand, and there are no prices to seek.
-            parts = polish.fill(self.data, self.no_flows())
+            parts = (fill(self.data, self.length, self.no_flows()),)
             free = self.prices(FlowDual(self.data.inverse))
             return Optimised("converged", lambda: Answer(parts, (free,), 0.0))
-        if objective != "maxmin":
-            return optimise_one_task(self, OBJECTIVES[objective], control)
-        if has_choices(self.data):
-            return cut_and_route(self, control)
-        return fill_single_columns(self, control)
+        if objective == "maxmin" and not has_choices(self.data):
+            return fill_single_columns(self, control)
+        optimiser = (
+            CuttingPlanes(self, control)
+            if objective == "maxmin"
+            else SingleTask(self, OBJECTIVES[objective], control)
+        )
+        status, chosen = select(self, optimiser, control)
+
+        def finish() -> Answer[FlowPrimal]:
+            flows = chosen()
+            return Answer(
+                (flows,), optimiser.proof(), optimiser.gap_of(user_rates(self.data, flows))
+            )
+
+        return Optimised(status, finish)

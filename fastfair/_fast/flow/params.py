@@ -150,8 +150,6 @@ NEAR_WORTH = 1.2
 BREAKPOINT_MISFIT = 0.09
 # Slopes of its target that are this close make one breakpoint.
 SAME_SLOPE = 1e-6
-# Idle capacity is handed out in proportion this many times, and then first come first served.
-EVEN_PASSES = 6
 # Amending a proof takes a search for each user that came or went, and renewing it takes one for
 # each source, which is about this much cheaper. Up to the second number of changes always amend.
 SOURCES_PER_SEARCH, ALWAYS_AMENDED = 3, 2

@@ -23,7 +23,6 @@ from fastfair._fast.flow.kernels.rounds import (
 )
 from fastfair._fast.flow.kernels.scoring import PricingResult, blank_result
 from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, MarginalUtility
-from fastfair._fast.flow.polish import with_flows
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 
 FlowReport = Report[FlowPrimal, FlowDual]
@@ -64,7 +63,7 @@ class FlowTask:
             found = blank_result(data, self.utility)
         else:
             # Moves write into the flows, which other tasks may have taken as their start.
-            flows = with_flows(flows, flows.column.copy(), flows.routes.flow.copy())
+            flows = Flows(flows.column.copy(), flows.routes._replace(flow=flows.routes.flow.copy()))
         rows = len(self.price)
         duals = DualState(self.price, self.load, np.empty(rows), np.zeros(rows))
         state = TaskState(duals, self.utility, controller, found)
@@ -73,6 +72,11 @@ class FlowTask:
         # A task that is cut short goes on from its last pricing.
         self._found = found if controller.gap > tolerance else None
         return found.cost if controller.is_priced else None
+
+    def feasible(self) -> tuple[Flows, Floats]:
+        """The flows scaled, up or down, to fit the capacities; and the users' rates."""
+        data = self.data
+        return divided(data, self.flows, row_loads(data, self.flows) * data.inverse)
 
     def forget_pricing(self) -> None:
         """The next round prices every user anew."""

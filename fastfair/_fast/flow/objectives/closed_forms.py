@@ -47,17 +47,7 @@ class Throughput(Objective):
         return engine.end(last=True)
 
     def bound(self, data: FlowData, cost: Floats, budget: float) -> float:
-        # A knapsack: the budget goes to the cheapest users first.
-        last_cost = float(cost.min(where=data.demand == np.inf, initial=np.inf))
-        cheaper = np.flatnonzero(cost < last_cost)
-        cheaper = cheaper[np.argsort(cost[cheaper])]
-        cost, demand = cost[cheaper], data.demand[cheaper]
-        spent = np.cumsum(cost * demand)
-        sated = int(np.searchsorted(spent, budget, "right"))
-        if sated < len(cost):
-            last_cost = float(cost[sated])
-        left = budget - (float(spent[sated - 1]) if sated else 0.0)
-        return float(demand[:sated].sum()) + (left / last_cost if last_cost else math.inf)
+        return largest_total(cost, data.demand, budget)
 
     def gap(self, data: FlowData, bound: float, rate: Floats) -> float:
         total = float(rate.sum())
@@ -113,6 +103,20 @@ class Proportional(Objective):
 OBJECTIVES = {
     objective.name: objective for objective in (Throughput(), Concurrent(), Proportional())
 }
+
+
+def largest_total(cost: Floats, demand: Floats, budget: float) -> float:
+    """A knapsack: the budget goes to the cheapest users first, each up to its demand."""
+    last_cost = float(cost.min(where=demand == np.inf, initial=np.inf))
+    cheaper = np.flatnonzero(cost < last_cost)
+    cheaper = cheaper[np.argsort(cost[cheaper])]
+    cost, demand = cost[cheaper], demand[cheaper]
+    spent = np.cumsum(cost * demand)
+    sated = int(np.searchsorted(spent, budget, "right"))
+    if sated < len(cost):
+        last_cost = float(cost[sated])
+    left = budget - (float(spent[sated - 1]) if sated else 0.0)
+    return float(demand[:sated].sum()) + (left / last_cost if last_cost else math.inf)
 
 
 def fair_share(most: Floats, width: Floats, volume: float) -> float:

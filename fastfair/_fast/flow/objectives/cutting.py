@@ -9,26 +9,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from fastfair._control.control import Control
 from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats
-from fastfair._fast.engine import Answer, Optimised
-from fastfair._fast.flow import params, polish
+from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.data import Flows
 from fastfair._fast.flow.kernels.feasible import user_rates
 from fastfair._fast.flow.kernels.utility import CONCURRENT, make_utility
 from fastfair._fast.flow.objectives.closed_forms import fair_share
 from fastfair._fast.flow.objectives.cuts import Bottleneck, Cut, proven_gap, water_fill
-from fastfair._fast.flow.objectives.single_task import Runner
 from fastfair._fast.flow.objectives.water_filling import bottleneck_prices
-from fastfair._fast.flow.presolve import FlowDual, Parts
+from fastfair._fast.flow.presolve import FlowDual
+from fastfair._fast.flow.runner import Runner
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tasks import FlowLevel
+from fastfair._fast.flow.tidy.fill import fill
 from fastfair._problems.flow import Flow
+from fastfair._results.witnesses import Prices
 
 # Rounding errors are as large as this.
 _LEAST_TOLERANCE = 1e-10
@@ -44,7 +44,9 @@ class _Router(FlowLevel):
     ceiling = 0.0
 
 
-class _CuttingPlanes:
+class CuttingPlanes:
+    """See `Optimiser`. It starts from the cuts and flows in the engine's memory, if any."""
+
     def __init__(self, engine: TaskStarter, control: Control) -> None:
         self.engine, self.data, self.control = engine, engine.data, control
         self.eps = engine.eps
@@ -62,13 +64,48 @@ class _CuttingPlanes:
             first = engine.end(last=False)
             self.flows, self.ceiling = first.flows, first.height
         # The answer so far. Later ones rank higher if they reach higher, or prove a smaller gap.
-        self.best: tuple[Flows, list[Bottleneck]] | None = None
+        self.found: tuple[Flows, list[Bottleneck]] | None = None
         self.rank = (0.0, -math.inf)
-        self.filled: Parts | None = None
         self.stage = 0
         self.latest: tuple[_Router, list[Bottleneck]] | None = None
+        self._standings = self._batches()
 
-    def batches(self) -> Iterator[Standing]:
+    def improve(self, eps: float) -> str:
+        self.eps, self.tolerance = eps, min(self.tolerance, params.ROUTED_SHARE * eps)
+        status = run_until(self.control, eps, self._standings)
+        self._remember()
+        return status
+
+    def best(self) -> Flows:
+        assert self.found is not None
+        return self.found[0]
+
+    def guide(self) -> Floats:
+        assert self.latest is not None
+        return self.latest[0].price
+
+    def gap_of(self, rate: Floats) -> float:
+        return proven_gap(self.data, self._bottlenecks(), rate)
+
+    def proof(self) -> tuple[Prices, ...]:
+        assert self.found is not None
+        row_share = np.full(len(self.data.capacity), np.inf)
+        with np.errstate(divide="ignore", over="ignore"):
+            for cut, share in self.found[1]:
+                row_share = np.minimum(row_share, share * (cut.price.max() / cut.price))
+        cuts = (FlowDual(cut.price, height=share) for cut, share in self._bottlenecks())
+        return (*map(self.engine.prices, cuts), bottleneck_prices(self.engine, row_share))
+
+    def _bottlenecks(self) -> list[Bottleneck]:
+        assert self.found is not None
+        data, (flows, bottlenecks) = self.data, self.found
+        if math.isfinite(self.rank[1]):
+            return bottlenecks
+        # Prices on all rows say something of every user, so the gap is finite.
+        poorest = (user_rates(data, flows) / data.weight).min()
+        return [*bottlenecks, Bottleneck(Cut.at(data, data.inverse), poorest)]
+
+    def _batches(self) -> Iterator[Standing]:
         """Each set of targets is a stage."""
         most_cuts = len(self.cuts) + params.MOST_CUTS_PER_ROW * (
             len(self.data.capacity) + params.SPARE_ROWS
@@ -84,24 +121,6 @@ class _CuttingPlanes:
                     math.inf,
                 )
 
-    def finish(self, status: str) -> Answer[Parts]:
-        assert self.best is not None
-        data, engine, (flows, bottlenecks) = self.data, self.engine, self.best
-        primal = self.filled or polish.fill(data, flows)
-        rate, row_share = self._rates(primal), np.full(len(data.capacity), np.inf)
-        with np.errstate(divide="ignore", over="ignore"):
-            for cut, share in bottlenecks:
-                row_share = np.minimum(row_share, share * (cut.price.max() / cut.price))
-        if status != "converged":
-            # Prices on all rows say something of every user, so the gap is finite.
-            bottlenecks = [
-                *bottlenecks,
-                Bottleneck(Cut.at(data, data.inverse), (rate / data.weight).min()),
-            ]
-        proof = [engine.prices(FlowDual(cut.price, height=share)) for cut, share in bottlenecks]
-        shown = bottleneck_prices(engine, row_share)
-        return Answer(primal, (*proof, shown), proven_gap(data, bottlenecks, rate))
-
     def _route(self, share: Floats, bottlenecks: list[Bottleneck]) -> Iterator[Standing]:
         """Work until these shares are routed or refuted."""
         target, control = share * self.data.weight, self.control
@@ -111,11 +130,11 @@ class _CuttingPlanes:
             (task, bottlenecks),
         )
         while True:
-            cost = runner.batch(first=self.best is None)
+            cost = runner.batch(first=self.found is None)
             self.flows = task.flows
-            flows, rate = polish.feasible(task.data, task.flows)
+            flows, rate = task.feasible()
             if self.rank[0] == 0:
-                self.best = flows, bottlenecks
+                self.found = flows, bottlenecks
             with np.errstate(divide="ignore"):
                 short = float((target / rate).max()) - 1
             if routed := short <= self.tolerance:
@@ -140,20 +159,20 @@ class _CuttingPlanes:
         return task
 
     def _accept(self, flows: Flows, bottlenecks: list[Bottleneck], rising: bool) -> None:
-        filled, rank = None, (self.ceiling, -math.inf)
+        rank = (self.ceiling, -math.inf)
         self.routed = self.ceiling
         if rising:
             self.ceiling *= self.growth
             self.growth = min(self.growth**2, params.MOST_CEILING_GROWTH)
         else:
-            filled = polish.fill(self.data, flows)
-            gap = proven_gap(self.data, bottlenecks, self._rates(filled))
+            flows = fill(self.data, self.engine.length, flows)
+            gap = proven_gap(self.data, bottlenecks, user_rates(self.data, flows))
             rank = (math.inf, -gap)
             # The proof of a user that pays little for its bottleneck needs more precision.
             factor = params.TIGHTENING_SLOPE * math.sqrt(self.eps / max(gap, self.eps))
             self.tolerance *= min(params.LEAST_TIGHTENING, max(params.MOST_TIGHTENING, factor))
         if rank >= self.rank:
-            self.best, self.filled, self.rank = (flows, bottlenecks), filled, rank
+            self.found, self.rank = (flows, bottlenecks), rank
 
     def _refutation(
         self, task: FlowLevel, cost: Floats, target: Floats, short: float
@@ -196,10 +215,7 @@ class _CuttingPlanes:
         self.growth, self.routed = params.CEILING_GROWTH, min(self.routed, full_at)
         return True
 
-    def _rates(self, primal: Parts) -> Floats:
-        return np.asarray(np.sum([user_rates(self.data, part) for part in primal], axis=0))
-
-    def remember(self) -> None:
+    def _remember(self) -> None:
         assert self.latest is not None
         task, bottlenecks = self.latest
         used = (
@@ -221,11 +237,3 @@ class _CuttingPlanes:
             price = np.zeros(len(data.capacity) + 1)  # The last is for links that have failed.
             price[problem._network.link_row] = link_price
             self.cuts.append(Cut.at(data, price[:-1] * (data.inverse > 0), least_cost))
-
-
-def cut_and_route(engine: TaskStarter, control: Control) -> Optimised[Parts]:
-    """Start from the cuts and flows in the engine's memory, if it has any."""
-    planes = _CuttingPlanes(engine, control)
-    status = run_until(control, engine.eps, planes.batches())
-    planes.remember()
-    return Optimised(status, partial(planes.finish, status))

@@ -1,0 +1,37 @@
+"""The driver's proof of the least α, in the form that the other objectives have."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fastfair._bounds import curves
+from fastfair._core.arrays import Floats
+from fastfair._fast.engine import FairProof
+from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, parts_of
+from fastfair._problems.base import FAIR
+
+
+class LeastAlpha:
+    """See `Optimiser`."""
+
+    def __init__(self, data: FlowData, driver: FairProof[FlowPrimal, FlowDual]) -> None:
+        self.data, self.driver, self.tracker = data, driver, driver.tracker
+
+    def improve(self, eps: float) -> str:
+        return self.driver.prove_least_alpha(eps)
+
+    def best(self) -> Flows:
+        return parts_of(self.tracker.answer[1])[0]
+
+    def guide(self) -> Floats:
+        """The final task's prices, or else a mean of the levels'."""
+        last = self.tracker.lower_bound_prices
+        price = np.zeros(len(self.data.capacity))
+        for dual in self.tracker.bounds if last is None else [last]:
+            price += dual.row / (float((dual.row * self.data.capacity).sum()) or 1.0)
+        return price
+
+    def gap_of(self, rate: Floats) -> float:
+        attained = curves.attained_curve(rate, self.data.weight, self.tracker.total_weight, FAIR)
+        return self.tracker.alpha_of(attained) / self.tracker.alpha_lower - 1

@@ -1,0 +1,135 @@
+"""Removing paths without changing a rate or a load, by Gaussian elimination.
+
+Shifting flow between two paths of a user changes the loads by their difference. Once more such
+pairs are in use than there are rows, some combination of shifts changes no load, and it can be
+followed until a path is empty.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfair._core.arrays import Flag, Floats, Ints, Longs
+from fastfair._fast.flow.kernels.data import FixedColumns
+from fastfair._jit.decorators import hot, kernel
+from fastfair._jit.intrinsics import is_set
+
+# Smaller entries of the table are rounding errors, and so are smaller remainders of a flow.
+_ZERO, _EMPTY = 1e-9, 1e-13
+
+
+class _Basis(NamedTuple):
+    """Slot s holds the pair of columns ``plus[s]`` and ``minus[s]``, or -1.
+
+    ``table[row]`` writes a row in terms of the slots: the difference of pair s gives the unit
+    vector s. ``image`` is the entering pair's difference, written likewise.
+    """
+
+    table: Floats
+    plus: Longs
+    minus: Longs
+    image: Floats
+
+
+@kernel
+def eliminate(
+    columns: FixedColumns, flow: Floats, owner: Ints, rows: int, surplus: int, stop: Flag
+) -> None:
+    """Empty ``surplus`` of the columns in place, or as many as can be.
+
+    ``owner`` numbers the users from 0. The columns are taken in order, so the largest should lead.
+    """
+    basis = _Basis(
+        np.zeros((rows, rows)), np.empty(rows, np.int64), np.empty(rows, np.int64), np.empty(rows)
+    )
+    for slot in range(rows):
+        basis.table[slot, slot], basis.plus[slot] = 1.0, -1
+    unpaired = np.empty(len(columns.user_start), np.int64)
+    for user in range(len(unpaired)):
+        unpaired[user] = -1
+    waiting, count = np.empty(len(flow), np.int64), len(flow)
+    for k in range(count):
+        waiting[k] = count - 1 - k
+    while count and surplus > 0 and not is_set(stop):
+        count -= 1
+        plus = waiting[count]
+        minus, unpaired[owner[plus]] = unpaired[owner[plus]], plus
+        if minus < 0:
+            continue
+        unpaired[owner[plus]] = -1
+        slot = _express(columns, basis, plus, minus)
+        freed = (-1, -1)
+        if slot < 0:
+            slot = _shift(basis, flow, plus, minus)
+            freed = (plus, minus) if slot < 0 else (basis.plus[slot], basis.minus[slot])
+        if slot >= 0:
+            _pivot(basis, slot)
+            basis.plus[slot], basis.minus[slot] = plus, minus
+        for column in freed:
+            if column >= 0:
+                waiting[count] = column
+                count += flow[column] > 0
+                surplus -= flow[column] == 0
+
+
+@hot
+def _express(columns: FixedColumns, basis: _Basis, plus: int, minus: int) -> int:
+    """Fill ``image``. Return an empty slot for the pair, or -1 if it depends on the others."""
+    image = basis.image
+    for slot in range(len(image)):
+        image[slot] = 0.0
+    for column, sign in ((plus, 1.0), (minus, -1.0)):
+        for k in range(columns.start[column], columns.start[column + 1]):
+            row, use = columns.row[k], sign * (columns.use[k] if len(columns.use) else 1.0)
+            for slot in range(len(image)):
+                image[slot] += use * basis.table[row, slot]
+    empty, largest = -1, 0.0
+    for slot in range(len(image)):
+        if abs(image[slot]) < _ZERO:
+            image[slot] = 0.0
+        elif basis.plus[slot] < 0 and abs(image[slot]) > largest:
+            empty, largest = slot, abs(image[slot])
+    return empty
+
+
+@hot
+def _shift(basis: _Basis, flow: Floats, plus: int, minus: int) -> int:
+    """Move until a column is empty. Return its slot, or -1 if it is one of the entering pair."""
+    # Of the two directions, take one that needs no pivot, or else the shorter.
+    forth, back, forth_slot, back_slot = flow[minus], flow[plus], -1, -1
+    for slot in range(len(basis.image)):
+        change = basis.image[slot]
+        if change == 0:
+            continue
+        giver = flow[basis.plus[slot] if change > 0 else basis.minus[slot]]
+        taker = flow[basis.minus[slot] if change > 0 else basis.plus[slot]]
+        if giver < forth * abs(change):
+            forth, forth_slot = giver / abs(change), slot
+        if taker < back * abs(change):
+            back, back_slot = taker / abs(change), slot
+    goes_forth = forth <= back if (forth_slot < 0) == (back_slot < 0) else forth_slot < 0
+    step = forth if goes_forth else -back
+    _move(flow, plus, minus, step)
+    for slot in range(len(basis.image)):
+        if basis.image[slot] != 0:
+            _move(flow, basis.plus[slot], basis.minus[slot], -step * basis.image[slot])
+    return forth_slot if goes_forth else back_slot
+
+
+@hot
+def _move(flow: Floats, plus: int, minus: int, amount: float) -> None:
+    total = flow[plus] + flow[minus]
+    moved = flow[plus] + amount
+    flow[plus] = 0.0 if moved < _EMPTY * total else total if moved > (1 - _EMPTY) * total else moved
+    flow[minus] = total - flow[plus]
+
+
+@hot
+def _pivot(basis: _Basis, slot: int) -> None:
+    table, image = basis.table, basis.image
+    for row in range(len(image)):
+        if table[row, slot] != 0:
+            factor = table[row, slot] / image[slot]
+            for other in range(len(image)):
+                table[row, other] -= factor * image[other]
+            table[row, slot] = factor

@@ -1,0 +1,97 @@
+"""Fewer paths for the same rates, and none that carries dust."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fastfair._core.arrays import Bools, Flag, Floats, Ints, Longs
+from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.tidy import params
+from fastfair._fast.flow.tidy.elimination import eliminate
+from fastfair._fast.flow.tidy.paths import amounts, as_columns, largest_along, owners, with_amounts
+from fastfair._jit.decorators import kernel
+from fastfair._jit.random import uniform
+
+
+def surplus_paths(data: FlowData, owner: Ints, amount: Floats) -> int:
+    """How many more paths are in use than one for each user and one for each row."""
+    used = owner[amount > 0]
+    return int(np.count_nonzero(used[1:] == used[:-1])) - len(data.capacity)
+
+
+def rounded(data: FlowData, flows: Flows, seed: int) -> Flows:
+    """Without the surplus paths: the smallest users draw one of theirs. Loads stay as expected."""
+    owner, amount = owners(data, flows), amounts(flows)
+    if (surplus := surplus_paths(data, owner, amount)) <= 0:
+        return flows
+    split, rate = _of_split_users(owner, amount), np.bincount(owner, amount).astype(np.float64)
+    size = np.zeros(len(rate))
+    np.maximum.at(
+        size, owner[split], (amount * largest_along(data, flows.routes, data.inverse))[split]
+    )
+    extras = owner[split][1:][owner[split][1:] == owner[split][:-1]]
+    limit = np.partition(size[extras], surplus - 1)[surplus - 1]
+    chosen = split[size[owner[split]] <= limit]
+    amount[chosen] = _drawn(owner[chosen], amount[chosen], rate, seed)
+    return with_amounts(flows, amount)
+
+
+@kernel
+def _drawn(owner: Ints, amount: Floats, rate: Floats, seed: int) -> Floats:
+    """Each user's whole rate on one of its paths, with a chance in proportion to their amounts."""
+    whole, left = np.zeros(len(amount)), 0.0
+    for k, user in enumerate(owner):
+        if k == 0 or user != owner[k - 1]:
+            left = uniform(user, seed) * rate[user]
+        if left >= 0 and (left < amount[k] or k + 1 == len(owner) or owner[k + 1] != user):
+            whole[k] = rate[user]
+        left -= amount[k]
+    return whole
+
+
+def without_surplus(data: FlowData, flows: Flows, stop: Flag) -> Flows:
+    """The same rates and loads, on at most a path for each user and two for each row."""
+    owner, amount = owners(data, flows), amounts(flows)
+    if (surplus := surplus_paths(data, owner, amount)) <= 0:
+        return flows
+    split = _of_split_users(owner, amount)
+    smallest = np.full(len(data.weight), np.inf)
+    np.minimum.at(smallest, owner[split], amount[split])
+    # Large pairs in the basis absorb the shifts of small ones, which saves pivots.
+    chosen = split[np.argsort(-smallest[owner[split]], kind="stable")]
+    columns = as_columns(data, flows, chosen, owner[chosen])
+    in_use = np.bincount(columns.row) > 0
+    if (rows := int(in_use.sum())) > params.MOST_ELIMINATED_ROWS:
+        return flows
+    columns = columns._replace(row=(np.cumsum(in_use, dtype=np.int32) - np.int32(1))[columns.row])
+    user = np.repeat(
+        np.arange(len(columns.user_start) - 1, dtype=np.int32), np.diff(columns.user_start)
+    )
+    flow = amount[chosen]
+    eliminate(columns, flow, user, rows, surplus, stop)
+    amount[chosen] = flow
+    return with_amounts(flows, amount)
+
+
+def small_paths(data: FlowData, flows: Flows, share: float) -> tuple[Bools, Floats]:
+    """The paths below this share of both their user's rate and narrowest row; and that limit."""
+    owner, amount = owners(data, flows), amounts(flows)
+    with np.errstate(divide="ignore"):
+        narrowest = 1 / largest_along(data, flows.routes, data.inverse)
+    limit = share * np.minimum(np.bincount(owner, amount)[owner], narrowest)
+    return (amount > 0) & (amount < limit), limit
+
+
+def resized(data: FlowData, flows: Flows, chosen: Bools, size: Floats | float) -> Flows:
+    """The chosen paths at this size. Each user's rate is kept by scaling all its paths."""
+    owner, amount = owners(data, flows), amounts(flows)
+    changed = np.where(chosen, size, amount)
+    before, after = np.bincount(owner, amount), np.bincount(owner, changed)
+    factor = np.divide(before, after, out=np.zeros(len(after)), where=after > 0)
+    return with_amounts(flows, changed * factor[owner])
+
+
+def _of_split_users(owner: Ints, amount: Floats) -> Longs:
+    """The paths in use whose users have several."""
+    used = np.flatnonzero(amount)
+    return used[np.bincount(owner[used])[owner[used]] > 1]

@@ -1,0 +1,60 @@
+"""The tuning numbers of the tidy step. None can make a bound false or a flow infeasible."""
+
+# The proof
+
+# It first aims at this share of eps, which leaves room for what tidying loses.
+FIRST_AIM = 0.85
+# If that is too little, the aim shrinks by this factor, up to so many times.
+AIM_STEP, MOST_AIMS = 0.5, 3
+
+# Rounds
+
+# They end at an overload of this share of eps, where eps counts as at most the second number.
+OVERLOAD, ROUGHEST_EPS = 0.25, 0.01
+# They are given up after this multiple of the proof's rounds, but not before the second number.
+MOST_ROUNDS_FACTOR, LEAST_ROUNDS = 2, 400
+# An overload that falls by less than this factor in so many rounds is taken to be unavoidable.
+OVERLOAD_GAIN, OVERLOAD_PATIENCE = 0.7, 25
+# The working gap at which they start: sooner done against a risk of oscillation.
+FIRST_GAP = 0.01
+# The proof's prices start them, on rows that are at least this full.
+PRICED_LOAD = 0.9
+
+# Waste
+
+# It must be proven below this share of eps, since shortening the routes adds a little.
+WASTE_SHARE = 0.8
+# The starting prices put at most this multiple of the total rate on all capacity.
+WASTE_LEVERAGE = 3.0
+
+# Routes
+
+# Their total length is proven within this of the least. The manual promises 2%.
+EXTRA_LENGTH = 0.018
+# The starting prices put this multiple of the tolls on all capacity. More keeps the loads in bounds
+# and weakens the bound on the length.
+LENGTH_LEVERAGE = 3.0
+# A route with less than this share of its user's rate, and of its narrowest row, is dust.
+DUST = 1e-4
+# Before a repair, routes below this share join their user's main one. Dust that the repair needs
+# is raised to it, up to so many times.
+SMALL_ROUTE, DUST_TRIES = 1e-3, 6
+# Eliminating routes holds a square table of the rows in use. Beyond this many it is skipped.
+MOST_ELIMINATED_ROWS = 16_000
+
+# Demands
+
+# A user this close to its demand, as a multiple of the proof's aim, may be entitled to all of it.
+NEAR_DEMAND = 2
+# But not if a row holds others back at a share that is this close to its own.
+NEAR_FAIR_SHARE = 0.03
+
+# Repair
+
+# To meet a guarantee, other flow gives up at most this share on a row.
+MOST_EVICTED = 0.05
+# Where guarantees clash, all are cut by this multiple of the excess and restored poorest first.
+# More spares a larger part of the poor, and leaves the richest further short.
+CLASH_CUT = 5
+# Idle capacity is handed out in proportion this many times, and then first come first served.
+EVEN_PASSES = 6

@@ -1,0 +1,209 @@
+"""More rounds after the proof has closed: first to use up waste, then to shorten the routes.
+
+Both hold every user to its present rate. They end on a bound from their own prices, and their
+result counts only if the proof still holds for it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfair._control.control import Control
+from fastfair._control.stopping import Standing, run_until
+from fastfair._core.arrays import Bools, Floats
+from fastfair._fast.flow.kernels.carry import used_routes
+from fastfair._fast.flow.kernels.costs import unit_costs
+from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
+from fastfair._fast.flow.kernels.utility import LEVEL, make_utility
+from fastfair._fast.flow.objectives.closed_forms import largest_total
+from fastfair._fast.flow.objectives.water_filling import has_choices
+from fastfair._fast.flow.runner import Runner
+from fastfair._fast.flow.tasks import FlowTask
+from fastfair._fast.flow.tidy import few_paths, params
+from fastfair._fast.flow.tidy.fill import fill, shortfalls
+from fastfair._fast.flow.tidy.repair import repair
+
+# At fixed rates a unit of flow has no worth, but a level's is never quite 0.
+_NO_WORTH = 1e-9
+# Loads this far above capacity are rounding errors.
+_ROUNDING = 1e-12
+
+
+class Candidate(NamedTuple):
+    """Feasible flows with no usable capacity idle, and what they give."""
+
+    flows: Flows
+    rate: Floats
+    load: Floats
+
+
+class Tidier:
+    """``length`` is by row, and all 0 for a packing. ``is_proven`` asks the objective."""
+
+    def __init__(
+        self,
+        data: FlowData,
+        length: Floats,
+        control: Control,
+        eps: float,
+        seed: int,
+        is_proven: Callable[[Floats], bool],
+    ) -> None:
+        self.data, self.length, self.control = data, length, control
+        self.eps, self.seed, self.is_proven = eps, seed, is_proven
+        self.has_routes = has_choices(data) and bool(length.any())
+        self._most_rounds = max(params.LEAST_ROUNDS, params.MOST_ROUNDS_FACTOR * control.rounds)
+        self._overload = params.OVERLOAD * min(eps, params.ROUGHEST_EPS)
+
+    def demands_of(self, entitled: Bools) -> Floats:
+        return np.where(entitled, self.data.demand, 0.0)
+
+    def measured(self, flows: Flows) -> Candidate:
+        return Candidate(flows, user_rates(self.data, flows), row_loads(self.data, flows))
+
+    def finished(self, flows: Flows, guarantee: Floats) -> Candidate:
+        """From nearly feasible flows, by a repair, a fill and the removal of needless paths."""
+        data = self.data
+        if self.has_routes:
+            small = few_paths.small_paths(data, flows, params.SMALL_ROUTE)[0]
+            flows = few_paths.resized(data, flows, small, 0.0)
+        for tries_left in reversed(range(params.DUST_TRIES)):
+            flows = fill(data, self.length, repair(data, self.length, flows, guarantee))
+            if not self.has_routes:
+                break
+            fewer = few_paths.without_surplus(data, flows, self.control.stop)
+            if fewer is not flows and (row_loads(data, fewer) * data.inverse).max() < 1 + _ROUNDING:
+                flows = fewer
+            dust, limit = few_paths.small_paths(data, flows, params.DUST)
+            if not (tries_left and dust.any()):
+                break
+            # Dropping dust would leave its capacity idle, so others make more room for it.
+            flows = few_paths.resized(data, flows, dust, limit * (params.SMALL_ROUTE / params.DUST))
+        return self.measured(flows)
+
+    def without_waste(self, start: Candidate, guide: Floats) -> Candidate:
+        """``start`` itself, unless all could have as much and the total more than eps more."""
+        data, total = self.data, float(start.rate.sum())
+        wanted = shortfalls(data.demand, start.rate)
+        allowed = params.WASTE_SHARE * self.eps
+        if not has_choices(data) or wanted.sum() <= allowed * total:
+            return start
+
+        def most(cost: Floats, budget: float) -> float:
+            left = max(budget - float((cost * start.rate).sum()), 0.0)
+            return total + largest_total(cost, wanted, left)
+
+        cost = unit_costs(data, guide, np.inf)
+        if most(cost, budget := float((guide * data.capacity).sum())) <= (1 + allowed) * total:
+            return start
+        # At the right prices nobody that wants more pays less than 1.
+        unit = max(float(cost[wanted > 0].min()), budget / (params.WASTE_LEVERAGE * total))
+        price = self._on_full_rows(guide, start) / (unit or 1.0)
+        price += self._overload * total * data.inverse / len(price)
+        task = self._task(data._replace(minimum=start.rate), start.flows, price, worth=1.0)
+        best, bound = start, math.inf
+
+        def standings() -> Iterator[Standing]:
+            nonlocal best, bound
+            for cost, overload in self._batches(task):
+                bound = min(bound, most(cost, task.budget))
+                rate = user_rates(data, task.flows)
+                promising = rate.sum() * (1 + allowed) >= bound
+                if bound > (1 + allowed) * best.rate.sum() and promising and overload <= self.eps:
+                    sated = shortfalls(data.demand, rate) == 0
+                    found = self.finished(task.flows, np.where(sated, data.demand, start.rate))
+                    if found.rate.sum() > best.rate.sum() and self.is_proven(found.rate):
+                        best = found
+                yield Standing(bound / best.rate.sum() - 1)
+
+        run_until(self.control, allowed, standings(), report=False)
+        return best
+
+    def shortened(
+        self,
+        flows: Flows,
+        rate: Floats,
+        entitled: Bools,
+        guide: Floats,
+        kept: Candidate | None = None,
+    ) -> Candidate | None:
+        """About these rates, and the entitled demands, on short routes; None if not proven.
+
+        The rounds start from ``flows``, which need not fit. ``kept`` is returned if it will do.
+        """
+        data, load = self.data, row_loads(self.data, flows)
+        guarantee = self.demands_of(entitled)
+        target = np.maximum(rate, guarantee)
+        toll = self.length * (target.sum() / (float((load * self.length).sum()) or 1.0))
+        price = self._on_full_rows(guide, Candidate(flows, rate, load))
+        price *= params.LENGTH_LEVERAGE * target.sum() / (float((price * data.capacity).sum()) or 1)
+        if kept is None and self.has_routes:
+            flows = few_paths.rounded(data, flows, self.seed)
+        task = self._task(
+            data._replace(minimum=target, demand=target.copy(), toll=toll),
+            flows,
+            toll + price,
+            _NO_WORTH,
+        )
+        best: Candidate | None = None
+
+        def extra_length(found: Candidate, cost: Floats) -> float:
+            least = float((cost * found.rate).sum() - ((task.price - toll) * data.capacity).sum())
+            total = float((found.load * toll).sum())
+            return 0.0 if total == 0 else total / least - 1 if least > 0 else math.inf
+
+        def standings() -> Iterator[Standing]:
+            nonlocal best
+            lowest, last_gain = math.inf, self.control.rounds
+            for cost, overload in self._batches(task):
+                if kept is not None and extra_length(kept, cost) < params.EXTRA_LENGTH:
+                    best = kept
+                    return
+                if overload < params.OVERLOAD_GAIN * lowest:
+                    lowest, last_gain = overload, self.control.rounds
+                stuck = self.control.rounds > last_gain + params.OVERLOAD_PATIENCE
+                if not (stuck or task.controller.gap <= self._overload):
+                    yield Standing(math.inf)
+                    continue
+                found = self.finished(task.flows, guarantee)
+                short, proven = shortfalls(guarantee, found.rate) > 0, self.is_proven(found.rate)
+                best = found if proven else best
+                if stuck and not proven:
+                    return
+                if stuck:
+                    guarantee[short] = 0.0  # These demands do not fit after all.
+                    lowest, last_gain = math.inf, self.control.rounds
+                done = proven and (stuck or not short.any())
+                yield Standing(extra_length(found, cost) if done else math.inf)
+                if done:
+                    # Rates that are known to fit spare the prices a pointless rise.
+                    task.data.minimum[:] = task.data.demand[:] = found.rate
+                    task.flows = found.flows
+                    task.forget_pricing()
+
+        run_until(self.control, params.EXTRA_LENGTH, standings(), report=False)
+        return best
+
+    def _on_full_rows(self, guide: Floats, at: Candidate) -> Floats:
+        return np.where(at.load * self.data.inverse >= params.PRICED_LOAD, guide, 0.0)
+
+    def _task(self, data: FlowData, flows: Flows, price: Floats, worth: float) -> FlowTask:
+        utility = make_utility(LEVEL, [0.0, np.inf], [worth])
+        flows = Flows(flows.column, used_routes(flows.routes))
+        task = FlowTask(data, utility, flows, price, self.seed, self.eps)
+        task.controller.working_gap = params.FIRST_GAP
+        return task
+
+    def _batches(self, task: FlowTask) -> Iterator[tuple[Floats, float]]:
+        """After each batch, the unit costs and the largest overload."""
+        runner, last = (
+            Runner(task, self.control, self._overload),
+            self.control.rounds + self._most_rounds,
+        )
+        while self.control.rounds < last and (cost := runner.batch()) is not None:
+            yield cost, float((task.load * self.data.inverse).max()) - 1
