@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Protocol
 
+import numpy as np
+
 from fastfair._control.control import Control
 from fastfair._control.params import ROUNDING_MARGIN
 from fastfair._core.arrays import Floats
