@@ -15,10 +15,10 @@ from fastfair._io.build.direction import pair_keys as pair_keys
 from fastfair._io.build.lengths import read_lengths
 from fastfair._io.build.matching import match_nodes, match_numbers
 from fastfair._io.text import limits
-from fastfair._io.text.units import Unit
-from fastfair._problems.base import MAX_USERS
 from fastfair._io.text.records import Topology, Traffic, counted, number_distinct, shown
+from fastfair._io.text.units import Unit
 from fastfair._problems import flow_input
+from fastfair._problems.base import MAX_USERS
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import GivenPaths, Links
 from fastfair.errors import InputError
@@ -63,7 +63,9 @@ def build_flow(
         source, target = source[kept], target[kept]
         demand = traffic.demand[kept]
         # Weights need no unit, so one that does not convert is no fault in them.
-        if rules.demands_as != "weights" or (unit and traffic.unit and unit.kind == traffic.unit.kind):
+        if rules.demands_as != "weights" or (
+            unit and traffic.unit and unit.kind == traffic.unit.kind
+        ):
             demand = in_unit(demand, traffic, capacity, unit, notes)
         demand, weight = _amounts(demand, traffic, kept, rules.demands_as, notes)
         unit = unit or (traffic.unit if demand is not None else None)
@@ -97,7 +99,9 @@ def _all_pairs(topology: Topology, notes: list[str]) -> tuple[Ints, Ints]:
     count = n_nodes if hosts is None else len(hosts)
     try:
         if limits.MAX_EMPTY < count * (count - 1) <= MAX_USERS:
-            arcs = sp.coo_array((np.ones(len(topology.tail)), (topology.tail, topology.head)), (n_nodes,) * 2)
+            arcs = sp.coo_array(
+                (np.ones(len(topology.tail)), (topology.tail, topology.head)), (n_nodes,) * 2
+            )
             part = csgraph.connected_components(arcs, directed=False)[1]
             joined = int((np.bincount(part if hosts is None else part[hosts]) ** 2).sum()) - count
             if count * (count - 1) - joined > max(limits.MAX_EMPTY, _MOSTLY_APART * joined):
@@ -114,7 +118,12 @@ def _all_pairs(topology: Topology, notes: list[str]) -> tuple[Ints, Ints]:
 
 
 def _links(
-    topology: Topology, capacity: Floats, length: Floats | None, duplex: bool, why: str, notes: list[str]
+    topology: Topology,
+    capacity: Floats,
+    length: Floats | None,
+    duplex: bool,
+    why: str,
+    notes: list[str],
 ) -> Links:
     nodes, tail, head, directed = topology.nodes, topology.tail, topology.head, topology.directed
     if directed and not duplex:

@@ -7,10 +7,10 @@ import re
 import numpy as np
 
 from fastfair._core.arrays import Floats
+from fastfair._io.build.capacities import default_amount
 from fastfair._io.formats import matrix_market
 from fastfair._io.text import quantities
 from fastfair._io.text.columns import TableBuilder, lines_of
-from fastfair._io.build.capacities import default_amount
 from fastfair._io.text.records import Document, Hints
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
