@@ -161,7 +161,8 @@ class Result(Stored):
             while step >= 0:
                 nodes.append(labels[node[step]])
                 step = parent[step]
-            path = tuple(reversed(nodes))
+            backward = routing.backward is not None and routing.backward[route]
+            path = tuple(nodes if backward else reversed(nodes))
             rates[path] = rates.get(path, 0.0) + float(routing.rate[route])
         return sorted(((list(path), rate) for path, rate in rates.items()), key=lambda r: -r[1])
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Bools, Floats, Ints, Longs
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +16,9 @@ class Routing:
     Step s reaches the node at position ``node[s]`` from step ``parent[s] < s``. A step with parent
     -1 is a source. Route r carries ``rate[r] > 0`` for ``user[r]``, along the steps that lead to
     ``end[r]``. Routes are in no particular order, and some steps may be unused.
+
+    A route that is ``backward`` runs from its last step to the first, so that s→t and t→s can share
+    their steps. None stands for no such route.
     """
 
     parent: Ints
@@ -23,6 +26,7 @@ class Routing:
     user: Ints
     end: Ints
     rate: Floats
+    backward: Bools | None = None
 
 
 @dataclass(frozen=True, eq=False)

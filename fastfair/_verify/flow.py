@@ -80,20 +80,33 @@ class FlowChecker:
         user = basics.positions(routing.user, routes, 0, problem.n_users, f"{name}'s users")
         end = basics.positions(routing.end, routes, 0, steps, f"{name}'s route ends")
         rate = basics.vector(routing.rate, routes, f"{name}'s rates")
+        backward = np.zeros(routes, np.bool_) if routing.backward is None else routing.backward
+        basics.insist(
+            np.shape(backward) == (routes,) and np.asarray(backward).dtype == np.bool_,
+            f"{name}'s directions are malformed",
+        )
+        if np.any(backward):
+            # A backward route gets a second copy of the steps, in which every hop is reversed.
+            parent, node = (
+                np.append(parent, np.where(parent < 0, -1, parent + steps)),
+                np.tile(node, 2),
+            )
+            end = end + steps * np.asarray(backward, np.int64)
 
         def route(index: int) -> str:
             return f"in {name}, a route of {problem._describe(user[index])}"
 
         insist_all(rate > 0, lambda k: f"{route(k)} carries nothing")
         forest = Forest(parent, node, end, rate)
-        joins = (node[forest.root[end]] == problem.source[user]) & (
-            node[end] == problem.target[user]
-        )
+        first, last = node[forest.root[end]], node[end]
+        joins = np.where(backward, last, first) == problem.source[user]
+        joins &= np.where(backward, first, last) == problem.target[user]
         insist_all(joins, lambda k: f"{route(k)} does not lead from its source to its target")
 
         hops = np.flatnonzero((forest.flow > 0) & (parent >= 0))
         before = parent[hops]
-        leaves, enters = node[before], node[hops]
+        leaves = node[np.where(hops < steps, before, hops)]
+        enters = node[np.where(hops < steps, hops, before)]
         bundle = self._find(leaves, enters)
         insist_all(
             bundle >= 0,
@@ -103,12 +116,12 @@ class FlowChecker:
             ),
         )
         insist_all(
-            problem._through[leaves] | (parent[before] < 0),
-            lambda k: f"{name} passes {problem.nodes[leaves[k]]!r}, which relays nothing",
+            problem._through[node[before]] | (parent[before] < 0),
+            lambda k: f"{name} passes {problem.nodes[node[before[k]]]!r}, which relays nothing",
         )
         if self.restricted.any():
             bundle_mark, user_mark, given = self._marks
-            step_mark = np.zeros(steps, np.uint64)
+            step_mark = np.zeros(len(parent), np.uint64)
             step_mark[hops] = bundle_mark[bundle]
             marks = forest.sum_from_root(step_mark)[end] + user_mark[user]
             # numpy 2.0.0 overflows on numbers this large if it chooses its method by itself.

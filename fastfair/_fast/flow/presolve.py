@@ -7,25 +7,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
-from fastfair._bounds.outcome import served_users
-from fastfair._core.arrays import Floats, Ints, Longs
-from fastfair._fast.flow.kernels.data import (
-    DEAD_END,
-    JUNCTION,
-    FixedColumns,
-    FlowData,
-    Flows,
-    Graph,
-    Routes,
-)
+from fastfair._core.arrays import Bools, Floats, Ints, Longs
+from fastfair._fast.flow.columns import free_routing, given_paths, matrix_columns, no_graph, starts
+from fastfair._fast.flow.equals import params
+from fastfair._fast.flow.equals.dealing import Members, deal, path_keys
+from fastfair._fast.flow.kernels.data import FlowData, Flows, Routes
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
-from fastfair._fast.flow.kernels.multi_source import neighbours_together
+from fastfair._fast.flow.route_trees import NodeRoutes, as_nodes, as_trees, joined
+from fastfair._fast.symmetry import Hashes
 from fastfair._problems.flow import Flow
-from fastfair._problems.network import Network
+from fastfair._problems.network import find_sorted
 from fastfair._problems.packing import Packing
-from fastfair._problems.users import terms_per_weight
 from fastfair._results.witnesses import Allocation, Amounts, Prices, Routing
 
 # An allocation is the sum of its parts: what a task found, and what was handed out afterwards.
@@ -50,7 +43,9 @@ class FlowDual:
 class Presolve:
     """The data keep only users that can be served, and merge identical ones.
 
-    The problem's user i is the data's user ``merged[i]``, or -1 if it can only get 0.
+    The problem's user i is the data's user ``merged[i]``, or -1 if it can only get 0. It travels
+    that user's routes in reverse if ``backward[i]``. In a ``mirrored`` problem one row stands for
+    both directions of a link. ``link_row`` is the row of each link, or -1; of a packing, each row.
     ``origin`` gives each fixed column's number among the problem's variables or given paths.
     ``length`` is each row's; a packing's rows have none.
     """
@@ -58,14 +53,28 @@ class Presolve:
     def __init__(self, problem: Flow | Packing) -> None:
         self.problem = problem
         self.merged = np.full(problem.n_users, -1, np.int64)
+        self.backward = np.zeros(problem.n_users, np.bool_)
+        self._folded: Ints | None = None
         if isinstance(problem, Flow):
-            capacity, self.length = problem._network.capacity, problem._network.length
-            columns, self.origin = _given_paths(problem, self.merged)
-            graph = _free_routing(problem, self.merged, len(columns.user_start) - 1)
+            network = problem._network
+            capacity, self.length, self.link_row = (
+                network.capacity,
+                network.length,
+                network.link_row,
+            )
+            columns, self.origin = given_paths(problem, self.merged)
+            fixed = len(columns.user_start) - 1
+            graph, self._folded = free_routing(problem, self.merged, self.backward, fixed)
         else:
             capacity, self.length = problem.b, np.zeros(len(problem.b))
-            columns, self.origin, self._utility = _matrix_columns(problem, self.merged)
-            graph = _no_graph(0)
+            self.link_row = np.arange(len(capacity), dtype=np.int32)
+            columns, self.origin, self._utility = matrix_columns(problem, self.merged)
+            graph = no_graph(0)
+        self.mirrored = self._folded is not None
+        if self._folded is not None:
+            capacity = np.bincount(self._folded, capacity).astype(np.float64)
+            self.length = np.bincount(self._folded, self.length) / 2
+            self.link_row = np.append(self._folded, np.int32(-1))[self.link_row]
         self.members = np.flatnonzero(self.merged >= 0)
         group = self.merged[self.members]
         limited = np.isfinite(capacity) & (capacity > 0)
@@ -80,7 +89,7 @@ class Presolve:
 
     def no_flows(self) -> Flows:
         blocks = np.zeros(len(self.data.graph.user_start), np.int64)
-        none = _ints([])
+        none = np.zeros(0, np.int32)
         routes = Routes(blocks, none, none, blocks, none, none, np.zeros(0))
         return Flows(np.zeros(len(self.origin)), routes)
 
@@ -88,6 +97,8 @@ class Presolve:
         problem, data, primal = self.problem, self.data, parts_of(primal)
         load = np.sum([row_loads(data, part) for part in primal], axis=0)
         limit = problem.capacity if isinstance(problem, Flow) else problem.b
+        if self._folded is not None:
+            load = load[self._folded] / 2
         if isinstance(problem, Flow):
             load = problem._network.link_loads(load, limit)
         return self.rates(primal), _without_rounding(load, limit)
@@ -99,10 +110,14 @@ class Presolve:
         return _without_rounding(x, self.problem.demand)
 
     def prices(self, dual: FlowDual) -> Prices:
-        row, user = dual.row, dual.user
-        if isinstance(self.problem, Flow):
-            row = self.problem._network.link_prices(row)
+        row, user = np.append(dual.row, 0.0)[self.link_row], dual.user
         return Prices(row, None if user is None else np.append(user, 0.0)[self.merged], dual.height)
+
+    def row_prices(self, link_prices: Floats) -> Floats:
+        """The inverse of `prices`: the mean over a row's links, or 0 for a row without limit."""
+        slot, size = self.link_row + 1, len(self.data.capacity) + 1
+        mean = np.bincount(slot, link_prices, size)[1:] / np.bincount(slot, minlength=size)[1:]
+        return np.where(self.data.inverse > 0, mean, 0.0)
 
     def allocation(self, primal: FlowPrimal) -> Allocation:
         primal = parts_of(primal)
@@ -110,14 +125,48 @@ class Presolve:
         used = np.flatnonzero(flow)
         if isinstance(self.problem, Packing):
             return Amounts(self.origin[used], flow[used] / self._utility[used])
-        pieces = [self._free_routing(part.routes) for part in primal if len(part.routes.user)]
+        pieces = [self._dealt(self.node_routes(primal))] if len(self.data.graph.source) else []
         if len(used) or not pieces:
             paths, path = self.problem._paths, self.origin[used]
-            ends = _ints(paths.start[path + 1] - 1)
+            ends = (paths.start[path + 1] - 1).astype(np.int32)
             pieces.append(
-                Routing(self._path_parents, paths.node, paths.user[path], ends, flow[used])
+                NodeRoutes(self._path_parents, paths.node, paths.user[path], ends, flow[used])
             )
-        return pieces[0] if len(pieces) == 1 else _joined(pieces)
+        routes = joined(pieces)
+        return Routing(*routes, self.backward[routes.user] if self.backward.any() else None)
+
+    def flows_of(self, allocation: Allocation) -> Flows:
+        """The inverse of `allocation`, for one in this problem's numbering, feasible or not.
+
+        It drops what is not allowed here. A user, node or variable may be -1, for one that is gone.
+        """
+        flows, problem = self.no_flows(), self.problem
+        if isinstance(allocation, Amounts):
+            assert isinstance(problem, Packing)
+            amount = np.zeros(problem.n_variables + 1)
+            amount[allocation.index] = allocation.value
+            return flows._replace(column=amount[self.origin] * self._utility)
+        assert isinstance(problem, Flow)
+        parent, node = (np.array(each, np.int32) for each in (allocation.parent, allocation.node))
+        user = np.append(self.merged, -1)[allocation.user].astype(np.int32)
+        user[~(allocation.rate > 0)] = -1
+        end, rate = allocation.end.astype(np.int32), allocation.rate
+        is_free = user >= len(self.data.columns.user_start) - 1
+        if (fixed := np.flatnonzero((user >= 0) & ~is_free)).size:
+            column = self._columns_of(allocation.user[fixed], path_keys(parent, node)[end[fixed]])
+            flows.column[:] = np.bincount(column + 1, rate[fixed], len(self.origin) + 1)[1:]
+        if not is_free.any():
+            return flows
+        routes = NodeRoutes(parent, node, user[is_free], end[is_free], rate[is_free])
+        return flows._replace(routes=as_trees(self.data.graph, problem._network.node_of, routes))
+
+    def node_routes(self, parts: Parts) -> NodeRoutes:
+        """The free routes of all parts, in one forest."""
+        assert isinstance(self.problem, Flow)
+        graph, node_of = self.data.graph, self.problem._network.node_of
+        pieces = [as_nodes(graph, node_of, part.routes) for part in parts if len(part.routes.user)]
+        none = np.zeros(0, np.int32)
+        return joined(pieces) if pieces else NodeRoutes(none, none, none, none, np.zeros(0))
 
     @cached_property
     def _portion(self) -> Floats:
@@ -125,12 +174,18 @@ class Presolve:
         return np.asarray(self.problem.weight / np.append(self.data.weight, np.inf)[self.merged])
 
     @cached_property
-    def _groups(self) -> tuple[Ints, Longs]:
-        """The problem's users in order of their merged user, and where each of those begins."""
-        group = self.merged[self.members]
+    def _sides(self) -> list[tuple[Ints, Longs]]:
+        """The users who share the routes: all, or each direction's half of a mirrored problem."""
+        backward = self.backward[self.members]
+        halves = (self.members[~backward], self.members[backward]) if self.mirrored else ()
+        return [self._by_merged_user(users) for users in halves or (self.members,)]
+
+    def _by_merged_user(self, users: Longs) -> tuple[Ints, Longs]:
+        """The users in order of their merged user, and where each of those begins."""
+        group, n_users = self.merged[users], self.problem.n_users
         # Distinct keys give the same order everywhere, from a sort that need not be stable.
-        members = _ints(np.sort(group * self.problem.n_users + self.members) % self.problem.n_users)
-        return members, np.concatenate(([0], np.cumsum(np.bincount(group))))
+        ordered = (np.sort(group * n_users + users) % n_users).astype(np.int32)
+        return ordered, starts(group, len(self.data.weight))
 
     @cached_property
     def _path_parents(self) -> Ints:
@@ -140,144 +195,33 @@ class Presolve:
         parent[paths.start[:-1]] = -1
         return parent
 
-    def _free_routing(self, routes: Routes) -> Routing:
+    def _columns_of(self, user: Ints, key: Hashes) -> Longs:
+        """The column of each user's given path with that key, or -1."""
         assert isinstance(self.problem, Flow)
-        graph, roots = self.data.graph, _ints(routes.step_start[:-1])
-        parent = routes.parent + np.repeat(roots, np.diff(routes.step_start))
-        node = graph.head[routes.arc]
-        parent[roots], node[roots] = -1, self.problem._network.node_of[graph.source]
-        used = routes.flow > 0
-        end = (routes.end + np.repeat(roots, np.diff(routes.route_start)))[used]
-        group, rate = routes.user[used], routes.flow[used]
-        members, start = self._groups
-        if len(members) == len(self.data.weight):
-            return Routing(parent, node, members[group], end, rate)
-        route, position = spans(start, group)
-        user = members[position]
-        return Routing(parent, node, user, end[route], rate[route] * self._portion[user])
+        paths = self.problem._paths
+        own = path_keys(self._path_parents, paths.node.copy())[paths.start[self.origin + 1] - 1]
+        known = (own + paths.user[self.origin].astype(np.uint64)).view(np.int64)
+        order = np.argsort(known, kind="stable")
+        found = find_sorted(known[order], (key + user.astype(np.uint64)).view(np.int64))
+        return np.append(order, -1)[found]
 
-
-def spans(start: Longs, chosen: Longs | Ints) -> tuple[Longs, Longs]:
-    """For the ranges ``start[c]:start[c + 1]`` of the chosen c: each entry's range, and place."""
-    sizes = start[chosen + 1] - start[chosen]
-    which = np.repeat(np.arange(len(chosen)), sizes)
-    return which, np.arange(len(which)) + (start[chosen] - (np.cumsum(sizes) - sizes))[which]
-
-
-def _ints(values: object) -> Ints:
-    return np.array(values, np.int32)
-
-
-def _starts(owner: Longs | Ints, size: int) -> Longs:
-    return np.concatenate(([0], np.cumsum(np.bincount(owner, minlength=size)))).astype(np.int64)
+    def _dealt(self, routes: NodeRoutes) -> NodeRoutes:
+        """The routes of the merged users, as those of the problem's users."""
+        flow, hands = routes.flow / len(self._sides), []
+        for users, start in self._sides:
+            if len(users) == len(self.data.weight):
+                hands.append((users[routes.user], routes.end, flow))
+                continue
+            alone: Bools = (np.diff(start) == 1)[routes.user]
+            hands.append((users[start[routes.user[alone]]], routes.end[alone], flow[alone]))
+            pool, end = routes.user[~alone].astype(np.int64), routes.end[~alone]
+            key = path_keys(routes.parent, routes.node)[end]
+            dealt = deal(pool, key, flow[~alone], Members(start, self.problem.weight[users]))
+            hands.append((users[dealt.member], end[dealt.path], dealt.amount))
+        columns = hands[0] if len(hands) == 1 else map(np.concatenate, zip(*hands, strict=True))
+        return NodeRoutes(routes.parent, routes.node, *columns)
 
 
 def _without_rounding(values: Floats, limit: Floats) -> Floats:
-    """Sums that pass their limit only in the last digits are reported as the limit."""
-    return np.where(values <= limit * (1 + 1e-11), np.minimum(values, limit), values)
-
-
-def _joined(pieces: list[Routing]) -> Routing:
-    bases = np.cumsum([0, *(len(piece.node) for piece in pieces[:-1])]).tolist()
-    shifted = list(zip(pieces, bases, strict=True))
-    return Routing(
-        np.concatenate([np.where(p.parent < 0, p.parent, p.parent + base) for p, base in shifted]),
-        np.concatenate([piece.node for piece in pieces]),
-        np.concatenate([piece.user for piece in pieces]),
-        np.concatenate([piece.end + base for piece, base in shifted]),
-        np.concatenate([piece.rate for piece in pieces]),
-    )
-
-
-def _matrix_columns(problem: Packing, merged: Longs) -> tuple[FixedColumns, Longs, Floats]:
-    """Columns per unit of their user's allocation, their variables, and their utilities."""
-    served = served_users(problem)
-    merged[served] = np.arange(served.sum())
-    utility = problem.utility
-    owner = np.repeat(merged, np.diff(utility.indptr))
-    kept = (owner >= 0) & problem._usable[utility.indices]
-    variable, gain = utility.indices[kept].astype(np.int64), utility.data[kept]
-    matrix = sp.csc_array(problem.A)
-    if not np.array_equal(variable, np.arange(problem.n_variables)):
-        matrix = matrix[:, variable]
-    use = matrix.data / np.repeat(gain, np.diff(matrix.indptr))
-    columns = FixedColumns(
-        _starts(owner[kept], int(served.sum())),
-        matrix.indptr.astype(np.int64),
-        _ints(matrix.indices),
-        np.zeros(0) if np.all(use == 1) else use,
-    )
-    return columns, variable, gain
-
-
-def _given_paths(problem: Flow, merged: Longs) -> tuple[FixedColumns, Longs]:
-    """The given paths that are open, as columns, and their numbers."""
-    paths, network = problem._paths, problem._network
-    if not len(paths.user):
-        nothing = np.zeros(1, np.int64)
-        return FixedColumns(nothing, nothing, _ints([]), np.zeros(0)), np.zeros(0, np.int64)
-    users = paths.restricted[served_users(problem)[paths.restricted]]
-    merged[users] = np.arange(len(users))
-    hops, arcs = np.diff(paths.start) - 1, problem._hop_arc
-    is_open = merged[paths.user] >= 0
-    if arcs.min() < 0:
-        is_open &= np.minimum.reduceat(arcs, np.cumsum(hops) - hops) >= 0
-    origin = np.flatnonzero(is_open)
-    columns = FixedColumns(
-        _starts(merged[paths.user[origin]], len(users)),
-        np.concatenate(([0], np.cumsum(hops[origin]))),
-        network.row[arcs if is_open.all() else arcs[np.repeat(is_open, hops)]],
-        np.zeros(0),
-    )
-    return columns, origin
-
-
-def _free_routing(problem: Flow, merged: Longs, first_user: int) -> Graph:
-    free = served_users(problem)
-    free[problem._paths.restricted] = False
-    users, network = np.flatnonzero(free), problem._network
-    if not len(users):
-        return _no_graph(first_user)
-    pair = problem.source[users].astype(np.int64) * problem.n_nodes + problem.target[users]
-    distinct = np.ones(len(users), np.bool_)
-    if np.any(pair[1:] <= pair[:-1]):
-        terms = [term for term in terms_per_weight(problem, users) if term.min() < term.max()]
-        order = np.lexsort((*terms, pair)) if terms else np.argsort(pair)
-        users, keys = users[order], [key[order] for key in (pair, *terms)]
-        distinct[1:] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
-    source = problem.source[users]
-    start = np.flatnonzero(np.concatenate(([True], source[1:] != source[:-1], [True])))
-    sources = network.departure[source[start[:-1]]]
-    order = neighbours_together(network.start, network.head, sources)
-    block, place = spans(start, order)
-    users, distinct = users[place], distinct[place]
-    merged[users] = first_user + np.cumsum(distinct) - 1
-    return Graph(
-        network.start,
-        network.tail,
-        network.head,
-        network.row,
-        _onward_arcs(network),
-        sources[order],
-        first_user + _starts(block[distinct], len(sources)),
-        np.concatenate((np.zeros(first_user, np.int32), problem.target[users[distinct]])),
-    )
-
-
-def _no_graph(first_user: int) -> Graph:
-    none = _ints([])
-    return Graph(_ints([0]), none, none, none, none, none, np.full(1, first_user), none)
-
-
-def _onward_arcs(network: Network) -> Ints:
-    """For each arc, the only arc that can follow it other than straight back."""
-    tail, head = network.tail, network.head
-    first, degree = network.start[head], np.diff(network.start)[head]
-    padded = np.append(head, (-1, -1))
-    first_goes_back = (degree >= 1) & (padded[first] == tail)
-    second_goes_back = (degree >= 2) & (padded[first + 1] == tail)
-    choices = degree - first_goes_back - second_goes_back
-    onward = np.where(choices == 1, first + first_goes_back, np.where(choices, JUNCTION, DEAD_END))
-    # Where several arcs enter, a chain could be walked once for each: the heap is safer.
-    entering = np.bincount(head, minlength=len(network.node_of))[head]
-    return _ints(np.where((entering > 2) & (onward >= 0), JUNCTION, onward))
+    """Sums that miss their limit only in the last digits are reported as the limit."""
+    return np.where(np.abs(values - limit) <= params.AT_LIMIT * values, limit, values)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastfair._io.archive.container import (
+    BOOLS,
     FLOATS,
     INTS,
     LONGS,
@@ -144,6 +145,8 @@ def _write_allocation(writer: Writer, name: str, allocation: Allocation) -> None
     for part in ("parent", "node", "user", "end"):
         writer.put(f"{name}/{part}", getattr(allocation, part), INTS)
     writer.put(f"{name}/rate", allocation.rate, FLOATS)
+    if allocation.backward is not None:
+        writer.put(f"{name}/backward", allocation.backward, BOOLS)
 
 
 def _read_allocation(reader: Reader, name: str, problem: Problem) -> Allocation:
@@ -155,4 +158,6 @@ def _read_allocation(reader: Reader, name: str, problem: Problem) -> Allocation:
     expect(((parent >= -1) & (parent < np.arange(len(node)))).all(), f"{name} has a cycle")
     rate = reader.get(f"{name}/rate", FLOATS)
     user = reader.positions(f"{name}/user", problem.n_users, len(rate))
-    return Routing(parent, node, user, reader.positions(f"{name}/end", len(node), len(rate)), rate)
+    end, flags = reader.positions(f"{name}/end", len(node), len(rate)), f"{name}/backward"
+    backward = reader.get(flags, BOOLS, len(rate)) if reader.has(flags) else None
+    return Routing(parent, node, user, end, rate, backward)

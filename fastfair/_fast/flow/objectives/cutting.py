@@ -27,7 +27,6 @@ from fastfair._fast.flow.runner import Runner
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tasks import FlowLevel
 from fastfair._fast.flow.tidy.fill import fill
-from fastfair._problems.flow import Flow
 from fastfair._results.witnesses import Prices
 
 # Rounding errors are as large as this.
@@ -230,10 +229,6 @@ class CuttingPlanes:
 
     def _recall(self) -> None:
         """Any prices make a true cut, whatever has changed. Those not reached in time are kept."""
-        problem, data = self.engine.problem, self.data
-        assert isinstance(problem, Flow)
         while self.unread and not self.control.reason_to_stop():
             link_price, least_cost = self.unread.pop()
-            price = np.zeros(len(data.capacity) + 1)  # The last is for links that have failed.
-            price[problem._network.link_row] = link_price
-            self.cuts.append(Cut.at(data, price[:-1] * (data.inverse > 0), least_cost))
+            self.cuts.append(Cut.at(self.data, self.engine.row_prices(link_price), least_cost))

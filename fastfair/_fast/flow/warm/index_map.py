@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tasks import FlowReport, FlowTask
 from fastfair._problems.flow import Flow
 from fastfair._problems.network import find_sorted
+from fastfair._results.witnesses import Routing
 
 
 @dataclass(eq=False)
@@ -86,17 +87,19 @@ class _Renumbering:
         self, old: TaskStarter, new: TaskStarter, old_users: Longs, new_users: Longs
     ) -> None:
         assert isinstance(old.problem, Flow) and isinstance(new.problem, Flow)
-        self._new = new
+        self._old, self._new, self._stayed = old, new, (old_users, new_users)
         before, after = old.merged[old_users], new.merged[new_users]
         stays = (before >= 0) & (after >= 0)
         self._user = np.full(len(old.data.weight), -1)
         self._user[before[stays]] = after[stays]
         self._portion = np.minimum(1.0, new.data.weight[self._user] / old.data.weight)
+        turned = old.backward[old_users] != new.backward[new_users]
+        self._same_trees = old.mirrored == new.mirrored and not (turned & stays).any()
 
         old_network, network = old.problem._network, new.problem._network
-        both = (old_network.link_row >= 0) & (network.link_row >= 0)
-        self._old_row = np.full(len(network.capacity), -1)
-        self._old_row[network.link_row[both]] = old_network.link_row[both]
+        both = (old.link_row >= 0) & (new.link_row >= 0)
+        self._old_row = np.full(len(new.data.capacity), -1)
+        self._old_row[new.link_row[both]] = old.link_row[both]
         self._arc = network.find_arcs(old_network.node_of[old_network.tail], old_network.head)
         source_number = np.full(len(network.node_of), -1)
         source_number[old.data.graph.source] = np.arange(len(old.data.graph.source))
@@ -112,6 +115,12 @@ class _Renumbering:
             self._old_column = np.where(was[user] < 0, -1, find_sorted(old.origin, path))
 
     def flows(self, flows: Flows) -> Flows:
+        if not self._same_trees:
+            routing = self._old.allocation((flows,))
+            assert isinstance(routing, Routing)
+            user = np.full(self._old.problem.n_users, -1, np.int32)
+            user[self._stayed[0]] = self._stayed[1]
+            return self._new.flows_of(replace(routing, user=user[routing.user]))
         routes = carry_routes(flows.routes, self._old_source, self._arc, self._user, self._portion)
         return Flows(np.append(flows.column, 0.0)[self._old_column], routes)
 
@@ -119,6 +128,8 @@ class _Renumbering:
         carried = copy.copy(task)
         carried.flows = self.flows(task.flows)
         carried.price, carried.load = self._prices(task), np.append(task.load, 0.0)[self._old_row]
+        # A mirrored row carries both directions.
+        carried.load *= (1 + self._new.mirrored) / (1 + self._old.mirrored)
         carried.utility = MarginalUtility(
             task.utility.kind, *(part.copy() for part in task.utility[1:])
         )

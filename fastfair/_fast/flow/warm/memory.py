@@ -58,6 +58,7 @@ def resume(
     changes = old.problem.n_users + new.problem.n_users - 2 * np.count_nonzero(same)
     amendable = (
         memory.final is not None
+        and old.mirrored == new.mirrored
         and np.array_equal(old.problem.capacity, new.problem.capacity)
         and changes
         <= params.ALWAYS_AMENDED + len(new.data.graph.source) / params.SOURCES_PER_SEARCH
