@@ -15,6 +15,7 @@ from fastfair._bounds.curve_kernels import highest_lines
 from fastfair._fast.flow.kernels.costs import costs_of, patched_prices, unit_costs
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
 from fastfair._fast.flow.kernels.multi_source import neighbours_together
+from fastfair._fast.flow.presolve import FlowDual
 from fastfair._fast.flow.starts import TaskStarter
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastfair.UnreachableWarning")
@@ -36,9 +37,10 @@ def test_unit_costs_are_scipys_distances(seed, radius):
     nodes = int(rng.integers(3, 70))
     graph = nx.gnm_random_graph(nodes, int(rng.integers(nodes, 3 * nodes)), seed, seed % 2 == 0)
     problem = ff.Flow(graph, capacity=1)
-    engine, network = TaskStarter(problem, 0, 0.01), problem._network
-    price = 10 ** rng.uniform(-rng.choice([1, 30]), 0, len(network.capacity))
-    lengths = sp.csr_array((price[network.row], (network.tail, network.head)), (nodes, nodes))
+    engine = TaskStarter(problem, 0, 0.01)
+    price = 10 ** rng.uniform(-rng.choice([1, 30]), 0, len(engine.data.capacity))
+    link_price = engine.prices(FlowDual(price)).row
+    lengths = sp.csr_array((link_price, (problem.tail, problem.head)), (nodes, nodes))
     served = engine.merged >= 0
     distance = dijkstra(lengths)[problem.source, problem.target][served]
     cost = unit_costs(engine.data, price, radius)[engine.merged[served]]
@@ -70,9 +72,10 @@ def test_rounds_keep_every_rate_and_know_the_loads():
     for _ in range(6):
         task.advance(1e-9, 0.0, NO_STOP)
         assert task.controller.is_priced
-        assert user_rates(engine.data, task.flows) == pytest.approx(task.height, rel=1e-9)
+        shares = user_rates(engine.data, task.flows) / engine.data.weight
+        assert shares == pytest.approx(task.height, rel=1e-9)
         assert task.load == pytest.approx(row_loads(engine.data, task.flows), rel=1e-9)
-    assert len(task.flows.routes.user) > engine.problem.n_users
+    assert len(task.flows.routes.user) > len(engine.data.weight)
 
 
 def test_a_task_that_goes_on_leaves_alone_the_flows_that_it_lent():
