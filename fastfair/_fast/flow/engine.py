@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from fastfair._control.control import Control
 from fastfair._fast.engine import Answer, FairProof, Optimised
-from fastfair._fast.flow.kernels.feasible import user_rates
+from fastfair._fast.flow.equals.twins import equalise
 from fastfair._fast.flow.objectives.closed_forms import OBJECTIVES
 from fastfair._fast.flow.objectives.cutting import CuttingPlanes
 from fastfair._fast.flow.objectives.fair import LeastAlpha
@@ -24,8 +24,9 @@ class FlowEngine(TaskStarter):
     def select_fair(
         self, driver: FairProof[FlowPrimal, FlowDual]
     ) -> tuple[str, Callable[[], FlowPrimal]]:
-        status, flows = select(self, LeastAlpha(self.data, driver), driver.control)
-        return status, lambda: (flows(),)
+        optimiser = LeastAlpha(self.data, driver)
+        status, flows = select(self, optimiser, driver.control)
+        return status, lambda: equalise(self, flows(), optimiser.gap_of, self.eps, self.quotient)
 
     def optimise(self, objective: str, control: Control) -> Optimised[FlowPrimal]:
         if self.total_weight == 0:
@@ -45,9 +46,7 @@ class FlowEngine(TaskStarter):
         status, chosen = select(self, optimiser, control)
 
         def finish() -> Answer[FlowPrimal]:
-            flows = chosen()
-            return Answer(
-                (flows,), optimiser.proof(), optimiser.gap_of(user_rates(self.data, flows))
-            )
+            answer = equalise(self, chosen(), optimiser.gap_of, self.eps, self.quotient)
+            return Answer(answer, optimiser.proof(), optimiser.gap_of(answer.rate))
 
         return Optimised(status, finish)

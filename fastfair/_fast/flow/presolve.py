@@ -12,6 +12,7 @@ from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._fast.flow.columns import free_routing, given_paths, matrix_columns, no_graph, starts
 from fastfair._fast.flow.equals import params
 from fastfair._fast.flow.equals.dealing import Members, deal, path_keys
+from fastfair._fast.flow.equals.quotient import Quotient
 from fastfair._fast.flow.kernels.data import FlowData, Flows, Routes
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
 from fastfair._fast.flow.route_trees import NodeRoutes, as_nodes, as_trees, joined
@@ -25,6 +26,21 @@ from fastfair._results.witnesses import Allocation, Amounts, Prices, Routing
 Parts = tuple[Flows, ...]
 # One that comes from an earlier problem is carried over only when it is called.
 FlowPrimal = Parts | Callable[[], Parts]
+
+
+@dataclass(frozen=True, eq=False)
+class Levelled:
+    """An allocation with each user's ``rate``, and that per unit of weight, free of rounding.
+
+    The sums of equal users' flows can differ in their last bits. Their ``share`` does not.
+    """
+
+    parts: Parts
+    share: Floats
+    rate: Floats
+
+    def __call__(self) -> Parts:
+        return self.parts
 
 
 def parts_of(primal: FlowPrimal) -> Parts:
@@ -94,14 +110,17 @@ class Presolve:
         return Flows(np.zeros(len(self.origin)), routes)
 
     def measure(self, primal: FlowPrimal) -> tuple[Floats, Floats]:
-        problem, data, primal = self.problem, self.data, parts_of(primal)
-        load = np.sum([row_loads(data, part) for part in primal], axis=0)
+        problem, data, parts = self.problem, self.data, parts_of(primal)
+        load = np.sum([row_loads(data, part) for part in parts], axis=0)
         limit = problem.capacity if isinstance(problem, Flow) else problem.b
         if self._folded is not None:
             load = load[self._folded] / 2
         if isinstance(problem, Flow):
             load = problem._network.link_loads(load, limit)
-        return self.rates(primal), _without_rounding(load, limit)
+        if isinstance(primal, Levelled):
+            x = np.append(primal.share, 0.0)[self.merged] * problem.weight
+            return _without_rounding(x, problem.demand), _without_rounding(load, limit)
+        return self.rates(parts), _without_rounding(load, limit)
 
     def rates(self, primal: Parts) -> Floats:
         """An allocation's ``x``."""
@@ -167,6 +186,10 @@ class Presolve:
         pieces = [as_nodes(graph, node_of, part.routes) for part in parts if len(part.routes.user)]
         none = np.zeros(0, np.int32)
         return joined(pieces) if pieces else NodeRoutes(none, none, none, none, np.zeros(0))
+
+    @cached_property
+    def quotient(self) -> Quotient | None:
+        return Quotient.of(self.data, self.length)
 
     @cached_property
     def _portion(self) -> Floats:

@@ -13,6 +13,7 @@ from pathlib import Path
 from fastfair._bounds import curves, tracker
 from fastfair._fast import levels
 from fastfair._fast.flow import engine, final, presolve, tasks
+from fastfair._fast.flow.equals import quotient
 from fastfair._fast.flow.kernels import data, scoring, utility
 from fastfair._fast.flow.objectives import cutting
 from fastfair._fast.flow.warm import index_map, memory
@@ -21,7 +22,7 @@ from fastfair._jit.sources import source_digest
 
 _MODULES = (
     *(curves, cutting, data, engine, final, index_map, levels, memory, presolve),
-    *(scoring, tasks, tracker, utility),
+    *(quotient, scoring, tasks, tracker, utility),
 )
 # These are written as their places in this list, so that a pickle names no private class.
 _CLASSES = [each for at in _MODULES for each in vars(at).values() if isinstance(each, type)]
