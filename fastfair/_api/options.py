@@ -11,11 +11,13 @@ from fastfair._control.progress import GapBar
 from fastfair._core import checks
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
+from fastfair._problems.machines import LoadProblem
 from fastfair._problems.packing import Packing
 from fastfair._results.history import Callback
 from fastfair.errors import InputError, UnreachableWarning
 
 OBJECTIVES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
+LOAD_OBJECTIVES = ("fair", "minmax")
 METHODS = ("fast", "exact")
 LEAST_EPS = 1e-6
 
@@ -40,7 +42,7 @@ class Options:
             raise InputError(
                 f"eps is {self.eps:g}; it must be at least {LEAST_EPS:g} and below 1 (0.01 is 1%)"
             )
-        checks.choice(self.objective, "objective", OBJECTIVES)
+        checks.choice(self.objective, "objective", dict.fromkeys(OBJECTIVES + LOAD_OBJECTIVES))
         if self.time_limit is not None:
             self.time_limit = checks.amount(self.time_limit, "time_limit", infinite=True)
         if self.threads is not None:
@@ -66,10 +68,17 @@ def check_problem(problem: object, objective: str) -> None:
             "expected a problem, such as ff.Flow(graph) or ff.Packing(A, b); "
             f"got {type(problem).__name__}"
         )
-    if objective != "fair" and not isinstance(problem, Flow | Packing):
+    if objective == "minmax":
+        if not isinstance(problem, LoadProblem):
+            raise InputError(
+                "the objective 'minmax' balances load, so it is for an Assignment or a Covering, "
+                f"not a {type(problem).__name__}; 'maxmin' is its mirror image for rates"
+            )
+    elif objective != "fair" and not isinstance(problem, Flow | Packing):
         raise InputError(
             f"the objective {objective!r} shares out rates, so it is for a Flow or a Packing; "
             f"for this {type(problem).__name__} use 'fair', which also balances load"
+            + (", or 'minmax'" if isinstance(problem, LoadProblem) else "")
         )
 
 

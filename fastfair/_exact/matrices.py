@@ -103,7 +103,7 @@ class CoveringLp(LpModel):
             self._load = scaled(
                 incidence(times.indices, choice, (problem.n_users, times.nnz)), columns=times.data
             )
-        self._cover = cover
+        self._cover, self._background = cover, problem.background
         burden = np.asarray(self._load.T @ np.ones(problem.n_users))
         entry_cost = burden[cover.indices] / cover.data
         entry_row = np.repeat(np.arange(len(self._need)), np.diff(cover.indptr))
@@ -123,7 +123,7 @@ class CoveringLp(LpModel):
             sp.vstack((self._scaled_cover, self._scaled_load), format="csr"),
             -sp.eye_array(n_rows + n_users, n_users, k=-n_rows, format="csr"),
             np.repeat([AT_LEAST, AT_MOST], [n_rows, n_users]),
-            np.append(self._need[self._rows] * self._row_scale, np.zeros(n_users)),
+            np.append(self._need[self._rows] * self._row_scale, -self._background),
             np.zeros(len(self._columns), np.bool_),
         )
 
@@ -144,17 +144,18 @@ class CoveringLp(LpModel):
         full += extra
         if isinstance(self.problem, Assignment):
             full = shrink_to_fit(cover, self._need, full)
-        x = np.asarray(self._load @ full)
+        x = np.asarray(self._load @ full) + self._background
         loads = x.copy() if isinstance(self.problem, Assignment) else np.asarray(cover @ full)
         return FeasiblePoint(amounts_of(full), x, loads)
 
     def dual_bound(self, dual: Floats) -> DualBound:
         machine = np.maximum(-dual[len(self._rows) :], 0)
+        fixed = float(machine @ self._background)
         if isinstance(self.problem, Assignment):
             paid = (self._load.T @ machine)[self._cover.indices]
             cheapest = reduce_rows(self._cover, paid, np.minimum, 0.0)
-            return DualBound(Prices(np.zeros(0), machine), machine, float(cheapest.sum()))
+            return DualBound(Prices(np.zeros(0), machine), machine, fixed + float(cheapest.sum()))
         wanted, paid = np.maximum(dual[: len(self._rows)], 0), self._scaled_load.T @ machine
         row = np.zeros(len(self._need))
         row[self._rows] = shrink_to_fit(self._scaled_cover.T, paid, wanted) * self._row_scale
-        return DualBound(Prices(row, machine), machine, float(row @ self._need))
+        return DualBound(Prices(row, machine), machine, fixed + float(row @ self._need))

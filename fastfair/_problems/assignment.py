@@ -9,27 +9,25 @@ import scipy.sparse as sp
 
 from fastfair._core import checks
 from fastfair._core.labels import Axis, align
-from fastfair._problems.base import BALANCED, Problem, user_weights
+from fastfair._problems.machines import LoadProblem
 from fastfair.errors import InputError
 
 
-class Assignment(Problem):
+class Assignment(LoadProblem):
     """The machine loads that come from splitting each job among its machines.
 
     ``times[j, i]`` is the load that all of job j would put on machine i. An entry of ``inf``, or
     a missing entry of a sparse matrix, forbids the pair; a stored 0 allows it at no load.
     Repeated entries add up, as they do everywhere in scipy.
     A machine of ``weight`` w counts as w equal machines that split its load.
+    ``background`` is the load that each machine carries in any case; ``x`` includes it.
     """
 
-    _sense = BALANCED
-
-    def __init__(self, times: Any, *, weight: Any = None) -> None:
+    def __init__(self, times: Any, *, weight: Any = None, background: Any = None) -> None:
         machines = Axis("machine")
-        times, weight = (
-            align(times, "times", Axis("job"), machines),
-            align(weight, "weight", machines),
-        )
+        times = align(times, "times", Axis("job"), machines)
+        weight = align(weight, "weight", machines)
+        background = align(background, "background", machines)
         self._labels = machines.labels
         given = checks.real_matrix(times, "times")
         if not sp.issparse(times):
@@ -48,11 +46,8 @@ class Assignment(Problem):
                 f"job {stranded[0]} has no machine; give it a finite time on one, or leave it out"
             )
         self.n_variables = self.times.nnz
-        self.weight = user_weights(weight, n_machines, self._describe)
+        self._set_machines(n_machines, weight, background)
         self._freeze()
-
-    def _describe(self, user: int) -> str:
-        return f"machine {user}"
 
     def __repr__(self) -> str:
         jobs, machines = self.times.shape

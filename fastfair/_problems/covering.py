@@ -9,26 +9,30 @@ import scipy.sparse as sp
 
 from fastfair._core import checks
 from fastfair._core.labels import Axis, align
-from fastfair._problems.base import BALANCED, Problem, nonnegative_matrix, user_weights
+from fastfair._problems.base import nonnegative_matrix
+from fastfair._problems.machines import LoadProblem
 from fastfair.errors import InputError
 
 _LARGEST_LOAD = 1e100
 
 
-class Covering(Problem):
-    """The loads ``x = load @ z`` with ``A z >= b`` and ``z >= 0``.
+class Covering(LoadProblem):
+    """The loads ``x = background + load @ z`` with ``A z >= b`` and ``z >= 0``.
 
     ``A`` is requirements × variables, dense or sparse. ``load`` is machines × variables; by
-    default ``x = z``. A machine of ``weight`` w counts as w equal machines that split its load.
+    default each variable is a machine's load.
+    A machine of ``weight`` w counts as w equal machines that split its load.
+    ``background`` is the load that each machine carries in any case; ``x`` includes it.
     """
 
-    _sense = BALANCED
-
-    def __init__(self, A: Any, b: Any, *, load: Any = None, weight: Any = None) -> None:
+    def __init__(
+        self, A: Any, b: Any, *, load: Any = None, weight: Any = None, background: Any = None
+    ) -> None:
         rows, variables = Axis("row"), Axis("variable")
         machines = variables if load is None else Axis("machine")
         A, b = align(A, "A", rows, variables), align(b, "b", rows)
         load, weight = align(load, "load", machines, variables), align(weight, "weight", machines)
+        background = align(background, "background", machines)
         self._labels = machines.labels
         self.A = nonnegative_matrix(A, "A")
         n_rows, n_variables = self.A.shape
@@ -42,7 +46,7 @@ class Covering(Problem):
             raise InputError(f"load has {self.load.shape[1]} columns, but A has {n_variables}")
         if self.load.shape[0] == 0:
             raise InputError("there are no machines: A has no columns, or load has no rows")
-        self.weight = user_weights(weight, self.load.shape[0], self._describe)
+        self._set_machines(self.load.shape[0], weight, background)
         uncovered = (np.diff(self.A.indptr) == 0) & (self.b > 0)
         if uncovered.any():
             row = int(np.argmax(uncovered))
@@ -65,9 +69,6 @@ class Covering(Problem):
                 f"covering row {rows[first]} takes a load of {least[first]:g}, outside "
                 f"{1 / _LARGEST_LOAD:g} to {_LARGEST_LOAD:g}; use other units"
             )
-
-    def _describe(self, user: int) -> str:
-        return f"machine {user}"
 
     def __repr__(self) -> str:
         rows, variables = self.A.shape

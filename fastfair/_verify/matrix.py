@@ -93,7 +93,7 @@ class CoveringChecker(_MatrixChecker):
                 f"but costs only {paid[k]:.12g}"
             ),
         )
-        return machine, float(row @ problem.b)
+        return machine, float(row @ problem.b + machine @ problem.background)
 
     def _evaluate(self, z: Floats, name: str) -> tuple[Floats, Floats]:
         covered, b = np.asarray(self.problem.A @ z), self.problem.b
@@ -101,19 +101,19 @@ class CoveringChecker(_MatrixChecker):
             covered >= b * (1 - FEASIBILITY),
             lambda k: f"{name} covers {covered[k]:.12g} of row {k}, which needs {b[k]:.12g}",
         )
-        return np.asarray(self.problem.load @ z), covered
+        return np.asarray(self.problem.load @ z) + self.problem.background, covered
 
 
 class AssignmentChecker(_MatrixChecker):
     def __init__(self, problem: Assignment) -> None:
         super().__init__(problem.n_users, problem.n_variables)
-        self.times = problem.times
+        self.times, self.background = problem.times, problem.background
 
     def unit_costs(self, prices: Prices) -> tuple[Floats, float]:
         times = self.times
         machine = basics.vector(prices.user, times.shape[1], "a witness's machine prices")
         cheapest = np.minimum.reduceat(times.data * machine[times.indices], times.indptr[:-1])
-        return machine, float(cheapest.sum())
+        return machine, float(cheapest.sum() + machine @ self.background)
 
     def _evaluate(self, z: Floats, name: str) -> tuple[Floats, Floats]:
         times = self.times
@@ -122,5 +122,5 @@ class AssignmentChecker(_MatrixChecker):
             np.abs(placed - 1) <= FEASIBILITY,
             lambda k: f"{name} places {placed[k]:.12g} of job {k}, not all of it once",
         )
-        x = np.bincount(times.indices, times.data * z, times.shape[1]).astype(np.float64)
+        x = np.bincount(times.indices, times.data * z, times.shape[1]) + self.background
         return x, x

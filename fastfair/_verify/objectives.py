@@ -8,13 +8,17 @@ from collections.abc import Callable
 import numpy as np
 
 from fastfair._core.arrays import Floats
+from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
+from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.result import Result
 from fastfair._results.witnesses import Prices
 from fastfair._verify.basics import BOUNDS, insist
+from fastfair._verify.matrix import variables
 from fastfair._verify.maxmin import ROUNDING, Users, maxmin_gap
+from fastfair._verify.minmax import minmax_gap
 from fastfair.errors import VerificationError
 
 
@@ -23,10 +27,13 @@ def check_objective(
 ) -> None:
     """``result.x`` is already known to be feasible, and ``result.unreachable`` to be right."""
     objective = result.objective
+    insist(result.gap >= 0, f"gap is {result.gap:g}")
+    if objective == "minmax" and isinstance(problem, Assignment | Covering):
+        z = variables(result._certificate.allocation, problem.n_variables, "z")
+        return _insist_on(minmax_gap(problem, z, result.x, result._certificate.objective), result)
     known = objective == "maxmin" or objective in _GAPS
     if not known or not isinstance(problem, Flow | Packing):
         raise VerificationError(f"a {type(problem).__name__} has no objective {objective!r}")
-    insist(result.gap >= 0, f"gap is {result.gap:g}")
     served = problem.demand > 0
     served[result.unreachable] = False
     if not served.any():
@@ -45,6 +52,11 @@ def check_objective(
         else:
             gaps = (_GAPS[objective](users, *priced(witness)) for witness in witnesses)
             gap = min(gaps, default=math.inf)
+    return _insist_on(gap, result)
+
+
+def _insist_on(gap: float, result: Result) -> None:
+    objective = result.objective
     insist(
         1 + gap <= (1 + result.gap) * (1 + BOUNDS),
         f"the gap of {objective!r} is claimed to be {result.gap:.10g}; the proof gives {gap:.10g}",

@@ -31,8 +31,8 @@ _ROUNDING = 1e-12
 _KINDS: dict[type[Problem], tuple[Any, str]] = {
     Flow: (FlowChecker, "tail head capacity shared source target demand weight _through _paths"),
     Packing: (matrix.PackingChecker, "A b utility demand weight"),
-    Covering: (matrix.CoveringChecker, "A b load weight"),
-    Assignment: (matrix.AssignmentChecker, "times weight"),
+    Covering: (matrix.CoveringChecker, "A b load weight background"),
+    Assignment: (matrix.AssignmentChecker, "times weight background"),
     Polytope: (PolytopeChecker, "A b A_eq b_eq lower upper image weight _sense"),
     ConvexSet: (ConvexChecker, "lower upper weight _sense"),
 }

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.optimize import linprog
 
 import fastfair as ff
 
@@ -76,3 +77,60 @@ def wild_problem(seed, kind):
     b = spread(rows)
     load = (rng.random((7, columns)) < 0.3) * spread((7, columns)) if kind == "covering" else None
     return ff.Covering(A, b, load=load, weight=weights(7 if kind == "covering" else columns))
+
+
+def as_rows(problem):
+    """Dense (A, b, load), so that the loads are background + load @ z with A z >= b."""
+    if isinstance(problem, ff.Covering):
+        return problem.A.toarray(), problem.b, problem.load.toarray()
+    times, pair = problem.times.tocoo(), np.arange(problem.times.nnz)
+    A, load = (np.zeros((size, len(pair))) for size in times.shape)
+    A[times.row, pair], load[times.col, pair] = 1, times.data
+    return A, np.ones(len(A)), load
+
+
+def minmax_by_lp(problem):
+    """The exact min-max levels: lower the busiest, hold those with a price, and repeat."""
+    A, b, load = as_rows(problem)
+    load, base = load / problem.weight[:, None], problem.background / problem.weight
+    level, is_open = np.zeros(len(base)), np.ones(len(base), bool)
+    while is_open.any():
+        rows = np.block([[load, -1.0 * is_open[:, None]], [-A, np.zeros((len(A), 1))]])
+        most = np.append(level * (1 + 1e-9) - base, -b)
+        found = linprog(np.append(np.zeros(A.shape[1]), 1), rows, most, bounds=(0, None))
+        bound = is_open & ((found.ineqlin.marginals[: len(base)] < -1e-7) | (found.fun < 1e-9))
+        level[bound], is_open = found.fun, is_open & ~bound
+    return level
+
+
+def with_background(problem, background):
+    given = {"weight": problem.weight, "background": background}
+    if isinstance(problem, ff.Assignment):
+        return ff.Assignment(problem.times, **given)
+    return ff.Covering(problem.A, problem.b, load=problem.load, **given)
+
+
+def plain_problem(seed, kind):
+    """Small and well scaled, often with ties, weights and background."""
+    rng = np.random.default_rng(seed)
+    rows, columns = rng.integers(1, 9), rng.integers(2, 9)
+    whole = rng.random() < 0.5
+
+    def entries(*shape):
+        return rng.integers(1, 3, shape) * 1.0 if whole else rng.uniform(1, 3, shape)
+
+    used = rng.random((rows, columns)) < 0.3
+    used[np.arange(rows), rng.integers(columns, size=rows)] = True
+    A, machines = used * entries(rows, columns), columns
+    if kind == "covering":
+        machines = rng.integers(2, 7)
+        load = rng.random((machines, columns)) < 0.15
+        load[rng.integers(machines, size=columns), np.arange(columns)] = True
+    given = {
+        "weight": entries(machines) if rng.random() < 0.5 else None,
+        "background": entries(machines) * (rng.random(machines) < rng.choice([0, 0.3, 1])),
+    }
+    if kind == "assignment":
+        return ff.Assignment(np.where(used, A, np.inf), **given)
+    load = load * entries(*load.shape) if kind == "covering" else None
+    return ff.Covering(A, 2 * entries(rows), load=load, **given)

@@ -13,6 +13,7 @@ from fastfair._fast.balance.model import (
     EpochResult,
     Iterate,
     Primal,
+    nonzero,
     round_work,
     spread,
 )
@@ -27,22 +28,25 @@ class AssignmentModel:
 
     def __init__(self, problem: Assignment) -> None:
         times = problem.times
+        self.problem, self.background = problem, problem.background
         self.weight = problem.weight.copy()
         self.n_variables = times.nnz
         self.round_work = round_work(params.JOB_ENTRY_WORK * times.nnz, times.shape)
-        self._jobs = job_sweeps.JobTimes(
-            times.indptr.astype(np.uint64), times.indices.astype(np.uint32), times.data.copy()
-        )
+        self._jobs = job_sweeps.job_times(times)
 
     def start(self, least_total: bool) -> EpochResult:
-        x = np.zeros(len(self.weight))
+        x = self.background.copy()
         chosen = job_sweeps.place_greedily(self._jobs, self.weight, least_total, x)
-        price = np.ones(len(x))
-        return self._outcome(Primal(Amounts(chosen, np.ones(len(chosen))), x), price, price, 1)
+        return self.resume(Primal(Amounts(chosen, np.ones(len(chosen))), x))
+
+    def resume(self, primal: Primal) -> EpochResult:
+        price = np.ones(len(self.weight))
+        iterate = Iterate(*primal, _NO_ROWS, price, _NO_ROWS)
+        return EpochResult(iterate, primal, self._dual(price), 1)
 
     def advance(self, iterate: Iterate, epoch: Epoch) -> EpochResult:
         share, lag = spread(iterate.z, self.n_variables), np.zeros(self.n_variables)
-        machines = epoch.machines(iterate, self.weight)
+        machines = epoch.machines(iterate)
         choices = np.empty(len(self.weight), job_sweeps.Choice.dtype)
         shares = job_sweeps.Shares(self._jobs, share, lag, choices)
         done = job_sweeps.run_rounds(shares, machines, epoch.goal, epoch.params)
@@ -50,13 +54,23 @@ class AssignmentModel:
         price, lag_weight = machines.price, 0.0
         if done == epoch.params.rounds:
             price, lag_weight = machines.price_sum / counted, 1 / counted
-        x = np.zeros(len(self.weight))
-        z = Amounts(*job_sweeps.whole_jobs(self._jobs, share, lag, lag_weight, x))
-        return self._outcome(Primal(z, x), price, np.maximum(price, epoch.min_price), done)
+        x, clean_x = self.background.copy(), self.background.copy()
+        z = job_sweeps.whole_jobs(self._jobs, share, lag, lag_weight, x)
+        clean = job_sweeps.without_dust(self._jobs, *z, epoch.dust, clean_x)
+        iterate = Iterate(Amounts(*z), x, _NO_ROWS, price, _NO_ROWS)
+        dual = self._dual(np.maximum(price, epoch.min_price))
+        return EpochResult(iterate, Primal(Amounts(*clean), clean_x), dual, done)
 
-    def _outcome(self, primal: Primal, price: Floats, proving: Floats, rounds: int) -> EpochResult:
-        dual = Dual(proving, _NO_ROWS, job_sweeps.cheapest_total(self._jobs, proving))
-        return EpochResult(Iterate(*primal, _NO_ROWS, price, _NO_ROWS), primal, dual, rounds)
+    def _dual(self, price: Floats) -> Dual:
+        return Dual(price, _NO_ROWS, job_sweeps.cheapest_total(self._jobs, price))
+
+    def lowered(self, dual: Dual) -> Dual:
+        return dual._replace(price=job_sweeps.needed_prices(self._jobs, dual.price))
+
+    def primal_of(self, z: Floats) -> Primal:
+        shares, (_, machine, time) = nonzero(z), self._jobs
+        x = np.bincount(machine[shares.index], time[shares.index] * shares.value, len(self.weight))
+        return Primal(shares, x + self.background)
 
     def polish(self, primal: Primal) -> Primal:
         return primal
@@ -66,6 +80,3 @@ class AssignmentModel:
 
     def prices(self, dual: Dual) -> Prices:
         return Prices(np.zeros(0), dual.price)
-
-    def loads(self, primal: Primal) -> Floats:
-        return primal.x.copy()

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 
 from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._fast.balance import params
-from fastfair._fast.balance.kernels import cover_repair, cover_sweeps
-from fastfair._fast.balance.kernels.matrices import CscMatrix, times
+from fastfair._fast.balance.kernels import cover_repair, cover_sweeps, water_filling
+from fastfair._fast.balance.kernels.matrices import CscMatrix, column_maxima, times
 from fastfair._fast.balance.kernels.row_prices import Rows, RowState
 from fastfair._fast.balance.model import (
     Dual,
@@ -25,6 +25,9 @@ from fastfair._fast.balance.model import (
 from fastfair._problems.covering import Covering
 from fastfair._results.witnesses import Amounts, Prices
 
+# What a trim leaves of a variable that no row needs does less than this for any of them.
+_TRIMMED = 1e-10
+
 
 class SharedMachinesModel:
     """See `BalanceModel`. Rows are scaled to need 1, and variables to add 1 to the total load.
@@ -34,7 +37,7 @@ class SharedMachinesModel:
     """
 
     def __init__(self, problem: Covering) -> None:
-        self._problem = problem
+        self.problem, self.background = problem, problem.background
         self.weight = problem.weight.copy()
         load = sp.csc_array(problem.load)
         self._free, met = _meet_for_nothing(problem, np.flatnonzero(np.diff(load.indptr) == 0))
@@ -49,6 +52,9 @@ class SharedMachinesModel:
         self._cover = _columns(cover, cover.data / problem.b[self._rows][cover.indices], self._size)
         self._load = _columns(load, load.data, self._size)
         self.n_variables = len(self._variables)
+        # What a unit does for a row at most, if all of that row's variables were to do as much.
+        crowd = np.bincount(cover.indices, minlength=len(self._rows)).astype(np.float64)
+        self._reach = column_maxima(self._cover, crowd)
         self.round_work = round_work(params.COVER_ENTRY_WORK * (cover.nnz + load.nnz), load.shape)
 
     def start(self, least_total: bool) -> EpochResult:
@@ -62,14 +68,23 @@ class SharedMachinesModel:
             z = 1 / np.maximum.reduceat(size * crowd[machine], start[:-1].astype(np.int64))
             z /= self._covered(z).max()
         primal = self._repaired(z, self._covered(z), cheapest, 1.0 if least_total else 0.0)
-        row_price = cover_repair.safe_prices(cheapest)
-        iterate = Iterate(*primal, self._covered(z), price, row_price)
+        return self._resume(primal, cheapest)
+
+    def resume(self, primal: Primal) -> EpochResult:
+        price = np.ones(len(self.weight))
+        cheapest = cover_repair.cheapest_entries(self._cover, self._load, price, len(self._rows))
+        return self._resume(primal, cheapest)
+
+    def _resume(self, primal: Primal, cheapest: Longs) -> EpochResult:
+        price, row_price = np.ones(len(self.weight)), cover_repair.safe_prices(cheapest)
+        covered = self._covered(spread(primal.z, self.n_variables))
+        iterate = Iterate(*primal, covered, price, row_price)
         return EpochResult(iterate, primal, Dual(price, row_price, float(row_price.sum())), 1)
 
     def advance(self, iterate: Iterate, epoch: Epoch) -> EpochResult:
         cover, load = self._cover, self._load
         cheapest, rows = self._open_rows(iterate, epoch)
-        machines = epoch.machines(iterate, self.weight)
+        machines = epoch.machines(iterate)
         z, z_sum = spread(iterate.z, self.n_variables), np.zeros(self.n_variables)
         variables = cover_sweeps.SharedVariables(cover, load, z, z_sum)
         done = cover_sweeps.run_rounds(variables, rows, machines, epoch.goal, epoch.params)
@@ -79,9 +94,10 @@ class SharedMachinesModel:
             z, price, row_price = (part / (done - epoch.params.warm_up) for part in sums)
         iterate = Iterate(nonzero(z), self._loads_of(z), self._covered(z), price, row_price)
 
-        primal = self._repaired(z, iterate.covered.copy(), cheapest, params.SHORT_SHARE)
+        covered = self._drop_dust(z, iterate.covered, epoch.dust)
+        primal = self._repaired(z, covered, cheapest, params.SHORT_SHARE)
         price, row_price = price.copy(), row_price.copy()
-        room = np.maximum(iterate.x, self.weight * epoch.goal.height)
+        room = np.maximum(iterate.x, epoch.weight * epoch.goal.height)
         cover_repair.make_dual(cover, load, row_price, price, room, epoch.goal.max_price)
         return EpochResult(iterate, primal, Dual(price, row_price, float(row_price.sum())), done)
 
@@ -98,6 +114,13 @@ class SharedMachinesModel:
             iterate.covered, price, price_sum, offset, given, state, epoch.sharpness
         )
 
+    def _drop_dust(self, z: Floats, covered: Floats, dust: float) -> Floats:
+        """Lower ``z`` in place, and return what the rows then have."""
+        is_dust = (z > 0) & (z * self._reach < dust)
+        lost = self._covered(z * is_dust) if is_dust.any() else 0.0
+        z[is_dust] = 0.0
+        return covered - lost
+
     def _repaired(self, z: Floats, covered: Floats, cheapest: Longs, short: float) -> Primal:
         self._repair(z, covered, np.ones(len(covered)), cheapest, short)
         return Primal(nonzero(z), self._loads_of(z))
@@ -113,14 +136,40 @@ class SharedMachinesModel:
         return times(self._cover, z, len(self._rows))
 
     def _loads_of(self, z: Floats) -> Floats:
-        return times(self._load, z, len(self.weight))
+        return times(self._load, z, len(self.weight)) + self.background
+
+    def lowered(self, dual: Dual) -> Dual:
+        return dual  # `make_dual` has seen to it.
+
+    def primal_of(self, z: Floats) -> Primal:
+        scaled = z[self._variables] * self._size
+        return Primal(nonzero(scaled), self._loads_of(scaled))
+
+    def water_filled(self) -> Primal:
+        """The exact min-max, provided that each variable has a machine of its own."""
+        start, row, value = self._cover
+        shape = len(self._rows), self.n_variables
+        by_row = sp.csc_array((value, row, start), shape=shape).tocsr()
+        weight = self.weight[self._load.row]
+        base_level = self.background[self._load.row] / weight
+        z = water_filling.lowest_loads(_csc(by_row, by_row.data), weight, base_level)
+        return self._met(z)
+
+    def _met(self, z: Floats) -> Primal:
+        """Scale up the variables of rows that are short by a rounding error."""
+        price, need = np.ones(len(self.weight)), np.ones(len(self._rows))
+        if ((covered := self._covered(z)) < 1).any():
+            cheapest = cover_repair.cheapest_entries(self._cover, self._load, price, len(need))
+            cover_repair.meet_rows(self._cover, z, covered, need, cheapest, params.SHORT_SHARE)
+        return Primal(nonzero(z), self._loads_of(z))
 
     def polish(self, primal: Primal) -> Primal:
         z, need = spread(primal.z, self.n_variables), np.ones(len(self._rows))
         # A trim leaves a trillionth of what a row had, which shows if that was far too much.
         for _ in range(2):
             cover_repair.trim(self._cover, z, self._covered(z), need)
-        return Primal(nonzero(z), self._loads_of(z))
+        z[z * self._reach < _TRIMMED] = 0.0
+        return self._met(z)
 
     def allocation(self, primal: Primal) -> Amounts:
         z = self._free.copy()
@@ -128,27 +177,26 @@ class SharedMachinesModel:
         return nonzero(z)
 
     def prices(self, dual: Dual) -> Prices:
-        row = np.zeros(len(self._problem.b))
-        row[self._rows] = dual.row_price / self._problem.b[self._rows]
+        row = np.zeros(len(self.problem.b))
+        row[self._rows] = dual.row_price / self.problem.b[self._rows]
         return Prices(row, dual.price)
-
-    def loads(self, primal: Primal) -> Floats:
-        z = spread(self.allocation(primal), self._problem.n_variables)
-        return np.asarray(self._problem.A @ z)
 
 
 def _meet_for_nothing(problem: Covering, free: Longs) -> tuple[Floats, Bools]:
     """Values for the variables that load no machine, and the rows that then need no more."""
     z, met = np.zeros(problem.n_variables), problem.b == 0
     if len(free):
-        cheapest = sp.csr_array(problem.A[:, free])
-        if len(rows := np.flatnonzero(~met & (np.diff(cheapest.indptr) > 0))):
-            best = free[np.ravel(cheapest[rows].argmax(axis=1))]
-            np.maximum.at(z, best, problem.b[rows] / np.ravel(cheapest[rows].max(axis=1).toarray()))
+        entries = sp.csr_array(problem.A[:, free])
+        if len(rows := np.flatnonzero(~met & (np.diff(entries.indptr) > 0))):
+            best = free[np.ravel(entries[rows].argmax(axis=1))]
+            np.maximum.at(z, best, problem.b[rows] / np.ravel(entries[rows].max(axis=1).toarray()))
             met[rows] = True
     return z, met
 
 
 def _columns(matrix: Any, values: Floats, size: Floats) -> CscMatrix:
-    values = values / np.repeat(size, np.diff(matrix.indptr))
+    return _csc(matrix, values / np.repeat(size, np.diff(matrix.indptr)))
+
+
+def _csc(matrix: Any, values: Floats) -> CscMatrix:
     return CscMatrix(matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32), values)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -12,7 +13,11 @@ from fastfair._core.arrays import Floats
 from fastfair._fast.balance import params
 from fastfair._fast.balance.kernels.machine_prices import LoadGoal, Machines, MachineState
 from fastfair._fast.balance.kernels.sweeps import EpochParams
+from fastfair._problems.assignment import Assignment
+from fastfair._problems.covering import Covering
 from fastfair._results.witnesses import Amounts, Prices
+
+Kind = TypeVar("Kind", Assignment, Covering)
 
 
 class Iterate(NamedTuple):
@@ -33,7 +38,7 @@ class Primal(NamedTuple):
 
 
 class Dual(NamedTuple):
-    """Prices which prove that ``price · x >= total`` for all feasible loads."""
+    """Prices which prove that ``price · (x − background) >= total`` for all feasible loads."""
 
     price: Floats
     row_price: Floats
@@ -41,20 +46,21 @@ class Dual(NamedTuple):
 
 
 class Epoch(NamedTuple):
-    """The settings for a run of rounds."""
+    """The settings for a run of rounds. Parts that together do less than ``dust`` are dropped."""
 
     goal: LoadGoal
     params: EpochParams
+    weight: Floats
     sharpness: float
     offset: float
     min_price: Floats
+    dust: float
 
-    def machines(self, iterate: Iterate, weight: Floats) -> Machines:
+    def machines(self, iterate: Iterate) -> Machines:
         """The machines at the start."""
-        state = np.zeros(len(weight), MachineState.dtype)
+        state, sums = np.zeros(len(self.weight), MachineState.dtype), np.zeros(len(self.weight))
         state["load"] = iterate.x
-        sums = np.zeros(len(weight))
-        return Machines(weight, iterate.price.copy(), sums, state, self.sharpness, self.offset)
+        return Machines(self.weight, iterate.price.copy(), sums, state, self.sharpness, self.offset)
 
 
 class EpochResult(NamedTuple):
@@ -75,14 +81,27 @@ class BalanceModel(Protocol):
     """One problem's way to move load between machines. It changes none of its arguments."""
 
     weight: Floats
+    background: Floats
     n_variables: int
     round_work: float
+
+    @property
+    def problem(self) -> Assignment | Covering: ...
 
     def start(self, least_total: bool) -> EpochResult:
         """A first guess at the least makespan or the least total, at equal machine prices."""
 
+    def resume(self, primal: Primal) -> EpochResult:
+        """A start from this allocation, at equal machine prices."""
+
     def advance(self, iterate: Iterate, epoch: Epoch) -> EpochResult:
         """Run an epoch."""
+
+    def lowered(self, dual: Dual) -> Dual:
+        """The same total, with no machine's price higher than that takes."""
+
+    def primal_of(self, z: Floats) -> Primal:
+        """Feasible variables, from the form in which the problem states them."""
 
     def polish(self, primal: Primal) -> Primal:
         """Remove load that serves nothing."""
@@ -93,8 +112,13 @@ class BalanceModel(Protocol):
     def prices(self, dual: Dual) -> Prices:
         """The prices as the problem states them."""
 
-    def loads(self, primal: Primal) -> Floats:
-        """A result's ``loads``."""
+
+def derived(problem: Kind, **arrays: Any) -> Kind:
+    """A problem with other arrays. They come from checked ones, and need not be in its range."""
+    other = copy.copy(problem)
+    vars(other).update(arrays)
+    other.n_variables = other.times.nnz if isinstance(other, Assignment) else other.A.shape[1]
+    return other
 
 
 def round_work(entry_work: float, shape: tuple[int, ...]) -> float:

@@ -1,4 +1,7 @@
-"""A covering problem in which no variable shares a machine, as when the loads are the variables."""
+"""A covering problem in which no variable shares a machine, as when the loads are the variables.
+
+This inner loop is several times quicker than the general one. It knows no background.
+"""
 
 from __future__ import annotations
 
@@ -126,7 +129,9 @@ class OwnMachinesModel(SharedMachinesModel):
         iterate = Iterate(
             nonzero(z), self._by_machine(z), covered, self._by_machine(price), row_price
         )
-        primal = self._repaired(z, covered.copy(), cheapest, params.SHORT_SHARE)
+        primal = self._repaired(
+            z, self._drop_dust(z, covered, epoch.dust), cheapest, params.SHORT_SHARE
+        )
         return EpochResult(iterate, primal, self._dual(worth, row_price), done)
 
     def _located(self, z: Floats, marginal: MarginalCost) -> OwnVariables:

@@ -75,8 +75,35 @@ DIGIT_BITS = 8
 # A row with less than this share of its need is filled by one variable, and the others scale
 # theirs: a local repair against one that keeps proportions.
 SHORT_SHARE = 0.9
+# Parts so small that all of them together do this share of a job or row, times the tolerance, are
+# dropped: a cleaner answer against the room that it takes in the gap.
+DUST_SHARE = 0.05
+# A level is also judged at a height that is higher by this share of its tolerance: less heed to
+# noise on heavy machines against the room that it takes in the gap.
+FORGIVEN_SHARE = 0.3
 # A reported curve may lose eps over this, for fewer corners.
 REPORT_PRECISION = 200
+
+# Min-max
+
+# A tier is solved to this share of eps.
+TIER_TOLERANCE = 0.95
+# It takes machines in order of price while it could shed at most this multiple of eps: fewer tiers
+# against closing a machine that could still be relieved. For a large eps the limit is the second
+# number times its root, which keeps the gap within eps.
+TIER_SHED, MOST_SHED = 3.0, 0.5
+# A machine within this share of eps of its base counts as idle: quicker tiers against stray load.
+BASE_SHARE = 0.05
+# A trial level lies this share of the way from the proven level to the attained one, on a
+# logarithmic scale: a higher bound against a lower load.
+TRIAL_SHARE = 0.25
+# While no level is proven, this share of the attained one stands in for it.
+BLIND_TRIAL = 1e-3
+# A covering's first pass, for ties, solves each tier to this share of eps. The second pass keeps
+# its answer unless a level falls by the second share: ties kept against a longer proof.
+TIE_TOLERANCE, WORTHWHILE_SHARE = 0.5, 0.6
+# The first pass ends at a tier that takes this many rounds, and this multiple of the one before.
+TIE_ROUNDS, TIE_PATIENCE = 3000, 3
 
 # Counted work, in the driver's units. Wrong numbers only make batches uneven.
 

@@ -27,6 +27,7 @@ from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import GivenPaths, Links, Users
+from fastfair._problems.machines import LoadProblem
 from fastfair._problems.network import Network
 from fastfair._problems.packing import Packing
 from fastfair._problems.sets import Polytope
@@ -51,6 +52,8 @@ def write_problem(writer: Writer, problem: Problem) -> dict[str, Any]:
             entry["columns"] = {n: _write_matrix(writer, n, getattr(problem, n)) for n in matrices}
             for name in vectors:
                 writer.put(f"problem/{name}", getattr(problem, name), FLOATS)
+            if isinstance(problem, LoadProblem) and problem.background.any():
+                writer.put("problem/background", problem.background, FLOATS)
             if cls is Polytope:
                 entry["goal"] = "fair" if problem._sense == FAIR else "balanced"
             return {"kind": kind} | entry
@@ -69,6 +72,8 @@ def read_problem(reader: Reader, entry: Any) -> Problem:
         columns = field(entry, "columns", dict)
         given = {name: reader.get(f"problem/{name}", FLOATS) for name in vectors}
         given |= {name: _read_matrix(reader, name, field(columns, name, int)) for name in matrices}
+        if issubclass(cls, LoadProblem) and reader.has("problem/background"):
+            given["background"] = reader.get("problem/background", FLOATS)
         if cls is Polytope:
             given["goal"] = field(entry, "goal", str)
         problem = cls(**given)

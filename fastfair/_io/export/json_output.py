@@ -79,7 +79,7 @@ def _describe(problem: Problem) -> dict[str, Any]:
         ):
             pairs = zip(first.tolist(), second.tolist(), strict=True)
             content[key] = [[names[u], names[v]] for u, v in pairs]
-    for name in ("capacity", "b", "demand", "weight"):
+    for name in ("capacity", "b", "demand", "weight", "background"):
         if isinstance(values := getattr(problem, name, None), np.ndarray):
             content[name] = plain(values)
     return content

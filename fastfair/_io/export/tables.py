@@ -89,7 +89,9 @@ def _ends(flow: Flow, source: Any, target: Any) -> dict[str, Iterator[Any]]:
 def _rates(result: Result) -> Rows:
     problem = result.problem
     if problem._sense != FAIR:
-        return _columns(machine=_users(result), weight=problem.weight, load=result.x)
+        fixed = getattr(problem, "background", np.zeros(0))
+        more = {"background": fixed} if fixed.any() else {}
+        return _columns(machine=_users(result), weight=problem.weight, **more, load=result.x)
     ends = _ends(problem, problem.source, problem.target) if isinstance(problem, Flow) else {}
     demand = getattr(problem, "demand", np.full(len(result.x), np.inf))
     return _columns(

@@ -79,8 +79,9 @@ def test_an_epoch_that_is_stopped_inside_its_kernel_is_still_sound(problem, conv
     assert not task.run(1e-9, np.inf, stop).reached
     ((_, primal, dual, rounds),) = outcomes
     assert rounds == 0
-    assert dual.price @ converged.x >= dual.total
-    assert np.all(np.cumsum(np.sort(primal.x)[::-1]) >= converged.profile.lower * (1 - 1e-9))
+    assert engine.prices(dual).user @ converged.x >= dual.total
+    x = engine.measure(primal)[0]
+    assert np.all(np.cumsum(np.sort(x)[::-1]) >= converged.profile.lower * (1 - 1e-9))
 
 
 def test_an_epoch_that_overflows_is_discarded(problem, converged, monkeypatch):

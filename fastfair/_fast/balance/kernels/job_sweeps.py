@@ -35,6 +35,12 @@ class JobTimes(NamedTuple):
     time: Floats
 
 
+def job_times(times: Any) -> JobTimes:
+    return JobTimes(
+        times.indptr.astype(np.uint64), times.indices.astype(np.uint32), times.data.copy()
+    )
+
+
 class Choice(Record):
     """A machine that a job may use. At a cost c, its share is ``at_zero`` + c · ``slope``."""
 
@@ -195,6 +201,41 @@ def whole_jobs(
             value[k] /= total
             load[jobs.machine[index[k]]] += value[k] * jobs.time[index[k]]
     return index[:count].copy(), value[:count].copy()
+
+
+@kernel
+def without_dust(
+    jobs: JobTimes, index: Longs, value: Floats, dust: float, load: Floats
+) -> tuple[Longs, Floats]:
+    """Sorted shares, less some that make up at most ``dust`` of a job. Adds to ``load``."""
+    kept_index, kept_value = np.empty_like(index), np.empty_like(value)
+    count = last = 0
+    for job in range(len(jobs.start) - 1):
+        first, kept_first, total = last, count, 0.0
+        while last < len(index) and index[last] < np.int64(jobs.start[job + 1]):
+            last += 1
+        for k in range(first, last):
+            if value[k] * (last - first) >= dust:
+                kept_index[count], kept_value[count] = index[k], value[k]
+                total, count = total + value[k], count + 1
+        for k in range(kept_first, count):
+            kept_value[k] /= total
+            load[jobs.machine[kept_index[k]]] += kept_value[k] * jobs.time[kept_index[k]]
+    return kept_index[:count], kept_value[:count]
+
+
+@kernel
+def needed_prices(jobs: JobTimes, price: Floats) -> Floats:
+    """The lowest prices at which no job's cheapest machine costs less than at these."""
+    needed = np.zeros(len(price))
+    for job in range(len(jobs.start) - 1):
+        first, last, least = jobs.start[job], jobs.start[job + 1], np.inf
+        for entry in range(first, last):
+            least = min(least, jobs.time[entry] * price[jobs.machine[entry]])
+        for entry in range(first, last if least > 0 else first):
+            i = jobs.machine[entry]
+            needed[i] = max(needed[i], least / jobs.time[entry])
+    return needed
 
 
 @kernel

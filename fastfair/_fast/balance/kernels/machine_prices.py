@@ -19,6 +19,8 @@ from fastfair._jit.records import Record
 # What is minimised: the busiest machine, the load above a height, the total load, or the factor by
 # which the suffix sums miss a curve.
 MAKESPAN, LEVEL, TOTAL, CURVE = range(4)
+# Larger powers of e, times a price and a load, could overflow.
+_LARGEST_EXPONENT = 200.0
 
 
 class LoadGoal(NamedTuple):
@@ -32,6 +34,11 @@ class LoadGoal(NamedTuple):
     max_price: float
     t: Floats
     v: Floats
+
+
+def plain_goal(kind: int, height: float) -> LoadGoal:
+    """Any goal but a CURVE."""
+    return LoadGoal(kind, height, np.inf if kind == MAKESPAN else 1.0, np.zeros(0), np.zeros(0))
 
 
 class MachineState(Record):
@@ -171,21 +178,43 @@ def _pooled_prices(machines: Machines, goal: LoadGoal) -> Floats:
         pool_claim[pools], pool_room[pools], pool_end[pools] = total, room, k + 1
         pools += 1
 
-    wanted, k, before, after = claim, 0, 0.0, 0.0
+    wanted, rooms, k = claim, root, 0  # The old arrays are used again.
     for pool in range(pools):
-        shared = np.exp(machines.sharpness * np.log(pool_claim[pool] / pool_room[pool]))
+        exponent = machines.sharpness * np.log(pool_claim[pool] / pool_room[pool])
+        shared = machines.offset * np.exp(min(exponent, _LARGEST_EXPONENT))
         while k < pool_end[pool]:
             i = order[k]
-            now = price[i] + machines.offset
-            wanted[i] = min(shared * machines.offset, params.MOST_GROWTH * now)
-            room = capacity[k] + goal.height * weight[i]
-            before, after = before + now * room, after + wanted[i] * room
+            wanted[i], rooms[i] = shared, capacity[k] + goal.height * weight[i]
             k += 1
-    # Only the prices' ratios matter. If all could grow at the limit, those would never change.
-    shrink = min(1.0, params.MOST_JOINT_GROWTH * before / after)
-    for i in range(count):
-        wanted[i] = wanted[i] * shrink - machines.offset
+    _limit_growth(machines, wanted, rooms)
     return wanted
+
+
+@hot
+def _limit_growth(machines: Machines, wanted: Floats, room: Floats) -> None:
+    """Limit each price's growth, and that of their mean by ``room``, and take off the offset.
+
+    Only the prices' ratios matter, so all are scaled first and cut afterwards. In the other order,
+    prices that are all cut would keep their ratios for ever.
+    """
+    price, offset = machines.price, machines.offset
+    budget = after = 0.0
+    for i in range(len(price)):
+        budget += params.MOST_JOINT_GROWTH * (price[i] + offset) * room[i]
+        after += min(wanted[i], params.MOST_GROWTH * (price[i] + offset)) * room[i]
+    scale, cut_before = (0.0 if after > budget else 1.0), -1
+    while scale < 1:  # Newton's method from below, on a concave function that is linear in pieces.
+        cut, left, slope = 0, budget, 0.0
+        for i in range(len(price)):
+            most = params.MOST_GROWTH * (price[i] + offset)
+            is_cut = scale * wanted[i] > most
+            cut, left = cut + is_cut, left - most * room[i] * is_cut
+            slope += 0.0 if is_cut else wanted[i] * room[i]
+        if cut <= cut_before:
+            break
+        scale, cut_before = left / slope, cut
+    for i in range(len(price)):
+        wanted[i] = min(scale * wanted[i], params.MOST_GROWTH * (price[i] + offset)) - offset
 
 
 @internal

@@ -36,6 +36,15 @@ def column_dots(matrix: CscMatrix, vector: Floats) -> Floats:
     return product
 
 
+@kernel
+def column_maxima(matrix: CscMatrix, row_scale: Floats) -> Floats:
+    most = np.zeros(len(matrix.start) - 1)
+    for j in range(len(most)):
+        for entry in range(matrix.start[j], matrix.start[j + 1]):
+            most[j] = max(most[j], matrix.value[entry] * row_scale[matrix.row[entry]])
+    return most
+
+
 @hot_inlined
 def column_dot(matrix: CscMatrix, j: int, vector: Floats) -> float:
     total = 0.0

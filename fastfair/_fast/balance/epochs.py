@@ -1,0 +1,160 @@
+"""The loop of epochs, which every search for balance runs.
+
+Prices and loads circle their optimum, so each epoch restarts from the mean of the one before, and
+only those means are made feasible and compared.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfair._core.arrays import Flag, Floats
+from fastfair._fast.balance import params
+from fastfair._fast.balance.kernels.machine_prices import LoadGoal
+from fastfair._fast.balance.kernels.sweeps import EpochParams
+from fastfair._fast.balance.model import (
+    BalanceModel,
+    Dual,
+    Epoch,
+    EpochResult,
+    Iterate,
+    Primal,
+    dot,
+)
+from fastfair._jit.random import next_seed
+
+
+class SearchStart(NamedTuple):
+    """Where a search begins, a feasible pair to fall back on, and how sharply prices react."""
+
+    iterate: Iterate
+    primal: Primal
+    dual: Dual
+    sharpness: float = params.FIRST_SHARPNESS
+
+
+class EpochSearch(ABC):
+    """Keeps the best allocation and prices so far. The dearest machine's price is always 1."""
+
+    def __init__(self, model: BalanceModel, start: SearchStart, seed: int, eps: float) -> None:
+        self.model, self.eps, self._seed = model, eps, seed
+        self.iterate, self.primal, self.dual, self.sharpness = start
+        self.total_weight = float(model.weight.sum())
+        # The rounds that the present gap has cost. It sets the length of an epoch.
+        self._age, self._last_gap, self._tolerance = 0.0, math.inf, 0.0
+
+    @property
+    def round_work(self) -> float:
+        return self.model.round_work * self._epoch_rounds / params.ROUNDS_PER_EPOCH
+
+    @property
+    def gap(self) -> float:
+        return self._gap(self.primal, self.dual)
+
+    def improve(self, tolerance: float, work: float, stop: Flag) -> tuple[int, float]:
+        """Run until the gap is within the tolerance or the work is spent: the rounds and gap."""
+        self._tolerance = tolerance
+        rounds_done, gap = 0, self.gap
+        if gap > self._last_gap:  # The target has moved, which undoes part of the work.
+            self._age *= (self._last_gap / gap) ** params.GAP_EXPONENT
+        while gap > tolerance and work > 0 and not stop[0]:
+            epoch = self._epoch(gap, stop)
+            result, rounds = self.model.advance(self.iterate, epoch), epoch.params.rounds
+            rounds_done += result.rounds
+            self._age += result.rounds
+            work -= rounds * self.model.round_work + params.EPOCH_WORK
+            if not result.is_finite():
+                self.sharpness = max(self.sharpness / params.SHARPNESS_STEP, params.LEAST_SHARPNESS)
+                continue
+            result = result._replace(dual=self._proof(result))
+            self._tune(result)
+            before, gap = gap, self._keep_best(result, gap)
+            if rounds == params.LONGEST_EPOCH and gap > params.FRUITLESS_SHARE * before:
+                # The tuning can settle where prices and loads cycle, so it starts afresh.
+                self._age, self.sharpness = 0.0, params.FRESH_SHARPNESS
+            self._restart(result.iterate)
+        self._last_gap = gap
+        return rounds_done, gap
+
+    @property
+    def _epoch_rounds(self) -> int:
+        rounds = max(params.FIRST_EPOCH, int(params.EPOCH_GROWTH * self._age))
+        return min(rounds, params.LONGEST_EPOCH)
+
+    def _rounds_for(self, factor: float) -> int:
+        """The next epoch's length: about enough to shrink the gap by a factor, within limits."""
+        needed = self._age * (min(factor**params.GAP_EXPONENT, params.MOST_EPOCH_LEAP) - 1)
+        return min(max(self._epoch_rounds, int(needed)), params.LONGEST_EPOCH)
+
+    def _epoch(self, gap: float, stop: Flag) -> Epoch:
+        rounds, self._seed = self._rounds_for(gap / self._tolerance), next_seed(self._seed)
+        margin = min(1.0, params.ACTIVE_MARGIN * gap + params.LEAST_ACTIVE_MARGIN)
+        settings = EpochParams(rounds, int(params.WARM_UP_SHARE * rounds), margin, self._seed, stop)
+        goal, iterate = self._goal(), self.iterate
+        weight = self._weight(goal)
+        offset = params.MACHINE_OFFSET * dot(weight, iterate.price) / float(weight.sum())
+        each = params.MIN_PRICE_SHARE * min(gap, 1.0) * self._paid() / len(weight)
+        min_price = np.minimum(each / (weight * self._highest(goal)), 1.0)
+        dust = params.DUST_SHARE * min(self._tolerance, self.eps)
+        return Epoch(goal, settings, weight, self.sharpness, offset, min_price, dust)
+
+    def _keep_best(self, result: EpochResult, gap: float) -> float:
+        if (new_gap := self._gap(result.primal, self.dual)) <= gap:
+            self.primal, gap = result.primal, new_gap
+        price, row_price, total = result.dual
+        if (dearest := float(price.max())) > 0:
+            dual = Dual(price / dearest, row_price / dearest, total / dearest)
+            if (new_gap := self._gap(self.primal, dual)) <= gap:
+                self.dual, gap = dual, new_gap
+        return gap
+
+    def _tune(self, result: EpochResult) -> None:
+        """Even out the gap's two parts: loads that prices have yet to answer, and the reverse."""
+        _, x, covered, price, row_price = result.iterate
+        paid = dot(price, x - self.model.background) - dot(row_price, covered - 1)
+        slack = self._excess(result.primal, Dual(price, row_price, paid))
+        lag = self._excess(result.primal, result.dual) - slack
+        if slack > 0 or lag > 0:
+            factor = math.sqrt(max(slack, 0) / lag) if lag > 0 else math.inf
+            factor = min(max(factor, 1 / params.SHARPNESS_STEP), params.SHARPNESS_STEP)
+            sharpness = max(self.sharpness * factor, params.LEAST_SHARPNESS)
+            self.sharpness = min(sharpness, params.MOST_SHARPNESS)
+
+    def _restart(self, iterate: Iterate) -> None:
+        if (dearest := float(iterate.price.max())) > 0:
+            prices = iterate.price / dearest, iterate.row_price / dearest
+        else:
+            prices = self.dual.price, self.dual.row_price
+        self.iterate = Iterate(*iterate[:3], *prices)
+
+    def _paid(self) -> float:
+        """What the load that the gap is measured against costs."""
+        return dot(self.iterate.price, self.iterate.x)
+
+    def _weight(self, goal: LoadGoal) -> Floats:
+        """The machines' weights in an epoch."""
+        return self.model.weight
+
+    def _highest(self, goal: LoadGoal) -> float:
+        """The most load per unit of weight on which a rise in price weakens the proof."""
+        return goal.height
+
+    @abstractmethod
+    def _goal(self) -> LoadGoal:
+        """What the kernels minimise in the next epoch."""
+
+    @abstractmethod
+    def _proof(self, result: EpochResult) -> Dual:
+        """An epoch's prices, in the form that proves the most for this search."""
+
+    @abstractmethod
+    def _excess(self, primal: Primal, dual: Dual) -> float:
+        """By how much the allocation misses what the prices allow, in the units of their total."""
+
+    @abstractmethod
+    def _gap(self, primal: Primal, dual: Dual) -> float:
+        """The relative gap that the search closes."""

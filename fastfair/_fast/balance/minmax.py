@@ -1,0 +1,159 @@
+"""Min-max, tier by tier. docs/matrices.md defines its gap.
+
+Each step lowers the busiest of the open machines, and closes those that its prices bind. The work
+on closed machines is then fixed. Holding only their loads would let the next step spend their
+small error many times over, and no first-order method could prove that.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from fastfair._control.control import Control
+from fastfair._control.stopping import Standing, run_until
+from fastfair._core.arrays import Floats
+from fastfair._fast import params as driver_params
+from fastfair._fast.balance import params
+from fastfair._fast.balance.assignment import AssignmentModel
+from fastfair._fast.balance.covering import SharedMachinesModel
+from fastfair._fast.balance.model import BalanceModel, Primal, spread
+from fastfair._fast.balance.residuals import Residual, residual_of
+from fastfair._fast.balance.tiers import Limits, TierSearch
+from fastfair._fast.engine import Answer, Optimised
+from fastfair._jit.random import next_seed
+from fastfair._problems.assignment import Assignment
+from fastfair._problems.covering import Covering
+from fastfair._results.witnesses import Prices
+
+
+class MinMax:
+    """``model`` is the whole problem's. The answer's proof lists the busiest tier last."""
+
+    def __init__(self, model: BalanceModel, seed: int, eps: float) -> None:
+        problem = model.problem
+        self._problem, self._model, self._seed, self._eps = problem, model, seed, eps
+        self._z = self._variables(model, model.start(least_total=False).primal)
+        self._open = np.ones(problem.n_users, np.bool_)
+        self._most = np.full(problem.n_users, np.inf)
+        self._proof: list[Prices] = []
+        self._gap, self._steps = 0.0, 0
+        self._pending: tuple[Residual, TierSearch] | None = None
+
+    def run(self, control: Control) -> Optimised[Primal]:
+        return Optimised(run_until(control, self._eps, self._batches(control)), self._finish)
+
+    def _batches(self, control: Control) -> Iterator[Standing]:
+        worthwhile = 1.0
+        if isinstance(self._problem, Covering):
+            yield from self._break_ties(control)
+            worthwhile = 1 / (1 + params.WORTHWHILE_SHARE * self._eps)
+        while self._open.any():
+            residual, search = self._next_step()
+            search.limits = search.limits._replace(
+                worthwhile=worthwhile * search.busiest(search.primal)
+            )
+            self._pending = residual, search
+            yield from self._improve(search, params.TIER_TOLERANCE * self._eps, control)
+            self._close_tier()
+        yield Standing(self._gap)
+
+    def _break_ties(self, control: Control) -> Iterator[Standing]:
+        """A first pass, with no proof, which fixes the loads of closed machines, not their work.
+
+        Variables of a covering can be alike for one tier, and yet differ for the next.
+        """
+        model = self._model
+        primal, base = model.primal_of(self._z), model.background.copy()
+        is_open, most = self._open.copy(), self._most.copy()
+        budget = math.inf
+        while is_open.any():
+            search = self._search(model, primal, Limits(base.copy(), most))
+            tolerance, before = params.TIE_TOLERANCE * self._eps, control.rounds
+            for standing in self._improve(search, tolerance, control):
+                self._z = self._variables(model, search.primal)
+                yield standing
+                if control.rounds - before > budget:
+                    break
+            tier, primal = search.tier(search.primal, search.dual), search.primal
+            self._z = self._variables(model, primal)
+            if tier.gap > self._eps or not (tier.members & is_open).any() or not tier.busiest:
+                return
+            budget = max(params.TIE_ROUNDS, params.TIE_PATIENCE * (control.rounds - before))
+            closing = tier.members & is_open
+            base[closing] = np.maximum(primal.x, tier.level * model.weight)[closing]
+            is_open &= ~closing
+
+    def _next_step(self) -> tuple[Residual, TierSearch]:
+        residual = residual_of(self._problem, self._z, self._open)
+        rest = residual.problem
+        model = AssignmentModel(rest) if isinstance(rest, Assignment) else SharedMachinesModel(rest)
+        primal = model.primal_of(self._z[residual.variables] / residual.scale)
+        return residual, self._search(
+            model, primal, Limits(rest.background, self._most[self._open])
+        )
+
+    def _search(self, model: BalanceModel, primal: Primal, limits: Limits) -> TierSearch:
+        self._seed, self._steps = next_seed(self._seed), self._steps + 1
+        return TierSearch(model, primal, limits, self._seed, self._eps)
+
+    def _improve(
+        self, search: TierSearch, tolerance: float, control: Control
+    ) -> Iterator[Standing]:
+        """Until the last tier is closed, nothing is proven of the others, which counts as 1."""
+        gap, detail = search.gap, f"{np.count_nonzero(self._open):,} machines open"
+        while gap > tolerance:
+            yield Standing(max(gap, 1.0), stage=self._steps, residual=gap, detail=detail)
+            work = driver_params.ROUNDS_PER_BATCH * search.round_work
+            work = max(work, driver_params.LEAST_BATCH_WORK)
+            try:
+                job = partial(search.improve, tolerance, work, control.stop)
+                ((rounds, gap),) = control.run([job], work)
+            except KeyboardInterrupt:
+                if not control.interrupted:
+                    raise
+                continue  # The batch is given up, and the stop loop ends the solve.
+            control.rounds += rounds
+
+    def _close_tier(self) -> None:
+        assert self._pending is not None
+        (residual, search), self._pending = self._pending, None
+        # After Ctrl-C a batch may still be running, so each of these is read once.
+        primal, dual, model = search.primal, search.dual, search.model
+        tier = search.tier(primal, dual)
+        self._z[residual.variables] = self._variables(model, primal) * residual.scale
+        if not (tier.busiest and tier.level):
+            self._gap = max(self._gap, self._gap_of_rest(primal.x, model.background))
+            self._open = np.zeros_like(self._open)
+            return
+        room = np.maximum(tier.level * model.weight, model.background)
+        self._gap = max(self._gap, tier.gap, float((primal.x / room).max()) - 1)
+        unit = min(tier.min_price, 2 * float(dual.price.max()))
+        self._proof.append(residual.original_prices(model.prices(dual), unit, tier.level))
+        most = np.maximum(max(tier.busiest, tier.level) * model.weight, primal.x)
+        self._most[self._open] = np.minimum(most, search.limits.most)
+        self._open = self._open.copy()
+        self._open[residual.machines] = ~tier.members
+
+    def _gap_of_rest(self, x: Floats, base: Floats) -> float:
+        """Machines in no tier are at best at their base."""
+        with np.errstate(divide="ignore"):
+            gap = float((x[x > 0] / base[x > 0]).max(initial=1.0)) - 1
+        return min(gap, 1.0) if self._proof else gap
+
+    def _finish(self) -> Answer[Primal]:
+        if self._open.any():
+            self._pending = self._pending or self._next_step()
+            self._close_tier()
+        primal = self._model.primal_of(self._z)
+        if self._open.any():
+            base = residual_of(self._problem, self._z, self._open).problem.background
+            self._gap = max(self._gap, self._gap_of_rest(primal.x[self._open], base))
+        return Answer(primal, tuple(reversed(self._proof)), self._gap)
+
+    @staticmethod
+    def _variables(model: BalanceModel, primal: Primal) -> Floats:
+        return spread(model.allocation(primal), model.problem.n_variables)

@@ -1,0 +1,144 @@
+"""One step of min-max: the least level for the busiest machines, and the tier that it binds.
+
+A machine's *level* is its load per unit of weight. Its *base* is the load that it may keep in any
+case, which is at least its background.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfair._core.arrays import Bools, Floats
+from fastfair._fast.balance import params
+from fastfair._fast.balance.epochs import EpochSearch, SearchStart
+from fastfair._fast.balance.kernels.machine_prices import LEVEL, MAKESPAN, LoadGoal, plain_goal
+from fastfair._fast.balance.model import BalanceModel, Dual, EpochResult, Primal, dot
+
+# A level is reported this much lower, so that rounding never decides whether a base reaches it.
+_ROUNDING = 3e-10
+
+
+class Limits(NamedTuple):
+    """For each machine, its base and the most that it may carry.
+
+    An allocation is taken only if its busiest level is at most ``worthwhile``.
+    """
+
+    base: Floats
+    most: Floats
+    worthwhile: float = math.inf
+
+
+class Tier(NamedTuple):
+    """Some machine with more than its base must reach ``level``, and none passes ``busiest``.
+
+    ``members`` are the machines whose base reaches the level, and those whose price is at least
+    ``min_price``. Together, the latter can shed no more than the share ``shed`` of their load.
+    """
+
+    level: float
+    busiest: float
+    members: Bools
+    min_price: float
+    shed: float
+
+    @property
+    def gap(self) -> float:
+        if self.busiest == 0:
+            return 0.0
+        return max(self.busiest / self.level - 1, self.shed**2) if self.level else math.inf
+
+
+class TierSearch(EpochSearch):
+    """Lowers the highest level among the machines that carry more than their base."""
+
+    def __init__(
+        self, model: BalanceModel, primal: Primal, limits: Limits, seed: int, eps: float
+    ) -> None:
+        super().__init__(model, SearchStart(*model.resume(primal)[:3]), seed, eps)
+        self.limits, self._first = limits, primal
+        self._base_level = limits.base / model.weight
+        self._by_base = np.argsort(self._base_level)
+        self._height = math.inf
+
+    def tier(self, primal: Primal, dual: Dual) -> Tier:
+        weight, base, price = self.model.weight, self.limits.base, dual.price
+        level, busiest = self._level(dual), self.busiest(primal)
+        members = base >= level * weight
+        paying = np.flatnonzero(~members & (price > 0))
+        if not (len(paying) and 0 < busiest < math.inf):
+            return Tier(level, busiest, members, math.inf, 0.0)
+        paying = paying[np.argsort(-price[paying])]
+        price, x = price[paying], primal.x[paying]
+        room = np.maximum(max(busiest, level) * weight[paying], x) - base[paying]
+        slack = max(dot(price, room) - self._total(dual), 0.0)
+        # A tier ends only where the prices differ by more than rounding.
+        ends = np.flatnonzero(np.append(price[1:], 0.0) < price * (1 - 4 * _ROUNDING))
+        worth = (price * np.cumsum(x))[ends]
+        allowed = min(params.TIER_SHED * self.eps, params.MOST_SHED * math.sqrt(self.eps))
+        good = np.flatnonzero(slack <= allowed * worth)
+        best = good[-1] if len(good) else int(np.argmax(worth))
+        members[paying[: ends[best] + 1]] = True
+        shed = slack / worth[best] if slack < worth[best] else 1.0
+        return Tier(level, busiest, members, price[ends[best]] * (1 - _ROUNDING), shed)
+
+    def busiest(self, primal: Primal) -> float:
+        """0 if every machine is close to its base, and inf if one passes its limit."""
+        (base, most, _), x = self.limits, primal.x
+        if primal is not self._first and (x > most).any():
+            return math.inf
+        above = x > base * (1 + params.BASE_SHARE * self.eps)
+        return float((x / self.model.weight).max(initial=0.0, where=above))
+
+    def _total(self, dual: Dual) -> float:
+        """The least that the load above the bases can cost."""
+        return dual.total - dot(dual.price, self.limits.base - self.model.background)
+
+    def _level(self, dual: Dual) -> float:
+        """The level at which the room above the bases is worth that much."""
+        if not (total := self._total(dual)) > 0:
+            return 0.0
+        order = self._by_base[dual.price[self._by_base] > 0]
+        worth = (dual.price * self.model.weight)[order]
+        levels = (total + np.cumsum(worth * self._base_level[order])) / np.cumsum(worth)
+        return float(levels.min()) * (1 - _ROUNDING)
+
+    def _gap(self, primal: Primal, dual: Dual) -> float:
+        if primal is not self._first and self.busiest(primal) > self.limits.worthwhile:
+            return math.inf
+        return self.tier(primal, dual).gap
+
+    def _keep_best(self, result: EpochResult, gap: float) -> float:
+        if self.busiest(result.primal) > min(self.busiest(self.primal), self.limits.worthwhile):
+            result = result._replace(primal=self.primal)
+        return super()._keep_best(result, gap)
+
+    def _goal(self) -> LoadGoal:
+        lower, upper = self._level(self.dual), self.busiest(self.primal)
+        if self._base_level[self._by_base[-1]] < lower:
+            _, x, _, price, _ = self.iterate
+            self._height = math.inf
+            return plain_goal(MAKESPAN, max(lower, dot(price, x) / dot(price, self.model.weight)))
+        # A base may lie above the answer, so a trial level either fits or raises the bound.
+        lower = lower or params.BLIND_TRIAL * upper
+        self._height = lower * (upper / lower) ** params.TRIAL_SHARE
+        return plain_goal(LEVEL, self._height)
+
+    def _paid(self) -> float:
+        return dot(self.iterate.price, np.maximum(self.iterate.x - self.limits.base, 0))
+
+    def _weight(self, goal: LoadGoal) -> Floats:
+        return np.maximum(self.model.weight, self.limits.base / goal.height)
+
+    def _proof(self, result: EpochResult) -> Dual:
+        return self.model.lowered(result.dual)
+
+    def _excess(self, primal: Primal, dual: Dual) -> float:
+        weight, base = self.model.weight, self.limits.base
+        height = float((primal.x / weight).max()) if self._height == math.inf else self._height
+        room = np.maximum(height * weight, base)
+        above = float(np.maximum(primal.x - room, 0).sum())
+        return above + dot(dual.price, room - base) - self._total(dual)
