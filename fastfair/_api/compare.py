@@ -1,4 +1,4 @@
-"""All five rules on one problem, side by side."""
+"""All the rules for one problem, side by side."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._api.engines import flow_solver
+from fastfair._api.engines import fast_solver
 from fastfair._api.options import (
+    LOAD_OBJECTIVES,
     OBJECTIVES,
     Options,
     check_problem,
@@ -18,13 +19,21 @@ from fastfair._api.options import (
 from fastfair._bounds import outcome
 from fastfair._control.control import Control
 from fastfair._core.stored import Stored
-from fastfair._problems.base import Problem
+from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
+from fastfair._problems.machines import LoadProblem
 from fastfair._problems.packing import Packing
 from fastfair._results.result import Result
 from fastfair.errors import InputError, Interrupted
 
-_FORMATS = {"alpha": ".3f", "poorest": ".4g", "median": ".4g", "total": ".6g", "jain": ".3f"}
+_FORMATS = {
+    "alpha": ".3f",
+    "poorest": ".4g",
+    "busiest": ".4g",
+    "median": ".4g",
+    "total": ".6g",
+    "jain": ".3f",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +47,7 @@ class Comparison(Stored):
         """For each objective its proven alpha, poorest and median rate, total and Jain index.
 
         Users that can only get 0 are left out. A user of weight w counts as w users, who each
-        get 1/w of its rate.
+        get 1/w of its rate. For loads, "busiest" takes the place of "poorest".
         """
         return [
             {"objective": objective, "alpha": result.alpha, **_statistics(result)}
@@ -46,9 +55,11 @@ class Comparison(Stored):
         ]
 
     def __repr__(self) -> str:
-        table = [["objective", *_FORMATS]]
-        for row in self.rows:
-            table.append([row["objective"], *(format(row[k], how) for k, how in _FORMATS.items())])
+        rows = self.rows
+        formats = {key: how for key, how in _FORMATS.items() if all(key in row for row in rows)}
+        table = [["objective", *formats]]
+        for row in rows:
+            table.append([row["objective"], *(format(row[k], how) for k, how in formats.items())])
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = [
             "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
@@ -69,7 +80,9 @@ def compare(
     seed: int = 0,
     progress: bool = False,
 ) -> Comparison:
-    """Solve a Flow or Packing under all five objectives, and prove the α of each allocation.
+    """Solve a problem under all its objectives, and prove the α of each allocation.
+
+    A Flow or a Packing has five. An Assignment or a Covering has "fair" and "minmax".
 
     The arguments are those of `solve`. ``time_limit`` is for the whole call: each objective may
     take an equal share of the time that is left when its turn comes. Ctrl-C raises `Interrupted`,
@@ -77,11 +90,12 @@ def compare(
     """
     options = Options(eps, "fair", time_limit, threads, seed, progress)
     check_problem(problem, "fair")
-    if not isinstance(problem, Flow | Packing):
+    if not isinstance(problem, Flow | Packing | LoadProblem):
         raise InputError(
-            "compare sets rules for sharing out rates side by side, so it is for a Flow or a "
-            f"Packing; for this {type(problem).__name__} use ff.solve, which balances load"
+            "compare is for a Flow, Packing, Covering or Assignment; "
+            f"this {type(problem).__name__} has only one objective, so use ff.solve"
         )
+    objectives = LOAD_OBJECTIVES if isinstance(problem, LoadProblem) else OBJECTIVES
     warn_of_unreachable(problem, "the table omits them")
     clock = Control()
 
@@ -95,7 +109,7 @@ def compare(
         solver.control = control
         for objective, result in results.items():
             results[objective] = result if result.alpha else solver.with_alpha(result)
-        return Comparison({name: results[name] for name in OBJECTIVES if name in results})
+        return Comparison({name: results[name] for name in objectives if name in results})
 
     def so_far(objective: str, stop: KeyboardInterrupt) -> Comparison:
         if isinstance(stop, Interrupted):
@@ -104,11 +118,11 @@ def compare(
         at_once.cancelled = True
         return with_alphas(at_once)
 
-    # One solver serves all five, so the profile is proven once. It is the dearest, and goes last.
-    solver = flow_solver(problem, options, clock)
+    # One solver serves them all, so the profile is proven once. It is the dearest, and goes last.
+    solver = fast_solver(problem, options, clock)
     results: dict[str, Result] = {}
-    for turn, objective in enumerate(reversed(OBJECTIVES)):
-        solver.control = share_of_time(len(OBJECTIVES) - turn)
+    for turn, objective in enumerate(reversed(objectives)):
+        solver.control = share_of_time(len(objectives) - turn)
         try:
             results[objective] = solver.solve(objective)
         except KeyboardInterrupt as stop:
@@ -123,8 +137,9 @@ def compare(
 def _statistics(result: Result) -> dict[str, float]:
     served = outcome.served_users(result.problem)
     x, weight = result.x[served], result.problem.weight[served]
+    worst, pick = ("poorest", np.min) if result.problem._sense == FAIR else ("busiest", np.max)
     if not x.any():
-        return {"poorest": 0.0, "median": 0.0, "total": 0.0, "jain": 1.0}
+        return {worst: 0.0, "median": 0.0, "total": 0.0, "jain": 1.0}
     level = x / weight
     order = np.argsort(level)
     poorer = np.cumsum(weight[order])
@@ -132,7 +147,7 @@ def _statistics(result: Result) -> dict[str, float]:
     scaled = level / level.max()
     jain = np.average(scaled, weights=weight) ** 2 / np.average(scaled**2, weights=weight)
     return {
-        "poorest": float(level.min()),
+        worst: float(pick(level)),
         "median": float(level[order[middle]].mean()),
         "total": float(x.sum()),
         "jain": float(jain),

@@ -1,17 +1,18 @@
-"""fastfair compare: the five rules on one problem."""
+"""fastfair compare: the rules on one problem."""
 
 from __future__ import annotations
 
 import argparse
 from typing import Any
 
-from fastfair._cli import arguments, exits
+from fastfair._cli import arguments, background, exits
 from fastfair.errors import Interrupted
 
 _DESCRIPTION = """\
 Solve one problem under each rule (fair, maxmin, proportional, throughput and
 concurrent), and print each allocation's proven alpha, its poorest and median
-rate, its total and Jain's index."""
+rate, its total and Jain's index. A covering or an assignment has the rules fair
+and minmax, and the busiest load in place of the poorest rate."""
 
 _EXAMPLES = """\
   fastfair compare data/geant.gml --plot rules.png
@@ -27,6 +28,7 @@ def add_parser(subparsers: Any) -> None:
     add("--out", metavar="FILE", help="write the table as CSV")
     add("--plot", metavar="FILE", help="draw the rules side by side (.png, .svg or .pdf)")
     arguments.add_reading(parser)
+    background.add_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -35,11 +37,11 @@ def run(args: argparse.Namespace) -> int:
     from fastfair._io.export.json_output import json_text, plain
     from fastfair._io.export.tables import write_csv
 
-    arguments.check_outputs([args.out, args.plot], [args.network, args.demands])
+    arguments.check_outputs([args.out, args.plot], [args.network, args.demands, args.background])
     if args.plot is not None:
         plot._picture_format(args.plot)
     try:
-        comparison = compare(arguments.read_problem(args), **arguments.solving_options(args))
+        comparison = compare(background.read_problem(args), **arguments.solving_options(args))
         converged = all(result.status == "converged" for result in comparison.results.values())
         status = exits.OK if converged else exits.STOPPED_SHORT
     except Interrupted as stop:

@@ -85,7 +85,8 @@ def amounts(problem: Problem, x: Floats) -> Iterator[Line]:
     yield "median", f"{np.median(x):.6g}{level}"
     wanted = float(demand.sum())
     met = f"  ({x.sum() / wanted:.1%} of the demand)" if 0 < wanted < np.inf else ""
-    yield "total", f"{x.sum():.6g}{met}"
+    fixed = float(np.sum(getattr(problem, "background", 0.0)))
+    yield "total", f"{x.sum():.6g}{met}" + (f"  ({fixed:.6g} of it background)" if fixed else "")
 
 
 def _name(problem: Problem, user: int) -> str:

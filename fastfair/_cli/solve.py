@@ -6,7 +6,7 @@ import argparse
 import os
 from typing import TYPE_CHECKING, Any
 
-from fastfair._cli import arguments, exits
+from fastfair._cli import arguments, background, exits
 from fastfair.errors import InputError, Interrupted
 
 if TYPE_CHECKING:
@@ -31,9 +31,9 @@ def add_parser(subparsers: Any) -> None:
     add = arguments.add_solving(parser).add_argument
     add(
         "--objective",
-        choices=arguments.OBJECTIVES,
+        choices=(*arguments.OBJECTIVES, "minmax"),
         default="fair",
-        help="the rule to share by (default: fair, the least alpha)",
+        help="the rule to share by (default: fair, the least alpha); minmax is for loads",
     )
     add("--alpha", action="store_true", help="prove alpha for another objective too")
     add(
@@ -55,6 +55,7 @@ def add_parser(subparsers: Any) -> None:
     add("--paths", metavar="FILE", help="write each path's rate as CSV")
     add("--plot", metavar="FILE", help="draw the proof and the network (.png, .svg or .pdf)")
     arguments.add_reading(parser)
+    background.add_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -65,13 +66,13 @@ def run(args: argparse.Namespace) -> int:
     from fastfair._problems.flow import Flow
 
     outputs = [*args.out, args.loads, args.paths, args.plot]
-    arguments.check_outputs(outputs, [args.network, args.demands])
+    arguments.check_outputs(outputs, [args.network, args.background, args.demands])
     for path in args.out:
         if _suffix(path) in (".txt", ".tsv", ".xls", ".xlsx", ".gz", ".png", ".svg", ".pdf"):
             raise InputError(f"--out cannot write {path}; end the name with .csv, .json or .npz")
     if args.plot is not None:
         plot._picture_format(args.plot)
-    problem = arguments.read_problem(args)
+    problem = background.read_problem(args)
     if args.paths is not None and not isinstance(problem, Flow):
         raise InputError(f"--paths is for networks, but {args.network} holds a matrix")
     try:

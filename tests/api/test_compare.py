@@ -69,6 +69,19 @@ def test_users_that_cannot_be_served_are_left_out_with_one_warning(b, total):
         assert (row["poorest"], row["total"], row["jain"]) == pytest.approx((total, total, 1))
 
 
+def test_loads_are_compared_under_fair_and_minmax():
+    problem = ff.Assignment([[1, 2]], background=[0.25, 0])
+    table = ff.compare(problem, 1e-4)
+    for result in table.results.values():
+        ff.verify(problem, result)
+    fair, minmax = table.rows
+    assert (fair["objective"], minmax["objective"]) == ("fair", "minmax")
+    assert (minmax["busiest"], minmax["total"]) == pytest.approx((5 / 6, 5 / 3), rel=1e-3)
+    assert minmax["alpha"] == pytest.approx(4 / 3, rel=1e-3) and fair["alpha"] < minmax["alpha"]
+    assert fair["busiest"] > minmax["busiest"] and fair["total"] < minmax["total"]
+    assert str(table).split()[:6] == ["objective", "alpha", "busiest", "median", "total", "jain"]
+
+
 def test_rows_that_ran_out_of_time_say_so():
     assert str(verified(mesh(6), 1e-4, time_limit=0)).count("(time_limit)") == 5
 
@@ -94,7 +107,7 @@ def test_ctrl_c_at_any_moment_ends_it(monkeypatch):
 @pytest.mark.parametrize(
     ("problem", "options", "words"),
     [
-        (ff.Assignment([[1]]), {}, "for a Flow or a Packing"),
+        (ff.Polytope([[1]], [1]), {}, "Polytope has only one objective"),
         (nx.path_graph(2), {}, "expected a problem"),
         (ff.Packing([[1]], [1]), {"eps": 2}, "eps is 2"),
         (ff.Packing([[1]], [1]), {"time_limit": -1}, "time_limit is -1"),
