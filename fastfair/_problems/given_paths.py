@@ -36,10 +36,15 @@ def joined(parts: Sequence[GivenPaths]) -> GivenPaths:
     parts = [part for part in parts if len(part.restricted)]
     if len(parts) < 2:
         return parts[0] if parts else NO_PATHS
+    every = concatenated(parts)
+    return selected(every, np.argsort(every.user, kind="stable"))
+
+
+def concatenated(parts: Sequence[GivenPaths]) -> GivenPaths:
+    """One part's paths after another's."""
     restricted, user, _, node = map(np.concatenate, zip(*parts, strict=True))
     start = starts(np.concatenate([np.diff(part.start) for part in parts]))
-    both = GivenPaths(np.unique(restricted), user, start, node)
-    return selected(both, np.argsort(user, kind="stable"))
+    return GivenPaths(np.unique(restricted), user, start, node)
 
 
 def selected(paths: GivenPaths, chosen: Longs) -> GivenPaths:

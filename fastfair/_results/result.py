@@ -166,6 +166,24 @@ class Result(Stored):
             rates[path] = rates.get(path, 0.0) + float(routing.rate[route])
         return sorted(((list(path), rate) for path, rate in rates.items()), key=lambda r: -r[1])
 
+    def tunnels(
+        self,
+        max_paths: int | None = None,
+        min_share: float | None = None,
+        quantum: float | None = None,
+        *,
+        time_limit: float | None = None,
+    ) -> Result:
+        """A new result whose routes a router can hold, with its own proven α and gap.
+
+        Each user has at most ``max_paths`` paths. Each path carries at least ``min_share`` of its
+        user's rate, in multiples of ``quantum``. The bounds compare it with all allocations, also
+        those that break these limits, so its status is "stalled" if the limits cost over ``eps``.
+        """
+        from fastfair._api.tunnels import tunnels
+
+        return tunnels(self, (max_paths, min_share, quantum), time_limit)
+
     def explain(self, user: Any = NOBODY, *, key: Hashable = NOBODY) -> Explanation:
         """What holds a user back, and who else uses that. The user is given as for `paths`."""
         from fastfair._analysis.explain import explain

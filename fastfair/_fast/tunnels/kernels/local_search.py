@@ -1,0 +1,161 @@
+"""Moves whole units of each user's rate between its paths, to fit the rates into the capacities.
+
+A row's marginal cost is ``max(0, price + steepness * (load - capacity))``, as in an augmented
+Lagrangian. Each move lowers the total cost, so the search ends.
+"""
+
+from typing import NamedTuple
+
+from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._jit.decorators import internal, kernel
+
+
+class Choices(NamedTuple):
+    """User u has the paths ``user_start[u]:user_start[u + 1]``, and so for a path's rows."""
+
+    user_start: Longs
+    row_start: Longs
+    row: Ints
+
+
+class Grid(NamedTuple):
+    """A rate is ``units`` equal parts, on at most ``paths`` paths with ``least`` or more each."""
+
+    units: int
+    least: int
+    paths: int
+
+
+class Costs(NamedTuple):
+    """``marginal`` is each row's marginal cost before it is cut off at 0, and follows the moves."""
+
+    marginal: Floats
+    steepness: Floats
+    change: Floats  # all 0 between moves
+
+
+@kernel
+def sweep(
+    choices: Choices, grid: Grid, costs: Costs, rate: Floats, units: Floats, order: Longs
+) -> int:
+    """Improve each user in turn, and count the moves. A split off the grid is first put on it."""
+    moves = 0
+    for user in order:
+        first, beyond = choices.user_start[user], choices.user_start[user + 1]
+        unit = rate[user] / grid.units
+        _round(choices, grid, costs, unit, units, first, beyond)
+        for _ in range(2 * min(grid.paths, beyond - first)):
+            if not _best_move(choices, grid, costs, unit, units, first, beyond):
+                break
+            moves += 1
+    return moves
+
+
+@internal
+def _round(
+    choices: Choices, grid: Grid, costs: Costs, unit: float, units: Floats, first: int, beyond: int
+) -> None:
+    """Drop the smallest paths until the rest are few and large enough, and round those."""
+    while True:
+        used, smallest, total, whole = 0, -1, 0.0, True
+        for path in range(first, beyond):
+            if units[path] > 0:
+                used, total = used + 1, total + units[path]
+                whole &= units[path] == round(units[path])
+                if smallest < 0 or units[path] < units[smallest]:
+                    smallest = path
+        if used <= grid.paths and units[smallest] * grid.units >= (grid.least - 0.5) * total:
+            break
+        _add(choices, costs, smallest, -unit * units[smallest])
+        units[smallest] = 0.0
+    if whole and total == grid.units:
+        return
+    left, scale = grid.units, grid.units / total
+    wanted = 0.0
+    for path in range(first, beyond):
+        if units[path] > 0:
+            used, wanted = used - 1, wanted + scale * units[path]
+            part = min(
+                max(round(wanted) - (grid.units - left), grid.least), left - used * grid.least
+            )
+            _add(choices, costs, path, unit * (part - units[path]))
+            units[path], left = part, left - part
+
+
+@internal
+def _best_move(
+    choices: Choices, grid: Grid, costs: Costs, unit: float, units: Floats, first: int, beyond: int
+) -> bool:
+    """Make the best transfer from one path to another, if any saves more than rounding."""
+    used = 0
+    for path in range(first, beyond):
+        used += int(units[path] > 0)
+    best, best_from, best_to, best_amount = 0.0, -1, -1, 0.0
+    for old in range(first, beyond):
+        if units[old] == 0:
+            continue
+        dear = _cost(choices, costs, old) * (1 - 1e-9)
+        for new in range(first, beyond):
+            slope = dear - _cost(choices, costs, new)
+            if slope <= 0:
+                continue
+            curvature = _mark(choices, costs, old, new)
+            least, most = max(grid.least - units[new], 1.0), units[old] - grid.least
+            part = 0.0
+            if least <= most and (units[new] > 0 or used < grid.paths):
+                part = min(max(round(min(slope / (curvature * unit), most)), least), most)
+            for amount in (units[old], part):
+                saved = -_change_in_cost(choices, costs, old, new, unit * amount)
+                if saved > max(best, 1e-9 * dear * unit * amount):
+                    best, best_from, best_to, best_amount = saved, old, new, amount
+            _mark(choices, costs, new, old)
+    if best_from < 0:
+        return False
+    units[best_from] -= best_amount
+    units[best_to] += best_amount
+    _add(choices, costs, best_from, -unit * best_amount)
+    _add(choices, costs, best_to, unit * best_amount)
+    return True
+
+
+@internal
+def _cost(choices: Choices, costs: Costs, path: int) -> float:
+    total = 0.0
+    for place in range(choices.row_start[path], choices.row_start[path + 1]):
+        total += max(costs.marginal[choices.row[place]], 0.0)
+    return total
+
+
+@internal
+def _add(choices: Choices, costs: Costs, path: int, load: float) -> None:
+    for place in range(choices.row_start[path], choices.row_start[path + 1]):
+        row = choices.row[place]
+        costs.marginal[row] += costs.steepness[row] * load
+
+
+@internal
+def _mark(choices: Choices, costs: Costs, old: int, new: int) -> float:
+    """Add a transfer of 1 to ``change``. Returns the steepness of the rows that it changes."""
+    curvature = 0.0
+    for place in range(choices.row_start[old], choices.row_start[old + 1]):
+        costs.change[choices.row[place]] -= 1.0
+    for place in range(choices.row_start[new], choices.row_start[new + 1]):
+        costs.change[choices.row[place]] += 1.0
+    for path in (old, new):
+        for place in range(choices.row_start[path], choices.row_start[path + 1]):
+            row = choices.row[place]
+            curvature += abs(costs.change[row]) * costs.steepness[row]
+    return curvature
+
+
+@internal
+def _change_in_cost(choices: Choices, costs: Costs, old: int, new: int, load: float) -> float:
+    total = 0.0
+    for path in (old, new):
+        for place in range(choices.row_start[path], choices.row_start[path + 1]):
+            row = choices.row[place]
+            step = costs.change[row] * costs.steepness[row] * load
+            if step != 0:
+                before, after = max(costs.marginal[row], 0.0), max(costs.marginal[row] + step, 0.0)
+                total += (after - before) * (after + before) / (2 * costs.steepness[row])
+    return total

@@ -1,0 +1,24 @@
+"""The tuning numbers of the search for tunnels."""
+
+# Without a quantum, shares are multiples of 1 over this, which every number up to 16 divides.
+FINE_UNITS = 720_720
+# A freely routed user chooses among its routes and this many of the cheapest: more fit better, and
+# cost time and memory.
+FREE_CANDIDATES = 8
+# The weight of length in choosing those, against the mean price.
+LENGTH_SHARE = 0.05
+# A row's marginal cost doubles at an overload of 1 over these, in turn. A soft start lets small
+# users make room for large ones; a steep end leaves less to be cut from the rates.
+STEEPNESS = (3.0, 10.0, 30.0, 100.0)
+# Sweeps at each steepness. Most of the gain comes in the first.
+SWEEPS = 3
+# A free row is as steep as one with this share of the mean price, so that it is not overloaded.
+LEAST_PRICE_SHARE = 0.3
+# Rounds of choosing splits and then rates, of which the best is kept.
+ROUNDS = 4
+# The result's eps is kept within these limits: more precision than the splits have is wasted.
+LEAST_EPS, MOST_EPS = 1e-3, 0.05
+# The rates are solved to this share of eps, and a loss below that ends the search.
+EPS_SHARE = 0.25
+# Under max-min a user keeps its demand unless the others on its links lose more than this factor.
+DEMAND_PRECEDENCE = 1.02
