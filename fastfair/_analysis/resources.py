@@ -132,7 +132,7 @@ def route_paths(routing: Routing, routes: Longs) -> GivenPaths:
         route, step = route[step >= 0], step[step >= 0]
     start = given_paths.starts(size)
     node = np.empty(start[-1], np.int32)
-    flags = getattr(routing, "backward", None)
+    flags = routing.backward
     backward = np.zeros(len(routes), np.bool_) if flags is None else flags[routes]
     for depth, (route, nodes) in enumerate(layers):
         node[np.where(backward[route], start[route] + depth, start[route + 1] - 1 - depth)] = nodes

@@ -33,7 +33,8 @@ _GAINED = {
 }
 
 
-def summary(result: Result) -> str:
+def summary(result: Result, unlimited: Result | None = None) -> str:
+    """``unlimited`` is the result from which ``result.tunnels`` made this one."""
     problem = result.problem
     share = f"{result.gap:.2%}" if result.gap >= 1e-3 else f"{100 * result.gap:.2g}%"
     gap = f"proven gap {share}" if math.isfinite(result.gap) else "no gap proven"
@@ -46,6 +47,9 @@ def summary(result: Result) -> str:
     if result.alpha is not None and result.alpha_lower is not None:
         lines.append(("alpha", f"{upper(result.alpha)}  {meaning(problem)}"))
         lines.append(("alpha_lower", f"{lower(result.alpha_lower)}  no allocation does better"))
+    if unlimited is not None and unlimited.alpha is not None:
+        before = f"alpha {upper(unlimited.alpha)} and a gap of {unlimited.gap:.2%}"
+        lines.append(("tunnels", f"without the limits: {unlimited.status}, {before}"))
     lines += amounts(problem, result.x)
     if len(result.unreachable):
         lines.append(("unreachable", f"{counted(len(result.unreachable), 'user')}, at 0"))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from fastfair._cli import arguments, background, exits
@@ -11,6 +12,8 @@ from fastfair.errors import InputError, Interrupted
 
 if TYPE_CHECKING:
     from fastfair._results.result import Result
+
+_LIMITS = ("max_paths", "min_share", "quantum")
 
 _DESCRIPTION = """\
 Share the capacity among the users, and prove how fair that is: for every k, the
@@ -42,6 +45,10 @@ def add_parser(subparsers: Any) -> None:
         default="fast",
         help="exact solves linear programs, for small problems (default: fast)",
     )
+    add = parser.add_argument_group("tunnels that routers can hold").add_argument
+    add("--max-paths", type=int, metavar="N", help="the most paths of one user")
+    add("--min-share", type=_share, metavar="S", help="a path's least share of its user's rate")
+    add("--quantum", type=_share, metavar="Q", help="shares are multiples of this, such as 1/16")
     add = arguments.add_output(parser).add_argument
     add(
         "--out",
@@ -53,6 +60,7 @@ def add_parser(subparsers: Any) -> None:
     )
     add("--loads", metavar="FILE", help="write each link's load and price as CSV")
     add("--paths", metavar="FILE", help="write each path's rate as CSV")
+    add("--tunnels", metavar="FILE", help="the same with shares and lengths, for --candidates")
     add("--plot", metavar="FILE", help="draw the proof and the network (.png, .svg or .pdf)")
     arguments.add_reading(parser)
     background.add_option(parser)
@@ -62,25 +70,31 @@ def run(args: argparse.Namespace) -> int:
     from fastfair import plot
     from fastfair._api import solve
     from fastfair._cli import report
+    from fastfair._fast.tunnels.splits import grid_of
     from fastfair._io.export.json_output import json_text
     from fastfair._problems.flow import Flow
 
-    outputs = [*args.out, args.loads, args.paths, args.plot]
+    outputs = [*args.out, args.loads, args.paths, args.tunnels, args.plot]
     arguments.check_outputs(outputs, [args.network, args.background, args.demands])
     for path in args.out:
         if _suffix(path) in (".txt", ".tsv", ".xls", ".xlsx", ".gz", ".png", ".svg", ".pdf"):
             raise InputError(f"--out cannot write {path}; end the name with .csv, .json or .npz")
     if args.plot is not None:
         plot._picture_format(args.plot)
+    limits = args.max_paths, args.min_share, args.quantum
+    if limited := limits != (None, None, None):
+        grid_of(*limits)  # Refuse a bad limit now, not after the solve.
     problem = background.read_problem(args)
-    if args.paths is not None and not isinstance(problem, Flow):
-        raise InputError(f"--paths is for networks, but {args.network} holds a matrix")
+    for name in ("paths", "tunnels", *_LIMITS):
+        if getattr(args, name) is not None and not isinstance(problem, Flow):
+            flag = name.replace("_", "-")
+            raise InputError(f"--{flag} is for networks, but {args.network} holds a matrix")
     try:
         result = solve.solve(
             problem,
             objective=args.objective,
             method=args.method,
-            alpha=args.alpha or args.plot is not None,
+            alpha=args.alpha or args.plot is not None or limited,
             **arguments.solving_options(args),
         )
         status = exits.OK if result.status == "converged" else exits.STOPPED_SHORT
@@ -88,11 +102,37 @@ def run(args: argparse.Namespace) -> int:
         if stop.result is None:
             raise
         result, status = stop.result, exits.INTERRUPTED
+    unlimited = None
+    if limited:
+        unlimited, (result, status) = result, _within(limits, result, status, args)
     try:
-        print(json_text(result.to_dict()) if args.json else report.summary(result), flush=True)
+        text = json_text(result.to_dict()) if args.json else report.summary(result, unlimited)
+        print(text, flush=True)
     finally:
         _write_files(args, result)
     return status
+
+
+def _within(
+    limits: tuple[Any, Any, Any], result: Result, status: int, args: argparse.Namespace
+) -> tuple[Result, int]:
+    """The tunnels, also of a solve that was stopped. What the limits cost is no failure."""
+    from fastfair._api.tunnels import tunnels
+
+    left = None if args.time_limit is None else max(args.time_limit - result.seconds, 0.0)
+    try:
+        held = tunnels(result, limits, 0.0 if status == exits.INTERRUPTED else left, args.threads)
+    except Interrupted as stop:
+        return stop.result, exits.INTERRUPTED
+    timed_out = status == exits.OK and held.status == "time_limit"
+    return held, exits.STOPPED_SHORT if timed_out else status
+
+
+def _share(text: str) -> float:
+    try:
+        return float(Fraction(text))
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise argparse.ArgumentTypeError(f"{text!r} is no share, such as 0.05 or 1/16") from None
 
 
 def _write_files(args: argparse.Namespace, result: Result) -> None:
@@ -108,7 +148,7 @@ def _write_files(args: argparse.Namespace, result: Result) -> None:
             arguments.tell(
                 args, [f"{path} holds the problem and the proof, for 'fastfair verify'."]
             )
-    for table in ("loads", "paths"):
+    for table in ("loads", "paths", "tunnels"):
         if (path := getattr(args, table)) is not None:
             result.to_csv(path, table)
     if args.plot is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -214,13 +215,23 @@ class Flow(Problem):
         given = paths if isinstance(paths, GivenPaths) else self._read_paths(paths, network)
         self._assemble(links, network, users, given)
 
+    def _with_paths(self, paths: GivenPaths | candidates.KShortest) -> Flow:
+        """The same network and users, kept to other paths."""
+        flow, network = copy.copy(self), self._network
+        given = paths if isinstance(paths, GivenPaths) else self._read_paths(paths, network)
+        flow._set_paths(given)
+        return flow
+
     def _assemble(self, links: Links, network: Network, users: Users, paths: GivenPaths) -> None:
         """Join parts that are each valid, and check what depends on several."""
         self.nodes, self.tail, self.head, self.capacity, self.shared = links[:5]
         self.length = np.ones(len(self.tail)) if links.length is None else links.length
         self.source, self.target, self.demand, self.weight = users
-        self._network, self._paths, self._through = network, paths, network.through
-        self._hop_arc = given_paths.hop_arcs(network, paths)
+        self._network, self._through = network, network.through
+        self._set_paths(paths)
+
+    def _set_paths(self, paths: GivenPaths) -> None:
+        self._paths, self._hop_arc = paths, given_paths.hop_arcs(self._network, paths)
         if len(paths.user):
             self._check_paths()
         self._reachable = self._served_over(None)

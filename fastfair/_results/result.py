@@ -208,7 +208,7 @@ class Result(Stored):
         save(self, path)
 
     def to_csv(self, path: str | os.PathLike[str], table: str = "rates") -> None:
-        """Write one table: "rates", "loads", and "paths" for a flow or "variables" otherwise.
+        """Write one table: "rates", "loads", and "variables" or, for a flow, "paths" or "tunnels".
 
         A name that a spreadsheet would run as a formula gets an apostrophe before it.
         """

@@ -14,6 +14,7 @@ import numpy as np
 
 from fastfair._analysis.resources import Resources
 from fastfair._bounds import curves, outcome
+from fastfair._bounds.tracker import BoundTracker
 from fastfair._control.stopping import Standing, run_until
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
@@ -49,7 +50,10 @@ class Reference:
         """The rates that the result's objective picks in a packing, and the rows' prices."""
         engine = solver.engine
         if self.result.objective == "fair":
-            return _nearest(solver, self.best_sums())
+            nearest = _Nearest(solver, self.best_sums())
+            x, loads = engine.measure(engine.select_fair(nearest)[1]())
+            dual = nearest.tracker.lower_bound_prices
+            return x, np.zeros(len(loads)) if dual is None else engine.prices(dual).row
         answer = engine.optimise(self.result.objective, solver.control).finish()
         return engine.measure(answer.primal)[0], answer.proof[-1].row
 
@@ -100,35 +104,44 @@ class Reference:
         return outcome.curve_of(self.result.problem, x, self.total_weight)
 
 
-def _nearest(solver: Solver, target: Curve) -> tuple[Floats, Floats]:
-    """The rates within the least factor of a curve, and their prices.
+class _FixedTracker(BoundTracker[FlowPrimal, FlowDual]):
+    """Takes a curve for the best sums, so that α is the factor by which that curve is missed."""
+
+    def __init__(self, target: Curve) -> None:
+        super().__init__(FAIR, float(target.t[-1]), target)
+        self.attained = target
+
+    def add_allocation(self, curve: Curve, witness: FlowPrimal) -> None:
+        if self.alpha_of(curve) <= self.alpha:
+            self._answer = curve, witness
+
+
+class _Nearest:
+    """The final task alone, aimed at a given curve. See `FairProof`.
 
     The packing's own fair answer aims at its own best sums, which costs a fifth of α on GÉANT.
     """
-    engine, control, tracker = solver.engine, solver.control, solver.tracker
-    solver.prove_profile(params.ROUGH_PROFILE)
-    final = engine.final([level.task for level in solver.planner.levels])
-    final.aim(curves.chords(target, FAIR, solver.eps / params.TARGET_PRECISION))
-    attained, best = tracker.answer
-    alpha, price = float(curves.factors(attained, target, FAIR).max()), None
 
-    def batches() -> Iterator[Standing]:
-        nonlocal alpha, best, price
-        least, tolerance = 1.0, params.FINAL_AIM * solver.eps
-        yield Standing(alpha / least - 1)
+    def __init__(self, solver: Solver, target: Curve) -> None:
+        self.control = solver.control
+        self.tracker: BoundTracker[FlowPrimal, FlowDual] = _FixedTracker(target)
+        solver.prove_profile(params.ROUGH_PROFILE)
+        self.tracker.add_allocation(*solver.tracker.answer)
+        self.final = solver.engine.final([level.task for level in solver.planner.levels])
+        self.final.aim(curves.chords(target, FAIR, solver.eps / params.TARGET_PRECISION))
+
+    def prove_least_alpha(self, eps: float) -> str:
+        return run_until(self.control, eps, self._batches(params.FINAL_AIM * eps))
+
+    def _batches(self, tolerance: float) -> Iterator[Standing]:
+        control, tracker = self.control, self.tracker
         while True:
-            work = params.ROUNDS_PER_BATCH * final.round_work
-            job = partial(final.run, tolerance, max(work, params.LEAST_BATCH_WORK), control.stop)
-            [report] = control.run([job], work)
+            yield Standing(tracker.alpha / tracker.alpha_lower - 1)
+            work = params.ROUNDS_PER_BATCH * self.final.round_work
+            most = max(work, params.LEAST_BATCH_WORK)
+            [report] = control.run([partial(self.final.run, tolerance, most, control.stop)], work)
             control.rounds += report.rounds
             tolerance *= params.TIGHTENING if report.reached else 1.0
-            if (reached := float(curves.factors(report.attained, target, FAIR).max())) <= alpha:
-                alpha, best = reached, report.primal
+            tracker.add_allocation(report.attained, report.primal)
             if report.costs is not None and report.dual is not None:
-                least = max(least, curves.alpha_lower_bound(report.costs, target, FAIR))
-                price = engine.prices(report.dual).row
-            yield Standing(alpha / least - 1)
-
-    run_until(control, solver.eps, batches())
-    x, loads = engine.measure(engine.polish(best))
-    return x, np.zeros(len(loads)) if price is None else price
+                tracker.add_lower_bound(report.costs, report.dual)

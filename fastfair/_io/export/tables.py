@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair._core.extras import require
+from fastfair._io.text.path_text import join_path
 from fastfair._io.text.sink import whole_file
 from fastfair._io.text.source import FilePath
 from fastfair._problems.assignment import Assignment
@@ -62,13 +64,19 @@ def utilisation(load: Floats, capacity: Floats) -> Floats:
 def _as_text(value: Any) -> Any:
     if type(value) is int:
         return value
-    text = " > ".join(map(str, value)) if isinstance(value, list) else str(value)
+    text = join_path(value) if isinstance(value, list) else str(value)
     unsafe = text.startswith(_UNSAFE_STARTS) or text.lstrip().startswith(_UNSAFE_STARTS)
     return f"'{text}" if unsafe else text
 
 
 def _rows(result: Result, table: str) -> Rows:
-    makers = {"rates": _rates, "loads": _loads, "paths": _paths, "variables": _variables}
+    makers = {
+        "rates": _rates,
+        "loads": _loads,
+        "paths": _paths,
+        "tunnels": _tunnels,
+        "variables": _variables,
+    }
     return makers[checks.choice(table, "table", makers)](result)
 
 
@@ -124,6 +132,28 @@ def _paths(result: Result) -> Rows:
         for path, rate in result.paths(user)
     )
     return ("user", "source", "target", "rate", "hops", "path"), rows
+
+
+def _tunnels(result: Result) -> Rows:
+    """A user that gets nothing has one row without a path, so that it reads back with none."""
+    if not isinstance(flow := result.problem, Flow):
+        raise InputError("only a flow problem has tunnels; see the table 'variables'")
+    network = flow._network
+    tails, heads = network.node_of[network.tail], network.head
+    lengths = network.length[network.row].tolist()
+    length = dict(zip(flow._labelled(tails, heads), lengths, strict=True))
+
+    def rows() -> Iterator[Sequence[Any]]:
+        for user, (key, ends) in enumerate(zip(_users(result), flow.commodities, strict=True)):
+            routes = result.paths(user)
+            total = sum(rate for _, rate in routes)
+            for path, rate in routes or [([], 0.0)]:
+                # Without the last digits, a share of 3/16 is written as 0.1875.
+                share = float(f"{rate / (total or 1):.14g}")
+                hops = map(length.__getitem__, itertools.pairwise(path))
+                yield key, *ends, share, rate, math.fsum(hops), path
+
+    return ("user", "source", "target", "share", "rate", "length", "path"), rows()
 
 
 def _variables(result: Result) -> Rows:
