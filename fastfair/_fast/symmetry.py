@@ -143,7 +143,8 @@ def _absorb(hashes: Hashes, key: Longs) -> None:
 def _term(value: Longs, entry: int, colour: int) -> np.uint64:
     """What an entry adds to the hash of one of its lines, given the colour of the other."""
     key = value[entry] if len(value) else 1
-    return mixed(mixed(colour) + np.uint64(key)) if key else np.uint64(0)
+    both = np.uint64(colour + 1) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(key)
+    return mixed(both) if key else np.uint64(0)
 
 
 @kernel
@@ -152,8 +153,8 @@ def _gathered(lines: Lines, colour: Longs, crossing: Longs) -> Hashes:
     hashes = np.empty(len(colour), np.uint64)
     for line in range(len(colour)):
         total = mixed(colour[line])
-        for entry in range(start[line], start[line + 1]):
-            total += _term(value, entry, crossing[across[entry]])
+        for entry in range(np.uint64(start[line]), np.uint64(start[line + 1])):
+            total += _term(value, entry, crossing[np.uint32(across[entry])])
         hashes[line] = total
     return hashes
 
@@ -165,8 +166,9 @@ def _scattered(lines: Lines, colour: Longs, crossing: Longs) -> Hashes:
     for line in range(len(crossing)):
         hashes[line] = mixed(crossing[line])
     for line in range(len(colour)):
-        for entry in range(start[line], start[line + 1]):
-            hashes[across[entry]] += _term(value, entry, colour[line])
+        own = colour[line]
+        for entry in range(np.uint64(start[line]), np.uint64(start[line + 1])):
+            hashes[np.uint32(across[entry])] += _term(value, entry, own)
     return hashes
 
 

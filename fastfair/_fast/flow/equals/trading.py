@@ -35,14 +35,15 @@ def traded(
     data: FlowData, twins: ColumnTwins, pools: Pools, flows: Flows, quotient: Quotient | None
 ) -> Flows:
     """The flows after the trades, which end with a blend; the very same if there are none."""
-    columns, limit = data.columns, twins.limit
+    columns, limit, rate = data.columns, twins.limit, user_rates(data, flows)
+    if not water_fill(pools, data.weight, limit, rate)[1].any():
+        return flows
     scale = np.append(data.weight, 0.0)[twins.uneven] * data.inverse
     charge = keys(scale[columns.row] * (columns.use if len(columns.use) else 1.0))
     order = aligned(data, pools.user, twins.column_key, _own_keys(data, charge))
     all_twins = _Traders(pools, order, twins.uneven)
     alike = all_twins._replace(pools=pools_by(_alike_keys(data, all_twins, charge)))
 
-    rate = user_rates(data, flows)
     for turn in range(params.MOST_TRADES):
         before, trial = rate, flows._replace(column=flows.column.copy())
         spare = np.where(data.inverse > 0, data.capacity - row_loads(data, trial), np.inf)
