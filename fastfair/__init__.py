@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fastfair._api.audit import Audit, audit
     from fastfair._api.batch import solve_many
     from fastfair._api.compare import Comparison, compare
+    from fastfair._api.simulation import simulate
     from fastfair._api.solve import profile, solve
     from fastfair._discrete.facilities.locate import locate
     from fastfair._discrete.network_design.connect import connect
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from fastfair._results.findings import Explanation, Upgrade
     from fastfair._results.history import SolveState
     from fastfair._results.result import Profile, Result
+    from fastfair._results.simulation import Simulation
     from fastfair._verify.answer import verify
 
 __version__ = "0.1.0"
@@ -67,6 +69,7 @@ _HOMES = {
     "Profile": "_results.result",
     "Result": "_results.result",
     "Schedule": "_results.discrete.schedules",
+    "Simulation": "_results.simulation",
     "SolveState": "_results.history",
     "Terminals": "_io.formats.steinlib",
     "Upgrade": "_results.findings",
@@ -81,6 +84,7 @@ _HOMES = {
     "read_steinlib": "_io.formats.steinlib",
     "read_swf": "_io.formats.swf",
     "schedule": "_discrete.scheduling.schedule",
+    "simulate": "_api.simulation",
     "solve": "_api.solve",
     "solve_many": "_api.batch",
     "verify": "_verify.answer",
@@ -111,6 +115,7 @@ __all__ = [
     "Profile",
     "Result",
     "Schedule",
+    "Simulation",
     "SolveState",
     "SolverError",
     "Terminals",
@@ -131,6 +136,7 @@ __all__ = [
     "read_steinlib",
     "read_swf",
     "schedule",
+    "simulate",
     "solve",
     "solve_many",
     "verify",

@@ -18,7 +18,7 @@ from fastfair import __version__
 from fastfair._cli import exits
 from fastfair.errors import FastfairError, InputError, MissingExtraError
 
-_COMMANDS = ("solve", "audit", "verify", "compare", "schedule", "locate")
+_COMMANDS = ("solve", "audit", "verify", "compare", "simulate", "serve", "schedule", "locate")
 
 _EPILOG = """\
 Run 'fastfair COMMAND --help' for a command's options and examples.

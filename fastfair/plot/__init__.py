@@ -15,12 +15,14 @@ from fastfair._io.text.sink import whole_file
 from fastfair._io.text.source import FilePath, file_name
 from fastfair._problems.flow import Flow
 from fastfair._results.result import Result
+from fastfair._results.simulation import Simulation
 from fastfair.errors import InputError
+from fastfair.plot._completions import draw_completions
 from fastfair.plot._curves import draw_prefixes, draw_rules
 from fastfair.plot._history import draw_history
 from fastfair.plot._network import draw_network
 
-__all__ = ["history", "network", "overview", "prefixes", "rules"]
+__all__ = ["completions", "history", "network", "overview", "prefixes", "rules"]
 
 _FORMATS = ("png", "svg", "pdf")
 
@@ -75,6 +77,15 @@ def rules(comparison: Any, path: FilePath | None = None, *, figure: Any = None) 
         raise InputError(f"expected what ff.compare returns; got {type(comparison).__name__}")
     figure = _figure(figure, 11.0, 4.6)
     draw_rules(figure, results)
+    return _finish(figure, path)
+
+
+def completions(run: Simulation, path: FilePath | None = None, *, figure: Any = None) -> Any:
+    """The completion times of a `fastfair.simulate`, and its slowdowns by size."""
+    if not isinstance(run, Simulation):
+        raise InputError(f"expected what ff.simulate returns; got {type(run).__name__}")
+    figure = _figure(figure, 11.0, 4.4)
+    draw_completions(figure, run)
     return _finish(figure, path)
 
 

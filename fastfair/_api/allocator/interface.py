@@ -12,7 +12,7 @@ import numpy as np
 
 from fastfair._api.allocator import checkpoint, flows
 from fastfair._api.allocator.problems import problem_of
-from fastfair._api.allocator.roster import Roster
+from fastfair._api.allocator.roster import Roster, exists
 from fastfair._api.allocator.topology import Topology
 from fastfair._api.engines import solve_cold
 from fastfair._api.options import Options
@@ -108,7 +108,7 @@ class Allocator(Stored):
         when it has sent that much.
         """
         if self._roster.find(key) is not None:
-            raise _exists(key)
+            raise exists(key)
         terms = flows.read_terms(
             self._topology,
             key,
@@ -142,7 +142,7 @@ class Allocator(Stored):
             keys, flows.read_many(self._topology, keys, sources, targets, given), strict=True
         ):
             if self._roster.find(key) is not None or key in new:
-                raise _exists(key)
+                raise exists(key)
             new[key] = terms
         self._roster.add_many(new)
 
@@ -212,9 +212,7 @@ class Allocator(Stored):
         The rates are found anew at each completion. An infinite time runs until nothing more ends.
         """
         if type(time) is not float or not time >= self._now:
-            time = checks.amount(time, "time", infinite=True)
-        if time < self._now:
-            raise InputError(f"time is {time!r}, but the clock is at {self._now!r} already")
+            time = self._checked_time(time)
         while True:
             then, keys = self._due()
             if not keys or then > time:
@@ -262,6 +260,12 @@ class Allocator(Stored):
     def _result(self) -> Result | None:
         answer, present = self._answer, (self._roster.changes, self._topology)
         return answer.result if answer is not None and answer[1:] == present else None
+
+    def _checked_time(self, time: Any) -> float:
+        checked = checks.amount(time, "time", infinite=True)
+        if checked < self._now:
+            raise InputError(f"time is {checked!r}, but the clock is at {self._now!r} already")
+        return checked
 
     def _move_to(self, topology: Topology) -> None:
         if topology.has_unlimited:
@@ -331,10 +335,6 @@ class Allocator(Stored):
             remembered := warm_start.from_bytes(private["warm_start"][0])
         ):
             self._solved = _Solved(remembered, private["warm_start"][1])
-
-
-def _exists(key: Hashable) -> InputError:
-    return InputError(f"flow {key!r} exists already; remove or update it, or use another key")
 
 
 def _same_links(old: Any, new: Flow) -> bool:

@@ -26,7 +26,7 @@ class PackedPaths(NamedTuple):
     restricted: Ints
     user: Ints
     hops: Longs
-    arc: Longs
+    arc: Ints
 
 
 def pack(paths_of: Sequence[Paths | None]) -> PackedPaths:
@@ -37,7 +37,7 @@ def pack(paths_of: Sequence[Paths | None]) -> PackedPaths:
         restricted,
         np.repeat(restricted, np.fromiter(map(len, given), np.int64, len(given))),
         np.fromiter(map(len, paths), np.int64, len(paths)),
-        np.fromiter(chain.from_iterable(paths), np.int64),
+        np.fromiter(chain.from_iterable(paths), np.int32),
     )
 
 

@@ -42,13 +42,13 @@ class Roster:
 
     def entry(self, key: Hashable) -> Entry:
         if (entry := self.find(key)) is None:
-            raise InputError(f"there is no flow {key!r}")
+            raise missing(key)
         return entry
 
     def add(self, key: Hashable, terms: Terms) -> None:
         free, even = self.free + (terms.paths is None), self.even + terms.even
         if free and even:
-            raise _mixed(key)
+            raise mixed(key)
         if not self.vacant:
             self._renumber(1)
         slot, change = self.vacant[-1], self.changes
@@ -61,7 +61,7 @@ class Roster:
         for key, terms in flows.items():
             free, even = free + (terms.paths is None), even + terms.even
             if free and even:
-                raise _mixed(key)
+                raise mixed(key)
         if len(self.vacant) < len(flows):
             self._renumber(len(flows))
         keys, entries, change = self.keys.copy(), {}, self.changes
@@ -84,7 +84,7 @@ class Roster:
         old, change = self.entry(key), self.changes
         free = self.free + (terms.paths is None) - (old.terms.paths is None)
         if free and self.even:
-            raise _mixed(key)
+            raise mixed(key)
         serial = old.serial if terms.paths == old.terms.paths else change
         entry = Entry(terms, old.slot, old.arrival, serial, change)
         self.entries[key] = self.pending[old.slot] = entry
@@ -177,7 +177,15 @@ class Roster:
         self.pending, self.tables = pending, tables
 
 
-def _mixed(key: Hashable) -> InputError:
+def exists(key: Hashable) -> InputError:
+    return InputError(f"flow {key!r} exists already; remove or update it, or use another key")
+
+
+def missing(key: Hashable) -> InputError:
+    return InputError(f"there is no flow {key!r}")
+
+
+def mixed(key: Hashable) -> InputError:
     return InputError(
         f"flow {key!r} would put evenly split and freely routed flows in one allocator, which "
         "cannot be solved; give every flow its paths"

@@ -79,6 +79,12 @@ class Topology:
         for row in rows:
             parallel = self.link_row == row
             sizes[parallel] = size / np.count_nonzero(parallel)
+        return self._resized(sizes)
+
+    def with_rows_down(self, rows: list[int]) -> Topology:
+        return self._resized(np.where(np.isin(self.link_row, rows), 0.0, self.links.capacity))
+
+    def _resized(self, sizes: Floats) -> Topology:
         edited = copy.copy(self)
         vars(edited).pop("network", None)
         edited.links = self.links._replace(capacity=sizes)

@@ -28,3 +28,8 @@ FEWEST_HOPS = 1024
 FEWEST_SLOTS = 16
 # Slots are renumbered when there are this many for each flow. Smaller frees memory sooner.
 SPARSEST_SLOTS = 8
+
+# Seconds of a trace between looks at Ctrl-C and the progress bar. Smaller adds calls.
+TRACE_SECONDS = 0.05
+# Transfers that are checked at a time. Larger takes more memory, and smaller more calls.
+TRANSFERS_AT_ONCE = 1 << 16

@@ -1,0 +1,114 @@
+"""A trace's transfers and failures, checked and packed into arrays."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Sized
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfair._api.allocator import flows
+from fastfair._api.allocator.flows import COLUMNS, Terms
+from fastfair._api.allocator.problems import PackedPaths, pack
+from fastfair._api.allocator.topology import Topology
+from fastfair._api.simulation.shortest import shortest_paths
+from fastfair._core import checks
+from fastfair._core.arrays import Bools, Floats, Longs
+from fastfair._fast.incremental import params
+from fastfair._problems import flow_input
+from fastfair.errors import InputError
+
+
+class Outage(NamedTuple):
+    """At this time a row fails, or comes back."""
+
+    time: float
+    row: int
+    is_down: bool
+
+
+@dataclass(frozen=True)
+class Workload:
+    """``fields`` has an array for each of the flows' `COLUMNS`."""
+
+    start: Floats
+    fields: dict[str, Any]
+    paths: PackedPaths
+
+    @cached_property
+    def first_path(self) -> Longs:
+        return np.searchsorted(self.paths.user, np.arange(len(self.start) + 1))
+
+    @cached_property
+    def first_arc(self) -> Longs:
+        return np.append(0, np.cumsum(self.paths.hops))
+
+    @cached_property
+    def is_free(self) -> Bools:
+        free = np.ones(len(self.start), np.bool_)
+        free[self.paths.restricted] = False
+        return free
+
+    @property
+    def has_choices(self) -> bool:
+        several = np.diff(self.first_path) > 1
+        return bool((self.is_free | (several & ~self.fields["even"])).any())
+
+    def terms(self, index: int) -> Terms:
+        ends = self.first_arc[self.first_path[index] : self.first_path[index + 1] + 1]
+        paths = tuple(tuple(self.paths.arc[a:b].tolist()) for a, b in itertools.pairwise(ends))
+        numbers = {name: column.item(index) for name, column in self.fields.items()}
+        return Terms(**numbers, paths=None if self.is_free[index] else paths)
+
+
+def read_workload(
+    topology: Topology, source: Any, target: Any, start: Any, given: dict[str, Any], seed: int
+) -> Workload:
+    """``given`` has the other arguments of `Allocator.add`, each for all transfers."""
+    if isinstance(source, str) or not isinstance(source, Sized):
+        source = flow_input.listed(source, "source")
+    if not (count := len(source)):
+        raise InputError("there are no transfers: source is empty")
+    starts = checks.amounts(start, "start", count)
+    size = checks.amounts(given["size"], "size", count, infinite=True)
+    routed = isinstance(given["paths"], str)
+    if routed:
+        checks.choice(given["paths"], "paths, as a word,", ("shortest",))
+    given = given | {"size": size} | ({"paths": None} if routed else {})
+    checked = flows.read_many(topology, range(count), source, target, given)
+    parts, packed = [], []
+    for first in range(0, count, params.TRANSFERS_AT_ONCE):
+        parts.append(flows.columns(list(itertools.islice(checked, params.TRANSFERS_AT_ONCE))))
+        own = pack(parts[-1].pop("paths"))
+        packed.append(own._replace(restricted=own.restricted + first, user=own.user + first))
+    fields = {name: np.concatenate([part[name] for part in parts]) for name in COLUMNS}
+    if routed:
+        return Workload(starts, fields, shortest_paths(topology, fields, seed))
+    return Workload(starts, fields, PackedPaths(*map(np.concatenate, zip(*packed, strict=True))))
+
+
+def read_failures(topology: Topology, failures: Any) -> list[Outage]:
+    """In order of time. A link is down for as long as any of its failures lasts."""
+    steps = []
+    for number, failure in enumerate(flow_input.listed(failures, "failures")):
+        name = f"failure {number}"
+        if len(parts := flow_input.listed(failure, name)) not in (3, 4):
+            raise InputError(f"{name} must be (u, v, down) or (u, v, down, up); got {failure!r}")
+        u, v, down, up = (*parts, None)[:4]
+        down = checks.amount(down, f"the start of {name}")
+        up = inf if up is None else checks.amount(up, f"the end of {name}", infinite=True)
+        if up < down:
+            raise InputError(f"{name} ends at {up:g}, before it starts at {down:g}")
+        for row in topology.rows_between(u, v):
+            steps += [(down, row, 1), (up, row, -1)]
+    outages, under_way = [], Counter[int]()
+    for time, row, step in sorted(steps):
+        under_way[row] += step
+        if time < inf:
+            outages.append(Outage(time, row, under_way[row] > 0))
+    return outages

@@ -1,0 +1,88 @@
+"""What `fastfair.simulate` returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastfair._core.arrays import Floats, Ints
+from fastfair._core.stored import Stored
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Simulation(Stored):
+    """The transfers of a trace, in input order, and when each ended.
+
+    ``finish`` is inf for a transfer that never ends, and NaN if Ctrl-C came first. ``rate_alone``
+    is what it would get with the whole network to itself. ``source`` and ``target`` hold positions
+    in ``nodes``. The rates were found ``events`` times, in ``seconds`` of real time.
+    """
+
+    nodes: tuple[Hashable, ...]
+    source: Ints
+    target: Ints
+    start: Floats
+    size: Floats
+    finish: Floats
+    rate_alone: Floats
+    objective: str
+    events: int = 0
+    seconds: float = 0.0
+
+    @property
+    def duration(self) -> Floats:
+        """From start to finish: the flow completion time."""
+        return self.finish - self.start
+
+    @property
+    def slowdown(self) -> Floats:
+        """The duration, over what it would be alone. It is 1 for a transfer of size 0."""
+        duration = self.duration
+        slowdown, timed = np.where(duration == 0, 1.0, duration), np.isfinite(duration)
+        timed &= duration > 0
+        slowdown[timed] *= self.rate_alone[timed] / self.size[timed]
+        return slowdown
+
+    def summary(self) -> dict[str, Any]:
+        """Counts, and the mean and percentiles of the transfers that ended, as plain values."""
+        ended = np.isfinite(self.finish)
+
+        def spread(values: Floats) -> dict[str, float] | None:
+            if not len(values):
+                return None
+            median, tail, worst = np.percentile(values, (50, 99, 100)).tolist()
+            return {"mean": float(values.mean()), "median": median, "p99": tail, "max": worst}
+
+        return {
+            "objective": self.objective,
+            "transfers": len(ended),
+            "ended": int(ended.sum()),
+            "last_finish": float(self.finish[ended].max()) if ended.any() else None,
+            "duration": spread(self.duration[ended]),
+            "slowdown": spread(self.slowdown[ended]),
+            "events": self.events,
+            "seconds": self.seconds,
+        }
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write a row for each transfer, with its finish, duration and slowdown."""
+        from fastfair._io.export.transfers import to_csv
+
+        to_csv(self, path)
+
+    def to_frame(self) -> Any:
+        """The table of `to_csv`, as a pandas data frame."""
+        from fastfair._io.export.transfers import to_frame
+
+        return to_frame(self)
+
+    def __repr__(self) -> str:
+        facts = self.summary()
+        text = f"{self.objective}, {facts['ended']} of {facts['transfers']} transfers ended"
+        if facts["ended"]:
+            text += f" by {facts['last_finish']:.6g}, mean slowdown {facts['slowdown']['mean']:.3g}"
+        return f"Simulation({text})"
