@@ -23,7 +23,7 @@ LAYERS = """
     _results
     _control _verify
     _bounds _analysis
-    _fast _exact _discrete
+    _fast _exact _textbook _discrete
     _io
     _api
     majorization distributional plot

@@ -29,6 +29,10 @@ def solve_cold(problem: Problem, options: Options) -> Result:
         from fastfair._exact.method import DEFAULT_TOLERANCE, solve_exact
 
         return solve_exact(problem, control=options.control(DEFAULT_TOLERANCE))
+    if options.method == "textbook":
+        from fastfair._textbook.method import solve_textbook
+
+        return solve_textbook(problem, options.eps, options.control())
     return fast_solver(problem, options, options.control()).solve(options.objective, options.alpha)
 
 

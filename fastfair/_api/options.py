@@ -18,7 +18,7 @@ from fastfair.errors import InputError, UnreachableWarning
 
 OBJECTIVES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
 LOAD_OBJECTIVES = ("fair", "minmax")
-METHODS = ("fast", "exact")
+METHODS = ("fast", "exact", "textbook")
 LEAST_EPS = 1e-6
 
 
@@ -48,9 +48,9 @@ class Options:
         if self.threads is not None:
             self.threads = checks.whole_number(self.threads, "threads", least=1)
         self.seed = checks.whole_number(self.seed, "seed")
-        if checks.choice(self.method, "method", METHODS) == "exact" and self.objective != "fair":
+        if checks.choice(self.method, "method", METHODS) != "fast" and self.objective != "fair":
             raise InputError(
-                f"method='exact' is for the objective 'fair' only, not {self.objective!r}"
+                f"method={self.method!r} is for the objective 'fair' only, not {self.objective!r}"
             )
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback must be a function of one state; got {self.callback!r}")

@@ -30,7 +30,7 @@ def solve(
     could get (Goel and Meyerson); on covering and assignment, the most balanced load. Flow and
     packing also take "maxmin", "proportional", "throughput" and "concurrent", which prove the α of
     their allocation only if ``alpha`` is true. ``method="exact"`` solves linear programs instead,
-    whatever ``eps`` is.
+    whatever ``eps`` is, and ``method="textbook"`` runs the paper's multiplicative weights.
 
     After ``time_limit`` seconds the best feasible answer is returned, with true bounds. Ctrl-C
     raises `Interrupted`, which carries it. ``threads`` defaults to all cores, and never changes the

@@ -41,9 +41,10 @@ def add_parser(subparsers: Any) -> None:
     add("--alpha", action="store_true", help="prove alpha for another objective too")
     add(
         "--method",
-        choices=("fast", "exact"),
+        choices=("fast", "exact", "textbook"),
         default="fast",
-        help="exact solves linear programs, for small problems (default: fast)",
+        help="for small problems, exact solves linear programs, and textbook runs the paper's "
+        "multiplicative weights (default: fast)",
     )
     add = parser.add_argument_group("tunnels that routers can hold").add_argument
     add("--max-paths", type=int, metavar="N", help="the most paths of one user")

@@ -1,0 +1,1 @@
+"""The compiled steps of one packing or covering program."""

@@ -1,0 +1,158 @@
+"""A program for each prefix (Theorem 3.3), and then one for α (Theorem 3.4)."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from fastfair._bounds import curves, outcome
+from fastfair._bounds.tracker import BoundTracker
+from fastfair._control.control import Control
+from fastfair._control.stopping import Standing, run_until
+from fastfair._core.arrays import Floats
+from fastfair._problems.base import FAIR, Problem
+from fastfair._results.curve import Curve
+from fastfair._results.result import Result
+from fastfair._results.witnesses import Prices
+from fastfair._textbook import params
+from fastfair._textbook.forms import Point, form_of
+from fastfair._textbook.kernels.iteration import Goal
+from fastfair._textbook.program import Program, proven_goal
+from fastfair.errors import Interrupted
+
+
+def solve_textbook(problem: Problem, eps: float, control: Control) -> Result:
+    """The result's ``rounds`` counts the iterations of all the programs."""
+    solver = TextbookSolver(problem, eps, control)
+    try:
+        with control:
+            status = run_until(control, eps, solver.batches())
+    except KeyboardInterrupt:
+        raise Interrupted from None
+    tracker = solver.tracker
+    ending = outcome.Ending(
+        "textbook", "interrupted" if control.interrupted else status, eps, control
+    )
+    result = outcome.fair_result(problem, solver.form, tracker, tracker.answer[1], ending)
+    if control.interrupted:
+        raise Interrupted(lambda: result)
+    return result
+
+
+class TextbookSolver:
+    """Of ``1 + eps = (1 + delta)³``, two factors go to the best sums and one to α."""
+
+    def __init__(self, problem: Problem, eps: float, control: Control) -> None:
+        self.form, self.control, self.sense = form_of(problem), control, problem._sense
+        self.delta = (1 + params.MARGIN * eps) ** (1 / 3) - 1
+        self.total_weight = float(self.form.weight.sum())
+        self.tracker: BoundTracker[Point, Prices] = BoundTracker(
+            self.sense, self.total_weight, self._demand_curve()
+        )
+
+    def batches(self) -> Iterator[Standing]:
+        system, tracker, nothing = self.form.system, self.tracker, np.zeros(0)
+        if not (len(system.weight) and system.scale.any()):
+            # Nobody can be served, or nobody needs to be loaded.
+            self._record(Program(system, Goal(nothing, nothing, 0.0, 0.0, 0.0)))
+            yield self._standing()
+            return
+        t, solved = float(system.weight.min()), set()
+        while t not in solved:
+            yield from self._run(proven_goal(system, np.array([t]), nothing, self.delta))
+            solved.add(t)
+            t = self._least_known_prefix(t)
+        assert tracker.attained is not None
+        yield from self._run(proven_goal(system, *tracker.attained, self.delta))
+
+    def _least_known_prefix(self, last: float) -> float:
+        """Where the bounds on the best sums are furthest apart; ``last`` if all are close enough.
+
+        Each program bounds every prefix, so most prefixes need none of their own.
+        """
+        weight, attained = self.form.weight, self.tracker.attained
+        assert attained is not None
+        t = np.cumsum(weight) if weight.min() == weight.max() else attained.t
+        t = t.clip(weight.min(), self.total_weight)
+        apart = curves.factors_at(np.append(t, last), attained, self.tracker.bound, self.sense)
+        # Only rounding can leave the last prefix open, and more programs would not mend that.
+        is_open = apart > (1 + self.delta) ** 2
+        return float(t[apart.argmax()]) if is_open.any() and not is_open[-1] else last
+
+    def _run(self, goal: Goal) -> Iterator[Standing]:
+        program = Program(self.form.system, goal)
+        while not program.finished:
+            program.advance(self.control)
+            self._record(program)
+            yield self._standing()
+
+    def _standing(self) -> Standing:
+        alpha, lower = self.tracker.alpha, min(self.tracker.alpha_lower, self.tracker.alpha)
+        # With its own bound on the iterations, the method never stalls: each batch is a new stage.
+        return Standing(alpha / lower - 1, alpha, lower, stage=self.control.rounds)
+
+    def _record(self, program: Program) -> None:
+        """Hand the program's allocation and its best prices to the tracker."""
+        form, tracker, weight = self.form, self.tracker, self.form.weight
+        load, fill = program.progress.load, params.FILL if self.sense == FAIR else 1.0
+        point = form.point(program.totals, fill / load if load else 0.0)
+        x = point.x[form.served]
+        tracker.add_allocation(
+            curves.attained_curve(x, weight, self.total_weight, self.sense), point
+        )
+
+        cost, scale = program.totals.cost.copy(), form.system.scale
+        paid = np.divide(program.totals.price, scale, out=np.zeros(len(scale)), where=scale > 0)
+        n_rows = len(scale) - len(weight)
+        price, demand_price = np.split(program.totals.price.copy(), [n_rows])
+        witness, budget = form.witness(price, cost), float(paid[:n_rows].sum())
+        if self.sense != FAIR:
+            tracker.add_bound(curves.suffix_bound(cost, weight, budget, self.total_weight), witness)
+        elif len(program.goal.t) == 1:
+            for level in self._levels(cost, budget, program.goal.t[0]):
+                bound = curves.prefix_bound(
+                    cost, weight, form.demand, level, budget, self.total_weight
+                )
+                tracker.add_bound(bound[0], dataclasses.replace(witness, level=level))
+        if demand_price.any():
+            user = np.zeros(len(point.x))
+            user[form.served] = demand_price
+            witness = dataclasses.replace(witness, user=user)
+        costs = curves.descending_costs(cost + demand_price, weight, float(paid.sum()))
+        tracker.add_lower_bound(costs, witness)
+
+    def _levels(self, cost: Floats, budget: float, t: float) -> set[float]:
+        """The levels of `Prices` that prove as much at t as any prices on the demands could.
+
+        They lie on either side of the U at which the best sum that the budget buys, with nobody
+        above U per unit of weight, is largest. That sum is concave in U. The level inf makes the
+        bound finite everywhere.
+        """
+        order = np.argsort(cost)
+        cost, weight, demand = cost[order], self.form.weight[order], self.form.demand[order]
+        levels = np.unique(np.append(0.0, (demand / weight)[np.isfinite(demand)]))
+
+        def bought(level: float) -> float:
+            most = np.minimum(demand, weight * level)
+            total = np.interp(
+                budget, np.cumsum(np.append(0, cost * most)), np.cumsum(np.append(0, most))
+            )
+            return float(total - (self.total_weight - t) * level)
+
+        low, high = 0, len(levels) - 1
+        while low < high:
+            middle = (low + high) // 2
+            rises = bought(levels[middle]) < bought(levels[middle + 1])
+            low, high = (middle + 1, high) if rises else (low, middle)
+        # A level just above a user's demand per weight caps it whatever the rounding.
+        return {*(levels[max(low - 1, 0) : low + 1] / params.FILL).tolist(), np.inf}
+
+    def _demand_curve(self) -> Curve | None:
+        """The prefix sums of the demands, a bound that needs no witness."""
+        if not (limited := np.isfinite(self.form.demand)).any():
+            return None
+        weight = self.form.weight[limited]
+        total = self.total_weight if limited.all() else float(weight.sum())
+        return curves.attained_curve(self.form.demand[limited], weight, total, FAIR)
