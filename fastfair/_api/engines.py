@@ -11,6 +11,7 @@ from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
+from fastfair._problems.matching import match
 from fastfair._problems.packing import Packing
 from fastfair._results.result import Result
 from fastfair.errors import InputError
@@ -34,6 +35,25 @@ def solve_cold(problem: Problem, options: Options) -> Result:
 
         return solve_textbook(problem, options.eps, options.control())
     return fast_solver(problem, options, options.control()).solve(options.objective, options.alpha)
+
+
+def solve_near(problem: Problem, options: Options, start: Result) -> Result:
+    """Solve a checked problem, and stay as near to an earlier answer as eps allows."""
+    from fastfair._fast.flow.starts import TaskStarter
+    from fastfair._fast.flow.warm.previous import carry_answer
+
+    if not isinstance(start, Result):
+        raise InputError(
+            f"start must be a result of ff.solve or ff.load; got {type(start).__name__}"
+        )
+    if options.method != "fast":
+        raise InputError(f"start is for the fast method, not method={options.method!r}")
+    matching = match(start.problem, problem)
+    solver = fast_solver(problem, options, options.control())
+    engine, allocation = solver.engine, start._certificate.allocation
+    assert isinstance(engine, TaskStarter)
+    engine.previous = carry_answer(engine, start.problem, start.x, allocation, matching)
+    return solver.solve(options.objective, options.alpha)
 
 
 def fast_solver(problem: Problem, options: Options, control: Control) -> FlowSolver | BalanceSolver:

@@ -41,4 +41,4 @@ def solve_from(
         return better, learnt
     if solver.engine.total_weight == 0:
         return result, None
-    return result, memory.remember(solver)
+    return result, memory.remember(solver, result)

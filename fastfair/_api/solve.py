@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from fastfair._api.engines import fast_solver, solve_cold
+from fastfair._api.engines import fast_solver, solve_cold, solve_near
 from fastfair._api.options import Options, check_problem, warn_of_unreachable
 from fastfair._bounds import outcome
 from fastfair._problems.base import Problem
@@ -23,6 +23,7 @@ def solve(
     progress: bool = False,
     alpha: bool = False,
     callback: Callback | None = None,
+    start: Result | None = None,
 ) -> Result:
     """Find an allocation, and prove it within ``1 + eps`` of the objective's optimum.
 
@@ -38,11 +39,14 @@ def solve(
 
     ``callback(state)`` is called with a `SolveState` after each batch of rounds. If it returns
     True, the answer so far is returned, with the status "interrupted".
+
+    ``start`` is the result of a similar flow or packing. The new answer keeps its rates and routes
+    as far as eps allows. Users are matched by pair or label, and may have come or gone.
     """
     options = Options(eps, objective, time_limit, threads, seed, progress, alpha, method, callback)
     check_problem(problem, options.objective)
     warn_of_unreachable(problem, "see result.unreachable")
-    return solve_cold(problem, options)
+    return solve_cold(problem, options) if start is None else solve_near(problem, options, start)
 
 
 def profile(

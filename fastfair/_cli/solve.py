@@ -46,6 +46,7 @@ def add_parser(subparsers: Any) -> None:
         help="for small problems, exact solves linear programs, and textbook runs the paper's "
         "multiplicative weights (default: fast)",
     )
+    add("--start", metavar="FILE", help="stay near this earlier result, saved by --out FILE.npz")
     add = parser.add_argument_group("tunnels that routers can hold").add_argument
     add("--max-paths", type=int, metavar="N", help="the most paths of one user")
     add("--min-share", type=_share, metavar="S", help="a path's least share of its user's rate")
@@ -72,6 +73,7 @@ def run(args: argparse.Namespace) -> int:
     from fastfair._api import solve
     from fastfair._cli import report
     from fastfair._fast.tunnels.splits import grid_of
+    from fastfair._io.archive.load import load
     from fastfair._io.export.json_output import json_text
     from fastfair._problems.flow import Flow
 
@@ -82,6 +84,7 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(f"--out cannot write {path}; end the name with .csv, .json or .npz")
     if args.plot is not None:
         plot._picture_format(args.plot)
+    start: Any = None if args.start is None else load(args.start)
     limits = args.max_paths, args.min_share, args.quantum
     if limited := limits != (None, None, None):
         grid_of(*limits)  # Refuse a bad limit now, not after the solve.
@@ -96,6 +99,8 @@ def run(args: argparse.Namespace) -> int:
             objective=args.objective,
             method=args.method,
             alpha=args.alpha or args.plot is not None or limited,
+            start=start,
+            alpha=args.alpha or args.plot is not None,
             **arguments.solving_options(args),
         )
         status = exits.OK if result.status == "converged" else exits.STOPPED_SHORT

@@ -29,16 +29,21 @@ def unchanged(old: Flow, old_users: Longs, new: Flow, new_users: Longs) -> Bools
 def common_users(old: Flow, new: Flow) -> tuple[Longs, Longs]:
     """Pairs of users with the same ends and paths. Those that repeat are paired in order."""
     kinds: dict[Any, int] = {}
-    both = np.concatenate((_user_kinds(old, kinds), _user_kinds(new, kinds)))
+    return paired(_user_kinds(old, kinds), _user_kinds(new, kinds))
+
+
+def paired(old: Longs, new: Longs) -> tuple[Longs, Longs]:
+    """The places of equal numbers. Those that repeat are paired in order."""
+    both = np.concatenate((old, new))
     order = np.argsort(both, kind="stable")
-    ordered, is_old = both[order], order < old.n_users
+    ordered, is_old = both[order], order < len(old)
     first = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
     # Within a kind the old users come first, so a partner is as many places back as they are.
     sizes = np.diff(first, append=len(both))
     n_old = np.repeat(np.add.reduceat(is_old, first, dtype=np.int64), sizes)
     rank = np.arange(len(both)) - np.repeat(first, sizes)
-    paired = np.flatnonzero(~is_old & (rank < 2 * n_old))
-    return order[paired - n_old[paired]], order[paired] - old.n_users
+    later = np.flatnonzero(~is_old & (rank < 2 * n_old))
+    return order[later - n_old[later]], order[later] - len(old)
 
 
 def _user_kinds(flow: Flow, kinds: dict[Any, int]) -> Longs:

@@ -162,6 +162,10 @@ ROUNDS_PER_BATCH = 5
 FIRST_AIM = 0.8
 # Going on from eps to accurate rates may multiply the work by this.
 REFINEMENT_WORK = 3.0
+# A previous answer is kept while its gap is within this multiple of what those rates reach.
+KEPT_GAP_FACTOR = 2.0
+# Its rates are raised as far as this share of eps needs: less moves less, and fails more often.
+NEEDED_GAP = 0.8
 
 # Max-min with choices
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from fastfair._fast.engine import Task
 from fastfair._fast.flow import params
 from fastfair._fast.flow.final import Final
 from fastfair._fast.flow.kernels.costs import unit_costs
+from fastfair._fast.flow.kernels.data import Flows
 from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, make_utility
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Presolve
 from fastfair._fast.flow.tasks import FlowLevel, FlowTask, loaded
@@ -20,6 +22,13 @@ from fastfair._problems.base import FAIR
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.curve import Curve
+
+
+class Previous(NamedTuple):
+    """An earlier answer, which need not fit. Its rates count only if it has ``every_user``."""
+
+    flows: Flows
+    every_user: bool
 
 
 class TaskStarter(Presolve):
@@ -32,6 +41,8 @@ class TaskStarter(Presolve):
         self.eps, self._seed = eps, seed % SEEDS
         # Tasks by name, which an Allocator carries over to the engine of its next problem.
         self.memory: dict[str, FlowTask] = {}
+        self.previous: Previous | None = None
+        self.length_prices: Floats | None = None  # by row; they last proved routes short
         weight, demand = self.data.weight, self.data.demand
         self.total_weight = float(weight.sum())
         self.known: Curve | None = None

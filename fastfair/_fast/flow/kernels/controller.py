@@ -24,6 +24,7 @@ class ControllerState(Record):
     least_value: float  # the minimum prices are a share of at least this
     tied_share: float = params.FIRST_TIED_SHARE
     noise: float
+    inertia: float  # flow changes its route only to save more than this share of its cost
     seed: int
     trust: float = 1.0  # falls when a round makes matters worse, and shortens the prices' steps
     merit: float  # what the trust goes by
@@ -55,6 +56,7 @@ def next_rule(
         tied_share=state.tied_share,
         gentle=params.GENTLE_GAIN * gap,
         noise=state.noise,
+        inertia=state.inertia,
         rescaling=rescaling,
         radius=utility.worth[1] * (1 + margin) if optional else np.inf,
         seed=state.seed,

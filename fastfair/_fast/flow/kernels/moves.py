@@ -6,6 +6,7 @@ import numpy as np
 
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow import params
+from fastfair._fast.flow.kernels.controller import ControllerState
 from fastfair._fast.flow.kernels.data import NEAR, entry_or_zero, span
 from fastfair._fast.flow.kernels.duals import DualState, load_row, shifted
 from fastfair._fast.flow.kernels.utility import (
@@ -62,8 +63,8 @@ def _send(working: WorkingSet, duals: DualState, column: int, amount: float) -> 
 
 
 @hot_inlined
-def _shift(working: WorkingSet, duals: DualState, dear: int, cheap: int) -> float:
-    """Move flow between two columns of a user. Return by how much the cheap one's cost rose."""
+def _shift(working: WorkingSet, duals: DualState, dear: int, cheap: int, fee: float) -> float:
+    """Move flow between two columns, at a ``fee`` for each unit. Return the cheap one's rise."""
     net, row = duals.net, working.row
     dear_first, dear_last = working.start[dear], working.start[dear + 1]
     cheap_first, cheap_last = working.start[cheap], working.start[cheap + 1]
@@ -81,7 +82,7 @@ def _shift(working: WorkingSet, duals: DualState, dear: int, cheap: int) -> floa
     cheap_entries = range(np.uint64(cheap_first), np.uint64(cheap_last))
     for k in cheap_entries:
         net[np.uint32(row[k])] = _use(working, k)
-    gain = curvature = steepest = 0.0
+    gain, curvature, steepest = -fee, 0.0, 0.0
     for k in dear_entries:
         e, use = np.uint32(row[k]), _use(working, k)
         change = net[e] - use
@@ -150,12 +151,17 @@ def _walk(
 
 @hot
 def sweep(
-    working: WorkingSet, duals: DualState, utility: MarginalUtility, gap: float, costs: Floats
+    working: WorkingSet,
+    duals: DualState,
+    utility: MarginalUtility,
+    state: ControllerState,
+    costs: Floats,
 ) -> float:
     """Move every user of the working set once. Return about what they stood to gain.
 
-    Differences that are small beside the working ``gap`` are let pass.
+    Differences that are small beside the working gap are let pass.
     """
+    gap, inertia = state.working_gap, state.inertia
     regret, deadband, lag = (
         0.0,
         params.DEADBAND * gap,
@@ -170,10 +176,10 @@ def sweep(
             if cost < cheapest:
                 best, cheapest = column, cost
         for column in range(first, last):
-            dearer = costs[column - first] > cheapest * (1 + deadband)
+            dearer = costs[column - first] > cheapest * (1 + deadband + inertia)
             if dearer and working.flow[column] > 0 and column != best:
-                regret += working.flow[column] * (costs[column - first] - cheapest)
-                cheapest += _shift(working, duals, column, best)
+                regret += working.flow[column] * (costs[column - first] - cheapest * (1 + inertia))
+                cheapest += _shift(working, duals, column, best, inertia * cheapest)
                 costs[column - first] = -1.0
         costs[best - first] = cheapest
 

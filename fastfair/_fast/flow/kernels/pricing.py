@@ -116,7 +116,7 @@ def _price_columns(
                 add_shed(found, amount, worst, cheapest)
                 if column != best:
                     other, others = column, others + 1
-        detour = max(0.0, (paid - had * cheapest) * factor)
+        detour = max(0.0, (paid - had * cheapest * (1 + rule.inertia)) * factor)
         split = others > (flow[best] == 0)
         verdict = score_user(
             utility,

@@ -131,7 +131,7 @@ def _rebalance(
             _move_once(data, flows, picked[first::slices], state)
         for _ in range(params.SWEEPS_PER_PASS):
             update_worths(utility)
-            inner = sweep_pairs(merged, duals) + sweep(working, duals, utility, gap, costs)
+            inner = sweep_pairs(merged, duals) + sweep(working, duals, utility, controller, costs)
         update_worths(utility)
         inner = max(inner, 0.0) / gaps.value
         slack, controller.drift = slack_and_drift(data, duals, utility, before)
@@ -163,5 +163,5 @@ def _move_once(data: FlowData, flows: Flows, picked: Picks, state: TaskState) ->
     costs = np.empty(widest_block(working.user_start))
     for _sweep in range(params.SWEEPS_PER_PASS):
         update_worths(utility)
-        sweep(working, duals, utility, controller.working_gap, costs)
+        sweep(working, duals, utility, controller, costs)
     scatter(working, flows)

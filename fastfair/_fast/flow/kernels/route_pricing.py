@@ -202,10 +202,13 @@ def _price_source(
             if flow > 0:
                 entries += _add_route(new, out, steps, user, end, flow)
                 out += 1
-                content |= steps.cost[end] <= cheapest * (1 + 1e-13)
+                content |= steps.cost[end] <= cheapest * (1 + 1e-13 + rule.inertia)
                 content |= end == steps.at_vertex[target]
                 add_shed(found, flow, steps.congestion[end], cheapest)
-        detour, split = max(0.0, (paid - had * cheapest) * factor), out - first_out > 1
+        detour, split = (
+            max(0.0, (paid - had * cheapest * (1 + rule.inertia)) * factor),
+            out - first_out > 1,
+        )
         verdict = score_user(
             utility,
             rule,

@@ -36,6 +36,7 @@ class PricingRule(NamedTuple):
     tied_share: float
     gentle: float  # a climb that gains less than this is not steep
     noise: float  # new paths are the shortest under prices with this relative noise
+    inertia: float  # a route that is dearer by only this share counts as a cheapest
     rescaling: float  # every rate below its demand is first multiplied by this
     radius: float  # users that send nothing and cost more than this are of no interest
     seed: int
@@ -185,7 +186,9 @@ def score_user(
     totals.tied += tied & (not needed)
     if needed | (tied & (1 - luck < rule.tied_share)):
         return MOVES
-    return REROUTES if split | (detour > (rule.detour * luck + 1e-13) * cost * rate) else STAYS
+    if split | (detour > (rule.detour * luck + 1e-13) * cost * rate):
+        return MOVES if rule.inertia else REROUTES  # A segment pair knows no whole route's cost.
+    return STAYS
 
 
 @hot_inlined

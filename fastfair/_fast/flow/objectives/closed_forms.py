@@ -33,6 +33,10 @@ class Objective(ABC):
     def gap(self, data: FlowData, bound: float, rate: Floats) -> float:
         """How far these rates are from the bound, relatively."""
 
+    def needed(self, data: FlowData, value: float) -> Floats | float:
+        """Rates without which this value is out of reach."""
+        return 0.0
+
     def refined_gap(self, eps: float) -> float:
         """The gap to go on to, if that is cheap."""
         return eps
@@ -67,7 +71,10 @@ class Concurrent(Objective):
 
     def gap(self, data: FlowData, bound: float, rate: Floats) -> float:
         with np.errstate(divide="ignore"):
-            return float((np.minimum(data.demand, bound * data.weight) / rate).max()) - 1
+            return float((self.needed(data, bound) / rate).max()) - 1
+
+    def needed(self, data: FlowData, value: float) -> Floats:
+        return np.minimum(data.demand, value * data.weight)
 
 
 class Proportional(Objective):

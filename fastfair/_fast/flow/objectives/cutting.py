@@ -83,6 +83,12 @@ class CuttingPlanes:
         assert self.latest is not None
         return self.latest[0].price
 
+    def needed(self) -> float:
+        return 0.0
+
+    def keeping_gap(self, eps: float) -> float:
+        return eps
+
     def gap_of(self, rate: Floats) -> float:
         return proven_gap(self.data, self._bottlenecks(), rate)
 

@@ -32,6 +32,12 @@ class LeastAlpha:
             price += dual.row / (float((dual.row * self.data.capacity).sum()) or 1.0)
         return price
 
+    def needed(self) -> float:
+        return 0.0
+
+    def keeping_gap(self, eps: float) -> float:
+        return eps
+
     def gap_of(self, rate: Floats) -> float:
         attained = curves.attained_curve(rate, self.data.weight, self.tracker.total_weight, FAIR)
         return self.tracker.alpha_of(attained) / self.tracker.alpha_lower - 1

@@ -53,6 +53,13 @@ class SingleTask:
     def gap_of(self, rate: Floats) -> float:
         return max(self.objective.gap(self.data, self.bound, rate), 0.0)
 
+    def needed(self) -> Floats | float:
+        gap = max(self.gap, params.NEEDED_GAP * self.engine.eps)
+        return self.objective.needed(self.data, self.bound / (1 + gap))
+
+    def keeping_gap(self, eps: float) -> float:
+        return min(eps, max(self.objective.refined_gap(eps), self.gap) * params.KEPT_GAP_FACTOR)
+
     def proof(self) -> tuple[Prices, ...]:
         return (self.engine.prices(FlowDual(self.price)),)
 

@@ -49,10 +49,13 @@ def _drawn(owner: Ints, amount: Floats, rate: Floats, seed: int) -> Floats:
     return whole
 
 
-def without_surplus(data: FlowData, flows: Flows, stop: Flag) -> Flows:
-    """The same rates and loads, on at most a path for each user and two for each row."""
+def without_surplus(data: FlowData, flows: Flows, tolerated: int, stop: Flag) -> Flows:
+    """The same rates and loads, on fewer paths if there are over ``tolerated`` `surplus_paths`.
+
+    It aims at no surplus, and leaves at most one path for each user and two for each row.
+    """
     owner, amount = owners(data, flows), amounts(flows)
-    if (surplus := surplus_paths(data, owner, amount)) <= 0:
+    if (surplus := surplus_paths(data, owner, amount)) <= tolerated:
         return flows
     split = _of_split_users(owner, amount)
     smallest = np.full(len(data.weight), np.inf)

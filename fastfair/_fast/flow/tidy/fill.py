@@ -10,7 +10,7 @@ from fastfair._fast.flow.kernels.feasible import divided, row_loads, user_rates
 from fastfair._fast.flow.kernels.fill import FULL, fill_columns, fill_routes
 from fastfair._fast.flow.tidy import params
 from fastfair._fast.flow.tidy.paths import (
-    added_routes,
+    added,
     amounts,
     as_columns,
     largest_along,
@@ -70,9 +70,7 @@ def open_paths(
     data: FlowData, length: Floats, flows: Flows, spare: Floats, wanted: Floats
 ) -> Flows:
     """The same on any path, until no user that wants more has one with room."""
-    column, routes, graph = flows.column, flows.routes, data.graph
-    if len(column):
-        column = column + fill_columns(data, spare, wanted)
-    if len(graph.source) and len((more := fill_routes(data, length, spare, wanted)).user):
-        routes = added_routes(graph.head, len(graph.start), routes, more)
-    return Flows(column, routes)
+    routes = flows.routes._replace(user=flows.routes.user[:0])
+    if len(data.graph.source):
+        routes = fill_routes(data, length, spare, wanted)
+    return added(data, flows, Flows(fill_columns(data, spare, wanted), routes))

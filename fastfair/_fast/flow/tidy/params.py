@@ -5,7 +5,9 @@
 # It first aims at this share of eps, which leaves room for what tidying loses.
 FIRST_AIM = 0.85
 # If that is too little, the aim shrinks by this factor, up to so many times.
-AIM_STEP, MOST_AIMS = 0.5, 3
+AIM_STEP, MOST_AIMS = 0.5, 4
+# Rates that the rounds are to carry must be proven within this share of eps, to leave room.
+CARRIED_GAP = 0.92
 
 # Rounds
 
@@ -15,6 +17,8 @@ OVERLOAD, ROUGHEST_EPS = 0.25, 0.01
 MOST_ROUNDS_FACTOR, LEAST_ROUNDS = 2, 400
 # An overload that falls by less than this factor in so many rounds is taken to be unavoidable.
 OVERLOAD_GAIN, OVERLOAD_PATIENCE = 0.7, 25
+# After this many results that lose too much, a tighter proof is cheaper than more rounds.
+MOST_FAILED_PROOFS = 3
 # The working gap at which they start: sooner done against a risk of oscillation.
 FIRST_GAP = 0.01
 # The proof's prices start them, on rows that are at least this full.
@@ -58,3 +62,16 @@ MOST_EVICTED = 0.05
 CLASH_CUT = 5
 # Idle capacity is handed out in proportion this many times, and then first come first served.
 EVEN_PASSES = 6
+
+# Staying put
+
+# A user that had its demand is taken to deserve up to this multiple of it after a change.
+FOLLOWED_DEMAND = 1.1
+# The proof is tightened for the previous answer if that trails the new by under this share of eps.
+HOPEFUL = 0.6
+# If the previous answer fails its proof, it is mixed with the least share of the new one that
+# passes, found by so many halvings. It must pass within this share of the gap.
+MIXING_STEPS, MIXED_GAP = 5, 0.75
+# To fit the previous routes to new rates, flow moves only to save this share of its cost. More
+# moves less traffic, and takes more rounds.
+INERTIA = 0.1

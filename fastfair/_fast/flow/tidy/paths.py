@@ -34,6 +34,14 @@ def owners(data: FlowData, flows: Flows) -> Ints:
     return np.concatenate((fixed, flows.routes.user))
 
 
+def added(data: FlowData, first: Flows, second: Flows) -> Flows:
+    """The sum of two allocations."""
+    routes, graph = first.routes, data.graph
+    if len(second.routes.user):
+        routes = _added_routes(graph.head, len(graph.start), routes, second.routes)
+    return Flows(first.column + second.column, routes)
+
+
 def as_columns(data: FlowData, flows: Flows, chosen: Longs, owner: Ints) -> FixedColumns:
     """The chosen paths written out, as the columns of a user for each run of equal ``owner``."""
     changes = np.flatnonzero(owner[1:] != owner[:-1]) + 1
@@ -114,7 +122,7 @@ def largest_across(data: FlowData, routes: Routes, value: Floats) -> Floats:
 
 
 @kernel
-def added_routes(head: Ints, vertices: int, old: Routes, more: Routes) -> Routes:
+def _added_routes(head: Ints, vertices: int, old: Routes, more: Routes) -> Routes:
     """The sum of two sets of routes. A path that a user has in both stays one route."""
     sources = len(old.step_start) - 1
     new = blank_routes(

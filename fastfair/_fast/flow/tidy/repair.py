@@ -11,7 +11,7 @@ from fastfair._fast.flow.kernels.fill import FULL
 from fastfair._fast.flow.tidy import params
 from fastfair._fast.flow.tidy.fill import grow_paths, open_paths, shortfalls, spare_capacity
 from fastfair._fast.flow.tidy.paths import (
-    added_routes,
+    added,
     amounts,
     largest_along,
     owners,
@@ -35,8 +35,7 @@ def repair(data: FlowData, length: Floats, flows: Flows, guarantee: Floats) -> F
     loose = _within(rest, loose, spare_capacity(data, row_loads(data, firm)))
     if len(firm.routes.user) == len(loose.routes.user):
         return with_amounts(flows, amounts(firm) + amounts(loose))
-    routes = added_routes(data.graph.head, len(data.graph.start), firm.routes, loose.routes)
-    return Flows(firm.column + loose.column, routes)
+    return added(data, firm, loose)
 
 
 def _within(data: FlowData, flows: Flows, room: Floats) -> Flows:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -12,15 +13,15 @@ from fastfair._control.params import ROUNDING_MARGIN
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow.kernels.costs import unit_costs
 from fastfair._fast.flow.kernels.data import FlowData, Flows
-from fastfair._fast.flow.kernels.feasible import user_rates
 from fastfair._fast.flow.kernels.fill import FULL
 from fastfair._fast.flow.objectives.water_filling import has_choices
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tidy import params
 from fastfair._fast.flow.tidy.demands import entitled_users
-from fastfair._fast.flow.tidy.fill import fill, shortfalls
+from fastfair._fast.flow.tidy.fill import shortfalls
+from fastfair._fast.flow.tidy.paths import added, amounts, with_amounts
 from fastfair._fast.flow.tidy.repair import repair
-from fastfair._fast.flow.tidy.tidier import Candidate, Tidier
+from fastfair._fast.flow.tidy.tidier import Candidate, Target, Tidier
 
 
 class Optimiser(Protocol):
@@ -38,65 +39,153 @@ class Optimiser(Protocol):
     def gap_of(self, rate: Floats) -> float:
         """What the proof so far says of any feasible rates."""
 
+    def needed(self) -> Floats | float:
+        """Rates that the objective needs, whatever the others get; 0 if it has none."""
+
+    def keeping_gap(self, eps: float) -> float:
+        """The largest gap at which a previous answer is kept."""
+
 
 def select(
     engine: TaskStarter, optimiser: Optimiser, control: Control
 ) -> tuple[str, Callable[[], Flows]]:
     """The status, and a function that gives the flows, so that Ctrl-C need not wait for those."""
-    data, eps, aim = engine.data, engine.eps, params.FIRST_AIM * engine.eps
-
-    def is_proven(rate: Floats) -> bool:
-        return optimiser.gap_of(rate) <= eps * (1 - ROUNDING_MARGIN)
-
-    def as_it_stands() -> Flows:
-        """Untidy flows are the answer if tidying would lose more of the gap than it may."""
-        plain = fill(data, engine.length, optimiser.best())
-        found = tidier.finished(plain, tidier.demands_of(entitled_users(data, plain, aim)))
-        gap = max(eps * (1 - ROUNDING_MARGIN), optimiser.gap_of(user_rates(data, plain)))
-        return found.flows if optimiser.gap_of(found.rate) <= gap else plain
-
-    for _ in range(params.MOST_AIMS):
-        status = optimiser.improve(aim)
-        tidier = Tidier(data, engine.length, control, eps, engine.next_seed(), is_proven)
+    selection = _Selection(engine, optimiser, control)
+    for tries_left in reversed(range(params.MOST_AIMS)):
+        status = optimiser.improve(selection.aim)
         if control.reason_to_stop():
             break
-        if (found := _tidied(tidier, optimiser, aim)) is not None:
+        if (
+            found := selection.attempt(may_wait=tries_left > 0 and status == "converged")
+        ) is not None:
+            engine.length_prices = selection.tidier.length_prices
             return "converged", lambda: found.flows
         if status != "converged":
             break
-        aim *= params.AIM_STEP
-    return status, as_it_stands
+        selection.aim *= params.AIM_STEP
+    return control.reason_to_stop() or status, selection.as_it_stands
 
 
-def _tidied(tidier: Tidier, optimiser: Optimiser, aim: float) -> Candidate | None:
-    data, guide = tidier.data, optimiser.guide()
-    found = tidier.measured(fill(data, tidier.length, optimiser.best()))
-    if not tidier.is_proven(found.rate):
-        return None
-    found = tidier.without_waste(found, guide)
-    if has_choices(data) and _all_might_fit(data, found.rate, guide, tidier.eps):
-        everybody = np.ones(len(found.rate), np.bool_)
-        met = tidier.shortened(found.flows, data.demand, everybody, guide)
-        if met is not None and not shortfalls(data.demand, met.rate).any():
-            return met
-    entitled = entitled_users(data, found.flows, aim)
-    if shortfalls(guarantee := tidier.demands_of(entitled), found.rate).any():
-        met = tidier.measured(
-            fill(data, tidier.length, repair(data, tidier.length, found.flows, guarantee))
-        )
-        entitled &= shortfalls(guarantee, met.rate) == 0
-        if tidier.is_proven(met.rate):
-            found = met
-        else:
-            # Moving others aside may do what evicting them did at too high a cost.
-            return (
-                tidier.shortened(found.flows, found.rate, entitled, guide)
-                if has_choices(data)
-                else None
-            )
-    return (
-        tidier.shortened(found.flows, found.rate, entitled, guide) if tidier.has_routes else found
-    )
+class _Selection:
+    def __init__(self, engine: TaskStarter, optimiser: Optimiser, control: Control) -> None:
+        self.data, self.eps, self.previous = engine.data, engine.eps, engine.previous
+        self.optimiser, self.aim = optimiser, params.FIRST_AIM * engine.eps
+        seed = engine.next_seed()
+        self.tidier = Tidier(self.data, engine.length, control, self.eps, seed, self._is_proven)
+        self.tidier.length_prices = engine.length_prices
+
+    def attempt(self, may_wait: bool) -> Candidate | None:
+        """A tidy, proven allocation; or None if that takes a tighter proof."""
+        old = self._adapted
+        if old is not None and (gap := self.optimiser.gap_of(old.rate)) < self._keeping_gap:
+            return self._tidied(old, is_old=True)
+        new = self.tidier.filled(self.optimiser.best())
+        if not self._is_proven(new.rate):
+            return None
+        if old is not None:
+            # A tighter proof could take at most the new allocation's gap off the old one's.
+            excess = gap - self.optimiser.gap_of(new.rate)
+            if may_wait and gap > self._most_gap and excess < params.HOPEFUL * self._keeping_gap:
+                return None
+            new = self._lifted(old) or self._mixed(old, new)
+        return self._tidied(new, is_old=False)
+
+    def as_it_stands(self) -> Flows:
+        """Without more rounds. It is tidied only as far as costs nothing of what is proven."""
+        tidier, gap_of = self.tidier, self.optimiser.gap_of
+        plain = tidier.filled(self.optimiser.best())
+        if (old := self._adapted) is not None and gap_of(old.rate) <= gap_of(plain.rate):
+            plain = old
+        for guarantee in (self._entitlements(plain.flows), np.zeros(len(plain.rate))):
+            found = tidier.finished(plain.flows, guarantee)
+            if self._is_proven(found.rate) or gap_of(found.rate) <= gap_of(plain.rate):
+                return found.flows
+        return plain.flows
+
+    @property
+    def _most_gap(self) -> float:
+        return self.eps * (1 - ROUNDING_MARGIN)
+
+    @property
+    def _keeping_gap(self) -> float:
+        return self.optimiser.keeping_gap(self._most_gap)
+
+    def _is_proven(self, rate: Floats) -> bool:
+        return self.optimiser.gap_of(rate) <= self._most_gap
+
+    def _entitlements(self, flows: Flows) -> Floats:
+        return np.where(entitled_users(self.data, flows, self.aim), self.data.demand, 0.0)
+
+    @cached_property
+    def _adapted(self) -> Candidate | None:
+        """The previous answer, made to fit."""
+        if self.previous is None or not self.previous.every_user:
+            return None
+        guarantee = np.maximum(self._entitlements(self.previous.flows), self.optimiser.needed())
+        return self.tidier.finished(self.previous.flows, guarantee, near=True)
+
+    def _lifted(self, old: Candidate) -> Candidate | None:
+        """The old rates, raised to those that the objective needs, if rerouting allows that."""
+        rate = np.maximum(old.rate, self.optimiser.needed())
+        if not (has_choices(self.data) and (rate > old.rate).any()):
+            return None
+        target = Target(rate, self._entitlements(old.flows))
+        return self.tidier.shortened(old.flows, target, self.optimiser.guide())
+
+    def _mixed(self, old: Candidate, new: Candidate) -> Candidate:
+        """As little of the new allocation as leaves the same room for tidying as all of it."""
+        new, low, high = self.tidier.without_waste(new, self.optimiser.guide()), 0.0, 1.0
+        limit = max(params.MIXED_GAP * self._keeping_gap, self.optimiser.gap_of(new.rate))
+        for _ in range(params.MIXING_STEPS):
+            middle = (low + high) / 2
+            passes = self.optimiser.gap_of(old.rate + middle * (new.rate - old.rate)) <= limit
+            low, high = (low, middle) if passes else (middle, high)
+        if high == 1:
+            return new
+        parts = [
+            with_amounts(each.flows, share * amounts(each.flows))
+            for each, share in ((old, 1 - high), (new, high))
+        ]
+        return self.tidier.filled(added(self.data, *parts))
+
+    def _tidied(self, start: Candidate, is_old: bool) -> Candidate | None:
+        data, tidier, guide = self.data, self.tidier, self.optimiser.guide()
+        found = tidier.without_waste(start, guide)
+        if has_choices(data) and _all_might_fit(data, found.rate, guide, self.eps):
+            met = self._on_good_routes(found, Target(data.demand, data.demand), guide, keep=False)
+            if met is not None and not shortfalls(data.demand, met.rate).any():
+                return met
+        guarantee = self._entitlements(found.flows)
+        if shortfalls(guarantee, found.rate).any():
+            met = tidier.filled(repair(data, tidier.length, found.flows, guarantee))
+            guarantee[shortfalls(guarantee, met.rate) > 0] = 0.0
+            room = params.CARRIED_GAP if tidier.has_routes and not is_old else 1.0
+            if self.optimiser.gap_of(met.rate) <= room * self._most_gap:
+                found = met
+            elif not has_choices(data):
+                return None
+        # Otherwise moving others aside may do what evicting them did at too high a cost.
+        is_met = not shortfalls(guarantee, found.rate).any()
+        if is_met and not tidier.has_routes:
+            return found
+        if is_met and is_old and found is not start:
+            found = tidier.finished(found.flows, guarantee, near=True)
+        keep = is_met and is_old and self._is_proven(found.rate)
+        return self._on_good_routes(found, Target(found.rate, guarantee), guide, keep=keep)
+
+    def _on_good_routes(
+        self, start: Candidate, target: Target, guide: Floats, keep: bool
+    ) -> Candidate | None:
+        """Short routes for the target: those of ``start`` or the previous ones, if they will do."""
+        tidier = self.tidier
+        if keep and tidier.is_short(start):
+            return start
+        found = tidier.shortened(start.flows, target, guide, start if keep else None)
+        if found is None or keep or self.previous is None or not tidier.has_routes:
+            return found
+        met = np.where(shortfalls(target.guarantee, found.rate) > 0, 0.0, target.guarantee)
+        near = tidier.refitted(self.previous.flows, Target(start.rate, met))
+        return near if near is not None and tidier.is_short(near) else found
 
 
 def _all_might_fit(data: FlowData, rate: Floats, guide: Floats, eps: float) -> bool:

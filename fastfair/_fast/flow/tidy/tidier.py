@@ -14,7 +14,7 @@ import numpy as np
 
 from fastfair._control.control import Control
 from fastfair._control.stopping import Standing, run_until
-from fastfair._core.arrays import Bools, Floats
+from fastfair._core.arrays import Floats
 from fastfair._fast.flow.kernels.carry import used_routes
 from fastfair._fast.flow.kernels.costs import unit_costs
 from fastfair._fast.flow.kernels.data import FlowData, Flows
@@ -29,7 +29,7 @@ from fastfair._fast.flow.tidy.fill import fill, shortfalls
 from fastfair._fast.flow.tidy.repair import repair
 
 # At fixed rates a unit of flow has no worth, but a level's is never quite 0.
-_NO_WORTH = 1e-9
+_NO_WORTH = 1e-150
 # Loads this far above capacity are rounding errors.
 _ROUNDING = 1e-12
 
@@ -40,6 +40,13 @@ class Candidate(NamedTuple):
     flows: Flows
     rate: Floats
     load: Floats
+
+
+class Target(NamedTuple):
+    """Rates to carry. A little of them may be lost, but none of the ``guarantee``."""
+
+    rate: Floats
+    guarantee: Floats
 
 
 class Tidier:
@@ -57,17 +64,21 @@ class Tidier:
         self.data, self.length, self.control = data, length, control
         self.eps, self.seed, self.is_proven = eps, seed, is_proven
         self.has_routes = has_choices(data) and bool(length.any())
+        self.length_prices: Floats | None = None  # of the last routes that were shortened
         self._most_rounds = max(params.LEAST_ROUNDS, params.MOST_ROUNDS_FACTOR * control.rounds)
         self._overload = params.OVERLOAD * min(eps, params.ROUGHEST_EPS)
-
-    def demands_of(self, entitled: Bools) -> Floats:
-        return np.where(entitled, self.data.demand, 0.0)
 
     def measured(self, flows: Flows) -> Candidate:
         return Candidate(flows, user_rates(self.data, flows), row_loads(self.data, flows))
 
-    def finished(self, flows: Flows, guarantee: Floats) -> Candidate:
-        """From nearly feasible flows, by a repair, a fill and the removal of needless paths."""
+    def filled(self, flows: Flows) -> Candidate:
+        return self.measured(fill(self.data, self.length, flows))
+
+    def finished(self, flows: Flows, guarantee: Floats, near: bool = False) -> Candidate:
+        """From nearly feasible flows, by a repair, a fill and the removal of needless paths.
+
+        Removing paths moves traffic, so to stay ``near`` these flows it waits as long as it may.
+        """
         data = self.data
         if self.has_routes:
             small = few_paths.small_paths(data, flows, params.SMALL_ROUTE)[0]
@@ -76,7 +87,9 @@ class Tidier:
             flows = fill(data, self.length, repair(data, self.length, flows, guarantee))
             if not self.has_routes:
                 break
-            fewer = few_paths.without_surplus(data, flows, self.control.stop)
+            fewer = few_paths.without_surplus(
+                data, flows, len(data.capacity) * near, self.control.stop
+            )
             if fewer is not flows and (row_loads(data, fewer) * data.inverse).max() < 1 + _ROUNDING:
                 flows = fewer
             dust, limit = few_paths.small_paths(data, flows, params.DUST)
@@ -125,69 +138,95 @@ class Tidier:
         return best
 
     def shortened(
-        self,
-        flows: Flows,
-        rate: Floats,
-        entitled: Bools,
-        guide: Floats,
-        kept: Candidate | None = None,
+        self, flows: Flows, target: Target, guide: Floats, kept: Candidate | None = None
     ) -> Candidate | None:
-        """About these rates, and the entitled demands, on short routes; None if not proven.
+        """About the target on short routes, or None if the proof would not hold for it.
 
         The rounds start from ``flows``, which need not fit. ``kept`` is returned if it will do.
         """
-        data, load = self.data, row_loads(self.data, flows)
-        guarantee = self.demands_of(entitled)
-        target = np.maximum(rate, guarantee)
-        toll = self.length * (target.sum() / (float((load * self.length).sum()) or 1.0))
-        price = self._on_full_rows(guide, Candidate(flows, rate, load))
-        price *= params.LENGTH_LEVERAGE * target.sum() / (float((price * data.capacity).sum()) or 1)
+        at = self.measured(flows)
+        price = self._on_full_rows(guide, at)
+        value = float((price * self.data.capacity).sum()) or 1.0
+        price *= params.LENGTH_LEVERAGE * (float((at.load * self.length).sum()) or 1.0) / value
         if kept is None and self.has_routes:
-            flows = few_paths.rounded(data, flows, self.seed)
-        task = self._task(
-            data._replace(minimum=target, demand=target.copy(), toll=toll),
-            flows,
-            toll + price,
-            _NO_WORTH,
-        )
-        best: Candidate | None = None
-
-        def extra_length(found: Candidate, cost: Floats) -> float:
-            least = float((cost * found.rate).sum() - ((task.price - toll) * data.capacity).sum())
-            total = float((found.load * toll).sum())
-            return 0.0 if total == 0 else total / least - 1 if least > 0 else math.inf
+            flows = few_paths.rounded(self.data, flows, self.seed)
+        best = None
 
         def standings() -> Iterator[Standing]:
             nonlocal best
-            lowest, last_gain = math.inf, self.control.rounds
-            for cost, overload in self._batches(task):
-                if kept is not None and extra_length(kept, cost) < params.EXTRA_LENGTH:
+            for found, cost, latest in self._routed(flows, target, price, 0.0):
+                best, self.length_prices = found or best, latest
+                if (
+                    kept is not None
+                    and self._extra_length(kept, cost, latest) < params.EXTRA_LENGTH
+                ):
                     best = kept
                     return
-                if overload < params.OVERLOAD_GAIN * lowest:
-                    lowest, last_gain = overload, self.control.rounds
-                stuck = self.control.rounds > last_gain + params.OVERLOAD_PATIENCE
-                if not (stuck or task.controller.gap <= self._overload):
-                    yield Standing(math.inf)
-                    continue
-                found = self.finished(task.flows, guarantee)
+                yield Standing(self._extra_length(found, cost, latest) if found else math.inf)
+
+        run_until(self.control, params.EXTRA_LENGTH, standings(), report=False)
+        return best
+
+    def refitted(self, flows: Flows, target: Target) -> Candidate | None:
+        """The target on the routes of ``flows``, which move only where they must."""
+        best, price = None, self.length_prices
+        assert price is not None
+
+        def standings() -> Iterator[Standing]:
+            nonlocal best
+            for best, _, _ in self._routed(flows, target, price, params.INERTIA):
+                yield Standing(math.inf if best is None else 0.0)
+
+        run_until(self.control, self.eps, standings(), report=False)
+        return best
+
+    def _routed(
+        self, flows: Flows, target: Target, price: Floats, inertia: float
+    ) -> Iterator[tuple[Candidate | None, Floats, Floats]]:
+        """After each batch at fixed rates: proven flows or None, unit costs and prices."""
+        guarantee = target.guarantee.copy()
+        rate = np.maximum(target.rate, guarantee)
+        data = self.data._replace(minimum=rate, demand=rate.copy(), toll=self.length)
+        if not price.any() and not self.length.any():
+            price = data.inverse
+        task = self._task(data, flows, self.length + np.maximum(price, 0.0), _NO_WORTH)
+        task.controller.inertia = inertia
+        lowest, last_gain, failures = math.inf, self.control.rounds, 0
+        for cost, overload in self._batches(task):
+            if overload < params.OVERLOAD_GAIN * lowest:
+                lowest, last_gain = overload, self.control.rounds
+            stuck = self.control.rounds > last_gain + params.OVERLOAD_PATIENCE
+            found = None
+            if stuck or task.controller.gap <= self._overload:
+                found = self.finished(task.flows, guarantee, near=inertia > 0)
                 short, proven = shortfalls(guarantee, found.rate) > 0, self.is_proven(found.rate)
-                best = found if proven else best
-                if stuck and not proven:
+                failures += not (proven or inertia)
+                if not proven and (stuck or failures > params.MOST_FAILED_PROOFS):
                     return
                 if stuck:
                     guarantee[short] = 0.0  # These demands do not fit after all.
                     lowest, last_gain = math.inf, self.control.rounds
-                done = proven and (stuck or not short.any())
-                yield Standing(extra_length(found, cost) if done else math.inf)
-                if done:
-                    # Rates that are known to fit spare the prices a pointless rise.
-                    task.data.minimum[:] = task.data.demand[:] = found.rate
-                    task.flows = found.flows
-                    task.forget_pricing()
+                found = found if proven and (stuck or not short.any()) else None
+            yield found, cost, task.price - self.length
+            if found is not None:
+                # Rates that are known to fit spare the prices a pointless rise.
+                data.minimum[:] = data.demand[:] = found.rate
+                task.flows = found.flows
+                task.forget_pricing()
 
-        run_until(self.control, params.EXTRA_LENGTH, standings(), report=False)
-        return best
+    def is_short(self, found: Candidate) -> bool:
+        """Whether the prices that last shortened routes prove these short enough."""
+        if self.length_prices is None:
+            return False
+        price = np.maximum(self.length_prices, 0.0)
+        cost = unit_costs(self.data, self.length + price, np.inf)
+        return self._extra_length(found, cost, price) < params.EXTRA_LENGTH
+
+    def _extra_length(self, found: Candidate, cost: Floats, price: Floats) -> float:
+        """Weak duality. ``cost`` is each user's least length plus price."""
+        least = float((cost * found.rate).sum() - (price * self.data.capacity).sum())
+        total = float((found.load * self.length).sum())
+        return 0.0 if total == 0 else total / least - 1 if least > 0 else math.inf
 
     def _on_full_rows(self, guide: Floats, at: Candidate) -> Floats:
         return np.where(at.load * self.data.inverse >= params.PRICED_LOAD, guide, 0.0)

@@ -19,10 +19,11 @@ from fastfair._fast.flow.objectives import cutting
 from fastfair._fast.flow.warm import index_map, memory
 from fastfair._fast.flow.warm.memory import Memory
 from fastfair._jit.sources import source_digest
+from fastfair._results import witnesses
 
 _MODULES = (
     *(curves, cutting, data, engine, final, index_map, levels, memory, presolve),
-    *(quotient, scoring, tasks, tracker, utility),
+    *(quotient, scoring, tasks, tracker, utility, witnesses),
 )
 # These are written as their places in this list, so that a pickle names no private class.
 _CLASSES = [each for at in _MODULES for each in vars(at).values() if isinstance(each, type)]

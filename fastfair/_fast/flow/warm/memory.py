@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from fastfair._bounds.tracker import BoundTracker
-from fastfair._core.arrays import Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._fast import levels
 from fastfair._fast.driver import Driver
 from fastfair._fast.engine import Task
@@ -19,9 +19,13 @@ from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tasks import FlowTask, loaded
 from fastfair._fast.flow.warm.amend import amend
 from fastfair._fast.flow.warm.index_map import IndexMap, LazyTask
+from fastfair._fast.flow.warm.previous import carry_answer
 from fastfair._fast.levels import TrackedTask
 from fastfair._problems.flow import Flow
+from fastfair._problems.matching import Matching
 from fastfair._problems.users import unchanged
+from fastfair._results.result import Result
+from fastfair._results.witnesses import Allocation
 
 
 @dataclass(frozen=True)
@@ -32,14 +36,17 @@ class Memory:
     tracker: BoundTracker[FlowPrimal, FlowDual]
     levels: tuple[TrackedTask[FlowPrimal, FlowDual], ...]
     final: Task[FlowPrimal, FlowDual] | None
+    x: Floats
+    allocation: Allocation
 
 
-def remember(driver: Driver[FlowPrimal, FlowDual]) -> Memory:
+def remember(driver: Driver[FlowPrimal, FlowDual], result: Result) -> Memory:
     """The memory of a solve that had something to solve."""
     assert isinstance(driver.engine, TaskStarter)
     # As the problem drifts, levels would pile up where they are no longer needed.
     kept = levels.needed(driver.planner.levels, driver.tracker.bound, driver.engine.eps)
-    return Memory(driver.engine, driver.tracker, tuple(kept), driver.planner.final)
+    driver.engine.previous, answer = None, (result.x.copy(), result._certificate.allocation)
+    return Memory(driver.engine, driver.tracker, tuple(kept), driver.planner.final, *answer)
 
 
 def resume(
@@ -54,6 +61,10 @@ def resume(
     assert isinstance(old.problem, Flow) and isinstance(new.problem, Flow)
     if new.total_weight == 0:
         return
+    matching = Matching(old_users, new_users, np.arange(old.problem.n_nodes))
+    new.previous = carry_answer(new, old.problem, memory.x, memory.allocation, matching)
+    if old.length_prices is not None:
+        new.length_prices = new.row_prices(old.prices(FlowDual(old.length_prices)).row)
     same = unchanged(old.problem, old_users, new.problem, new_users)
     changes = old.problem.n_users + new.problem.n_users - 2 * np.count_nonzero(same)
     amendable = (

@@ -1,0 +1,104 @@
+"""Which users of an earlier problem are which users of a later one."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfair._core.arrays import Longs
+from fastfair._problems.base import Problem
+from fastfair._problems.flow import Flow
+from fastfair._problems.packing import Packing
+from fastfair._problems.users import paired
+from fastfair.errors import InputError
+
+
+class Matching(NamedTuple):
+    """``old_users`` are now ``new_users``. ``parts`` renumbers nodes or variables, or is -1."""
+
+    old_users: Longs
+    new_users: Longs
+    parts: Longs
+
+
+def match(old: Problem, new: Problem) -> Matching:
+    """A flow's users are matched by their pairs, or by an allocator's keys.
+
+    A packing's are matched by their labels, or else by their columns, or else by position.
+    """
+    if isinstance(old, Flow) and isinstance(new, Flow):
+        matching = _flows(old, new)
+    elif isinstance(old, Packing) and isinstance(new, Packing):
+        matching = _packings(old, new)
+    elif isinstance(new, Flow | Packing):
+        raise InputError(f"start is the result of {old!r}, another kind of problem than {new!r}")
+    else:
+        raise InputError(f"start is for a Flow or a Packing, not for {new!r}")
+    if old.n_users and not len(matching.old_users):
+        raise InputError(
+            f"start has no user in common with this problem: its first is {old._describe(0)}, and "
+            f"this one's is {new._describe(0)}"
+        )
+    return matching
+
+
+def _flows(old: Flow, new: Flow) -> Matching:
+    node = _positions(old.nodes, new.nodes)
+    if node.max() < 0:
+        raise InputError(
+            f"start is for another network: it has nodes such as {old.nodes[0]!r}, and none is "
+            f"among this one's, such as {new.nodes[0]!r}"
+        )
+    source, target = node[old.source], node[old.target]
+    old_pair = np.where((source < 0) | (target < 0), -1, source * new.n_nodes + target)
+    new_pair = new.source.astype(np.int64) * new.n_nodes + new.target
+    # A table's row numbers are labels too, and say less than the pairs do.
+    by_key = _by_label(old, new) if old._keys and new._keys else None
+    before, after = by_key or paired(old_pair, new_pair)
+    same_ends = old_pair[before] == new_pair[after]
+    return Matching(before[same_ends], after[same_ends], node)
+
+
+def _packings(old: Packing, new: Packing) -> Matching:
+    users = _by_label(old, new)
+    if users is None and len(old.b) == len(new.b):
+        users = paired(_column_marks(old), _column_marks(new))
+        if old.n_users == new.n_users and 2 * len(users[0]) <= new.n_users:
+            users = None
+    if users is None and old.n_users != new.n_users:
+        raise InputError(
+            f"start is for {old!r}, whose users cannot be matched with those of {new!r}; label "
+            "them in both, through a pandas argument such as weight="
+        )
+    before, after = users or (np.arange(new.n_users), np.arange(new.n_users))
+    # A user's variables are matched in their order.
+    sizes = np.minimum(np.diff(old.utility.indptr)[before], np.diff(new.utility.indptr)[after])
+    rank = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    variable = np.full(old.n_variables, -1)
+    own = np.repeat(old.utility.indptr[before], sizes) + rank
+    variable[old.utility.indices[own]] = new.utility.indices[
+        np.repeat(new.utility.indptr[after], sizes) + rank
+    ]
+    return Matching(before, after, variable)
+
+
+def _column_marks(packing: Packing) -> Longs:
+    """A number that users share if their columns are equal, and hardly ever otherwise."""
+    rows = np.sqrt(np.arange(len(packing.b)) + np.pi)
+    marks: Longs = (packing.utility @ np.sqrt(packing.A.T @ rows)).view(np.int64)
+    return marks
+
+
+def _by_label(old: Problem, new: Problem) -> tuple[Longs, Longs] | None:
+    labels = [problem._keys or problem._labels for problem in (old, new)]
+    if labels[0] is None or labels[1] is None or len(set(labels[1])) < len(labels[1]):
+        return None
+    place = _positions(labels[0], labels[1])
+    return np.flatnonzero(place >= 0), place[place >= 0]
+
+
+def _positions(wanted: Sequence[Hashable], among: Sequence[Hashable]) -> Longs:
+    position = {label: index for index, label in enumerate(among)}
+    return np.array([position.get(label, -1) for label in wanted], np.int64)
