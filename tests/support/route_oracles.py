@@ -1,5 +1,9 @@
 """What linear programs say of an answer's routes and waste."""
 
+import functools
+import itertools
+
+import networkx as nx
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
@@ -81,3 +85,46 @@ def route_shares(result):
     """Each path's part of its user's rate."""
     users = range(len(result.x))
     return np.array([rate / result.x[user] for user in users for _, rate in result.paths(user)])
+
+
+def backbone_parts(load, change=0.0):
+    """A graph, pairs, and demands that just fit at a load of 1, each moved by ``change``."""
+    graph, pairs, demand = _backbone()
+    signs = np.random.default_rng(1).choice([-1, 1], len(pairs))
+    return graph.copy(), pairs, demand * load * (1 + change * signs)
+
+
+def backbone(load, change=0.0):
+    graph, pairs, demand = backbone_parts(load, change)
+    return ff.Flow(graph, pairs, demand=demand, length="delay")
+
+
+@functools.cache
+def _backbone():
+    rng = np.random.default_rng(0)
+    graph = nx.connected_watts_strogatz_graph(20, 4, 0.2, seed=0)
+    for *_, link in graph.edges(data=True):
+        link.update(capacity=rng.choice([10.0, 40.0, 100.0]), delay=rng.uniform(1, 10))
+    pairs = list(itertools.permutations(graph, 2))
+    demand = rng.lognormal(0, 1, len(pairs))
+    use, limit, balance, sent, _ = program(ff.Flow(graph, pairs))
+    most = linprog(
+        np.r_[np.zeros(use.shape[1]), -1],
+        sp.hstack([use, np.zeros((len(limit), 1))]),
+        limit,
+        sp.hstack([balance, -(sent @ demand)[:, None]]),
+        np.zeros(balance.shape[0]),
+    )
+    return graph, pairs, demand * -most.fun
+
+
+def moved_traffic(before, after):
+    """The share of the traffic that is on other paths than its user's old split would put it."""
+    old_user = {pair: user for user, pair in enumerate(before.problem.commodities)}
+    moved = 0.0
+    for user, pair in enumerate(after.problem.commodities):
+        if pair in old_user and (had := before.x[old_user[pair]]):
+            split = {tuple(path): rate / had for path, rate in before.paths(old_user[pair])}
+            for path, rate in after.paths(user):
+                moved += max(rate - split.get(tuple(path), 0) * after.x[user], 0)
+    return moved / after.x.sum()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._bounds import curves
-from fastfair._core.arrays import Floats
+from fastfair._core.arrays import Bools, Floats
 from fastfair._fast.engine import Task
 from fastfair._fast.flow import params
 from fastfair._fast.flow.final import Final
@@ -25,10 +25,10 @@ from fastfair._results.curve import Curve
 
 
 class Previous(NamedTuple):
-    """An earlier answer, which need not fit. Its rates count only if it has ``every_user``."""
+    """An earlier answer, which need not fit; and the users that it has no part for."""
 
     flows: Flows
-    every_user: bool
+    is_new: Bools
 
 
 class TaskStarter(Presolve):
@@ -99,4 +99,5 @@ class TaskStarter(Presolve):
         ready = [loaded(level, FlowLevel) for level in levels]
         price = np.mean([level.price / (level.budget or 1.0) for level in ready], axis=0)
         utility = make_utility(CONCURRENT, [ready[0].height], [])
-        return Final(self.data, utility, ready[0].flows, price, self.next_seed(), self.eps)
+        flows = ready[0].flows if self.previous is None else self.previous.flows
+        return Final(self.data, utility, flows, price, self.next_seed(), self.eps)

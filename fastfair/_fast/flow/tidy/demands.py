@@ -7,18 +7,19 @@ import numpy as np
 from fastfair._core.arrays import Bools
 from fastfair._fast.flow.kernels.data import FlowData, Flows
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
+from fastfair._fast.flow.kernels.fill import FULL
 from fastfair._fast.flow.tidy import params
 from fastfair._fast.flow.tidy.paths import amounts, largest_across, largest_along, owners
 
 
-def entitled_users(data: FlowData, flows: Flows, accuracy: float) -> Bools:
+def entitled_users(data: FlowData, flows: Flows, accuracy: float, is_old: bool) -> Bools:
     """Those that have nearly all of it, unless that is also about their fair share.
 
     ``accuracy`` is the gap of the flows. A full row's fair share is the largest among its users
-    that are clearly short.
+    that are clearly short. An earlier answer has settled who gets all, so it adds nobody.
     """
     rate, slack = user_rates(data, flows), params.NEAR_DEMAND * accuracy
-    near: Bools = rate >= data.demand * (1 - slack)
+    near: Bools = rate >= data.demand * (1 - (FULL if is_old else slack))
     if near.all() or not near.any():
         return near
     owner, used = owners(data, flows), amounts(flows) > 0

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -11,15 +10,17 @@ import numpy as np
 from fastfair._control.control import Control
 from fastfair._control.params import ROUNDING_MARGIN
 from fastfair._core.arrays import Floats
+from fastfair._fast.flow.kernels.carry import used_routes
 from fastfair._fast.flow.kernels.costs import unit_costs
 from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.kernels.feasible import user_rates
 from fastfair._fast.flow.kernels.fill import FULL
 from fastfair._fast.flow.objectives.water_filling import has_choices
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tidy import params
 from fastfair._fast.flow.tidy.demands import entitled_users
 from fastfair._fast.flow.tidy.fill import shortfalls
-from fastfair._fast.flow.tidy.paths import added, amounts, with_amounts
+from fastfair._fast.flow.tidy.paths import added, amounts, owners, with_amounts
 from fastfair._fast.flow.tidy.repair import repair
 from fastfair._fast.flow.tidy.tidier import Candidate, Target, Tidier
 
@@ -76,7 +77,7 @@ class _Selection:
 
     def attempt(self, may_wait: bool) -> Candidate | None:
         """A tidy, proven allocation; or None if that takes a tighter proof."""
-        old = self._adapted
+        old = self._adapted()
         if old is not None and (gap := self.optimiser.gap_of(old.rate)) < self._keeping_gap:
             return self._tidied(old, is_old=True)
         new = self.tidier.filled(self.optimiser.best())
@@ -94,7 +95,7 @@ class _Selection:
         """Without more rounds. It is tidied only as far as costs nothing of what is proven."""
         tidier, gap_of = self.tidier, self.optimiser.gap_of
         plain = tidier.filled(self.optimiser.best())
-        if (old := self._adapted) is not None and gap_of(old.rate) <= gap_of(plain.rate):
+        if (old := self._adapted()) is not None and gap_of(old.rate) <= gap_of(plain.rate):
             plain = old
         for guarantee in (self._entitlements(plain.flows), np.zeros(len(plain.rate))):
             found = tidier.finished(plain.flows, guarantee)
@@ -113,23 +114,31 @@ class _Selection:
     def _is_proven(self, rate: Floats) -> bool:
         return self.optimiser.gap_of(rate) <= self._most_gap
 
-    def _entitlements(self, flows: Flows) -> Floats:
-        return np.where(entitled_users(self.data, flows, self.aim), self.data.demand, 0.0)
+    def _entitlements(self, flows: Flows, is_old: bool = False) -> Floats:
+        return np.where(entitled_users(self.data, flows, self.aim, is_old), self.data.demand, 0.0)
 
-    @cached_property
     def _adapted(self) -> Candidate | None:
-        """The previous answer, made to fit."""
-        if self.previous is None or not self.previous.every_user:
+        """The previous answer, made to fit. New users get their part of the best flows, or None."""
+        if self.previous is None:
             return None
-        guarantee = np.maximum(self._entitlements(self.previous.flows), self.optimiser.needed())
-        return self.tidier.finished(self.previous.flows, guarantee, near=True)
+        data, (flows, is_new) = self.data, self.previous
+        guarantee = np.maximum(self._entitlements(flows, is_old=True), self.optimiser.needed())
+        if is_new.any():
+            best = self.optimiser.best()
+            newcomers = with_amounts(best, amounts(best) * is_new[owners(data, best)])
+            stayers = with_amounts(flows, amounts(flows) * ~is_new[owners(data, flows)])
+            flows = added(data, stayers, Flows(newcomers.column, used_routes(newcomers.routes)))
+            share = np.where(self._entitlements(best) > 0, data.demand, user_rates(data, best))
+            guarantee[is_new] = share[is_new]
+        found = self.tidier.finished(flows, guarantee, near=True)
+        return None if shortfalls(guarantee, found.rate)[is_new].any() else found
 
     def _lifted(self, old: Candidate) -> Candidate | None:
         """The old rates, raised to those that the objective needs, if rerouting allows that."""
         rate = np.maximum(old.rate, self.optimiser.needed())
         if not (has_choices(self.data) and (rate > old.rate).any()):
             return None
-        target = Target(rate, self._entitlements(old.flows))
+        target = Target(rate, self._entitlements(old.flows, is_old=True))
         return self.tidier.shortened(old.flows, target, self.optimiser.guide())
 
     def _mixed(self, old: Candidate, new: Candidate) -> Candidate:
@@ -155,7 +164,7 @@ class _Selection:
             met = self._on_good_routes(found, Target(data.demand, data.demand), guide, keep=False)
             if met is not None and not shortfalls(data.demand, met.rate).any():
                 return met
-        guarantee = self._entitlements(found.flows)
+        guarantee = self._entitlements(found.flows, is_old and found is start)
         if shortfalls(guarantee, found.rate).any():
             met = tidier.filled(repair(data, tidier.length, found.flows, guarantee))
             guarantee[shortfalls(guarantee, met.rate) > 0] = 0.0

@@ -33,7 +33,9 @@ def carry_answer(
     factor, user = np.zeros(old.n_users), np.full(old.n_users, -1)
     factor[before], user[before] = wanted / np.where(had > 0, had, np.inf), after
     allocation = _renumbered(old, allocation, user, factor, matching.parts)
-    return Previous(engine.flows_of(allocation), len(after) == new.n_users)
+    is_new = np.zeros(len(engine.data.weight) + 1, np.bool_)
+    is_new[np.delete(engine.merged, after)] = True
+    return Previous(engine.flows_of(allocation), is_new[:-1])
 
 
 def _renumbered(
