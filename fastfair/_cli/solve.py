@@ -100,7 +100,6 @@ def run(args: argparse.Namespace) -> int:
             method=args.method,
             alpha=args.alpha or args.plot is not None or limited,
             start=start,
-            alpha=args.alpha or args.plot is not None,
             **arguments.solving_options(args),
         )
         status = exits.OK if result.status == "converged" else exits.STOPPED_SHORT

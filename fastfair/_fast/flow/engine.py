@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 
 from fastfair._control.control import Control
 from fastfair._fast.engine import Answer, FairProof, Optimised
 from fastfair._fast.flow.equals.twins import equalise
+from fastfair._fast.flow.kernels.data import Flows
 from fastfair._fast.flow.objectives.closed_forms import OBJECTIVES
 from fastfair._fast.flow.objectives.cutting import CuttingPlanes
 from fastfair._fast.flow.objectives.fair import LeastAlpha
 from fastfair._fast.flow.objectives.single_task import SingleTask
 from fastfair._fast.flow.objectives.water_filling import fill_single_columns, has_choices
-from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
+from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Levelled
 from fastfair._fast.flow.starts import TaskStarter
+from fastfair._fast.flow.tidy.few_paths import without_surplus
 from fastfair._fast.flow.tidy.fill import fill
-from fastfair._fast.flow.tidy.selection import select
+from fastfair._fast.flow.tidy.selection import Optimiser, select
 
 
 class FlowEngine(TaskStarter):
@@ -26,7 +29,7 @@ class FlowEngine(TaskStarter):
     ) -> tuple[str, Callable[[], FlowPrimal]]:
         optimiser = LeastAlpha(self.data, driver)
         status, flows = select(self, optimiser, driver.control)
-        return status, lambda: equalise(self, flows(), optimiser.gap_of, self.eps, self.quotient)
+        return status, lambda: self._equalised(flows(), optimiser, driver.control)
 
     def optimise(self, objective: str, control: Control) -> Optimised[FlowPrimal]:
         if self.total_weight == 0:
@@ -46,7 +49,15 @@ class FlowEngine(TaskStarter):
         status, chosen = select(self, optimiser, control)
 
         def finish() -> Answer[FlowPrimal]:
-            answer = equalise(self, chosen(), optimiser.gap_of, self.eps, self.quotient)
+            answer = self._equalised(chosen(), optimiser, control)
             return Answer(answer, optimiser.proof(), optimiser.gap_of(answer.rate))
 
         return Optimised(status, finish)
+
+    def _equalised(self, flows: Flows, optimiser: Optimiser, control: Control) -> Levelled:
+        answer = equalise(self, flows, optimiser.gap_of, self.eps, self.quotient)
+        if answer.parts[0] is flows or not self.length.any():
+            return answer
+        # Averaging spreads each user over all the paths of its equals.
+        fewer = without_surplus(self.data, answer.parts[0], True, control.stop)
+        return dataclasses.replace(answer, parts=(fewer,))

@@ -85,8 +85,8 @@ def test_a_packing_keeps_its_rates_in_any_order_and_as_users_leave(labelled):
     assert after.x == pytest.approx(before.x[stayed], rel=0.01)
     fewer = uses.iloc[:, stayed[1:]]
     fewer = ff.Packing(fewer if labelled else fewer.to_numpy(), [1] * 8)
-    warm, cold = (solve_and_verify(fewer, start=start, seed=1).x for start in (before, None))
-    assert np.abs(warm - before.x[stayed[1:]]).sum() <= np.abs(cold - before.x[stayed[1:]]).sum()
+    moved = solve_and_verify(fewer, start=before, seed=1).x / before.x[stayed[1:]] - 1
+    assert np.median(np.abs(moved)) < 0.02
 
 
 def test_no_time_still_keeps_the_previous_answer():

@@ -132,3 +132,14 @@ def test_a_bad_length_is_named(length, words):
     for build in (ff.Flow, ff.Allocator):
         with pytest.raises(ff.InputError, match=words):
             build(graph, length=length)
+
+
+@each_rule
+def test_a_symmetric_problem_does_not_use_every_given_path(rule):
+    graph = nx.complete_bipartite_graph(8, 6)
+    pairs = list(itertools.permutations(range(8), 2))
+    paths = [[[source, spine, target] for spine in range(8, 14)] for source, target in pairs]
+    problem = ff.Flow(graph, pairs, capacity=1, paths=paths)
+    result = solve_and_verify(problem, objective=rule)
+    assert_tidy(problem, result)
+    assert len(set(result.x)) == 1

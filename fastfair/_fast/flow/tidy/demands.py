@@ -29,6 +29,6 @@ def entitled_users(data: FlowData, flows: Flows, accuracy: float, is_old: bool) 
     # A user's lowest fair share is the largest inverse.
     inverse = np.divide(1.0, fair_share, out=np.zeros(len(fair_share)), where=fair_share > 0)
     with np.errstate(invalid="ignore"):
-        ratio = largest_along(data, flows.routes, inverse) * (data.demand / data.weight)[owner]
+        ratio = largest_along(data, flows, inverse) * (data.demand / data.weight)[owner]
     tied = np.bincount(owner, used & (np.abs(ratio - 1) < params.NEAR_FAIR_SHARE), len(rate)) > 0
     return near & ~tied

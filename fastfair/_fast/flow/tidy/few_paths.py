@@ -6,30 +6,34 @@ import numpy as np
 
 from fastfair._core.arrays import Bools, Flag, Floats, Ints, Longs
 from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.kernels.feasible import row_loads
 from fastfair._fast.flow.tidy import params
 from fastfair._fast.flow.tidy.elimination import eliminate
 from fastfair._fast.flow.tidy.paths import amounts, as_columns, largest_along, owners, with_amounts
 from fastfair._jit.decorators import kernel
 from fastfair._jit.random import uniform
 
+# Loads this far above capacity are rounding errors.
+_ROUNDING = 1e-12
 
-def surplus_paths(data: FlowData, owner: Ints, amount: Floats) -> int:
-    """How many more paths are in use than one for each user and one for each row."""
+
+def _extra_paths(owner: Ints, amount: Floats) -> int:
+    """How many paths are in use beyond one for each user."""
     used = owner[amount > 0]
-    return int(np.count_nonzero(used[1:] == used[:-1])) - len(data.capacity)
+    return int(np.count_nonzero(used[1:] == used[:-1]))
 
 
 def rounded(data: FlowData, flows: Flows, seed: int) -> Flows:
-    """Without the surplus paths: the smallest users draw one of theirs. Loads stay as expected."""
+    """Fewer paths: the smallest users draw one of theirs. Loads stay as expected."""
     owner, amount = owners(data, flows), amounts(flows)
-    if (surplus := surplus_paths(data, owner, amount)) <= 0:
+    extra, rows = _extra_paths(owner, amount), len(data.capacity)
+    if extra <= rows:
         return flows
     split, rate = _of_split_users(owner, amount), np.bincount(owner, amount).astype(np.float64)
     size = np.zeros(len(rate))
-    np.maximum.at(
-        size, owner[split], (amount * largest_along(data, flows.routes, data.inverse))[split]
-    )
+    np.maximum.at(size, owner[split], (amount * largest_along(data, flows, data.inverse))[split])
     extras = owner[split][1:][owner[split][1:] == owner[split][:-1]]
+    surplus = extra - int(params.ROUNDED_PATHS * rows)
     limit = np.partition(size[extras], surplus - 1)[surplus - 1]
     chosen = split[size[owner[split]] <= limit]
     amount[chosen] = _drawn(owner[chosen], amount[chosen], rate, seed)
@@ -49,13 +53,16 @@ def _drawn(owner: Ints, amount: Floats, rate: Floats, seed: int) -> Floats:
     return whole
 
 
-def without_surplus(data: FlowData, flows: Flows, tolerated: int, stop: Flag) -> Flows:
-    """The same rates and loads, on fewer paths if there are over ``tolerated`` `surplus_paths`.
+def without_surplus(data: FlowData, flows: Flows, near: bool, stop: Flag) -> Flows:
+    """The same rates and loads, on at most one path for each user and two for each row.
 
-    It aims at no surplus, and leaves at most one path for each user and two for each row.
+    It aims at fewer. But that moves traffic, so to stay ``near`` it waits as long as it may.
     """
-    owner, amount = owners(data, flows), amounts(flows)
-    if (surplus := surplus_paths(data, owner, amount)) <= tolerated:
+    owner, amount, rows = owners(data, flows), amounts(flows), len(data.capacity)
+    extra, aim = _extra_paths(owner, amount), rows
+    if rows > params.FEW_ROWS:
+        aim += int(params.TOLERATED_PATHS * rows)
+    if extra <= (2 * rows if near else aim):
         return flows
     split = _of_split_users(owner, amount)
     smallest = np.full(len(data.weight), np.inf)
@@ -71,16 +78,18 @@ def without_surplus(data: FlowData, flows: Flows, tolerated: int, stop: Flag) ->
         np.arange(len(columns.user_start) - 1, dtype=np.int32), np.diff(columns.user_start)
     )
     flow = amount[chosen]
-    eliminate(columns, flow, user, rows, surplus, stop)
+    eliminate(columns, flow, user, rows, extra - aim, stop)
     amount[chosen] = flow
-    return with_amounts(flows, amount)
+    fewer = with_amounts(flows, amount)
+    # Where rates lie many orders apart, rounding errors could overload a small row.
+    return fewer if (row_loads(data, fewer) * data.inverse).max() < 1 + _ROUNDING else flows
 
 
 def small_paths(data: FlowData, flows: Flows, share: float) -> tuple[Bools, Floats]:
     """The paths below this share of both their user's rate and narrowest row; and that limit."""
     owner, amount = owners(data, flows), amounts(flows)
     with np.errstate(divide="ignore"):
-        narrowest = 1 / largest_along(data, flows.routes, data.inverse)
+        narrowest = 1 / largest_along(data, flows, data.inverse)
     limit = share * np.minimum(np.bincount(owner, amount)[owner], narrowest)
     return (amount > 0) & (amount < limit), limit
 

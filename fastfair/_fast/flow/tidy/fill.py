@@ -46,7 +46,7 @@ def fill(data: FlowData, length: Floats, flows: Flows) -> Flows:
     if not wanted.any():
         return flows
     owner = owners(data, flows)
-    blocked = largest_along(data, flows.routes, np.where(spare <= FULL * data.capacity, 1.0, 0.0))
+    blocked = largest_along(data, flows, np.where(spare <= FULL * data.capacity, 1.0, 0.0))
     chosen = np.flatnonzero((blocked == 0) & (amounts(flows) > 0) & (wanted[owner] > 0))
     flows = grow_paths(data, flows, chosen, owner[chosen], spare, wanted)
     return open_paths(data, length, flows, spare, wanted)

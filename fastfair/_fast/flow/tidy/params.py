@@ -3,11 +3,11 @@
 # The proof
 
 # It first aims at this share of eps, which leaves room for what tidying loses.
-FIRST_AIM = 0.85
+FIRST_AIM = 0.88
 # If that is too little, the aim shrinks by this factor, up to so many times.
 AIM_STEP, MOST_AIMS = 0.5, 4
 # Rates that the rounds are to carry must be proven within this share of eps, to leave room.
-CARRIED_GAP = 0.92
+CARRIED_GAP = 0.94
 
 # Rounds
 
@@ -17,8 +17,8 @@ OVERLOAD, ROUGHEST_EPS = 0.25, 0.01
 MOST_ROUNDS_FACTOR, LEAST_ROUNDS = 2, 400
 # An overload that falls by less than this factor in so many rounds is taken to be unavoidable.
 OVERLOAD_GAIN, OVERLOAD_PATIENCE = 0.7, 25
-# After this many results that lose too much, a tighter proof is cheaper than more rounds.
-MOST_FAILED_PROOFS = 3
+# If their result loses too much of the gap, the overload must first shrink by this factor.
+OVERLOAD_STEP = 0.5
 # The working gap at which they start: sooner done against a risk of oscillation.
 FIRST_GAP = 0.01
 # The proof's prices start them, on rows that are at least this full.
@@ -43,6 +43,11 @@ DUST = 1e-4
 # Before a repair, routes below this share join their user's main one. Dust that the repair needs
 # is raised to it, up to so many times.
 SMALL_ROUTE, DUST_TRIES = 1e-3, 6
+# Paths are eliminated down to one for each user and row. But that takes the cube of the rows, so
+# beyond the first number of rows it tolerates the second number of further paths for each.
+FEW_ROWS, TOLERATED_PATHS = 400, 0.8
+# Before the rounds, small users draw one of their paths, until so many are left for each row.
+ROUNDED_PATHS = 0.3
 # Eliminating routes holds a square table of the rows in use. Beyond this many it is skipped.
 MOST_ELIMINATED_ROWS = 16_000
 
@@ -61,7 +66,7 @@ MOST_EVICTED = 0.05
 # More spares a larger part of the poor, and leaves the richest further short.
 CLASH_CUT = 5
 # Idle capacity is handed out in proportion this many times, and then first come first served.
-EVEN_PASSES = 6
+EVEN_PASSES = 4
 
 # Staying put
 

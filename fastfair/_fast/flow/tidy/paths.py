@@ -81,12 +81,14 @@ def _written_out(
 
 
 @kernel
-def largest_along(data: FlowData, routes: Routes, value: Floats) -> Floats:
-    """For each path, the largest ``value`` among its rows, and at least 0."""
+def largest_along(data: FlowData, flows: Flows, value: Floats) -> Floats:
+    """For each path in use, the largest ``value`` among its rows, and at least 0."""
     _, start, row, _ = data.columns
-    fixed = len(start) - 1
+    fixed, routes = len(start) - 1, flows.routes
     largest = np.zeros(fixed + len(routes.user))
     for column in range(fixed):
+        if flows.column[column] == 0:
+            continue
         for k in span(start, column):
             largest[column] = max(largest[column], value[np.uint32(row[k])])
     at_step = np.zeros(widest_block(routes.step_start) + 1)
@@ -107,6 +109,8 @@ def largest_across(data: FlowData, routes: Routes, value: Floats) -> Floats:
     _, start, row, _ = data.columns
     fixed, largest = len(start) - 1, np.zeros(len(data.capacity))
     for column in range(fixed):
+        if value[column] == 0:
+            continue
         for k in span(start, column):
             largest[row[k]] = max(largest[row[k]], value[column])
     at_step = np.zeros(widest_block(routes.step_start) + 1)

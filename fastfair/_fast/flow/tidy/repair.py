@@ -60,7 +60,7 @@ def _fitted(
         return firm
     spare, owner, amount = room - row_loads(data, firm), owners(data, firm), amounts(firm)
     chosen = np.flatnonzero((wanted[owner] > 0) & (amount > 0))
-    clashing = largest_along(data, firm.routes, excess)[chosen] > 0
+    clashing = largest_along(data, firm, excess)[chosen] > 0
     share = (guarantee / data.weight)[owner[chosen]]
     chosen = chosen[np.lexsort((-amount[chosen], ~clashing, owner[chosen], share))]
     firm = grow_paths(data, firm, chosen, owner[chosen], spare, wanted)

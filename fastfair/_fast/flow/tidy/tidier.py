@@ -30,8 +30,6 @@ from fastfair._fast.flow.tidy.repair import repair
 
 # At fixed rates a unit of flow has no worth, but a level's is never quite 0.
 _NO_WORTH = 1e-150
-# Loads this far above capacity are rounding errors.
-_ROUNDING = 1e-12
 
 
 class Candidate(NamedTuple):
@@ -75,10 +73,7 @@ class Tidier:
         return self.measured(fill(self.data, self.length, flows))
 
     def finished(self, flows: Flows, guarantee: Floats, near: bool = False) -> Candidate:
-        """From nearly feasible flows, by a repair, a fill and the removal of needless paths.
-
-        Removing paths moves traffic, so to stay ``near`` these flows it waits as long as it may.
-        """
+        """From nearly feasible flows, by a repair, a fill and the removal of needless paths."""
         data = self.data
         if self.has_routes:
             small = few_paths.small_paths(data, flows, params.SMALL_ROUTE)[0]
@@ -87,11 +82,7 @@ class Tidier:
             flows = fill(data, self.length, repair(data, self.length, flows, guarantee))
             if not self.has_routes:
                 break
-            fewer = few_paths.without_surplus(
-                data, flows, len(data.capacity) * near, self.control.stop
-            )
-            if fewer is not flows and (row_loads(data, fewer) * data.inverse).max() < 1 + _ROUNDING:
-                flows = fewer
+            flows = few_paths.without_surplus(data, flows, near, self.control.stop)
             dust, limit = few_paths.small_paths(data, flows, params.DUST)
             if not (tries_left and dust.any()):
                 break
@@ -119,15 +110,16 @@ class Tidier:
         price = self._on_full_rows(guide, start) / (unit or 1.0)
         price += self._overload * total * data.inverse / len(price)
         task = self._task(data._replace(minimum=start.rate), start.flows, price, worth=1.0)
-        best, bound = start, math.inf
+        best, bound, tolerated = start, math.inf, self._overload
 
         def standings() -> Iterator[Standing]:
-            nonlocal best, bound
+            nonlocal best, bound, tolerated
             for cost, overload in self._batches(task):
                 bound = min(bound, most(cost, task.budget))
                 rate = user_rates(data, task.flows)
                 promising = rate.sum() * (1 + allowed) >= bound
-                if bound > (1 + allowed) * best.rate.sum() and promising and overload <= self.eps:
+                if bound > (1 + allowed) * best.rate.sum() and promising and overload <= tolerated:
+                    tolerated = params.OVERLOAD_STEP * max(overload, 0.0)
                     sated = shortfalls(data.demand, rate) == 0
                     found = self.finished(task.flows, np.where(sated, data.demand, start.rate))
                     if found.rate.sum() > best.rate.sum() and self.is_proven(found.rate):
@@ -191,18 +183,19 @@ class Tidier:
             price = data.inverse
         task = self._task(data, flows, self.length + np.maximum(price, 0.0), _NO_WORTH)
         task.controller.inertia = inertia
-        lowest, last_gain, failures = math.inf, self.control.rounds, 0
+        lowest, last_gain, tolerated = math.inf, self.control.rounds, math.inf
         for cost, overload in self._batches(task):
             if overload < params.OVERLOAD_GAIN * lowest:
                 lowest, last_gain = overload, self.control.rounds
             stuck = self.control.rounds > last_gain + params.OVERLOAD_PATIENCE
             found = None
-            if stuck or task.controller.gap <= self._overload:
+            if stuck or (task.controller.gap <= self._overload and overload <= tolerated):
                 found = self.finished(task.flows, guarantee, near=inertia > 0)
                 short, proven = shortfalls(guarantee, found.rate) > 0, self.is_proven(found.rate)
-                failures += not (proven or inertia)
-                if not proven and (stuck or failures > params.MOST_FAILED_PROOFS):
+                if stuck and not proven:
                     return
+                if short.any() or not proven:
+                    tolerated = params.OVERLOAD_STEP * max(overload, 0.0)
                 if stuck:
                     guarantee[short] = 0.0  # These demands do not fit after all.
                     lowest, last_gain = math.inf, self.control.rounds
