@@ -62,6 +62,13 @@ class Driver(Generic[Primal, Dual]):
 
         return self._until(eps, standing, plan)
 
+    def examine(self, given: Curve, eps: float) -> None:
+        """See `FairProof`. So far the profile is tight only where the final task needed it."""
+        lower, upper = self.alpha_range(given)
+        allowed = (1 + eps) * self.tracker.alpha_lower
+        if upper > allowed and (room := allowed / lower - 1) > params.WORTH_EXAMINING * eps:
+            self.prove_alpha_of(given, room / 2)
+
     def prove_weights_fit(self, eps: float, rounding: float) -> tuple[bool, str]:
         """Whether the weights, as an allocation, are not refuted; if so they fit within 1 + eps."""
 

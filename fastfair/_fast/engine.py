@@ -92,6 +92,9 @@ class FairProof(Protocol[Primal, Dual]):
     def prove_least_alpha(self, eps: float) -> str:
         """Go on until α* is proven to within 1 + eps, and return the status."""
 
+    def examine(self, given: Curve, eps: float) -> None:
+        """Strengthen the proof where that may bring an attained curve within eps of α*."""
+
 
 class Engine(Translator[Primal, Dual], Protocol):
     """One problem, prepared for solving. It leaves out users that can only get 0.

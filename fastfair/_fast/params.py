@@ -31,6 +31,8 @@ TARGET_PRECISION = 12
 WARM_PRECISION = 5
 # The curve of an audited allocation may lose eps over this, for cheaper plans.
 OUTLINE_PRECISION = 10
+# The profile is tightened for a previous answer that could pass by this share of eps.
+WORTH_EXAMINING = 0.2
 
 # How eps is divided
 

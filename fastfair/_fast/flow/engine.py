@@ -16,7 +16,7 @@ from fastfair._fast.flow.objectives.single_task import SingleTask
 from fastfair._fast.flow.objectives.water_filling import fill_single_columns, has_choices
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Levelled
 from fastfair._fast.flow.starts import TaskStarter
-from fastfair._fast.flow.tidy.few_paths import without_surplus
+from fastfair._fast.flow.tidy.few_paths import fits, without_surplus
 from fastfair._fast.flow.tidy.fill import fill
 from fastfair._fast.flow.tidy.selection import Optimiser, select
 
@@ -28,7 +28,7 @@ class FlowEngine(TaskStarter):
         self, driver: FairProof[FlowPrimal, FlowDual]
     ) -> tuple[str, Callable[[], FlowPrimal]]:
         optimiser = LeastAlpha(self.data, driver)
-        status, flows = select(self, optimiser, driver.control)
+        status, flows = select(self, optimiser, driver.control, optimiser.examine)
         return status, lambda: self._equalised(flows(), optimiser, driver.control)
 
     def optimise(self, objective: str, control: Control) -> Optimised[FlowPrimal]:
@@ -60,4 +60,4 @@ class FlowEngine(TaskStarter):
             return answer
         # Averaging spreads each user over all the paths of its equals.
         fewer = without_surplus(self.data, answer.parts[0], True, control.stop)
-        return dataclasses.replace(answer, parts=(fewer,))
+        return dataclasses.replace(answer, parts=(fewer,)) if fits(self.data, fewer) else answer

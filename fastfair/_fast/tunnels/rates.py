@@ -130,6 +130,9 @@ class _Nearest:
         self.final = solver.engine.final([level.task for level in solver.planner.levels])
         self.final.aim(curves.chords(target, FAIR, solver.eps / params.TARGET_PRECISION))
 
+    def examine(self, given: Curve, eps: float) -> None:
+        """The target is fixed, so there is nothing to strengthen."""
+
     def prove_least_alpha(self, eps: float) -> str:
         return run_until(self.control, eps, self._batches(params.FINAL_AIM * eps))
 

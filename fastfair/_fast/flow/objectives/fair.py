@@ -10,6 +10,7 @@ from fastfair._fast.engine import FairProof
 from fastfair._fast.flow.kernels.data import FlowData, Flows
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, parts_of
 from fastfair._problems.base import FAIR
+from fastfair._results.curve import Curve
 
 
 class LeastAlpha:
@@ -39,5 +40,10 @@ class LeastAlpha:
         return eps
 
     def gap_of(self, rate: Floats) -> float:
-        attained = curves.attained_curve(rate, self.data.weight, self.tracker.total_weight, FAIR)
-        return self.tracker.alpha_of(attained) / self.tracker.alpha_lower - 1
+        return self.tracker.alpha_of(self._curve(rate)) / self.tracker.alpha_lower - 1
+
+    def examine(self, rate: Floats, eps: float) -> None:
+        self.driver.examine(self._curve(rate), eps)
+
+    def _curve(self, rate: Floats) -> Curve:
+        return curves.attained_curve(rate, self.data.weight, self.tracker.total_weight, FAIR)

@@ -14,8 +14,8 @@ from fastfair._fast.flow.kernels.data import FixedColumns
 from fastfair._jit.decorators import hot, kernel
 from fastfair._jit.intrinsics import is_set
 
-# Smaller entries of the table are rounding errors, and so are smaller remainders of a flow.
-_ZERO, _EMPTY = 1e-9, 1e-13
+# Smaller entries of an image, of the table, and remainders of a flow are rounding errors.
+_ZERO, _NOISE, _EMPTY = 1e-9, 1e-15, 1e-13
 
 
 class _Basis(NamedTuple):
@@ -128,7 +128,7 @@ def _move(flow: Floats, plus: int, minus: int, amount: float) -> None:
 def _pivot(basis: _Basis, slot: int) -> None:
     table, image = basis.table, basis.image
     for row in range(len(image)):
-        if table[row, slot] != 0:
+        if abs(table[row, slot]) > _NOISE:
             factor = table[row, slot] / image[slot]
             for other in range(len(image)):
                 table[row, other] -= factor * image[other]

@@ -13,7 +13,6 @@ from fastfair._fast.flow.tidy.paths import amounts, as_columns, largest_along, o
 from fastfair._jit.decorators import kernel
 from fastfair._jit.random import uniform
 
-# Loads this far above capacity are rounding errors.
 _ROUNDING = 1e-12
 
 
@@ -56,7 +55,8 @@ def _drawn(owner: Ints, amount: Floats, rate: Floats, seed: int) -> Floats:
 def without_surplus(data: FlowData, flows: Flows, near: bool, stop: Flag) -> Flows:
     """The same rates and loads, on at most one path for each user and two for each row.
 
-    It aims at fewer. But that moves traffic, so to stay ``near`` it waits as long as it may.
+    It aims at fewer. But that moves traffic, so to stay ``near`` it waits as long as it may. The
+    loads keep rounding errors, which can overload a row.
     """
     owner, amount, rows = owners(data, flows), amounts(flows), len(data.capacity)
     extra, aim = _extra_paths(owner, amount), rows
@@ -80,9 +80,12 @@ def without_surplus(data: FlowData, flows: Flows, near: bool, stop: Flag) -> Flo
     flow = amount[chosen]
     eliminate(columns, flow, user, rows, extra - aim, stop)
     amount[chosen] = flow
-    fewer = with_amounts(flows, amount)
-    # Where rates lie many orders apart, rounding errors could overload a small row.
-    return fewer if (row_loads(data, fewer) * data.inverse).max() < 1 + _ROUNDING else flows
+    return with_amounts(flows, amount)
+
+
+def fits(data: FlowData, flows: Flows) -> bool:
+    """Whether no row is overloaded by more than counts as rounding."""
+    return bool((row_loads(data, flows) * data.inverse).max() < 1 + _ROUNDING)
 
 
 def small_paths(data: FlowData, flows: Flows, share: float) -> tuple[Bools, Floats]:
@@ -92,6 +95,12 @@ def small_paths(data: FlowData, flows: Flows, share: float) -> tuple[Bools, Floa
         narrowest = 1 / largest_along(data, flows, data.inverse)
     limit = share * np.minimum(np.bincount(owner, amount)[owner], narrowest)
     return (amount > 0) & (amount < limit), limit
+
+
+def without_small(data: FlowData, flows: Flows, share: float) -> Flows:
+    """The `small_paths` hand their flow to their user's others."""
+    small = small_paths(data, flows, share)[0]
+    return resized(data, flows, small, 0.0) if small.any() else flows
 
 
 def resized(data: FlowData, flows: Flows, chosen: Bools, size: Floats | float) -> Flows:

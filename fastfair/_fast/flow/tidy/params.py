@@ -38,11 +38,13 @@ EXTRA_LENGTH = 0.018
 # The starting prices put this multiple of the tolls on all capacity. More keeps the loads in bounds
 # and weakens the bound on the length.
 LENGTH_LEVERAGE = 3.0
-# A route with less than this share of its user's rate, and of its narrowest row, is dust.
-DUST = 1e-4
-# Before a repair, routes below this share join their user's main one. Dust that the repair needs
-# is raised to it, up to so many times.
-SMALL_ROUTE, DUST_TRIES = 1e-3, 6
+# A route with less than this share of its user's rate, and of its narrowest row, is dust. Removing
+# it costs about as much of the gap, so the share is at most eps over the second number.
+DUST, DUST_PRECISION = 2e-5, 20
+# Dust that a repair needs is raised by this factor above that limit, up to so many times.
+DUST_RAISE, DUST_TRIES = 3, 6
+# Before the rounds, routes below this share join their user's others.
+SMALL_ROUTE = 1e-3
 # Paths are eliminated down to one for each user and row. But that takes the cube of the rows, so
 # beyond the first number of rows it tolerates the second number of further paths for each.
 FEW_ROWS, TOLERATED_PATHS = 400, 0.8

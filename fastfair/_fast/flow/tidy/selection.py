@@ -24,6 +24,9 @@ from fastfair._fast.flow.tidy.paths import added, amounts, owners, with_amounts
 from fastfair._fast.flow.tidy.repair import repair
 from fastfair._fast.flow.tidy.tidier import Candidate, Target, Tidier
 
+# Strengthens a proof where that may bring some rates within a gap.
+Examine = Callable[[Floats, float], None]
+
 
 class Optimiser(Protocol):
     """The work on one objective. It can be resumed for a smaller gap."""
@@ -48,10 +51,10 @@ class Optimiser(Protocol):
 
 
 def select(
-    engine: TaskStarter, optimiser: Optimiser, control: Control
+    engine: TaskStarter, optimiser: Optimiser, control: Control, examine: Examine | None = None
 ) -> tuple[str, Callable[[], Flows]]:
     """The status, and a function that gives the flows, so that Ctrl-C need not wait for those."""
-    selection = _Selection(engine, optimiser, control)
+    selection = _Selection(engine, optimiser, control, examine)
     for tries_left in reversed(range(params.MOST_AIMS)):
         status = optimiser.improve(selection.aim)
         if control.reason_to_stop():
@@ -68,9 +71,12 @@ def select(
 
 
 class _Selection:
-    def __init__(self, engine: TaskStarter, optimiser: Optimiser, control: Control) -> None:
+    def __init__(
+        self, engine: TaskStarter, optimiser: Optimiser, control: Control, examine: Examine | None
+    ) -> None:
         self.data, self.eps, self.previous = engine.data, engine.eps, engine.previous
         self.optimiser, self.aim = optimiser, params.FIRST_AIM * engine.eps
+        self._examine = examine or (lambda *_: None)
         seed = engine.next_seed()
         self.tidier = Tidier(self.data, engine.length, control, self.eps, seed, self._is_proven)
         self.tidier.length_prices = engine.length_prices
@@ -78,6 +84,8 @@ class _Selection:
     def attempt(self, may_wait: bool) -> Candidate | None:
         """A tidy, proven allocation; or None if that takes a tighter proof."""
         old = self._adapted()
+        if old is not None:
+            self._examine(old.rate, self._most_gap)
         if old is not None and (gap := self.optimiser.gap_of(old.rate)) < self._keeping_gap:
             return self._tidied(old, is_old=True)
         new = self.tidier.filled(self.optimiser.best())

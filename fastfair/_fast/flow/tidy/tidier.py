@@ -64,6 +64,7 @@ class Tidier:
         self.has_routes = has_choices(data) and bool(length.any())
         self.length_prices: Floats | None = None  # of the last routes that were shortened
         self._most_rounds = max(params.LEAST_ROUNDS, params.MOST_ROUNDS_FACTOR * control.rounds)
+        self._dust = min(params.DUST, eps / params.DUST_PRECISION)
         self._overload = params.OVERLOAD * min(eps, params.ROUGHEST_EPS)
 
     def measured(self, flows: Flows) -> Candidate:
@@ -76,18 +77,18 @@ class Tidier:
         """From nearly feasible flows, by a repair, a fill and the removal of needless paths."""
         data = self.data
         if self.has_routes:
-            small = few_paths.small_paths(data, flows, params.SMALL_ROUTE)[0]
-            flows = few_paths.resized(data, flows, small, 0.0)
+            flows = few_paths.without_small(data, flows, self._dust)
         for tries_left in reversed(range(params.DUST_TRIES)):
             flows = fill(data, self.length, repair(data, self.length, flows, guarantee))
-            if not self.has_routes:
+            if not (self.has_routes and tries_left):
                 break
-            flows = few_paths.without_surplus(data, flows, near, self.control.stop)
-            dust, limit = few_paths.small_paths(data, flows, params.DUST)
-            if not (tries_left and dust.any()):
+            before, flows = flows, few_paths.without_surplus(data, flows, near, self.control.stop)
+            near = True  # A repair adds only a few paths, which are not worth another elimination.
+            dust, limit = few_paths.small_paths(data, flows, self._dust)
+            if not dust.any() and (flows is before or few_paths.fits(data, flows)):
                 break
             # Dropping dust would leave its capacity idle, so others make more room for it.
-            flows = few_paths.resized(data, flows, dust, limit * (params.SMALL_ROUTE / params.DUST))
+            flows = few_paths.resized(data, flows, dust, limit * params.DUST_RAISE)
         return self.measured(flows)
 
     def without_waste(self, start: Candidate, guide: Floats) -> Candidate:
@@ -141,6 +142,7 @@ class Tidier:
         value = float((price * self.data.capacity).sum()) or 1.0
         price *= params.LENGTH_LEVERAGE * (float((at.load * self.length).sum()) or 1.0) / value
         if kept is None and self.has_routes:
+            flows = few_paths.without_small(self.data, flows, params.SMALL_ROUTE)
             flows = few_paths.rounded(self.data, flows, self.seed)
         best = None
 
