@@ -119,3 +119,7 @@ def long_signatures():
         and sum(each.arg not in ("self", "cls") for each in node.args.posonlyargs + node.args.args)
         >= 8
     ]
+
+
+def test_few_functions_take_eight_positional_arguments():
+    assert len(long_signatures()) <= 5, long_signatures()

@@ -97,12 +97,12 @@ def compare(
         )
     objectives = LOAD_OBJECTIVES if isinstance(problem, LoadProblem) else OBJECTIVES
     warn_of_unreachable(problem, "the table omits them")
-    clock = Control()
+    clock = Control(options.time_limit)
 
     def share_of_time(turns_left: int) -> Control:
         if options.time_limit is None:
             return options.control()
-        left = max(options.time_limit - clock.seconds, 0)
+        left = clock.time_left
         return replace(options, time_limit=left / turns_left).control()
 
     def with_alphas(control: Control) -> Comparison:

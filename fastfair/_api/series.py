@@ -24,21 +24,28 @@ class Start(NamedTuple):
 def solve_from(
     problem: Flow, options: Options, start: Start | None
 ) -> tuple[Result, memory.Memory | None]:
-    """A flow's result, and its memory unless there was nothing to share."""
+    """A flow's result, and its memory unless there was nothing to share.
+
+    What came before must never cost much more than it saves. So a warm solve gets only a few times
+    the rounds of the last cold one, counted over the solves that a time limit cut short.
+    """
     control = options.control()
     solver = flow_solver(problem, options, control)
-    if start is not None:
-        memory.resume(solver, *start)
+    if start is None:
+        result = solver.solve(options.objective, options.alpha)
+        return result, memory.remember(solver, result, None, was_warm=False)
+    memory.resume(solver, *start)
+    control.most_rounds = start.memory.warm_rounds - start.memory.rounds_in_vain
     result = solver.solve(options.objective, options.alpha)
-    if start is not None and result.status == "stalled":
-        # What came before must never cost an answer that a cold start would give.
-        if options.time_limit is not None:
-            left = max(options.time_limit - control.seconds, 0.0)
-            options = dataclasses.replace(options, time_limit=left)
-        cold, learnt = solve_from(problem, options, None)
-        better = cold if cold.gap <= result.gap else result
-        better.rounds, better.seconds = result.rounds + cold.rounds, control.seconds
-        return better, learnt
-    if solver.engine.total_weight == 0:
-        return result, None
-    return result, memory.remember(solver, result)
+    if result.status != "stalled":
+        return result, memory.remember(solver, result, start.memory, was_warm=True)
+
+    left = None if options.time_limit is None else control.time_left
+    cold_solver = flow_solver(
+        problem, options, dataclasses.replace(options, time_limit=left).control()
+    )
+    memory.keep_answer(cold_solver, *start)
+    cold = cold_solver.solve(options.objective, options.alpha)
+    better = cold if cold.gap <= result.gap else result
+    better.rounds, better.seconds = result.rounds + cold.rounds, control.seconds
+    return better, memory.remember(cold_solver, better, start.memory, was_warm=False)

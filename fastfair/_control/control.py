@@ -17,7 +17,7 @@ import numpy as np
 
 from fastfair._control import params
 from fastfair._control.progress import GapBar
-from fastfair._jit.internals import is_compiling
+from fastfair._jit.internals import compile_clock, is_compiling
 from fastfair._results.history import Callback, SolveState
 
 Outcome = TypeVar("Outcome")
@@ -41,7 +41,8 @@ class Control:
         self.cancelled = False  # by the callback
         self.history: list[SolveState] = []
         self.rounds = 0
-        self._started = time.perf_counter()
+        self.most_rounds = np.inf  # A solve that needs more counts as stalled.
+        self._started, self._compiled_before = time.perf_counter(), compile_clock.seconds
         self.time_limit = np.inf if time_limit is None else time_limit
         self._threads = threads or _usable_cores()
         self._bar, self._callback = bar, callback
@@ -68,11 +69,19 @@ class Control:
     def seconds(self) -> float:
         return time.perf_counter() - self._started
 
+    @property
+    def time_left(self) -> float:
+        """Compiling does not count against the limit."""
+        compiling = compile_clock.seconds - self._compiled_before
+        return max(self.time_limit - max(self.seconds - compiling, 0.0), 0.0)
+
     def reason_to_stop(self) -> str | None:
         """The status of a solve that must end now."""
         if self.interrupted or self.cancelled:
             return "interrupted"
-        return "time_limit" if self.seconds >= self.time_limit else None
+        if self.time_left <= 0:
+            return "time_limit"
+        return "stalled" if self.rounds > self.most_rounds else None
 
     def report(
         self,
@@ -127,8 +136,8 @@ class Control:
         waited = 0.0
         for worker in workers:
             while worker.is_alive():
-                worker.join(params.POLL_SECONDS)
-                if timed and self.seconds >= self.time_limit:
+                worker.join(min(params.POLL_SECONDS, self.time_left or np.inf))
+                if timed and self.time_left <= 0:
                     self.stop[0] = 1
                 waited += params.POLL_SECONDS * self.interrupted
                 if waited > params.INTERRUPT_PATIENCE_SECONDS:

@@ -93,5 +93,5 @@ def _solve(program: tuple[Any, ...], control: Control) -> Any:
 
     if control.interrupted:
         raise Interrupted
-    left = max(control.time_limit - control.seconds, 0.0)
+    left = control.time_left
     return control.run([partial(linprog, *program, options={"time_limit": left})], np.inf)[0]

@@ -80,13 +80,11 @@ class Highs:
     A ``dense`` program has full rows, which make pivots dear: its first basis comes by crossover.
     """
 
-    def __init__(
-        self, control: Control, solver: str, tolerance: float, time_limit: float, dense: bool
-    ) -> None:
+    def __init__(self, control: Control, solver: str, tolerance: float, dense: bool) -> None:
         self._dense, self._solved = dense and solver == "simplex", False
         self._highspy = require("highspy", extra="exact", purpose="method='exact'")
         self._highs = highs = self._highspy.Highs()
-        self._control, self._time_limit, self._solver = control, time_limit, solver
+        self._control, self._solver = control, solver
         self._options = {
             "output_flag": False,
             "presolve": "choose",
@@ -152,7 +150,7 @@ class Highs:
     def _run(self, options: dict[str, Any]) -> str:
         highs, statuses = self._highs, self._highspy.HighsModelStatus
         # HiGHS counts its limit over all runs. It is set because presolve does not poll.
-        left = max(self._time_limit - self._control.seconds, 0.0)
+        left = self._control.time_left
         self._set({"time_limit": highs.getRunTime() + left, **options})
         highs.run()
         self._set({name: self._options[name] for name in options})

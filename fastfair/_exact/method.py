@@ -50,7 +50,7 @@ def solve_exact(
     checks.choice(lp_solver, "lp_solver", SOLVERS)
     require("highspy", extra="exact", purpose="method='exact'")
     control = control or Control()
-    new_lp = partial(Highs, control, lp_solver, tolerance, control.time_limit)
+    new_lp = partial(Highs, control, lp_solver, tolerance)
     return solve_with(problem, new_lp, control, tolerance, whole_profile)
 
 

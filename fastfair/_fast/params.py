@@ -17,6 +17,10 @@ MOST_TIGHTENING = 1e-3
 # A level that is held this many times tighter than a tolerance cannot be to blame.
 BLAMELESS = 10
 
+# A warm solve may take this multiple of the last cold one's rounds, and at least the second number.
+# Less bounds the worst case better, and gives up more warm solves that were nearly done.
+WARM_ROUNDS_FACTOR, LEAST_WARM_ROUNDS = 3, 300
+
 # The final task
 
 # It waits while the profile is known less well than this: wasted rounds against a late start.

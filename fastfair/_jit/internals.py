@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -24,6 +25,7 @@ def _internal(module: str, *attributes: str) -> Any:
 
 
 _FunctionCache: Any = _internal("caching", "FunctionCache") or object
+_event = _internal("event")
 _is_locked = _internal("compiler_lock", "global_compiler_lock", "is_locked")
 
 # The option of a kernel that counts no references.
@@ -33,6 +35,36 @@ NO_REFERENCE_COUNTS = {"_nrt": False} if _internal("cpu", "CPUTargetOptions", "_
 def is_compiling() -> bool:
     """Whether any thread is compiling."""
     return bool(_is_locked and _is_locked())
+
+
+class _CompileClock:
+    """The time that this process has spent compiling. Numba compiles one kernel at a time."""
+
+    def __init__(self) -> None:
+        self._finished, self._depth, self._began = 0.0, 0, 0.0
+
+    @property
+    def seconds(self) -> float:
+        return self._finished + (time.perf_counter() - self._began if self._depth else 0.0)
+
+    def start(self, _: Any) -> None:
+        if not self._depth:
+            self._began = time.perf_counter()
+        self._depth += 1
+
+    def end(self, _: Any) -> None:
+        self._finished, self._depth = self.seconds, self._depth - 1
+        self._began = time.perf_counter()
+
+
+def _listener(start: Callable[[Any], None], end: Callable[[Any], None]) -> Any:
+    methods = {"on_start": staticmethod(start), "on_end": staticmethod(end)}
+    return type("Listener", (_event.Listener,), methods)()
+
+
+compile_clock = _CompileClock()
+if _event is not None:
+    _event.register("numba:compile", _listener(compile_clock.start, compile_clock.end))
 
 
 def cache_on_disk(dispatcher: Any) -> None:
@@ -75,16 +107,12 @@ class _SourceAwareCache(_FunctionCache):  # type: ignore[misc]
 @contextlib.contextmanager
 def on_compiling(notify: Callable[[bool], None]) -> Iterator[None]:
     """Call ``notify(cached)`` whenever a kernel is compiled, rather than loaded from the cache."""
-    if (event := _internal("event")) is None:
+    if _event is None:
         yield
         return
 
-    class Listener(event.Listener):  # type: ignore[misc, name-defined]
-        def on_start(self, started: Any) -> None:
-            notify(bool(started.data["dispatcher"].stats.cache_path))
+    def start(started: Any) -> None:
+        notify(bool(started.data["dispatcher"].stats.cache_path))
 
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+    with _event.install_listener("numba:compile", _listener(start, lambda _: None)):
         yield

@@ -6,8 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 
+from fastfair._control.control import Control
 from fastfair._jit import sources
 
 HEADER = "from fastfair._jit.decorators import kernel\n"
@@ -112,3 +115,9 @@ def test_kernels_run_and_say_so_where_numba_has_changed(package):
     )
     done = run(package, script)
     assert done.stdout == "1\n" and done.stderr.count("cannot cache its kernels") == 1
+
+
+def test_compiling_does_not_count_against_a_time_limit():
+    control = Control(time_limit=1e6)
+    numba.njit(lambda size: np.sort(np.arange(size)))(3)
+    assert 1e6 - control.time_left < control.seconds / 2

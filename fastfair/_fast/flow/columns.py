@@ -11,6 +11,7 @@ from fastfair._fast.flow.equals.merging import merge_users
 from fastfair._fast.flow.kernels.data import DEAD_END, JUNCTION, FixedColumns, Graph
 from fastfair._fast.flow.kernels.multi_source import neighbours_together
 from fastfair._problems.flow import Flow
+from fastfair._problems.flow_input import Links
 from fastfair._problems.network import Network
 from fastfair._problems.packing import Packing
 
@@ -82,7 +83,12 @@ def free_routing(
     users, network = np.flatnonzero(free), problem._network
     if not len(users):
         return no_graph(first_user), None
-    users, distinct, source, target, folded = merge_users(problem, users, others=first_user > 0)
+    users, distinct, source, target, folded, transposed = merge_users(
+        problem, users, others=first_user > 0
+    )
+    row = network.row if folded is None else folded[network.row]
+    if transposed:
+        network, row = _transposed(problem)
     backward[users] = source != problem.source[users]
     start = np.flatnonzero(np.concatenate(([True], source[1:] != source[:-1], [True])))
     sources = network.departure[source[start[:-1]]]
@@ -94,13 +100,22 @@ def free_routing(
         network.start,
         network.tail,
         network.head,
-        network.row if folded is None else folded[network.row],
+        row,
         _onward_arcs(network),
         sources[order],
         first_user + starts(block[distinct], len(sources)),
         np.concatenate((np.zeros(first_user, np.int32), target[place[distinct]])),
     )
     return graph, folded
+
+
+def _transposed(problem: Flow) -> tuple[Network, Ints]:
+    """The network with every link turned round, and the original row of each of its arcs."""
+    links = Links(problem.nodes, problem.head, problem.tail, problem.capacity, False)
+    network = Network(links, problem._through)
+    original = np.empty(len(network.capacity) + 1, np.int32)
+    original[network.link_row] = problem._network.link_row
+    return network, original[network.row]
 
 
 def no_graph(first_user: int) -> Graph:

@@ -103,6 +103,12 @@ class Presolve:
             graph,
         )
 
+    @property
+    def has_own_arcs(self) -> bool:
+        """Whether the routes' arcs are numbered as the problem's network numbers them."""
+        assert isinstance(self.problem, Flow)
+        return self.problem.shared or self.mirrored or not self.backward.any()
+
     def no_flows(self) -> Flows:
         blocks = np.zeros(len(self.data.graph.user_start), np.int64)
         none = np.zeros(0, np.int32)

@@ -127,3 +127,24 @@ def test_solving_twice_changes_neither_the_answer_nor_the_input():
         assert ff.solve(problem).x == near(5, 5, rel=1e-12)
     assert nx.utils.graphs_equal(graph, before) and pairs == [(0, 1), (0, 1)]
     assert weight.tolist() == [1, 1] and weight.flags.writeable
+
+
+@pytest.mark.filterwarnings("ignore::fastfair.UnreachableWarning")
+@pytest.mark.parametrize("objective", ["fair", "maxmin", "throughput"])
+def test_many_sources_with_one_sink_agree_with_the_reversed_network(objective):
+    rng = np.random.default_rng(0)
+    graph = nx.gnm_random_graph(25, 110, seed=1, directed=True)
+    for *_, link in graph.edges(data=True):
+        link["capacity"] = rng.uniform(1, 9)
+    options = {"no_through": [3, 4], "weight": rng.uniform(1, 2, 24)}
+    inward = ff.Flow(graph, [(node, 0) for node in range(1, 25)], **options)
+    outward = ff.Flow(graph.reverse(), [(0, node) for node in range(1, 25)], **options)
+    first, second = (solve_and_verify(each, objective=objective) for each in (inward, outward))
+    assert first.x.sum() == pytest.approx(second.x.sum(), rel=0.02)
+    assert all(path[0] == user + 1 for user in range(24) for path, _ in first.paths(user))
+
+    net = ff.Allocator(graph, objective=objective)
+    for key, pair in enumerate([*inward.commodities[:6], *outward.commodities[:9]]):
+        net.add(key, *pair)
+        result = net.solve()
+        ff.verify(result.problem, result)

@@ -9,6 +9,8 @@ from sharing_cases import solve_and_verify
 
 import fastfair as ff
 from fastfair._cli import main
+from fastfair._control.control import Control
+from fastfair._problems.matching import match
 
 each_rule = pytest.mark.parametrize(
     "rule", ["fair", "maxmin", "proportional", "throughput", "concurrent"]
@@ -85,8 +87,11 @@ def test_a_packing_keeps_its_rates_in_any_order_and_as_users_leave(labelled):
     assert after.x == pytest.approx(before.x[stayed], rel=0.01)
     fewer = uses.iloc[:, stayed[1:]]
     fewer = ff.Packing(fewer if labelled else fewer.to_numpy(), [1] * 8)
-    moved = solve_and_verify(fewer, start=before, seed=1).x / before.x[stayed[1:]] - 1
-    assert np.median(np.abs(moved)) < 0.02
+    was, now, _ = match(old, fewer)
+    assert len(now) == 199 and np.array_equal(old.A.toarray()[:, was], fewer.A.toarray()[:, now])
+    assert solve_and_verify(fewer, start=before).alpha == pytest.approx(
+        ff.solve(fewer).alpha, rel=0.01
+    )
 
 
 def test_no_time_still_keeps_the_previous_answer():
@@ -128,3 +133,33 @@ def test_the_command_line_takes_a_start(tmp_path):
     before = ff.load(saved)
     assert main(["solve", str(links), "--start", saved, "--seed", "7", "--out", saved]) == 0
     assert ff.load(saved).x == pytest.approx(before.x, rel=1e-3)
+
+
+def petersen_allocator():
+    """After one more departure, its carried levels once took 80,000 rounds to close the gap."""
+    graph = nx.Graph()
+    graph.add_nodes_from(range(10))
+    capacities = [9, 7, 6, 3, 4, 1, 1, 1, 2, 9, 7, 10, 6, 7, 10]
+    for link, capacity in zip(nx.petersen_graph().edges, capacities, strict=True):
+        graph.add_edge(*link, capacity=capacity)
+    net = ff.Allocator(graph, threads=1)
+    ends = ["39", "78", "12", "08", "70", "23", "80", "87", "26", "12", "84", "16"]
+    for key, weight in enumerate([10, 3, 3, 5, 9, 2, 8, 4, 4, 1, 6, 3]):
+        net.add(key, *map(int, ends[key]), weight=weight)
+    for key in (4, 0):
+        net.solve()
+        net.remove(key)
+    return net
+
+
+def test_a_warm_solve_never_takes_many_times_the_rounds_of_a_cold_one():
+    result = petersen_allocator().solve()
+    assert result.status == "converged" and result.rounds < 1500
+    ff.verify(result.problem, result)
+
+
+def test_solves_that_are_cut_short_still_get_there(monkeypatch):
+    net = petersen_allocator()
+    # A clock that runs out after so many rounds.
+    monkeypatch.setattr(Control, "time_left", property(lambda control: float(control.rounds < 40)))
+    assert any(net.solve(time_limit=1).status == "converged" for _ in range(30))

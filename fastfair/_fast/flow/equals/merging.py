@@ -22,6 +22,7 @@ class Merged(NamedTuple):
     """The users by the ends that they are solved from and to. ``distinct`` starts a merged user.
 
     In a mirrored problem, ``folded`` is the common row of each of the network's and its opposite.
+    In a ``transposed`` one, every user is solved from its target, against the arcs.
     """
 
     users: Longs
@@ -29,6 +30,7 @@ class Merged(NamedTuple):
     source: Ints
     target: Ints
     folded: Ints | None = None
+    transposed: bool = False
 
 
 def merge_users(problem: Flow, users: Longs, *, others: bool) -> Merged:
@@ -47,7 +49,9 @@ def merge_users(problem: Flow, users: Longs, *, others: bool) -> Merged:
         backward, group = merged.source != problem.source[merged.users], np.cumsum(merged.distinct)
         if _same(np.bincount(group, weight * backward), np.bincount(group, weight * ~backward)):
             return merged._replace(folded=folded)
-    return _grouped(problem, users, np.zeros(len(users), np.bool_))
+    sources, targets = (np.count_nonzero(np.bincount(ends)) for ends in (source, target))
+    transposed = bool(targets * params.FEWER_TARGETS < sources)
+    return _grouped(problem, users, np.full(len(users), transposed))._replace(transposed=transposed)
 
 
 def _grouped(problem: Flow, users: Longs, backward: Bools) -> Merged:

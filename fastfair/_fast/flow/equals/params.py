@@ -14,3 +14,6 @@ MOST_LEVELLING = 1e-10
 MOST_TRADES = 30
 # They stop once no rate moves by more than this share.
 LEAST_TRADE = 1e-12
+# Searches start from the targets if those are this many times fewer than the sources. Near 1, a
+# changing problem would turn back and forth, which slows its warm starts.
+FEWER_TARGETS = 2

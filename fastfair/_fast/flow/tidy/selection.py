@@ -57,11 +57,12 @@ def select(
     selection = _Selection(engine, optimiser, control, examine)
     for tries_left in reversed(range(params.MOST_AIMS)):
         status = optimiser.improve(selection.aim)
+        if status == "converged":
+            control.most_rounds = np.inf  # That limit is for a proof that cannot close.
         if control.reason_to_stop():
             break
-        if (
-            found := selection.attempt(may_wait=tries_left > 0 and status == "converged")
-        ) is not None:
+        selection.may_wait = tries_left > 0 and status == "converged"
+        if (found := selection.attempt()) is not None:
             engine.length_prices = selection.tidier.length_prices
             return "converged", lambda: found.flows
         if status != "converged":
@@ -76,12 +77,13 @@ class _Selection:
     ) -> None:
         self.data, self.eps, self.previous = engine.data, engine.eps, engine.previous
         self.optimiser, self.aim = optimiser, params.FIRST_AIM * engine.eps
+        self.may_wait = True  # for a tighter proof
         self._examine = examine or (lambda *_: None)
         seed = engine.next_seed()
         self.tidier = Tidier(self.data, engine.length, control, self.eps, seed, self._is_proven)
         self.tidier.length_prices = engine.length_prices
 
-    def attempt(self, may_wait: bool) -> Candidate | None:
+    def attempt(self) -> Candidate | None:
         """A tidy, proven allocation; or None if that takes a tighter proof."""
         old = self._adapted()
         if old is not None:
@@ -94,7 +96,11 @@ class _Selection:
         if old is not None:
             # A tighter proof could take at most the new allocation's gap off the old one's.
             excess = gap - self.optimiser.gap_of(new.rate)
-            if may_wait and gap > self._most_gap and excess < params.HOPEFUL * self._keeping_gap:
+            if (
+                self.may_wait
+                and gap > self._most_gap
+                and excess < params.HOPEFUL * self._keeping_gap
+            ):
                 return None
             new = self._lifted(old) or self._mixed(old, new)
         return self._tidied(new, is_old=False)
@@ -202,7 +208,9 @@ class _Selection:
             return found
         met = np.where(shortfalls(target.guarantee, found.rate) > 0, 0.0, target.guarantee)
         near = tidier.refitted(self.previous.flows, Target(start.rate, met))
-        return near if near is not None and tidier.is_short(near) else found
+        if near is None:
+            return None if self.may_wait else found
+        return near if tidier.is_short(near) else found
 
 
 def _all_might_fit(data: FlowData, rate: Floats, guide: Floats, eps: float) -> bool:

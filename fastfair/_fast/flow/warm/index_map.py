@@ -95,6 +95,7 @@ class _Renumbering:
         self._portion = np.minimum(1.0, new.data.weight[self._user] / old.data.weight)
         turned = old.backward[old_users] != new.backward[new_users]
         self._same_trees = old.mirrored == new.mirrored and not (turned & stays).any()
+        self._same_trees &= all(each.has_own_arcs for each in (old, new))
 
         old_network, network = old.problem._network, new.problem._network
         both = (old.link_row >= 0) & (new.link_row >= 0)

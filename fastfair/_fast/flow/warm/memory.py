@@ -21,6 +21,7 @@ from fastfair._fast.flow.warm.amend import amend
 from fastfair._fast.flow.warm.index_map import IndexMap, LazyTask
 from fastfair._fast.flow.warm.previous import carry_answer
 from fastfair._fast.levels import TrackedTask
+from fastfair._fast.params import LEAST_WARM_ROUNDS, WARM_ROUNDS_FACTOR
 from fastfair._problems.flow import Flow
 from fastfair._problems.matching import Matching
 from fastfair._problems.users import unchanged
@@ -38,15 +39,39 @@ class Memory:
     final: Task[FlowPrimal, FlowDual] | None
     x: Floats
     allocation: Allocation
+    warm_rounds: int  # what a warm solve may take before a cold one replaces it
+    rounds_in_vain: int  # those of the solves since one last converged
 
 
-def remember(driver: Driver[FlowPrimal, FlowDual], result: Result) -> Memory:
-    """The memory of a solve that had something to solve."""
-    assert isinstance(driver.engine, TaskStarter)
+def remember(
+    driver: Driver[FlowPrimal, FlowDual], result: Result, before: Memory | None, was_warm: bool
+) -> Memory | None:
+    """The memory of a solve, unless it had nothing to share."""
+    engine, rounds, converged = driver.engine, driver.control.rounds, result.status == "converged"
+    assert isinstance(engine, TaskStarter)
+    if engine.total_weight == 0:
+        return None
+    allowed, in_vain = max(WARM_ROUNDS_FACTOR * rounds, LEAST_WARM_ROUNDS), 0
+    if before is not None and was_warm:
+        allowed, in_vain = before.warm_rounds, 0 if converged else before.rounds_in_vain + rounds
+    elif before is not None and not converged:
+        allowed = max(allowed, 2 * before.warm_rounds)  # Or time limits could restart it for ever.
     # As the problem drifts, levels would pile up where they are no longer needed.
-    kept = levels.needed(driver.planner.levels, driver.tracker.bound, driver.engine.eps)
-    driver.engine.previous, answer = None, (result.x.copy(), result._certificate.allocation)
-    return Memory(driver.engine, driver.tracker, tuple(kept), driver.planner.final, *answer)
+    kept = tuple(levels.needed(driver.planner.levels, driver.tracker.bound, engine.eps))
+    engine.previous, answer = None, (result.x.copy(), result._certificate.allocation)
+    return Memory(engine, driver.tracker, kept, driver.planner.final, *answer, allowed, in_vain)
+
+
+def keep_answer(
+    driver: Driver[FlowPrimal, FlowDual], memory: Memory, old_users: Longs, new_users: Longs
+) -> None:
+    """Make a solve stay near a memory's answer. See `resume` for the users."""
+    old, new = memory.engine, driver.engine
+    assert isinstance(new, TaskStarter) and isinstance(old.problem, Flow)
+    matching = Matching(old_users, new_users, np.arange(old.problem.n_nodes))
+    new.previous = carry_answer(new, old.problem, memory.x, memory.allocation, matching)
+    if old.length_prices is not None and new.total_weight:
+        new.length_prices = new.row_prices(old.prices(FlowDual(old.length_prices)).row)
 
 
 def resume(
@@ -61,10 +86,7 @@ def resume(
     assert isinstance(old.problem, Flow) and isinstance(new.problem, Flow)
     if new.total_weight == 0:
         return
-    matching = Matching(old_users, new_users, np.arange(old.problem.n_nodes))
-    new.previous = carry_answer(new, old.problem, memory.x, memory.allocation, matching)
-    if old.length_prices is not None:
-        new.length_prices = new.row_prices(old.prices(FlowDual(old.length_prices)).row)
+    keep_answer(driver, memory, old_users, new_users)
     same = unchanged(old.problem, old_users, new.problem, new_users)
     changes = old.problem.n_users + new.problem.n_users - 2 * np.count_nonzero(same)
     amendable = (
