@@ -38,11 +38,14 @@ def explain(result: Result, user: int) -> Explanation:
     gets = f"{who} gets {rate:.6g}" + (f" of its demand of {demand:.6g}" if demand < np.inf else "")
     rows = _holding(resources, user)
     if not len(rows):
-        why = f"the answer is only within {result.gap:.2%} of the best"
+        proven = f"only within {result.gap:.2%} of" if result.gap < np.inf else "not proven near"
+        why = f"the answer is {proven} the best"
         return Explanation([], [], f"{gets}. No {noun} that it uses is full: {why}.")
     load = np.zeros(problem.n_users)
     share = np.zeros(len(resources.capacity))
-    share[rows] = 1 / resources.load[rows].sum()
+    # A packing's rows each have their own unit, so there a user's shares of them are averaged.
+    used = resources.load[rows]
+    share[rows] = 1 / (used.sum() if noun == "link" else len(rows) * used)
     for columns in resources.columns():
         load += np.bincount(columns.user, columns.rate * columns.costs(share), len(load))
     load[user] = 0
