@@ -78,6 +78,14 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         help="what a Matrix Market file states (default: packing)",
     )
     add("--length", metavar="NAME", help="the field with the links' lengths, or geographic")
+    add(
+        "--candidates",
+        metavar="K|FILE",
+        help="keep each user to its K shortest paths, or to the tunnels in a CSV's column path",
+    )
+    add("--max-stretch", type=float, metavar="S", help="of those K, none over S times the shortest")
+    add("--max-length", type=float, metavar="L", help="of those K, none longer than L")
+    add("--disjoint", action="store_true", help="those K share no link")
     add("--line", type=int, metavar="N", help="in demands with one matrix a line, the line to read")
     add_table_options(group)
     add(
@@ -145,9 +153,23 @@ def read_problem(args: argparse.Namespace) -> Problem:
         sheet=_one_or_each(args.sheet),
         line=args.line,
         length=args.length,
+        paths=_candidates(args),
     )
     tell(args, problem.notes)
     return problem
+
+
+def _candidates(args: argparse.Namespace) -> Any:
+    from fastfair._problems.candidates import KShortest
+
+    if re.fullmatch(r"[-+]?[0-9]{1,18}", args.candidates or ""):
+        return KShortest(int(args.candidates), args.max_stretch, args.max_length, args.disjoint)
+    if args.disjoint or args.max_stretch is not None or args.max_length is not None:
+        raise InputError(
+            "--max-stretch, --max-length and --disjoint limit the K shortest paths; "
+            "give their number, as in --candidates 8"
+        )
+    return args.candidates
 
 
 def table_hints(args: argparse.Namespace, roles: Sequence[Role]) -> Hints:

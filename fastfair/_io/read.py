@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,7 +19,9 @@ from fastfair._io.tables import links
 from fastfair._io.tables.headings import SOURCE, TARGET
 from fastfair._io.text.records import Document, Hints
 from fastfair._io.text.source import FilePath
+from fastfair._io.tunnels import keep_to_paths
 from fastfair._problems.base import Problem
+from fastfair._problems.candidates import KShortest, as_rule
 from fastfair._problems.flow import Flow
 from fastfair.errors import InputError
 
@@ -44,6 +47,7 @@ def read(
     sheet: str | int | Sequence[str | int | None] | None = None,
     line: int | None = None,
     length: str | None = None,
+    paths: int | KShortest | FilePath | None = None,
 ) -> Problem:
     """Read a problem from a file, plain or gzipped. Its ``notes`` list the conventions applied.
 
@@ -64,7 +68,8 @@ def read(
     ``columns`` maps roles to headings, as in ``{"source": "Router A"}``, or to None to leave a
     column out. ``encoding`` and ``sheet`` (a name, or an index from 0) hold for both files, or are
     a pair. ``line`` picks one of the demand matrices in a file that has one on each line, counting
-    from 1. ``length`` names the field with the links' lengths, or is "geographic".
+    from 1. ``length`` names the field with the links' lengths, or is "geographic". ``paths`` keeps
+    users to candidate paths: a `KShortest`, just its k, or a table of tunnels with a column "path".
 
     A Matrix Market file holds A, and ``kind`` says whether for "packing" (the default),
     "covering" or "assignment". Its b is the second file, or ``default_capacity`` for every row.
@@ -81,6 +86,10 @@ def read(
             checks.choice(value, name, options)
     if not isinstance(length, str | None):
         raise InputError(f"length names a column or attribute; got {length!r}")
+    if as_rule(paths) is None and not isinstance(paths, str | os.PathLike | None):
+        raise InputError(f"paths is a number, a KShortest or the name of a file; got {paths!r}")
+    if use_paths and paths is not None:
+        raise InputError("paths= (--candidates) would replace those of use_paths; give only one")
     chosen = chosen_columns(columns, _ROLES)
     if capacity is not None:
         chosen["capacity"] = (capacity,)
@@ -108,7 +117,9 @@ def read(
             use_paths=use_paths,
             length=length,
         )
-        return _read_flow(document, format, second, rules, hints)
+        flow = _read_flow(document, format, second, rules, hints)
+        shared_encoding = encoding if isinstance(encoding, str) else None
+        return flow if paths is None else keep_to_paths(flow, paths, shared_encoding)
     _refuse(
         document,
         "a matrix",
@@ -120,6 +131,7 @@ def read(
         columns=bool(columns),
         line=line is not None,
         length=length is not None,
+        paths=paths is not None,
     )
     if format == "mtx":
         return build_matrix_problem(document, second, default_capacity, kind or "packing", hints)

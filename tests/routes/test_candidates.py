@@ -7,17 +7,10 @@ import warnings
 import networkx as nx
 import numpy as np
 import pytest
+from candidate_paths import paths_of
 
 import fastfair as ff
 from fastfair._problems import candidates
-
-
-def paths_of(flow):
-    _, user, start, node = flow._paths
-    found = [[] for _ in range(flow.n_users)]
-    for owner, path in zip(user, np.split(node, start[1:]), strict=False):
-        found[owner].append([flow.nodes[position] for position in path])
-    return found
 
 
 def random_graph(seed):
