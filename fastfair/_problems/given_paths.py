@@ -15,8 +15,8 @@ from fastfair._problems.network import Network
 
 # A table of all pairs of nodes is worth filling if it has at most this many entries for each hop.
 _TABLE_ENTRIES_PER_HOP = 8
-# So many paths stay in the cache through all the passes over them.
-_PATHS_AT_ONCE = 1024
+# So many stay in the cache through all the passes over them.
+_PATHS_AT_ONCE, _HOPS_AT_ONCE = 1024, 16384
 
 
 def from_labels(
@@ -71,9 +71,9 @@ def hop_arcs(network: Network, paths: GivenPaths) -> Ints:
         return network.find_arcs(node[:-1][is_hop], node[1:][is_hop]).astype(np.int32)
     table = np.full(n_nodes**2, -1, np.int32)
     table[network.node_of[network.tail] * n_nodes + network.head] = np.arange(len(network.head))
-    pair = node[:-1] * n_nodes
-    pair += node[1:]
-    return table[pair[is_hop]]
+    blocks = (slice(at, at + _HOPS_AT_ONCE) for at in range(0, len(is_hop), _HOPS_AT_ONCE))
+    leaves, enters = node[:-1], node[1:]
+    return np.concatenate([table.take(leaves[b] * n_nodes + enters[b])[is_hop[b]] for b in blocks])
 
 
 def _in_bulk(position: Positions, users: Sequence[int], given: Sequence[Any]) -> GivenPaths | None:

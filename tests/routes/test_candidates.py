@@ -130,3 +130,15 @@ def test_lists_and_iterators_of_paths_build_the_same_problem(nodes):
     one_by_one = ff.Flow(graph, users, capacity=1, paths=[map(iter, own) for own in lists])
     assert paths_of(bulk) == paths_of(one_by_one) == lists
     assert np.array_equal(bulk._hop_arc, bulk._network.find_arcs(*bulk._hops()[:2]))
+
+
+def test_many_paths_are_read_block_by_block():
+    graph = nx.grid_2d_graph(5, 5)
+    found = ff.Flow(graph, capacity=1, paths=8)
+    lists = paths_of(found)
+    flow = ff.Flow(graph, capacity=1, paths=lists)
+    assert all(map(np.array_equal, flow._paths, found._paths))
+    assert np.array_equal(flow._hop_arc, flow._network.find_arcs(*flow._hops()[:2]))
+    lists[-1][-1] = lists[-1][-1][:2] + lists[-1][-1]
+    with pytest.raises(ff.InputError, match=r"path 7 of user 599 .* repeat none"):
+        ff.Flow(graph, capacity=1, paths=lists)
