@@ -40,6 +40,15 @@ def tall_covering(rows, seed=0):
     return ff.Covering(A, rng.choice([10, 40, 100], rows))
 
 
+def heavy_jobs(jobs, seed=0):
+    """Sizes with a heavy tail, three choices for each job, and a machine for every 20 jobs."""
+    rng = np.random.default_rng(seed)
+    times = scattered(rng, (jobs, jobs // 20), 3)
+    sizes = np.repeat(rng.pareto(1.1, jobs) + 0.01, np.diff(times.indptr))
+    times.data = sizes * rng.uniform(1, 1.3, times.nnz)
+    return ff.Assignment(times)
+
+
 KINDS = {
     "assignment": lambda size: assignment(size, 1),
     "assignment, mixed speeds": lambda size: assignment(size, 10),
@@ -83,6 +92,23 @@ class Large:
 
     track_seconds.unit = "seconds"
     track_time_in_pairs.unit = "pairs of products"
+
+
+class MinMax:
+    """One tier, an exact water-filling, and about a hundred tiers."""
+
+    params = ("assignment, mixed speeds", "covering", "covering, shared machines", "heavy jobs")
+    param_names = ("problem",)
+
+    def setup(self, kind):
+        make = KINDS.get(kind, heavy_jobs)
+        ff.solve(make(300), objective="minmax")
+        self.problem = make(300 if QUICK else 100_000)
+
+    def track_seconds(self, kind):
+        return best_time(lambda: converged(ff.solve(self.problem, objective="minmax")), 2)
+
+    track_seconds.unit = "seconds"
 
 
 class BesideHighs:

@@ -43,6 +43,7 @@ class EpochSearch(ABC):
     def __init__(self, model: BalanceModel, start: SearchStart, seed: int, eps: float) -> None:
         self.model, self.eps, self._seed = model, eps, seed
         self.iterate, self.primal, self.dual, self.sharpness = start
+        self._fruitless = 0
         self.total_weight = float(model.weight.sum())
         # The rounds that the present gap has cost. It sets the length of an epoch.
         self._age, self._last_gap, self._tolerance = 0.0, math.inf, 0.0
@@ -69,13 +70,12 @@ class EpochSearch(ABC):
             work -= rounds * self.model.round_work + params.EPOCH_WORK
             if not result.is_finite():
                 self.sharpness = max(self.sharpness / params.SHARPNESS_STEP, params.LEAST_SHARPNESS)
+                self.iterate = self.model.resume(self.primal).iterate  # It may be to blame.
                 continue
             result = result._replace(dual=self._proof(result))
-            self._tune(result)
+            sharper = self._tuning(result)
             before, gap = gap, self._keep_best(result, gap)
-            if rounds == params.LONGEST_EPOCH and gap > params.FRUITLESS_SHARE * before:
-                # The tuning can settle where prices and loads cycle, so it starts afresh.
-                self._age, self.sharpness = 0.0, params.FRESH_SHARPNESS
+            self._adapt(sharper, rounds, fruitless=gap > params.FRUITLESS_SHARE * before)
             self._restart(result.iterate)
         self._last_gap = gap
         return rounds_done, gap
@@ -94,9 +94,9 @@ class EpochSearch(ABC):
         rounds, self._seed = self._rounds_for(gap / self._tolerance), next_seed(self._seed)
         margin = min(1.0, params.ACTIVE_MARGIN * gap + params.LEAST_ACTIVE_MARGIN)
         settings = EpochParams(rounds, int(params.WARM_UP_SHARE * rounds), margin, self._seed, stop)
-        goal, iterate = self._goal(), self.iterate
+        goal = self._goal()
         weight = self._weight(goal)
-        offset = params.MACHINE_OFFSET * dot(weight, iterate.price) / float(weight.sum())
+        offset = params.MACHINE_OFFSET * self._mean_price(weight)
         each = params.MIN_PRICE_SHARE * min(gap, 1.0) * self._paid() / len(weight)
         min_price = np.minimum(each / (weight * self._highest(goal)), 1.0)
         dust = params.DUST_SHARE * min(self._tolerance, self.eps)
@@ -112,17 +112,30 @@ class EpochSearch(ABC):
                 self.dual, gap = dual, new_gap
         return gap
 
-    def _tune(self, result: EpochResult) -> None:
-        """Even out the gap's two parts: loads that prices have yet to answer, and the reverse."""
+    def _tuning(self, result: EpochResult) -> float:
+        """The factor on the sharpness that evens out the gap's two parts.
+
+        They are the loads that prices have yet to answer, and the reverse.
+        """
         _, x, covered, price, row_price = result.iterate
         paid = dot(price, x - self.model.background) - dot(row_price, covered - 1)
         slack = self._excess(result.primal, Dual(price, row_price, paid))
         lag = self._excess(result.primal, result.dual) - slack
-        if slack > 0 or lag > 0:
-            factor = math.sqrt(max(slack, 0) / lag) if lag > 0 else math.inf
-            factor = min(max(factor, 1 / params.SHARPNESS_STEP), params.SHARPNESS_STEP)
-            sharpness = max(self.sharpness * factor, params.LEAST_SHARPNESS)
-            self.sharpness = min(sharpness, params.MOST_SHARPNESS)
+        if not (slack > 0 or lag > 0):
+            return 1.0
+        factor = math.sqrt(max(slack, 0) / lag) if lag > 0 else math.inf
+        return min(max(factor, 1 / params.SHARPNESS_STEP), params.SHARPNESS_STEP)
+
+    def _adapt(self, sharper: float, rounds: int, fruitless: bool) -> None:
+        """Tune the sharpness. Where that has stopped helping, leave its usual range."""
+        is_stuck = fruitless and rounds >= params.STUCK_EPOCH
+        most = params.STUCK_SHARPNESS if is_stuck else max(params.MOST_SHARPNESS, self.sharpness)
+        self.sharpness = min(max(self.sharpness * sharper, params.LEAST_SHARPNESS), most)
+        if fruitless and rounds == params.LONGEST_EPOCH:
+            self._fruitless += 1
+            if self._fruitless % params.FRUITLESS_EPOCHS == 0:
+                # The tuning can settle where prices and loads cycle, so it starts afresh.
+                self._age, self.sharpness = 0.0, params.FRESH_SHARPNESS
 
     def _restart(self, iterate: Iterate) -> None:
         if (dearest := float(iterate.price.max())) > 0:
@@ -130,6 +143,9 @@ class EpochSearch(ABC):
         else:
             prices = self.dual.price, self.dual.row_price
         self.iterate = Iterate(*iterate[:3], *prices)
+
+    def _mean_price(self, weight: Floats) -> float:
+        return dot(weight, self.iterate.price) / float(weight.sum())
 
     def _paid(self) -> float:
         """What the load that the gap is measured against costs."""

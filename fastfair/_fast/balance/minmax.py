@@ -82,7 +82,8 @@ class MinMax:
             self._z = self._variables(model, primal)
             if tier.gap > self._eps or not (tier.members & is_open).any() or not tier.busiest:
                 return
-            budget = max(params.TIE_ROUNDS, params.TIE_PATIENCE * (control.rounds - before))
+            if budget == math.inf:
+                budget = max(params.TIE_ROUNDS, params.TIE_PATIENCE * (control.rounds - before))
             closing = tier.members & is_open
             base[closing] = np.maximum(primal.x, tier.level * model.weight)[closing]
             is_open &= ~closing

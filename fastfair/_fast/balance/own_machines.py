@@ -71,7 +71,9 @@ class OwnMachinesModel(SharedMachinesModel):
         height = epoch.goal.height if epoch.goal.kind == LEVEL else 0.0
         free, given = height * self._own_weight, height * self._even_cover
         cheapest, rows = self._open_rows(iterate, epoch)
-        rows.given[:] = np.where(given < 1, np.minimum(given, 1 - params.LEAST_NEED), 0)
+        is_slow = epoch.sharpness >= params.MOST_SHARPNESS
+        least_need = params.SLOW_LEAST_NEED if is_slow else params.LEAST_NEED
+        rows.given[:] = np.where(given < 1, np.minimum(given, 1 - least_need), 0)
         above = spread(iterate.z, self.n_variables)
         marginal = _marginal_cost(np.array([height, np.inf]), np.ones(1), *np.zeros((3, 1)))
         variables = self._located(free + above, marginal)

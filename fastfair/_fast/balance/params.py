@@ -20,10 +20,14 @@ WARM_UP_SHARE = 0.5
 
 # A task's first: quick prices against oscillation.
 FIRST_SHARPNESS = 2.0
-# Its range, and the most by which one epoch may change it: quick tuning against steady tuning.
+# Its usual range, and the most by which one epoch may change it: quick tuning against steady.
 LEAST_SHARPNESS, MOST_SHARPNESS, SHARPNESS_STEP = 0.3, 100.0, 3.0
-# If a longest epoch leaves this share of the gap, tuning starts afresh from the second number.
-FRUITLESS_SHARE, FRESH_SHARPNESS = 0.99, 10.0
+# An epoch is fruitless if it leaves this share of the gap: early remedies against needless ones.
+FRUITLESS_SHARE = 0.99
+# After a fruitless epoch of this many rounds, the sharpness may rise as far as the second number.
+STUCK_EPOCH, STUCK_SHARPNESS = 40, 1e7
+# After so many longest epochs that were fruitless, tuning starts afresh from the second number.
+FRUITLESS_EPOCHS, FRESH_SHARPNESS = 3, 10.0
 # The breakpoints of a marginal cost have this share of the rows' sharpness.
 BREAKPOINT_SHARPNESS = 0.5
 
@@ -47,7 +51,8 @@ MIN_PRICE_SHARE = 0.05
 # Newton steps for the makespan's height, and for the rows' need: precision against time.
 MAKESPAN_STEPS, NEED_STEPS = 20, 3
 # A row that free load nearly meets has a higher penalty, but only as if this share were left.
-LEAST_NEED = 0.1
+# Once prices lag even at the most sharpness, the second number holds.
+LEAST_NEED, SLOW_LEAST_NEED = 0.1, 1e-9
 # A whole job changes its own cost by at least this share, or its parts would drown in rounding.
 LEAST_JOB_PENALTY = 1e-7
 
@@ -95,14 +100,18 @@ TIER_SHED, MOST_SHED = 3.0, 0.5
 # A machine within this share of eps of its base counts as idle: quicker tiers against stray load.
 BASE_SHARE = 0.05
 # A trial level lies this share of the way from the proven level to the attained one, on a
-# logarithmic scale: a higher bound against a lower load.
-TRIAL_SHARE = 0.25
+# logarithmic scale: a higher bound against a lower load. The two shares take turns after each
+# epoch of `STUCK_TRIAL` rounds that gains nothing.
+TRIAL_SHARES, STUCK_TRIAL = (0.25, 0.7), 200
+# Prices vanish at a trial level that fits. Their offset then rests on this share of those that
+# prove the bound: a quick return against noise.
+PROVING_PRICE_SHARE = 0.01
 # While no level is proven, this share of the attained one stands in for it.
 BLIND_TRIAL = 1e-3
 # A covering's first pass, for ties, solves each tier to this share of eps. The second pass keeps
 # its answer unless a level falls by the second share: ties kept against a longer proof.
 TIE_TOLERANCE, WORTHWHILE_SHARE = 0.5, 0.6
-# The first pass ends at a tier that takes this many rounds, and this multiple of the one before.
+# The first pass ends at a tier that takes this many rounds, and this multiple of the first.
 TIE_ROUNDS, TIE_PATIENCE = 3000, 3
 
 # Counted work, in the driver's units. Wrong numbers only make batches uneven.

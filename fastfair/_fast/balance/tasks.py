@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -107,6 +108,11 @@ class CurveTask(BalanceTask):
     """The allocation whose suffix sums are within the least factor of a target curve."""
 
     _target: Curve
+
+    def run(self, tolerance: float, work: float, stop: Flag) -> Report[Primal, Dual]:
+        """A rough answer is never final: the target will move, and the planner steers by it."""
+        report = super().run(tolerance, work, stop)
+        return replace(report, reached=report.reached and tolerance <= self.eps)
 
     def aim(self, target: Curve) -> None:
         self._target = target

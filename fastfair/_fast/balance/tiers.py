@@ -62,7 +62,8 @@ class TierSearch(EpochSearch):
         self.limits, self._first = limits, primal
         self._base_level = limits.base / model.weight
         self._by_base = np.argsort(self._base_level)
-        self._height = math.inf
+        self._height, self._proven = math.inf, self._level(self.dual)
+        self._stuck = 0
 
     def tier(self, primal: Primal, dual: Dual) -> Tier:
         weight, base, price = self.model.weight, self.limits.base, dual.price
@@ -112,20 +113,34 @@ class TierSearch(EpochSearch):
         return self.tier(primal, dual).gap
 
     def _keep_best(self, result: EpochResult, gap: float) -> float:
+        # Prices that bind no clear tier may be passed over, but their level guides the trials.
+        self._proven = max(self._proven, self._level(result.dual))
         if self.busiest(result.primal) > min(self.busiest(self.primal), self.limits.worthwhile):
             result = result._replace(primal=self.primal)
-        return super()._keep_best(result, gap)
+        before, gap = gap, super()._keep_best(result, gap)
+        if self._height < math.inf and gap < before / 2:  # The trial was answered in good time.
+            self._age /= params.MOST_EPOCH_LEAP
+        self._stuck += gap >= before and result.rounds >= params.STUCK_TRIAL
+        return gap
 
     def _goal(self) -> LoadGoal:
-        lower, upper = self._level(self.dual), self.busiest(self.primal)
+        lower = self._proven
+        upper = max(self.busiest(self.primal), lower * (1 + self._tolerance))
         if self._base_level[self._by_base[-1]] < lower:
             _, x, _, price, _ = self.iterate
             self._height = math.inf
             return plain_goal(MAKESPAN, max(lower, dot(price, x) / dot(price, self.model.weight)))
         # A base may lie above the answer, so a trial level either fits or raises the bound.
         lower = lower or params.BLIND_TRIAL * upper
-        self._height = lower * (upper / lower) ** params.TRIAL_SHARE
+        self._height = lower * (upper / lower) ** params.TRIAL_SHARES[self._stuck % 2]
         return plain_goal(LEVEL, self._height)
+
+    def _mean_price(self, weight: Floats) -> float:
+        """A machine at its base keeps whatever price it has, which says nothing of the others."""
+        below = weight * (weight == self.model.weight)
+        price = np.maximum(self.iterate.price, params.PROVING_PRICE_SHARE * self.dual.price)
+        worth = dot(below, price)
+        return worth / float(below.sum()) if worth > 0 else super()._mean_price(weight)
 
     def _paid(self) -> float:
         return dot(self.iterate.price, np.maximum(self.iterate.x - self.limits.base, 0))
