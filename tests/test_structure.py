@@ -99,7 +99,11 @@ def test_kernels_import_nothing_that_runs_them():
 
 
 def test_no_folder_has_more_than_twenty_files():
-    files = [file for name in ("fastfair", "tests") for file in (ROOT / name).rglob("*.*")]
+    files = [
+        file
+        for name in ("fastfair", "tests", "docs", "benchmarks")
+        for file in (ROOT / name).rglob("*.*")
+    ]
     sizes = Counter(f.parent for f in files if f.is_file() and f.parent.name != "__pycache__")
     assert [folder for folder, size in sizes.items() if size > 20] == []
 

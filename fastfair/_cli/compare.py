@@ -37,7 +37,9 @@ def run(args: argparse.Namespace) -> int:
     from fastfair._io.export.json_output import json_text, plain
     from fastfair._io.export.tables import write_csv
 
-    arguments.check_outputs([args.out, args.plot], [args.network, args.demands, args.background])
+    arguments.check_outputs(
+        [args.out, args.plot], [args.network, args.demands, args.background, args.candidates]
+    )
     if args.plot is not None:
         plot._picture_format(args.plot)
     try:

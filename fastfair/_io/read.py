@@ -95,7 +95,7 @@ def read(
         chosen["capacity"] = (capacity,)
     if not duplex:
         chosen["duplex"] = ()
-    hints = Hints(columns=chosen, decimal=decimal)
+    hints = Hints(columns=chosen, decimal=decimal, length=length)
     document, *others = _open([path] if demands is None else [path, demands], encoding, sheet)
     second = others[0] if others else None
     if line is not None:

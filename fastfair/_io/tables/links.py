@@ -26,6 +26,7 @@ from fastfair._io.tables.headings import (
     UNIT,
     Heading,
     Role,
+    is_named,
 )
 from fastfair._io.tables.pairs import Pairs, read_pairs, refuse_total
 from fastfair._io.tables.table import Table, listed
@@ -68,7 +69,8 @@ def topology(document: Document, hints: Hints) -> Topology:
     if table := pairs.table:
         columns = read_columns(table, "column")
         refuse_total(pairs, columns.capacity)
-        if table.has(CAPACITY) and (unused := list(table.unused())):
+        unused = [n for n in table.unused() if not (hints.length and is_named(n, hints.length))]
+        if table.has(CAPACITY) and unused:
             notes.append(f"Columns of {document.name} that are not used: {listed(unused)}.")
         return assemble(document.name, pairs, columns, notes)
     assert pairs.entries is not None

@@ -43,6 +43,7 @@ class Hints:
     encoding: str | None = None
     sheet: str | int | None = None
     line: int | None = None
+    length: str | None = None
     matched: set[str] = field(default_factory=set)
 
     def ignores(self, role: str) -> bool:

@@ -310,3 +310,9 @@ def test_one_matrix_on_each_line(read):
     assert users(read(links, matrices[:18])) == {(0, 1): 7}
     with pytest.raises(ff.InputError, match="line 3 is empty"):
         read(links, matrices, line=3)
+
+
+def test_a_column_of_lengths_is_not_called_unused(tmp_path):
+    (tmp_path / "links.csv").write_text("source,target,capacity,delay,owner\na,b,1,7,us\n")
+    notes = ff.read(tmp_path / "links.csv", length="delay").notes
+    assert [note.rpartition(": ")[2] for note in notes if "not used" in note] == ["'owner'."]
