@@ -13,6 +13,13 @@ from fastfair.errors import InputError
 ColumnNames = Mapping[str, str | Sequence[str] | None]
 
 
+class UnmatchedColumn(InputError):
+    """No file has the ``heading`` that was chosen for a ``role``."""
+
+    role: str
+    heading: str
+
+
 def chosen_columns(columns: Any, roles: Sequence[Role]) -> dict[str, tuple[str, ...]]:
     """For each role, the headings that may play it. None, to leave a column out, gives none."""
     if columns is not None and not isinstance(columns, Mapping):
@@ -47,4 +54,8 @@ def refuse_unmatched(hints: Hints, files: str) -> None:
     for role, names in hints.columns.items():
         for name in names:
             if name not in hints.matched:
-                raise InputError(f"there is no column {shown(name)} for the {role} in {files}")
+                error = UnmatchedColumn(
+                    f"there is no column {shown(name)} for the {role} in {files}"
+                )
+                error.role, error.heading = role, name
+                raise error

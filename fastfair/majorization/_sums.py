@@ -9,6 +9,7 @@ import numpy as np
 from fastfair._bounds import curves
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
+from fastfair._core.labels import Axis, align
 from fastfair._problems.base import BALANCED, FAIR
 from fastfair._results.curve import Curve
 from fastfair._results.result import Profile
@@ -55,7 +56,7 @@ def prefix_alpha(x: Any, best: Any, *, weight: Any = None) -> float:
     """The least α >= 1 for which x is α-fair: the largest ``best[j] / prefix_sums(x)[j]``.
 
     0/0 counts as 1. ``best`` may be a `Profile`, whose upper bounds then make this a proven factor;
-    give the problem's ``weight`` with it.
+    give the problem's ``weight`` with it. Two Series are matched by label.
     """
     return _alpha(x, best, weight, FAIR)
 
@@ -70,6 +71,8 @@ def suffix_alpha(x: Any, best: Any, *, weight: Any = None) -> float:
 
 def _alpha(x: Any, best: Any, weight: Any, sense: int) -> float:
     if isinstance(best, Profile):
+        users = Axis("user")
+        x, weight = align(x, "x", users), align(weight, "weight", users)
         x = vector(x, "x", len(best.t))
         weight = checks.amounts(1 if weight is None else weight, "weight", len(x), positive=True)
         total = float(best.t[-1])

@@ -245,3 +245,13 @@ def test_theorem_3_8_on_two_links_in_series():
 def test_bad_input_is_named(call, message):
     with pytest.raises(ff.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("alpha", [ff.majorization.prefix_alpha, ff.majorization.suffix_alpha])
+def test_series_of_rates_and_weights_are_matched_by_label(alpha):
+    pd = pytest.importorskip("pandas")
+    best = ff.profile(ff.Packing([[1, 1]], [4], weight=[1, 3]))
+    x, weight = pd.Series({"a": 1.0, "b": 3.0}), pd.Series({"b": 3, "a": 1})
+    assert alpha(x, best, weight=weight) == pytest.approx(1, abs=0.02)
+    with pytest.raises(ff.InputError, match="label 'c'"):
+        alpha(x, best, weight=weight.rename({"b": "c"}))

@@ -5,6 +5,7 @@ Loading checks that the parts fit together. Whether they prove anything is for `
 
 from __future__ import annotations
 
+import contextlib
 import os
 import tokenize
 import zipfile
@@ -77,8 +78,12 @@ def load_result(path: FilePath) -> Result:
 
 
 def is_archive(name: str) -> bool:
-    """Whether a file is a zip archive, as a saved result is. A pipe is left unread."""
-    return os.path.isfile(name) and zipfile.is_zipfile(name)
+    """Whether a file is a zip archive, as a saved result is, but no workbook. A pipe is unread."""
+    if not (os.path.isfile(name) and zipfile.is_zipfile(name)):
+        return False
+    with contextlib.suppress(Exception), zipfile.ZipFile(name) as archive:  # `load` names damage.
+        return "xl/workbook.xml" not in archive.namelist()
+    return True
 
 
 def _read(reader: Reader, manifest: Any) -> Any:

@@ -20,6 +20,7 @@ from fastfair._io.archive.container import (
     expect,
     field,
 )
+from fastfair._io.archive.graphs import decode_label
 from fastfair._io.build.conventions import get_coordinates, pair_keys, set_coordinates
 from fastfair._io.text import limits
 from fastfair._problems.assignment import Assignment
@@ -40,11 +41,15 @@ _MATRIX_KINDS: dict[str, tuple[type[Problem], tuple[str, ...], tuple[str, ...]]]
     "assignment": (Assignment, ("times",), ("weight",)),
     "polytope": (Polytope, ("A", "A_eq", "image"), ("b", "b_eq", "lower", "upper", "weight")),
 }
+# Very many empty columns each have a byte here, so that one number alone cannot claim them.
+_EMPTY_COLUMNS = "problem/empty_columns"
 
 
 def write_problem(writer: Writer, problem: Problem) -> dict[str, Any]:
     """Write the arrays, and return the manifest's entry."""
     entry: dict[str, Any] = {"notes": list(problem.notes)}
+    if (labels := _encoded_labels(problem)) is not None:
+        entry["labels"] = labels
     if isinstance(problem, Flow):
         return {"kind": "flow"} | entry | _write_flow(writer, problem)
     for kind, (cls, matrices, vectors) in _MATRIX_KINDS.items():
@@ -54,6 +59,9 @@ def write_problem(writer: Writer, problem: Problem) -> dict[str, Any]:
                 writer.put(f"problem/{name}", getattr(problem, name), FLOATS)
             if isinstance(problem, LoadProblem) and problem.background.any():
                 writer.put("problem/background", problem.background, FLOATS)
+            arrays = [getattr(problem, name) for name in matrices + vectors]
+            if (unstated := _unstated(arrays)) > limits.MAX_EMPTY:
+                writer.put(_EMPTY_COLUMNS, np.zeros(unstated, np.bool_), BOOLS)
             if cls is Polytope:
                 entry["goal"] = "fair" if problem._sense == FAIR else "balanced"
             return {"kind": kind} | entry
@@ -72,13 +80,39 @@ def read_problem(reader: Reader, entry: Any) -> Problem:
         columns = field(entry, "columns", dict)
         given = {name: reader.get(f"problem/{name}", FLOATS) for name in vectors}
         given |= {name: _read_matrix(reader, name, field(columns, name, int)) for name in matrices}
+        unstated = _unstated(list(given.values()))
+        if unstated > limits.MAX_EMPTY:
+            expect(
+                reader.has(_EMPTY_COLUMNS),
+                f"it declares {unstated:,} columns more than it has entries; the limit is "
+                f"{limits.MAX_EMPTY:,}",
+            )
+            reader.get(_EMPTY_COLUMNS, BOOLS, unstated)
         if issubclass(cls, LoadProblem) and reader.has("problem/background"):
             given["background"] = reader.get("problem/background", FLOATS)
         if cls is Polytope:
             given["goal"] = field(entry, "goal", str)
         problem = cls(**given)
     problem.notes = tuple(map(str, field(entry, "notes", list)))
+    if "labels" in entry:
+        # One at a time, since an index may repeat a label.
+        problem._labels = tuple(map(decode_label, field(entry, "labels", list)))
+        expect(len(problem._labels) == problem.n_users, "the labels do not match the users")
     return problem
+
+
+def _unstated(arrays: list[Any]) -> int:
+    """By how much the columns of a problem's matrices outnumber all the entries that it stores."""
+    columns = max(array.shape[1] for array in arrays if array.ndim == 2)
+    return int(columns - sum(array.size for array in arrays))
+
+
+def _encoded_labels(problem: Problem) -> list[Any] | None:
+    """Labels are a convenience, so those that JSON cannot hold, such as dates, are left out."""
+    try:
+        return [encode_label(label, "label") for label in problem._labels or ()] or None
+    except InputError:
+        return None
 
 
 def _write_matrix(writer: Writer, name: str, matrix: sp.csr_array[np.float64]) -> int:
