@@ -43,6 +43,10 @@ def gabriel_graph(nodes, seed=0):
     return with_speeds(graph, seed)
 
 
+def ring(nodes):
+    return with_speeds(nx.cycle_graph(nodes))
+
+
 def fat_tree(ports):
     """All pairs of edge switches. Uplinks have drawn capacities, which breaks the symmetry."""
     half, graph = ports // 2, nx.Graph()

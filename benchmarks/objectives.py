@@ -61,7 +61,7 @@ class SinglePathMaxMin:
         self.solve()
 
     def track_speedup_over_numpy(self, name):
-        return best_time(self.loop) / best_time(self.solve, 10)
+        return best_time(self.loop) / best_time(self.solve)
 
     def track_relative_difference(self, name):
         return float(np.abs(self.solve() / self.loop() - 1).max())

@@ -1,61 +1,224 @@
-"""fastfair beside its peers: the same instance, the same proven 1%, and all cores for each.
+"""fastfair beside its peers. `contests` has the rules.
 
-A peer that reaches its time limit gives a lower bound, which is reported with a minus sign: -300
-means "more than 300 times faster".
+    python -m benchmarks.rivals [--picture FILE] [--patience FACTOR] [OBJECTIVE ...]
+
+prints every comparison as Markdown, and draws quality against time, in under five minutes. In asv,
+a minus sign marks a peer that reached its time limit: -300 means "more than 300 times faster".
 """
+
+import argparse
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
 
 import fastfair as ff
 
-from . import instances, peers
-from .common import QUICK, timed_solve
+from . import facilities, instances, objectives, scheduling, shapes
+from .common import QUICK
+from .contests import ERRORS, OURS, Entrant, our_entrant, race, shortfall, speedup, unfairness
+from .peers import column_generation, garg_konemann, highs, pdlp, pdmcf, soroush
 
-EPS = 0.01
-LIMITS = {"Abilene": 30} if QUICK else {"Abilene": 30, "germany50": 30, "TataNld": 330}
-LP_PEERS = {"HiGHS simplex": peers.highs_simplex, "HiGHS IPM": peers.highs_ipm, "PDLP": peers.pdlp}
+PEERS = {
+    "HiGHS simplex": Entrant(highs.simplex, "tolerance", (1e-4, 1e-7, 1e-3)),
+    "HiGHS interior point": Entrant(highs.ipm, "tolerance", (1e-4, 1e-3, 1e-6)),
+    "HiGHS over paths": Entrant(column_generation.column_generation, "saving", (3e-3, 1e-3, 1e-4)),
+    "PDLP": Entrant(pdlp.pdlp, "accuracy", (1e-3, 1e-4, 3e-3), own_process=True),
+    "Garg–Könemann by source": Entrant(garg_konemann.by_source, "step", (0.1, 0.3, 0.03, 0.5)),
+    "Garg–Könemann, textbook": Entrant(garg_konemann.textbook, "step", (0.1, 0.3, 0.03)),
+    "Soroush's water-filler": Entrant(soroush.adaptive_water_filler, "bias", (0.5, 0.9, 0.2, 0.05)),
+    "pdmcf": Entrant(pdmcf.pdmcf, "period", (100, 20, 50, 10)),
+}
+_LINEAR, _WEIGHTS = tuple(PEERS)[:4], tuple(PEERS)[4:6]
+_ON_MATRICES = tuple(name for name in _LINEAR if name != "HiGHS over paths")
+# Where the error is measured, a loose eps may do.
+_LOOSE_EPS = (0.01, 0.9, 0.5, 0.2, 0.05, 0.003)
+# fastfair's own runs on one problem may take this many seconds, and a reference solve that many.
+OUR_BUDGET, REFERENCE_SECONDS = 6, 10
 
 
-def speedup(peer, problem, limit, **options):
-    ours = timed_solve(problem, eps=EPS, **options)[0]
-    theirs = peer(problem, EPS, limit)
-    return -limit / ours if theirs is None else theirs / ours
+@dataclass(frozen=True)
+class Contest:
+    """A peer's run may take ``limit`` seconds, and all its runs ``budget``.
+
+    Without a ``scorer`` the error is the proven gap. A scorer takes a tightly solved reference.
+    """
+
+    objective: str
+    title: str
+    build: Callable
+    peers: tuple
+    limit: float
+    budget: float
+    scorer: Callable | None = None
+
+    @property
+    def error_name(self):
+        names = {None: "proven gap", unfairness: "1 − fairness", shortfall: "shortfall of the mean"}
+        return names[self.scorer]
 
 
-class LinearPrograms:
-    params = (tuple(LIMITS), tuple(LP_PEERS))
-    param_names = ("network", "peer")
-    timeout = 1200
+def _network(name):
+    return lambda: instances.network(name)
 
-    def track_speedup(self, name, peer):
-        return speedup(LP_PEERS[peer], instances.network(name), LIMITS[name])
+
+def _shape(name):
+    return lambda: shapes.SHAPES[name](np.random.default_rng(0))[0]
+
+
+def _packing():
+    return instances.packing(30 if QUICK else 1200)
+
+
+_ALL = (
+    Contest("fair", "Abilene", _network("Abilene"), _LINEAR, 1.5, 3),
+    Contest("fair", "germany50", _network("germany50"), _LINEAR, 6, 10),
+    Contest("fair", "TataNld", _network("TataNld"), _LINEAR, 12, 12),
+    Contest("fair", "random packing", _packing, _ON_MATRICES, 6, 7),
+    Contest("concurrent", "germany50", _network("germany50"), _WEIGHTS, 1.5, 4),
+    Contest("concurrent", "TataNld", _network("TataNld"), _WEIGHTS, 4, 9),
+    Contest(
+        "maxmin", "16 given paths", _shape("wan"), ("Soroush's water-filler",), 1, 8, unfairness
+    ),
+    Contest("proportional", "mesh", _shape("proportional"), ("pdmcf",), 1, 5, shortfall),
+)
+_QUICK = (
+    Contest("fair", "a ring", lambda: _tiny(None), _LINEAR, 1.5, 3),
+    Contest("concurrent", "Abilene", _network("Abilene"), _WEIGHTS[:1], 1, 1),
+)
+CONTESTS = _QUICK if QUICK else _ALL
+
+
+def _tiny(paths):
+    return ff.Flow(instances.ring(4), paths=paths)
+
+
+def hold(contest, patience=1.0):
+    """Each entrant's record, and a line about the problem."""
+    problem, score, objective = contest.build(), None, contest.objective
+    warm_up = _tiny(2 if objective == "maxmin" else None)
+    about = f"{contest.title}, {problem.n_users:,} users"
+    if contest.scorer is not None:
+        reference = ff.solve(problem, 1e-4, objective=objective, time_limit=REFERENCE_SECONDS)
+        score = contest.scorer(reference)
+        about += f", against fastfair's own answer at a gap of {reference.gap:.1g}"
+    entrant = our_entrant(objective, ERRORS[::-1] if score is None else _LOOSE_EPS)
+    # On the problem itself, since the kernels that a solve loads depend on its size.
+    records = {OURS: race(entrant, problem, problem, OUR_BUDGET, math.inf, score)}
+    for name in contest.peers:
+        limits = patience * contest.limit, patience * contest.budget
+        records[name] = race(PEERS[name], problem, warm_up, *limits, score)
+    return records, about
+
+
+class Peers:
+    """How many times sooner fastfair has an error of 1%."""
+
+    params = tuple(f"{c.objective}, {c.title}: {peer}" for c in CONTESTS for peer in c.peers)
+    param_names = ("contest",)
+    timeout = 900
+
+    def setup_cache(self):
+        held = [(contest, hold(contest)[0]) for contest in CONTESTS]
+        ratios = (speedup(r[OURS], r[peer], ERRORS[-1])[0] for c, r in held for peer in c.peers)
+        return dict(zip(self.params, ratios, strict=True))
+
+    def track_speedup(self, ratios, name):
+        return ratios[name]
 
     track_speedup.unit = "times"
 
 
-class GargKonemann:
-    """Concurrent flow."""
+def table(contest, records, about):
+    percents = " | ".join(f"to {error:.0%}" for error in ERRORS)
+    lines = [
+        f"### {contest.objective}: {about}\n",
+        f"| {contest.error_name} | {percents} | least error | best setting | tried | runs |",
+        "|---" * (len(ERRORS) + 5) + "|",
+    ]
+    for name, record in records.items():
+        cells, runs = [], len(record.runs)
+        for error in ERRORS:
+            ratio, runs = speedup(records[OURS], record, error)
+            seconds = record.best(error, runs)[0]
+            cell = f"{seconds:.2g} s" if seconds <= record.limit else f"not in {record.limit:g} s"
+            if name != OURS:
+                cell += f" ({'over ' * (ratio < 0)}{float(f'{abs(ratio):.2g}'):,g}×)"
+            cells.append(cell)
+        least = min((error for _, error in record.frontier()), default=math.inf)
+        setting = record.best(max(least, ERRORS[-1]))[1]
+        setting_name = "eps" if name == OURS else PEERS[name].setting_name
+        cells += [f"{least:.2g}", f"{setting_name} {setting:g}", len(record.runs[0]), runs]
+        lines.append(f"| {name} | {' | '.join(map(str, cells))} |")
+    return "\n".join(lines) + "\n"
 
-    params = ("Abilene",) if QUICK else ("germany50", "TataNld", "Gabriel 200", "Cogentco")
-    param_names = ("network",)
-    timeout = 300
 
-    def setup(self, name):
-        self.problem = instances.network(name)
+def picture(held):
+    from matplotlib.figure import Figure
 
-    def track_speedup(self, name):
-        return speedup(peers.garg_konemann, self.problem, 60, objective="concurrent")
+    columns = min(len(held), 4)
+    rows = math.ceil(len(held) / columns)
+    figure, lines = Figure((max(3.2 * columns, 9), 2.8 * rows + 0.8), layout="constrained"), {}
+    for place, (contest, records) in enumerate(held, 1):
+        axes = figure.add_subplot(rows, columns, place, xscale="log", yscale="log")
+        for name, record in records.items():
+            colour = "black" if name == OURS else f"C{list(PEERS).index(name)}"
+            seconds, error = np.reshape(record.frontier(), (-1, 2)).T
+            style = {"marker": "o" if name == OURS else ".", "markevery": 0.08, "color": colour}
+            (lines[name],) = axes.plot(seconds, error.clip(2e-3), drawstyle="steps-post", **style)
+        axes.set(xlabel="seconds", ylabel=contest.error_name, ylim=(1.6e-3, 3))
+        axes.set_title(f"{contest.objective}: {contest.title}")
+        axes.tick_params(which="minor", labelbottom=False)
+        axes.axhline(ERRORS[-1], color="grey", linewidth=0.5)
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=5, frameon=False)
+    return figure
 
-    track_speedup.unit = "times"
+
+def other_systems():
+    """The benchmarks whose two sides find the same answer, or one as good, as Markdown rows."""
+    for name in objectives.SinglePathMaxMin.params:
+        case = objectives.SinglePathMaxMin()
+        case.setup(name)
+        yield f"single-path max-min on {name} | numpy | {case.track_speedup_over_numpy(name):.0f}"
+    for machines in scheduling.LongestFirst.params[::2]:
+        case = scheduling.LongestFirst()
+        case.setup(machines)
+        ratio = case.track_speedup_over_heapq(machines)
+        yield f"LPT on {machines} machines | `heapq` | {ratio:.1f}"
+    case = facilities.BesideSpopt()
+    try:
+        case.setup()
+    except NotImplementedError as error:
+        yield f"`locate` on pmed1 | spopt | skipped: {error}"
+    else:
+        yield f"`locate` on pmed1 | spopt | {case.track_speedup():.1f}"
 
 
-class ExactPacking:
-    """A packing that takes the exact method a minute or two."""
+def main():
+    parts = [*dict.fromkeys(contest.objective for contest in CONTESTS), "others"]
+    parser = argparse.ArgumentParser(description="Compare fastfair with its peers.")
+    parser.add_argument("parts", nargs="*", metavar="OBJECTIVE", help=", ".join(parts))
+    parser.add_argument("--picture", metavar="FILE", help="draw quality against time")
+    parser.add_argument("--patience", type=float, default=1.0, help="multiplies the peers' time")
+    args, held, start = parser.parse_args(), [], time.perf_counter()
+    if unknown := set(args.parts) - set(parts):
+        parser.error(f"there is no part {min(unknown)!r}")
+    print("In brackets: how many times sooner fastfair has that error. Below 1 the peer wins.\n")
+    for contest in CONTESTS:
+        if contest.objective in (args.parts or parts):
+            records, about = hold(contest, args.patience)
+            held.append((contest, records))
+            print(table(contest, records, about), flush=True)
+    if args.picture and held:
+        picture(held).savefig(args.picture, dpi=90)
+    if "others" in (args.parts or parts):
+        print("### Other systems\n\n| what | against | times faster |\n|---|---|---|")
+        for row in other_systems():
+            print(f"| {row} |", flush=True)
+    print(f"\nAll this took {time.perf_counter() - start:.0f} s.")
 
-    timeout = 600
 
-    def track_speedup(self):
-        problem = instances.packing(100 if QUICK else 1200)
-        exact = ff.solve(problem, method="exact", time_limit=180)
-        ratio = exact.seconds / timed_solve(problem)[0]
-        return ratio if exact.status == "converged" else -ratio
-
-    track_speedup.unit = "times"
+if __name__ == "__main__":
+    main()

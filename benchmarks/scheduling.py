@@ -35,10 +35,10 @@ class LongestFirst:
         ff.schedule(self.sizes, machines)
 
     def track_speedup_over_heapq(self, machines):
-        return best_time(lambda: heapq_lpt(self.sizes, machines)) / self._seconds(machines)
+        return best_time(lambda: heapq_lpt(self.sizes, machines)) / self._seconds(machines, 3)
 
     def track_time_in_argsorts(self, machines):
-        return self._seconds(machines) / best_time(lambda: np.argsort(self.sizes), 7)
+        return self._seconds(machines, 7) / best_time(lambda: np.argsort(self.sizes), 7)
 
     def track_alpha(self, machines):
         return ff.schedule(self.sizes, machines).alpha
@@ -46,8 +46,8 @@ class LongestFirst:
     track_speedup_over_heapq.unit = track_time_in_argsorts.unit = "times"
     track_alpha.unit = "alpha"
 
-    def _seconds(self, machines):
-        return best_time(lambda: ff.schedule(self.sizes, machines), 7)
+    def _seconds(self, machines, runs):
+        return best_time(lambda: ff.schedule(self.sizes, machines), runs)
 
 
 class RestrictedAssignment:
