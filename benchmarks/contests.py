@@ -62,7 +62,7 @@ class Record:
 
 def ours(problem, eps, limit, goal, score=None, *, objective):
     start = time.perf_counter()
-    result = ff.solve(problem, eps, objective=objective)
+    result = ff.solve(problem, eps, objective=objective, time_limit=limit)
     seconds = time.perf_counter() - start
     return [(seconds, result.gap if score is None else score(result.x))]
 

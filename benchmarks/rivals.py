@@ -7,7 +7,9 @@ a minus sign marks a peer that reached its time limit: -300 means "more than 300
 """
 
 import argparse
+import itertools
 import math
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,22 +23,24 @@ from .common import QUICK
 from .contests import ERRORS, OURS, Entrant, our_entrant, race, shortfall, speedup, unfairness
 from .peers import column_generation, garg_konemann, highs, pdlp, pdmcf, soroush
 
+_PDMCF_SETTINGS = tuple(itertools.product((20, 100, 10, 50), sorted({1, os.cpu_count()})))
 PEERS = {
     "HiGHS simplex": Entrant(highs.simplex, "tolerance", (1e-4, 1e-7, 1e-3)),
     "HiGHS interior point": Entrant(highs.ipm, "tolerance", (1e-4, 1e-3, 1e-6)),
-    "HiGHS over paths": Entrant(column_generation.column_generation, "saving", (3e-3, 1e-3, 1e-4)),
+    "HiGHS over paths": Entrant(column_generation.column_generation, "simplex", ("primal", "dual")),
     "PDLP": Entrant(pdlp.pdlp, "accuracy", (1e-3, 1e-4, 3e-3), own_process=True),
-    "Garg–Könemann by source": Entrant(garg_konemann.by_source, "step", (0.1, 0.3, 0.03, 0.5)),
-    "Garg–Könemann, textbook": Entrant(garg_konemann.textbook, "step", (0.1, 0.3, 0.03)),
+    "Garg–Könemann by source": Entrant(garg_konemann.by_source, "step", (0.3, 0.1, 0.5, 0.2, 0.03)),
+    "Garg–Könemann, textbook": Entrant(garg_konemann.textbook, "step", (0.3, 0.1, 0.03)),
     "Soroush's water-filler": Entrant(soroush.adaptive_water_filler, "bias", (0.5, 0.9, 0.2, 0.05)),
-    "pdmcf": Entrant(pdmcf.pdmcf, "period", (100, 20, 50, 10)),
+    "pdmcf": Entrant(pdmcf.pdmcf, "period and threads", _PDMCF_SETTINGS),
 }
 _LINEAR, _WEIGHTS = tuple(PEERS)[:4], tuple(PEERS)[4:6]
 _ON_MATRICES = tuple(name for name in _LINEAR if name != "HiGHS over paths")
 # Where the error is measured, a loose eps may do.
-_LOOSE_EPS = (0.01, 0.9, 0.5, 0.2, 0.05, 0.003)
-# fastfair's own runs on one problem may take this many seconds, and a reference solve that many.
-OUR_BUDGET, REFERENCE_SECONDS = 6, 10
+_LOOSE_EPS = (0.05, 0.9, 0.5, 0.2, 0.01, 0.003)
+# The seconds for one of fastfair's own runs, for all of them on one problem, and for a reference.
+OUR_LIMIT, OUR_BUDGET, REFERENCE_SECONDS = 4, 12, 15
+REFERENCE_EPS = (1e-3, 1e-4)
 
 
 @dataclass(frozen=True)
@@ -73,11 +77,11 @@ def _packing():
 
 
 _ALL = (
-    Contest("fair", "Abilene", _network("Abilene"), _LINEAR, 1.5, 3),
-    Contest("fair", "germany50", _network("germany50"), _LINEAR, 6, 10),
-    Contest("fair", "TataNld", _network("TataNld"), _LINEAR, 12, 12),
+    Contest("fair", "Abilene", _network("Abilene"), _LINEAR, 3, 10),
+    Contest("fair", "germany50", _network("germany50"), _LINEAR, 12, 17),
+    Contest("fair", "TataNld", _network("TataNld"), _LINEAR, 8, 8),
     Contest("fair", "random packing", _packing, _ON_MATRICES, 6, 7),
-    Contest("concurrent", "germany50", _network("germany50"), _WEIGHTS, 1.5, 4),
+    Contest("concurrent", "germany50", _network("germany50"), _WEIGHTS, 3, 7),
     Contest("concurrent", "TataNld", _network("TataNld"), _WEIGHTS, 4, 9),
     Contest(
         "maxmin", "16 given paths", _shape("wan"), ("Soroush's water-filler",), 1, 8, unfairness
@@ -95,18 +99,29 @@ def _tiny(paths):
     return ff.Flow(instances.ring(4), paths=paths)
 
 
+def _reference(problem, objective, seconds):
+    """The tightest answer that there is time for."""
+    results = []
+    for eps in REFERENCE_EPS:
+        if (left := seconds - sum(result.seconds for result in results)) > 0:
+            results.append(ff.solve(problem, eps, objective=objective, time_limit=left))
+    return min(results, key=lambda result: result.gap)
+
+
 def hold(contest, patience=1.0):
     """Each entrant's record, and a line about the problem."""
     problem, score, objective = contest.build(), None, contest.objective
     warm_up = _tiny(2 if objective == "maxmin" else None)
     about = f"{contest.title}, {problem.n_users:,} users"
     if contest.scorer is not None:
-        reference = ff.solve(problem, 1e-4, objective=objective, time_limit=REFERENCE_SECONDS)
+        reference = _reference(problem, objective, patience * REFERENCE_SECONDS)
         score = contest.scorer(reference)
         about += f", against fastfair's own answer at a gap of {reference.gap:.1g}"
+        if reference.gap > REFERENCE_EPS[0]:
+            about += " (TOO LOOSE TO JUDGE BY: raise --patience)"
     entrant = our_entrant(objective, ERRORS[::-1] if score is None else _LOOSE_EPS)
     # On the problem itself, since the kernels that a solve loads depend on its size.
-    records = {OURS: race(entrant, problem, problem, OUR_BUDGET, math.inf, score)}
+    records = {OURS: race(entrant, problem, problem, OUR_LIMIT, OUR_BUDGET, score)}
     for name in contest.peers:
         limits = patience * contest.limit, patience * contest.budget
         records[name] = race(PEERS[name], problem, warm_up, *limits, score)
@@ -144,13 +159,13 @@ def table(contest, records, about):
             ratio, runs = speedup(records[OURS], record, error)
             seconds = record.best(error, runs)[0]
             cell = f"{seconds:.2g} s" if seconds <= record.limit else f"not in {record.limit:g} s"
-            if name != OURS:
+            if name != OURS and ratio != 0:
                 cell += f" ({'over ' * (ratio < 0)}{float(f'{abs(ratio):.2g}'):,g}×)"
             cells.append(cell)
         least = min((error for _, error in record.frontier()), default=math.inf)
         setting = record.best(max(least, ERRORS[-1]))[1]
         setting_name = "eps" if name == OURS else PEERS[name].setting_name
-        cells += [f"{least:.2g}", f"{setting_name} {setting:g}", len(record.runs[0]), runs]
+        cells += [f"{least:.2g}", f"{setting_name} {setting}", len(record.runs[0]), runs]
         lines.append(f"| {name} | {' | '.join(map(str, cells))} |")
     return "\n".join(lines) + "\n"
 
@@ -202,9 +217,11 @@ def main():
     parser.add_argument("parts", nargs="*", metavar="OBJECTIVE", help=", ".join(parts))
     parser.add_argument("--picture", metavar="FILE", help="draw quality against time")
     parser.add_argument("--patience", type=float, default=1.0, help="multiplies the peers' time")
-    args, held, start = parser.parse_args(), [], time.perf_counter()
+    args = parser.parse_args()
     if unknown := set(args.parts) - set(parts):
         parser.error(f"there is no part {min(unknown)!r}")
+    ff.warm_up()
+    held, start = [], time.perf_counter()
     print("In brackets: how many times sooner fastfair has that error. Below 1 the peer wins.\n")
     for contest in CONTESTS:
         if contest.objective in (args.parts or parts):

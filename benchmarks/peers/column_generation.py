@@ -18,18 +18,20 @@ from .highs import DEFAULT_ACCURACY, loose_highs, proof_trace
 PLACES_PER_USER = 64
 # Links cost this share of the dearest more, so that of equally cheap paths the shortest is found.
 HOP_COST = 1e-7
-# HiGHS then takes the primal simplex method after new columns, and the dual after new bounds.
-CHOOSE_STRATEGY = 0
+# A path enters if it is cheaper by this share of the goal.
+LEAST_SAVING = 0.3
+# HiGHS's numbers for the simplex method after new columns. After new bounds both take the dual.
+STRATEGIES = {"primal": 0, "dual": 1}
 
 
-def column_generation(problem, saving, limit, goal):
-    """A path enters if it is cheaper by the share ``saving``. All users must be freely routed."""
+def column_generation(problem, simplex, limit, goal):
+    """``simplex`` is one of the `STRATEGIES`. All users must be freely routed."""
 
     def solve(control):
         model = PathModel(problem)
         with control, contextlib.suppress(Stopped):
             search = ExactSolver(
-                model, lambda dense: PathLp(model, control, saving, dense), control, goal
+                model, lambda dense: PathLp(model, control, simplex, goal, dense), control, goal
             )
             search.run(False)
         ending = outcome.Ending("exact", "converged", goal, control)
@@ -121,10 +123,10 @@ class PathModel(FlowLp):
 class PathLp:
     """An `Lp` whose first columns are the pool's places. It holds only those that it has needed."""
 
-    def __init__(self, model, control, saving, dense):
-        self._model, self._saving = model, saving
+    def __init__(self, model, control, simplex, goal, dense):
+        self._model, self._saving = model, LEAST_SAVING * goal
         self._lp = loose_highs(
-            control, "simplex", DEFAULT_ACCURACY, dense, simplex_strategy=CHOOSE_STRATEGY
+            control, "simplex", DEFAULT_ACCURACY, dense, simplex_strategy=STRATEGIES[simplex]
         )
         self._n_places, self._n_rows = len(model.useful), 0
         self._held = np.zeros(self._n_places, np.bool_)

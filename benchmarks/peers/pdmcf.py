@@ -1,8 +1,8 @@
 """pdmcf's iteration for proportional fairness among all pairs, which proves nothing.
 
 From Zhang and Boyd, "Solving large multicommodity network flow problems on GPUs" (2025): the
-primal-dual hybrid gradient on flows that are aggregated by target. It runs in single precision, on
-all cores. Arrays have a row for each arc or node, and a column for each target.
+primal-dual hybrid gradient on flows that are aggregated by target. It runs in single precision.
+Arrays have a row for each arc or node, and a column for each target.
 """
 
 import itertools
@@ -16,8 +16,10 @@ ITERATIONS_PER_SCORE = 10
 _COMPILED = {"cache": True, "fastmath": True, "error_model": "numpy"}
 
 
-def pdmcf(problem, period, limit, goal, score):
-    """The balance of the two steps is renewed every ``period`` iterations. The paper takes 100."""
+def pdmcf(problem, setting, limit, goal, score):
+    """The setting is the iterations after which the steps are balanced anew, and the threads."""
+    period, threads = setting
+    numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
     batches, trace, seconds = flows_by_batch(problem, period), [], 0.0
     while seconds < limit and not (trace and trace[-1][1] <= goal):
         start = time.perf_counter()

@@ -46,7 +46,7 @@ def test_column_generation_proves_the_exact_alpha(load, monkeypatch, one_sink):
     if one_sink:
         problem = ff.Flow(nx.wheel_graph(7), [(k, 1) for k in (0, 2, 3, 4)], capacity=1)
     monkeypatch.setattr(peer, "proof_trace", lambda solve, *_: solve(load("peers.highs").Control()))
-    result = peer.column_generation(problem, 1e-4, 60, 0.001)
+    result = peer.column_generation(problem, "primal", 60, 0.001)
     ff.verify(problem, result)
     assert result.alpha == pytest.approx(solve_exact(problem).alpha, rel=0.001)
 
