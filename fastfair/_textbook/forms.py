@@ -207,7 +207,7 @@ class CoveringForm(Form):
 
 def _states(value: Any) -> bool:
     """Whether an optional attribute of a problem is there, and is not all zeros."""
-    return value is not None and bool(np.any(value))
+    return bool(value.any()) if isinstance(value, np.ndarray) else value is not None
 
 
 def _per_unit(matrix: Any, variable: Any, gain: Floats) -> Any:
