@@ -26,7 +26,7 @@ def ipm(problem, accuracy, limit, goal):
 
 
 def loose_highs(control, solver, accuracy, dense, **options):
-    lp = Highs(control, solver, 1.0, control.time_limit, dense)
+    lp = Highs(control, solver, 1.0, dense)
     lp._options |= {f"{name}_tolerance": accuracy for name in _TOLERANCES} | options
     lp._set(lp._options)
     return lp
