@@ -30,7 +30,8 @@ def solve(
     "fair" seeks the least α for which every j poorest users get 1/α of the most that any j poorest
     could get (Goel and Meyerson); on covering and assignment, the most balanced load. Flow and
     packing also take "maxmin", "proportional", "throughput" and "concurrent", which prove the α of
-    their allocation only if ``alpha`` is true. ``method="exact"`` solves linear programs instead,
+    their allocation only if ``alpha`` is true, as does "minmax" for covering and assignment.
+    ``method="exact"`` solves linear programs instead,
     whatever ``eps`` is, and ``method="textbook"`` runs the paper's multiplicative weights.
 
     After ``time_limit`` seconds the best feasible answer is returned, with true bounds. Ctrl-C

@@ -6,7 +6,7 @@ import argparse
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
-from fastfair._cli import arguments, exits
+from fastfair._cli import arguments, background, exits
 from fastfair.errors import Interrupted
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ def add_parser(subparsers: Any) -> None:
     arguments.add_solving(parser)
     arguments.add_output(parser)
     arguments.add_reading(parser)
+    background.add_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -84,7 +85,7 @@ def _read(args: argparse.Namespace) -> tuple[Problem, Floats]:
     hints = arguments.table_hints(last, roles)
     while True:
         try:
-            problem = arguments.read_problem(first)
+            problem = background.read_problem(first)
             break
         except UnmatchedColumn as error:
             if (pair := (error.role, error.heading)) not in last.columns:

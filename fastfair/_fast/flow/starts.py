@@ -25,10 +25,11 @@ from fastfair._results.curve import Curve
 
 
 class Previous(NamedTuple):
-    """An earlier answer, which need not fit; and the users that it has no part for."""
+    """An earlier answer, which need not fit, and the users that it has no part for."""
 
     flows: Flows
     is_new: Bools
+    same_users: bool
 
 
 class TaskStarter(Presolve):
@@ -42,7 +43,8 @@ class TaskStarter(Presolve):
         # Tasks by name, which an Allocator carries over to the engine of its next problem.
         self.memory: dict[str, FlowTask] = {}
         self.previous: Previous | None = None
-        self.length_prices: Floats | None = None  # by row; they last proved routes short
+        # Row prices that last proved the routes short, and the waste small.
+        self.tidy_prices: dict[str, Floats] = {}
         weight, demand = self.data.weight, self.data.demand
         self.total_weight = float(weight.sum())
         self.known: Curve | None = None

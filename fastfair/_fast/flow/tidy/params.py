@@ -74,7 +74,8 @@ EVEN_PASSES = 4
 
 # A user that had its demand is taken to deserve up to this multiple of it after a change.
 FOLLOWED_DEMAND = 1.1
-# The proof is tightened for the previous answer if that trails the new by under this share of eps.
+# The proof is tightened for the previous answer if that trails the new by under this share of eps,
+# and likewise for the length of its routes.
 HOPEFUL = 0.6
 # If the previous answer fails its proof, it is mixed with the least share of the new one that
 # passes, found by so many halvings. It must pass within this share of the gap.

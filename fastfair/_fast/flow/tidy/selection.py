@@ -63,7 +63,6 @@ def select(
             break
         selection.may_wait = tries_left > 0 and status == "converged"
         if (found := selection.attempt()) is not None:
-            engine.length_prices = selection.tidier.length_prices
             return "converged", lambda: found.flows
         if status != "converged":
             break
@@ -81,12 +80,14 @@ class _Selection:
         self._examine = examine or (lambda *_: None)
         seed = engine.next_seed()
         self.tidier = Tidier(self.data, engine.length, control, self.eps, seed, self._is_proven)
-        self.tidier.length_prices = engine.length_prices
+        self.tidier.prices = engine.tidy_prices
 
     def attempt(self) -> Candidate | None:
         """A tidy, proven allocation; or None if that takes a tighter proof."""
         old = self._adapted()
-        if old is not None:
+        # Where users came or went, rates are expected to move, and a tighter proof does not pay.
+        persist = self.previous is not None and self.previous.same_users
+        if old is not None and persist:
             self._examine(old.rate, self._most_gap)
         if old is not None and (gap := self.optimiser.gap_of(old.rate)) < self._keeping_gap:
             return self._tidied(old, is_old=True)
@@ -96,11 +97,8 @@ class _Selection:
         if old is not None:
             # A tighter proof could take at most the new allocation's gap off the old one's.
             excess = gap - self.optimiser.gap_of(new.rate)
-            if (
-                self.may_wait
-                and gap > self._most_gap
-                and excess < params.HOPEFUL * self._keeping_gap
-            ):
+            hopeful = gap > self._most_gap and excess < params.HOPEFUL * self._keeping_gap
+            if persist and self.may_wait and hopeful:
                 return None
             new = self._lifted(old) or self._mixed(old, new)
         return self._tidied(new, is_old=False)
@@ -135,7 +133,7 @@ class _Selection:
         """The previous answer, made to fit. New users get their part of the best flows, or None."""
         if self.previous is None:
             return None
-        data, (flows, is_new) = self.data, self.previous
+        data, (flows, is_new, _) = self.data, self.previous
         guarantee = np.maximum(self._entitlements(flows, is_old=True), self.optimiser.needed())
         if is_new.any():
             best = self.optimiser.best()
@@ -204,7 +202,7 @@ class _Selection:
         if keep and tidier.is_short(start):
             return start
         found = tidier.shortened(start.flows, target, guide, start if keep else None)
-        if found is None or keep or self.previous is None or not tidier.has_routes:
+        if found is None or found is start or self.previous is None or not tidier.has_routes:
             return found
         met = np.where(shortfalls(target.guarantee, found.rate) > 0, 0.0, target.guarantee)
         near = tidier.refitted(self.previous.flows, Target(start.rate, met))

@@ -62,7 +62,7 @@ class Tidier:
         self.data, self.length, self.control = data, length, control
         self.eps, self.seed, self.is_proven = eps, seed, is_proven
         self.has_routes = has_choices(data) and bool(length.any())
-        self.length_prices: Floats | None = None  # of the last routes that were shortened
+        self.prices: dict[str, Floats] = {}  # those that last proved "length" and "waste"
         self._most_rounds = max(params.LEAST_ROUNDS, params.MOST_ROUNDS_FACTOR * control.rounds)
         self._dust = min(params.DUST, eps / params.DUST_PRECISION)
         self._overload = params.OVERLOAD * min(eps, params.ROUGHEST_EPS)
@@ -103,9 +103,11 @@ class Tidier:
             left = max(budget - float((cost * start.rate).sum()), 0.0)
             return total + largest_total(cost, wanted, left)
 
-        cost = unit_costs(data, guide, np.inf)
-        if most(cost, budget := float((guide * data.capacity).sum())) <= (1 + allowed) * total:
-            return start
+        last = self.prices.get("waste")
+        for price in (guide,) if last is None else (last, guide):
+            cost, budget = unit_costs(data, price, np.inf), float((price * data.capacity).sum())
+            if most(cost, budget) <= (1 + allowed) * total:
+                return start
         # At the right prices nobody that wants more pays less than 1.
         unit = max(float(cost[wanted > 0].min()), budget / (params.WASTE_LEVERAGE * total))
         price = self._on_full_rows(guide, start) / (unit or 1.0)
@@ -128,6 +130,7 @@ class Tidier:
                 yield Standing(bound / best.rate.sum() - 1)
 
         run_until(self.control, allowed, standings(), report=False)
+        self.prices["waste"] = task.price
         return best
 
     def shortened(
@@ -138,9 +141,12 @@ class Tidier:
         The rounds start from ``flows``, which need not fit. ``kept`` is returned if it will do.
         """
         at = self.measured(flows)
-        price = self._on_full_rows(guide, at)
+        last = self.prices.get("length")
+        price = self._on_full_rows(guide if last is None else np.maximum(last, 0.0), at)
         value = float((price * self.data.capacity).sum()) or 1.0
-        price *= params.LENGTH_LEVERAGE * (float((at.load * self.length).sum()) or 1.0) / value
+        factor = params.LENGTH_LEVERAGE * (float((at.load * self.length).sum()) or 1.0) / value
+        # On a full cut prices can only rise, so from solve to solve they would drown the lengths.
+        price *= factor if last is None else min(factor, 1.0)
         if kept is None and self.has_routes:
             flows = few_paths.without_small(self.data, flows, params.SMALL_ROUTE)
             flows = few_paths.rounded(self.data, flows, self.seed)
@@ -149,22 +155,24 @@ class Tidier:
         def standings() -> Iterator[Standing]:
             nonlocal best
             for found, cost, latest in self._routed(flows, target, price, 0.0):
-                best, self.length_prices = found or best, latest
+                best, self.prices["length"] = found or best, latest
                 if (
                     kept is not None
                     and self._extra_length(kept, cost, latest) < params.EXTRA_LENGTH
                 ):
                     best = kept
                     return
-                yield Standing(self._extra_length(found, cost, latest) if found else math.inf)
+                if found is None or (kept is not None and self._nearly_as_short(kept, found)):
+                    yield Standing(math.inf)
+                else:
+                    yield Standing(self._extra_length(found, cost, latest))
 
         run_until(self.control, params.EXTRA_LENGTH, standings(), report=False)
         return best
 
     def refitted(self, flows: Flows, target: Target) -> Candidate | None:
         """The target on the routes of ``flows``, which move only where they must."""
-        best, price = None, self.length_prices
-        assert price is not None
+        best, price = None, self.prices["length"]
 
         def standings() -> Iterator[Standing]:
             nonlocal best
@@ -211,11 +219,16 @@ class Tidier:
 
     def is_short(self, found: Candidate) -> bool:
         """Whether the prices that last shortened routes prove these short enough."""
-        if self.length_prices is None:
+        if "length" not in self.prices:
             return False
-        price = np.maximum(self.length_prices, 0.0)
+        price = np.maximum(self.prices["length"], 0.0)
         cost = unit_costs(self.data, self.length + price, np.inf)
         return self._extra_length(found, cost, price) < params.EXTRA_LENGTH
+
+    def _nearly_as_short(self, kept: Candidate, found: Candidate) -> bool:
+        """Whether better prices are likely to prove the first short too."""
+        first, second = (float((each.load * self.length).sum()) for each in (kept, found))
+        return first <= second * (1 + params.HOPEFUL * params.EXTRA_LENGTH)
 
     def _extra_length(self, found: Candidate, cost: Floats, price: Floats) -> float:
         """Weak duality. ``cost`` is each user's least length plus price."""

@@ -70,8 +70,8 @@ def keep_answer(
     assert isinstance(new, TaskStarter) and isinstance(old.problem, Flow)
     matching = Matching(old_users, new_users, np.arange(old.problem.n_nodes))
     new.previous = carry_answer(new, old.problem, memory.x, memory.allocation, matching)
-    if old.length_prices is not None and new.total_weight:
-        new.length_prices = new.row_prices(old.prices(FlowDual(old.length_prices)).row)
+    for name, price in old.tidy_prices.items() if new.total_weight else ():
+        new.tidy_prices[name] = new.row_prices(old.prices(FlowDual(price)).row)
 
 
 def resume(

@@ -35,7 +35,9 @@ def carry_answer(
     allocation = _renumbered(old, allocation, user, factor, matching.parts)
     is_new = np.zeros(len(engine.data.weight) + 1, np.bool_)
     is_new[np.delete(engine.merged, after)] = True
-    return Previous(engine.flows_of(allocation), is_new[:-1])
+    return Previous(
+        engine.flows_of(allocation), is_new[:-1], len(after) == old.n_users == new.n_users
+    )
 
 
 def _renumbered(
