@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from fastfair._results.result import Profile, Result
     from fastfair._results.simulation import Simulation
     from fastfair._verify.answer import verify
+    from fastfair._warm_up.run import warm_up
 
 __version__ = "0.1.0"
 
@@ -88,6 +89,7 @@ _HOMES = {
     "solve": "_api.solve",
     "solve_many": "_api.batch",
     "verify": "_verify.answer",
+    "warm_up": "_warm_up.run",
 }
 _SUBMODULES = ("distributional", "majorization", "plot")
 
@@ -140,6 +142,7 @@ __all__ = [
     "solve",
     "solve_many",
     "verify",
+    "warm_up",
 ]
 
 _compat.serve_retired_modules()

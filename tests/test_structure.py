@@ -27,6 +27,7 @@ LAYERS = """
     _io
     _api
     majorization distributional plot
+    _warm_up
     _cli
     __init__ __main__
 """

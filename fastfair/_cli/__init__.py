@@ -18,7 +18,17 @@ from fastfair import __version__
 from fastfair._cli import exits
 from fastfair.errors import FastfairError, InputError, MissingExtraError
 
-_COMMANDS = ("solve", "audit", "verify", "compare", "simulate", "serve", "schedule", "locate")
+_COMMANDS = (
+    "solve",
+    "audit",
+    "verify",
+    "compare",
+    "simulate",
+    "serve",
+    "schedule",
+    "locate",
+    "warm-up",
+)
 
 _EPILOG = """\
 Run 'fastfair COMMAND --help' for a command's options and examples.
@@ -86,7 +96,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _command(name: str) -> Any:
-    return importlib.import_module(f"{__name__}.{name}")
+    return importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
 
 
 def _run(args: argparse.Namespace) -> int:

@@ -1,0 +1,187 @@
+"""Small calls that between them reach every kernel. A new feature adds one, with `_call`.
+
+Calls that share kernels stand together, since two processes start from the two ends.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from fastfair import distributional, majorization
+from fastfair._api.allocator import Allocator
+from fastfair._api.audit import audit
+from fastfair._api.options import LOAD_OBJECTIVES, OBJECTIVES
+from fastfair._api.simulation import simulate
+from fastfair._api.solve import solve
+from fastfair._discrete.facilities.locate import locate
+from fastfair._discrete.scheduling.graham import OnlineScheduler
+from fastfair._discrete.scheduling.schedule import schedule
+from fastfair._problems.assignment import Assignment
+from fastfair._problems.candidates import KShortest
+from fastfair._problems.covering import Covering
+from fastfair._problems.flow import Flow
+from fastfair._problems.packing import Packing
+
+CALLS: dict[str, Callable[[], None]] = {}
+_EPS = 0.02
+
+
+def _call(function: Callable[[], None]) -> Callable[[], None]:
+    CALLS[function.__name__] = function
+    return function
+
+
+def _random(*shape: int) -> Any:
+    return np.random.default_rng(shape).uniform(1, 3, shape)
+
+
+def _grid(side: int = 4) -> Any:
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(side, side))
+    sizes = zip(graph.edges, _random(len(graph.edges)), strict=True)
+    nx.set_edge_attributes(graph, dict(sizes), "capacity")
+    return graph
+
+
+def _flows() -> list[Flow]:
+    """Plain, uneven, on given paths, on one path each, and with users that are alike."""
+    graph, pairs = _grid(), [(0, 15), (3, 12), (1, 14), (5, 6), (8, 2), (0, 15)]
+    return [
+        Flow(graph),
+        Flow(graph, weight=_random(240), demand=_random(240) / 8, duplex=False),
+        Flow(graph, pairs, demand=[None, None, None, 0.1, 9, 0.2]),
+        Flow(graph, paths=3),
+        Flow(graph, pairs, paths=1),
+        Flow(graph, capacity=1),
+        Flow(graph, capacity=1, paths=3),
+    ]
+
+
+def _packings() -> list[Packing]:
+    uses, owns = _random(6, 12) * (_random(6, 12) > 1.6), np.kron(np.eye(6), [1, 1])
+    shared = np.vstack((np.tile(np.eye(2), 6), owns))
+    return [
+        Packing(np.vstack((uses, np.ones(12))), _random(7)),
+        Packing(np.vstack((uses, owns)), _random(12), utility=owns, demand=_random(6) / 9),
+        Packing(shared, [1, 2] + [1] * 6, utility=owns * np.tile([1, 3], 6)),
+    ]
+
+
+def _loads() -> list[Assignment | Covering]:
+    cover, times = _random(8, 6) * (_random(8, 6) > 1.5), _random(12, 4)
+    return [
+        Assignment(times),
+        Assignment(np.tile(times, (2, 2)), background=np.tile(_random(4), 2)),
+        Covering(cover, _random(8)),
+        Covering(cover, _random(8), load=_random(3, 6)),
+        Covering(np.tile(cover, 2), _random(8), background=np.tile(_random(6), 2) / 9),
+    ]
+
+
+@_call
+def sharing() -> None:
+    for problem in (*_flows(), *_packings()):
+        for objective in OBJECTIVES:
+            solve(problem, _EPS, objective=objective, alpha=True)
+
+
+@_call
+def solving_again() -> None:
+    problem = _flows()[1]
+    audit(problem, solve(problem, _EPS).x, _EPS)
+    graph, pairs = _grid(), problem.commodities
+    for paths in (None, 3):
+        series = [Flow(graph, pairs[first:], paths=paths) for first in (0, 1, 40)]
+        solve(series[1], _EPS, start=solve(series[0], _EPS))
+        for objective in OBJECTIVES:
+            allocator = Allocator(graph, _EPS, objective)
+            for key, pair in enumerate(pairs[::4]):
+                allocator.add(key, *pair, paths=paths and [*nx.all_shortest_paths(graph, *pair)])
+            allocator.solve()
+            allocator.remove(0)
+            allocator.add(0, 0, 2, demand=0.1, paths=paths and [[0, 1, 2]])
+            allocator.solve()
+            allocator.set_capacity(0, 1, 0.5)
+            allocator.solve()
+
+
+@_call
+def explaining() -> None:
+    for problem in (_flows()[2], _packings()[0]):
+        result = solve(problem, _EPS)
+        result.explain(0)
+        result.upgrades()
+
+
+@_call
+def tunnels() -> None:
+    solve(_flows()[2], _EPS).tunnels(2, 0.1, 0.05)
+
+
+@_call
+def candidate_paths() -> None:
+    for disjoint in (False, True):
+        Flow(_grid(), paths=KShortest(2, disjoint=disjoint))
+
+
+@_call
+def simulating() -> None:
+    allocator = Allocator(_grid(), objective="maxmin")
+    for key in range(3):
+        allocator.add(key, 0, 2, paths=[[0, 1, 2]], size=1 + key)
+        allocator.rate(key)
+    allocator.advance(1.0)
+    allocator.solve()
+    simulate(_grid(), [0, 1, 3], [15, 14, 12], [0, 1, 2], [5, 5, 5], "shortest")
+
+
+@_call
+def balancing() -> None:
+    for problem in _loads():
+        for objective in LOAD_OBJECTIVES:
+            solve(problem, _EPS, objective=objective, alpha=True)
+
+
+@_call
+def exact_method() -> None:
+    solve(Flow(_grid(2)), method="exact")
+
+
+@_call
+def textbook_method() -> None:
+    solve(Flow(_grid(2)), 0.2, method="textbook")
+
+
+@_call
+def oracles() -> None:
+    majorization.prefix_oracle([5, 2, 1], 2)
+    majorization.suffix_oracle([5, 2, 1], 2)
+    majorization.fair_oracle([5, 2, 1], [1, 3, 6])
+
+
+@_call
+def scheduling() -> None:
+    for sizes in ([13, 9, 9, 6, 6, 6], _random(6)):
+        for method in ("greedy", "lpt", "ptas", "exact"):
+            schedule(sizes, 3, method=method, eps=0.01)
+        for method in ("lpt", "exact"):
+            schedule(sizes, 3, method=method, eligible=[[0, 1], [0], [1, 2]] * 2)
+    schedule([1] * 6, 3, eligible=[[0, 1], [0], [1, 2]] * 2)
+    OnlineScheduler(2).add(1.0)
+
+
+@_call
+def random_loads() -> None:
+    for chance in (None, 0.5):
+        for cost in ("max", "squares"):
+            distributional.place([3, 3, 2, 2, 2], 2, q=chance, cost=cost)
+
+
+@_call
+def facilities() -> None:
+    for capacity in (None, 5):
+        locate(_random(12, 8), k=3, capacity=capacity)
+        locate(_random(12, 8), cost=_random(8), budget=7, capacity=capacity)
