@@ -90,7 +90,7 @@ _ALL = (
 )
 _QUICK = (
     Contest("fair", "a ring", lambda: _tiny(None), _LINEAR, 1.5, 3),
-    Contest("concurrent", "Abilene", _network("Abilene"), _WEIGHTS[:1], 1, 1),
+    Contest("concurrent", "Abilene", _network("Abilene"), _WEIGHTS[:1], 0.1, 0.1),
 )
 CONTESTS = _QUICK if QUICK else _ALL
 
