@@ -181,7 +181,8 @@ def picture(held):
         for name, record in records.items():
             colour = "black" if name == OURS else f"C{list(PEERS).index(name)}"
             seconds, error = np.reshape(record.frontier(), (-1, 2)).T
-            style = {"marker": "o" if name == OURS else ".", "markevery": 0.08, "color": colour}
+            marker, every = "o" if name == OURS else ".", 1 + len(seconds) // 30
+            style = {"marker": marker, "markevery": every, "color": colour}
             (lines[name],) = axes.plot(seconds, error.clip(2e-3), drawstyle="steps-post", **style)
         axes.set(xlabel="seconds", ylabel=contest.error_name, ylim=(1.6e-3, 3))
         axes.set_title(f"{contest.objective}: {contest.title}")

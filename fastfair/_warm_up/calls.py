@@ -66,6 +66,7 @@ def _packings() -> list[Packing]:
     return [
         Packing(np.vstack((uses, np.ones(12))), _random(7)),
         Packing(np.vstack((uses, owns)), _random(12), utility=owns, demand=_random(6) / 9),
+        Packing(np.eye(39, 40) + np.eye(39, 40, 1), 1),  # Its classes take many passes to find.
         Packing(shared, [1, 2] + [1] * 6, utility=owns * np.tile([1, 3], 6)),
     ]
 
@@ -75,6 +76,7 @@ def _loads() -> list[Assignment | Covering]:
     return [
         Assignment(times),
         Assignment(np.tile(times, (2, 2)), background=np.tile(_random(4), 2)),
+        Assignment(np.tile(times, (2, 2)), weight=[1, 1, 1, 1, 2, 2, 2, 2]),
         Covering(cover, _random(8)),
         Covering(cover, _random(8), load=_random(3, 6)),
         Covering(np.tile(cover, 2), _random(8), background=np.tile(_random(6), 2) / 9),
@@ -141,6 +143,7 @@ def simulating() -> None:
 @_call
 def balancing() -> None:
     for problem in _loads():
+        audit(problem, solve(problem, _EPS).x, _EPS)
         for objective in LOAD_OBJECTIVES:
             solve(problem, _EPS, objective=objective, alpha=True)
 
