@@ -9,8 +9,8 @@ from fastfair._control.control import Control
 from fastfair._fast.engine import Answer, FairProof, Optimised
 from fastfair._fast.flow.equals.twins import equalise
 from fastfair._fast.flow.kernels.data import Flows
+from fastfair._fast.flow.maxmin.cutting import CuttingPlanes
 from fastfair._fast.flow.objectives.closed_forms import OBJECTIVES
-from fastfair._fast.flow.objectives.cutting import CuttingPlanes
 from fastfair._fast.flow.objectives.fair import LeastAlpha
 from fastfair._fast.flow.objectives.single_task import SingleTask
 from fastfair._fast.flow.objectives.water_filling import fill_single_columns, has_choices

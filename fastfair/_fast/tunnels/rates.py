@@ -20,8 +20,8 @@ from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair._fast import params
 from fastfair._fast.flow.kernels.data import FlowData
+from fastfair._fast.flow.maxmin.cuts import Bottleneck, Cut, proven_gap
 from fastfair._fast.flow.objectives.closed_forms import OBJECTIVES
-from fastfair._fast.flow.objectives.cuts import Bottleneck, Cut, proven_gap
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 from fastfair._fast.solver import FastSolver
 from fastfair._fast.tunnels.params import DEMAND_PRECEDENCE

@@ -15,7 +15,7 @@ from fastfair._fast import levels
 from fastfair._fast.flow import engine, final, presolve, tasks
 from fastfair._fast.flow.equals import quotient
 from fastfair._fast.flow.kernels import data, scoring, utility
-from fastfair._fast.flow.objectives import cutting
+from fastfair._fast.flow.maxmin import cutting
 from fastfair._fast.flow.warm import index_map, memory
 from fastfair._fast.flow.warm.memory import Memory
 from fastfair._jit.sources import source_digest

@@ -2,25 +2,35 @@
 
 Water-filling under the known cuts gives each user a target, and a concurrent flow tries to route
 all the targets. If it cannot, its prices are one more cut. If it can, the cuts prove the answer.
+Cuts of one row, and most around a set of vertices, are found without routing.
 A ceiling on the shares rises in steps, so that the poor users' cuts are found first.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from fastfair._control.control import Control
 from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats
-from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.data import Flows
 from fastfair._fast.flow.kernels.feasible import user_rates
 from fastfair._fast.flow.kernels.utility import CONCURRENT, make_utility
+from fastfair._fast.flow.maxmin import params
+from fastfair._fast.flow.maxmin.cuts import (
+    Bottleneck,
+    Cut,
+    blend,
+    merged,
+    proven_gap,
+    row_cuts,
+    water_fill,
+)
+from fastfair._fast.flow.maxmin.vertex_sets import SetSearch
 from fastfair._fast.flow.objectives.closed_forms import fair_share
-from fastfair._fast.flow.objectives.cuts import Bottleneck, Cut, proven_gap, water_fill
 from fastfair._fast.flow.objectives.water_filling import bottleneck_prices
 from fastfair._fast.flow.presolve import FlowDual
 from fastfair._fast.flow.runner import Runner
@@ -48,29 +58,36 @@ class CuttingPlanes:
 
     def __init__(self, engine: TaskStarter, control: Control) -> None:
         self.engine, self.data, self.control = engine, engine.data, control
-        self.eps = engine.eps
+        # The search aims at ``eps``, which falls to the ``goal`` in steps.
+        self.goal, self.eps = engine.eps, max(engine.eps, params.FIRST_EPS)
         self.tolerance, self.growth = params.ROUTED_SHARE * self.eps, params.CEILING_GROWTH
         before = engine.memory.get("maxmin")
-        self.cuts: list[Cut] = []
+        self.cuts, self.sets = row_cuts(self.data), SetSearch(self.data, engine.next_seed())
         self.routed = 0.0  # The ceiling up to which the targets are known to be routable.
         self.unread: list[tuple[Floats, float]] = []
         self.restart_at = math.inf
         if isinstance(before, _Router):
             self.flows, self.ceiling, self.unread = before.flows, before.ceiling, list(before.known)
+            self._aim_at(self.goal)
             self._recall()
-            self.restart_at = params.RESTART_FACTOR * len(self.cuts) + params.RESTART_CUTS
+            self.restart_at = (
+                len(self.cuts) + params.RESTART_SHARE * len(before.known) + params.RESTART_CUTS
+            )
         else:
             first = engine.end(last=False)
             self.flows, self.ceiling = first.flows, first.height
         # The answer so far. Later ones rank higher if they reach higher, or prove a smaller gap.
         self.found: tuple[Flows, list[Bottleneck]] | None = None
         self.rank = (0.0, -math.inf)
+        self.lowered: list[Bottleneck] = []
         self.stage = 0
         self.latest: tuple[_Router, list[Bottleneck]] | None = None
         self._standings = self._batches()
 
     def improve(self, eps: float) -> str:
-        self.eps, self.tolerance = eps, min(self.tolerance, params.ROUTED_SHARE * eps)
+        self.goal = eps
+        if eps >= params.EPS_STEP * self.eps:
+            self._aim_at(eps)
         status = run_until(self.control, eps, self._standings)
         self._remember()
         return status
@@ -90,22 +107,48 @@ class CuttingPlanes:
         return eps
 
     def gap_of(self, rate: Floats) -> float:
-        return proven_gap(self.data, self._bottlenecks(), rate)
+        return self._gap(self._bottlenecks(), rate)
 
     def proof(self) -> tuple[Prices, ...]:
         assert self.found is not None
-        row_share = np.full(len(self.data.capacity), np.inf)
+        row_share, bottlenecks = np.full(len(self.data.capacity), np.inf), self._bottlenecks()
         with np.errstate(divide="ignore", over="ignore"):
             for cut, share in self.found[1]:
                 row_share = np.minimum(row_share, share * (cut.price.max() / cut.price))
-        cuts = (FlowDual(cut.price, height=share) for cut, share in self._bottlenecks())
+        cuts = (FlowDual(cut.price, height=share) for cut, share in bottlenecks)
         return (*map(self.engine.prices, cuts), bottleneck_prices(self.engine, row_share))
+
+    # What minimums and groups change.
+
+    def _targets(self) -> tuple[Floats, list[Bottleneck]]:
+        return water_fill(self.data, self.cuts, self.ceiling)
+
+    def _is_rising(self, share: Floats) -> bool:
+        return bool((share >= self.ceiling).any())
+
+    def _under(self, cut: Cut, share: Floats) -> tuple[float, Floats, float]:
+        """The share at which these fill the cut, and the rates and their total by then."""
+        weight = self.data.weight
+        full_at = fair_share(share[cut.user], cut.cost * weight[cut.user], 1.0)
+        lowest = np.minimum(share, full_at) * weight
+        return full_at, lowest, float(lowest.sum())
+
+    def _restored(self, flows: Flows) -> Flows:
+        return flows
+
+    def _gap(self, bottlenecks: Sequence[Bottleneck], rate: Floats) -> float:
+        return proven_gap(self.data, bottlenecks, rate)
+
+    def _aim_at(self, eps: float) -> None:
+        self.eps, self.tolerance = eps, min(self.tolerance, params.ROUTED_SHARE * eps)
 
     def _bottlenecks(self) -> list[Bottleneck]:
         assert self.found is not None
         data, (flows, bottlenecks) = self.data, self.found
         if math.isfinite(self.rank[1]):
-            return bottlenecks
+            return [*bottlenecks, *self.lowered]
+        bottlenecks = merged(data, bottlenecks, params.MERGED_SHARE * self.tolerance)
+        self.found = flows, bottlenecks
         # Prices on all rows say something of every user, so the gap is finite.
         poorest = (user_rates(data, flows) / data.weight).min()
         return [*bottlenecks, Bottleneck(Cut.at(data, data.inverse), poorest)]
@@ -117,14 +160,27 @@ class CuttingPlanes:
         )
         while self.tolerance > _LEAST_TOLERANCE and len(self.cuts) < most_cuts:
             self.stage += 1
-            yield from self._route(*water_fill(self.data, self.cuts, self.ceiling))
+            yield from self._route(*self._plausible_targets())
             if len(self.cuts) > self.restart_at:
                 # Much has changed. A poor user's cut upsets all above it, so go from the bottom.
-                lowest = water_fill(self.data, self.cuts, self.ceiling)[0].min()
+                lowest = self._targets()[0].min()
                 self.ceiling, self.restart_at = (
                     min(self.ceiling, params.CEILING_GROWTH * float(lowest)),
                     math.inf,
                 )
+
+    def _plausible_targets(self) -> tuple[Floats, list[Bottleneck]]:
+        """Targets that no cut refutes which can be found without routing them."""
+        share, bottlenecks = self._targets()
+        # Until a warm start has changed much, routing is the quicker test.
+        for _ in range(params.MOST_SEARCHES if self.restart_at == math.inf else 0):
+            if self.control.reason_to_stop():
+                break
+            if not (new := self.sets.cuts(share, params.SET_EXCESS * self.tolerance)):
+                break
+            self.cuts += new
+            share, bottlenecks = self._targets()
+        return share, bottlenecks
 
     def _route(self, share: Floats, bottlenecks: list[Bottleneck]) -> Iterator[Standing]:
         """Work until these shares are routed or refuted."""
@@ -143,7 +199,7 @@ class CuttingPlanes:
             with np.errstate(divide="ignore"):
                 short = float((target / rate).max()) - 1
             if routed := short <= self.tolerance:
-                self._accept(flows, bottlenecks, rising=bool((share >= self.ceiling).any()))
+                self._accept(flows, bottlenecks, share)
             detail = f"{len(bottlenecks)} bottlenecks"
             yield Standing(-self.rank[1], stage=self.stage, residual=short, detail=detail)
             if routed:
@@ -154,30 +210,49 @@ class CuttingPlanes:
 
     def _router(self, target: Floats, bottlenecks: list[Bottleneck]) -> _Router:
         engine, data = self.engine, self.data._replace(weight=target, demand=target)
-        # Full cuts must stay priced, or the flows would waste them. No one cut may dominate.
+        # Full cuts must stay priced, or the flows would waste them. Each counts by its users.
         price = params.UNIFORM_PRICE_SHARE * data.inverse / len(data.inverse)
         if bottlenecks:
-            price += np.mean([stop.cut.price for stop in bottlenecks], axis=0)
+            cuts = [stop.cut for stop in bottlenecks]
+            weight = np.array([len(cut.user) for cut in cuts])
+            price += blend(data, cuts, weight / weight.sum())
         utility = make_utility(CONCURRENT, [1.0], [])
         task = _Router(data, utility, self.flows, price, engine.next_seed(), self.eps)
         task.move_to(data, task.total_weight)
         return task
 
-    def _accept(self, flows: Flows, bottlenecks: list[Bottleneck], rising: bool) -> None:
-        rank = (self.ceiling, -math.inf)
+    def _accept(self, flows: Flows, bottlenecks: list[Bottleneck], share: Floats) -> None:
+        rank, lowered = (self.ceiling, -math.inf), []
         self.routed = self.ceiling
-        if rising:
+        if self._is_rising(share):
             self.ceiling *= self.growth
             self.growth = min(self.growth**2, params.MOST_CEILING_GROWTH)
         else:
-            flows = fill(self.data, self.engine.length, flows)
-            gap = proven_gap(self.data, bottlenecks, user_rates(self.data, flows))
+            bottlenecks = merged(self.data, bottlenecks, params.MERGED_SHARE * self.tolerance)
+            flows = fill(self.data, self.engine.length, self._restored(flows))
+            lowered = self._lowered(bottlenecks, share)
+            gap = self._gap([*bottlenecks, *lowered], user_rates(self.data, flows))
             rank = (math.inf, -gap)
             # The proof of a user that pays little for its bottleneck needs more precision.
             factor = params.TIGHTENING_SLOPE * math.sqrt(self.eps / max(gap, self.eps))
             self.tolerance *= min(params.LEAST_TIGHTENING, max(params.MOST_TIGHTENING, factor))
+            if gap <= self.eps:
+                self._aim_at(max(self.goal, params.EPS_STEP * self.eps))
         if rank >= self.rank:
-            self.found, self.rank = (flows, bottlenecks), rank
+            self.found, self.rank, self.lowered = (flows, bottlenecks), rank, lowered
+
+    def _lowered(self, bottlenecks: list[Bottleneck], share: Floats) -> list[Bottleneck]:
+        """The cuts again, at the shares that remain if satisfied users bear none of the shortfall.
+
+        Tidying meets their demands exactly, and the proof is to survive that.
+        """
+        is_met, lowered = share >= self.data.demand / self.data.weight, []
+        for cut, at in bottlenecks:
+            if is_met[cut.user].any():
+                narrower = cut._replace(cost=cut.cost * (1 + self.tolerance))
+                if 0 < (lower := self._under(narrower, share)[0]) < at * (1 - self.eps):
+                    lowered.append(Bottleneck(cut, lower))
+        return lowered
 
     def _refutation(
         self, task: FlowLevel, cost: Floats, target: Floats, short: float
@@ -191,7 +266,8 @@ class CuttingPlanes:
         value = price * data.capacity
         unit = price[value >= params.ROUNDING_ROWS * value.max()].max()
         candidates = [np.round(price / unit), np.round(2 * price / unit)]
-        if sharp := short - excess <= (1 + excess) * params.SHARP_CUT * self.tolerance:
+        allowed = max((1 + excess) * params.SHARP_CUT * self.tolerance, params.ROUGH_CUT * excess)
+        if sharp := short - excess <= allowed:
             candidates.append(np.where(value >= params.NOISE_ROWS * value.max(), price, 0.0))
         for candidate in candidates:
             if (cut := Cut.at(data, candidate)).excess(target) >= excess:
@@ -201,10 +277,9 @@ class CuttingPlanes:
     def _adopt(self, cut: Cut, share: Floats) -> bool:
         """Add a cut that stops those whom it can prove stopped, or else those who overfill it."""
         user, cost, weight = cut.user, cut.cost, self.data.weight
-        full_at = fair_share(share[user], cost * weight[user], 1.0)
-        lowest = np.minimum(share, full_at) * weight
+        full_at, lowest, total = self._under(cut, share)
         over = cost * (share * weight - lowest)[user]
-        least_cost = params.COST_MARGIN * self.tolerance / math.sqrt(self.eps) / float(lowest.sum())
+        least_cost = params.COST_MARGIN * self.tolerance / math.sqrt(self.eps) / total
         blended = over[cost < least_cost].sum() > over.sum() / 2
         # Lowering shares that were routed upsets all above them, so it waits until it must be.
         if (
@@ -224,7 +299,9 @@ class CuttingPlanes:
         assert self.latest is not None
         task, bottlenecks = self.latest
         used = (
-            (self.engine.prices(FlowDual(cut.price)).row, cut.least_cost) for cut, _ in bottlenecks
+            (self.engine.prices(FlowDual(cut.price)).row, cut.least_cost)
+            for cut, _ in bottlenecks
+            if cut.row is None
         )
         highest = float((task.data.weight / self.data.weight).max())
         task.known, task.ceiling = (

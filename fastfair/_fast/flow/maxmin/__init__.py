@@ -1,0 +1,1 @@
+"""Max-min fairness where users have a choice of routes or variables."""

@@ -1,0 +1,55 @@
+"""The tuning numbers of max-min with choices. They change the speed, and never a proof."""
+
+# Targets count as routed if nobody is short by more than this share of eps.
+ROUTED_SHARE = 0.6
+# If the proof then fails, that tolerance shrinks by the second number times the square root of
+# eps / gap, within the outer two.
+LEAST_TIGHTENING, TIGHTENING_SLOPE, MOST_TIGHTENING = 0.7, 0.8, 0.25
+# A smaller eps than the first number is reached in steps of the second, so that a stall or a time
+# limit leaves the answer of the step before.
+FIRST_EPS, EPS_STEP = 0.005, 0.1
+# The ceiling on the shares rises by this factor, squared after each success up to the second.
+CEILING_GROWTH, MOST_CEILING_GROWTH = 2.0, 1e6
+# The search gives up at this many cuts for each row, and for the second number of rows more.
+# Usually each cut fills another row.
+MOST_CUTS_PER_ROW, SPARE_ROWS = 50, 10
+# A warm start begins again from the poorest once it has added this share to its cuts, plus the
+# second number.
+RESTART_SHARE, RESTART_CUTS = 0.1, 3
+# The weight of uniform prices beside the known cuts', when routing starts. More spreads the flow
+# sooner, and over more paths than it needs.
+UNIFORM_PRICE_SHARE = 0.01
+# Prices are tried as a cut once they explain this share of the shortfall: sooner, but weaker.
+EXPLAINED_SHARE = 0.3
+# Prices that cannot be rounded make a cut only once their own gap is this share of the tolerance,
+# or the second number times their excess: fewer cuts against fewer rounds for each.
+SHARP_CUT, ROUGH_CUT = 0.25, 0.5
+# Rows with this share of the largest value set the unit of rounding; below the second, noise.
+ROUNDING_ROWS, NOISE_ROWS = 0.1, 0.02
+# A cut stops users whose cost is this multiple of what the proof needs.
+COST_MARGIN = 1.1
+# A cut that upsets routed shares waits until its excess is this share of the tolerance.
+URGENT_EXCESS = 0.95
+# Rows that fill within this share of the tolerance make one witness: fewer against a larger gap.
+MERGED_SHARE = 0.25
+
+# The search for overfull sets of vertices
+
+# A generation of passes does about the work of this many rounds: fewer missed cuts against time.
+SEARCH_ROUNDS = 1.0
+# A round's work for each user, and for each source and arc, in steps of the search.
+USER_WORK, ARC_WORK = 200, 15
+# It is skipped if that affords fewer passes than this, or on more vertices than the second number.
+LEAST_PASSES, MOST_VERTICES = 4, 2000
+# A set counts if it is overfull by this share of the tolerance: easier routing against more cuts.
+SET_EXCESS = 0.1
+# Passes start from earlier sets that are at least this full.
+TIGHT_SET = 0.98
+# Targets are routed after at most this many searches.
+MOST_SEARCHES = 30
+# A search has so many generations, each from the second number of sets of the one before.
+GENERATIONS, KEPT_SETS = 3, 20
+# A pass moves at most so many vertices across the border of a set.
+DEPTH = 15
+# At most so many of a search's sets are tried as cuts.
+MOST_SETS = 60
