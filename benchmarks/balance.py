@@ -1,4 +1,4 @@
-"""Covering and assignment at eps 0.01: against sparse products, and against the exact method."""
+"""Covering and assignment at eps 0.01: against sparse products, and against HiGHS."""
 
 import numpy as np
 
@@ -112,7 +112,7 @@ class MinMax:
 
 
 class BesideHighs:
-    """HiGHS is stopped after `HIGHS_SECONDS`. A speed-up is then a lower bound."""
+    """One run each, to a proven 1%. If HiGHS needs over `HIGHS_SECONDS`, this is a lower bound."""
 
     params = tuple(MINUTE_SIZES)
     param_names = ("problem",)
@@ -121,16 +121,11 @@ class BesideHighs:
     def setup(self, kind):
         self.problem = KINDS[kind](100 if QUICK else MINUTE_SIZES[kind])
         solve(self.problem)
-        self.seconds = best_time(lambda: solve(self.problem), 5)
-
-    def track_speedup_over_exact(self, kind):
-        return (
-            ff.solve(self.problem, method="exact", time_limit=HIGHS_SECONDS).seconds / self.seconds
-        )
 
     def track_speedup_at_equal_gap(self, kind):
-        """Against the quicker of HiGHS's two methods, stopped at a proof of 1%."""
+        """Against the quicker of HiGHS's two methods."""
         least = peers.highs_ipm(self.problem, 0.01, HIGHS_SECONDS) or HIGHS_SECONDS
-        return (peers.highs_simplex(self.problem, 0.01, least) or least) / self.seconds
+        least = peers.highs_simplex(self.problem, 0.01, least) or least
+        return least / best_time(lambda: solve(self.problem), 1)
 
-    track_speedup_over_exact.unit = track_speedup_at_equal_gap.unit = "times"
+    track_speedup_at_equal_gap.unit = "times"
