@@ -5,8 +5,10 @@ import os
 import statistics
 import time
 from collections import deque
+from functools import partial
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 
 import fastfair as ff
@@ -46,11 +48,14 @@ class Traffic:
 
     def event_seconds(self, events):
         """The mean time of an arrival or a departure, with its solve."""
-        start = time.perf_counter()
+        return statistics.mean(self.each_event(events))
+
+    def each_event(self, events):
         for change in itertools.islice(itertools.cycle((self.arrive, self.depart)), events):
+            start = time.perf_counter()
             change()
             converged(self.net.solve())
-        return (time.perf_counter() - start) / events
+            yield time.perf_counter() - start
 
     def cold_seconds(self, **options):
         problem = self.net.solve().problem
@@ -91,6 +96,43 @@ class Event:
         return 1e3 * self.traffic.event_seconds(4 if QUICK else 400)
 
     track_milliseconds.unit = "ms"
+
+
+def petersen_events(objective, count):
+    """The seconds of each warm solve and of the same solve cold, for a dozen weighted flows."""
+    rng, graph = np.random.default_rng(0), nx.petersen_graph()
+    for link in graph.edges.values():
+        link["capacity"] = int(rng.integers(1, 11))
+    net = ff.Allocator(graph, objective=objective, threads=1)
+    for key in range(count):
+        if rng.random() < len(net) / (len(net) + 12) and len(net) > 1:
+            net.remove(list(net)[rng.integers(len(net))])
+        else:
+            net.add(key, *rng.choice(10, 2, replace=False).tolist(), weight=rng.integers(1, 11))
+        warm = best_time(lambda: converged(net.solve()), 1)
+        cold = partial(ff.solve, net.solve().problem, objective=objective, threads=1)
+        if key:  # The first loads the kernels.
+            yield warm, best_time(cold, 1)
+
+
+class Tails:
+    """The slow events among 2,000 warm solves on a Petersen graph."""
+
+    params = (OBJECTIVES, (50, 99, 100))
+    param_names = ("objective", "percentile")
+    timeout = 900
+
+    def setup_cache(self):
+        count = 6 if QUICK else 2000
+        return {rule: np.array(list(petersen_events(rule, count))).T for rule in OBJECTIVES}
+
+    def track_warm_milliseconds(self, seconds, objective, percentile):
+        return 1e3 * np.percentile(seconds[objective][0], percentile)
+
+    def track_warm_over_cold(self, seconds, objective, percentile):
+        return np.percentile(np.divide(*seconds[objective]), percentile)
+
+    track_warm_milliseconds.unit = "ms"
 
 
 class EventAgainstExact:

@@ -33,41 +33,37 @@ class Outage(NamedTuple):
 
 
 class FluidNetwork:
-    """Moves each transfer at its allocated rate. Processes wait on what `send` returns."""
+    """Keeps the allocator's clock in step with SimPy's. Processes wait on what `send` returns."""
 
     def __init__(self, env, graph, rule):
         self.env, self.allocator = env, ff.Allocator(graph, objective=rule)
-        self.left, self.done = {}, {}
-        self.changed = env.event()
+        self.done, self.changed = {}, env.event()
         env.process(self._run())
 
     def send(self, key, source, target, size):
-        self.allocator.add(key, source, target)
-        self.left[key], self.done[key] = size, self.env.event()
-        self._wake()
+        self._catch_up()
+        self.allocator.add(key, source, target, size=size)
+        self.done[key] = self.env.event()
         return self.done[key]
 
     def set_capacity(self, u, v, capacity):
+        self._catch_up()
         self.allocator.set_capacity(u, v, capacity)
-        self._wake()
 
-    def _wake(self):
+    def _catch_up(self):
+        for _, key in self.allocator.advance(self.env.now):
+            self.done.pop(key).succeed()
         if not self.changed.triggered:
             self.changed.succeed()
 
     def _run(self):
         while True:
-            rates, began = self.allocator.solve().rates, self.env.now
-            # A flow at rate 0 has no finish time: it waits for the next change.
-            ends = {key: self.left[key] / rate for key, rate in rates.items() if rate > 0}
             self.changed = self.env.event()
-            yield self.changed | self.env.timeout(min(ends.values())) if ends else self.changed
-            for key, needed in ends.items():
-                self.left[key] -= rates[key] * (self.env.now - began)
-                if began + needed <= self.env.now or self.left[key] <= 0:
-                    self.allocator.remove(key)
-                    del self.left[key]
-                    self.done.pop(key).succeed()
+            if due := self.allocator.next_completion():
+                yield self.changed | self.env.timeout(due[0] - self.env.now)
+            else:  # Nothing is under way, or all of it is cut off.
+                yield self.changed
+            self._catch_up()
 
 
 def completion_times(graph, transfers, outage, rule):

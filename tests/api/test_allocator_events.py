@@ -2,7 +2,9 @@
 
 import pickle
 import tracemalloc
+from collections import Counter
 from functools import partial
+from itertools import pairwise
 
 import networkx as nx
 import numpy as np
@@ -19,6 +21,7 @@ from traffic import (
 )
 
 import fastfair as ff
+from fastfair._api.allocator import interface
 from fastfair._fast.incremental import storage
 
 pytestmark = pytest.mark.filterwarnings(
@@ -79,6 +82,79 @@ def test_rates_do_not_drift():
             apply(("remove", (key - 40,), {}), net, mirror)
         net.changes(1e-3)
     assert {key: net.rate(key) for key in net} == pytest.approx(plain_maxmin(mirror), rel=1e-7)
+
+
+def shortfall(problem, x, objective):
+    """The factor by which rates miss the best, at least, by an independent solve."""
+    best = ff.solve(problem, 0.002, objective=objective)
+    served = best.x > 0 if objective != "throughput" else slice(None)
+    ours, theirs, weight = x[served], best.x[served], problem.weight[served]
+    if objective == "fair":
+        return ff.audit(problem, x, 0.002).alpha_lower / best.alpha
+    if objective == "throughput":
+        return theirs.sum() / ours.sum()
+    if objective == "proportional":
+        return np.exp(np.average(np.log(theirs / ours), weights=weight))
+    level = (theirs / weight).min(where=theirs < problem.demand[served], initial=np.inf)
+    return (np.minimum(problem.demand[served], level * weight) / ours).max()
+
+
+@pytest.mark.parametrize("objective", ["fair", "proportional", "throughput", "concurrent"])
+@pytest.mark.parametrize(
+    ("graph", "options", "crowd"),
+    [(small_network(), {"no_through": [2]}, 8), (grid(), {"duplex": False}, 50)],
+    ids=["small", "grid"],
+)
+def test_priced_rates_fit_and_are_near_the_best(objective, graph, options, crowd, monkeypatch):
+    net, mirror = ff.Allocator(graph, objective=objective, **options), Mirror(graph, **options)
+    solves, solve = [], interface.solve_from
+    monkeypatch.setattr(interface, "solve_from", lambda *given: solves.append(1) or solve(*given))
+    known = {}
+    for number, event in enumerate(random_events(graph, 300, 4, crowd)):
+        if "no_through" in options and event[0] == "add":
+            event[2]["paths"] = None
+        apply(event, net, mirror)
+        known = follow(net, known)
+        if number % 20 == 19 and (x := np.array(list(known.values()))).any():
+            problem = mirror.problem()
+            assert (x <= problem.demand).all() and ff.audit(problem, x, 0.002).feasible
+            assert shortfall(problem, x, objective) <= 1.03
+    assert len(solves) < 15
+
+
+@pytest.mark.parametrize("objective", ["fair", "proportional", "throughput"])
+def test_priced_rates_on_fixed_routes_overload_no_link(objective):
+    graph = grid()
+    net, mirror = ff.Allocator(graph, objective=objective), Mirror(graph)
+    for event in fixed_route_events(graph, 300, 6, 60):
+        apply(event, net, mirror)
+        load = Counter()
+        for key, flow in mirror.flows.items():
+            for hop in (hop for path in flow["paths"] for hop in pairwise(path)):
+                load[hop] += net.rate(key) / len(flow["paths"])
+        assert all(x <= mirror.graph.edges[hop]["capacity"] * (1 + 1e-9) for hop, x in load.items())
+
+
+@pytest.mark.parametrize("objective", ["fair", "proportional", "throughput", "concurrent"])
+def test_twins_get_the_same_and_small_demands_are_met_exactly(objective):
+    net = ff.Allocator(grid(), objective=objective)
+    for key in range(12):
+        net.add(key, 0, 19, weight=1 + key % 2)
+        net.add(("other", key), key + 1, key + 6)
+        net.changes()
+    net.add("small", 19, 0, demand=0.1)
+    assert {net.rate(key) / (1 + key % 2) for key in range(12)} == {net.rate(0)}
+    assert net.rate("small") == 0.1
+
+
+def test_proportional_rates_far_from_a_change_stay_put():
+    net = ff.Allocator(nx.union(grid(), nx.path_graph("ab")), objective="proportional", capacity=9)
+    net.add_many(range(15), range(15), range(19, 4, -1), demand=[1.0 + k for k in range(15)])
+    moved = []
+    for key in range(-30, 0):
+        net.add(key, "a", "b")
+        moved.append([other for other in net.changes() if other >= 0])
+    assert len(moved[0]) == 15 and not any(moved[15:])
 
 
 def test_only_what_moved_beyond_the_tolerance_is_reported():

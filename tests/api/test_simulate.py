@@ -11,6 +11,7 @@ import pytest
 from traffic import OBJECTIVES, Mirror, interrupted, plain_maxmin, small_network
 
 import fastfair as ff
+from fastfair._fast.incremental import params
 
 pytestmark = pytest.mark.filterwarnings("error")
 FAILURES = [(0, 1, 3.0, 9.0), (1, 0, 5.0, 6.0), (3, 4, 12.0, 14.0)]
@@ -59,8 +60,10 @@ def plain_finish(trace, outages):
     return finish
 
 
-def test_completion_times_are_those_of_a_plain_loop():
+def test_completion_times_are_those_of_a_plain_loop(monkeypatch):
+    monkeypatch.setattr(params, "TRANSFERS_AT_ONCE", 200)
     trace = random_trace(500)
+    trace["paths"][300] = list(map(np.array, trace["paths"][300]))  # These are read one by one.
     run = ff.simulate(small_network(), **trace, split="even", failures=FAILURES)
     assert run.finish == pytest.approx(plain_finish(trace, FAILURES), rel=1e-9)
     assert run.slowdown.min() == pytest.approx(1) and run.slowdown.max() > 5
@@ -132,12 +135,17 @@ def test_exports_and_the_plot(tmp_path):
     ("changed", "words"),
     [
         ({"source": []}, "no transfers"),
-        ({"target": [1]}, "targets has 1 entries, but 2"),
+        ({"target": [1]}, "target has 1 entries, but 2"),
         ({"target": [1, 9]}, "flow 1 names the node 9"),
         ({"start": [0, -1]}, r"start\[1\] is -1"),
         ({"size": [1, np.nan]}, r"size\[1\] is NaN"),
         ({"paths": "widest"}, "must be one of 'shortest'"),
         ({"paths": [[[0, 1]], [[0, 2]]]}, r"uses the link \(0, 2\)"),
+        ({"paths": [[[0, 1]], [[0, 1]]]}, "flow 1 .* does not lead"),
+        ({"paths": [[[0, 1]], [[0, 1, 0, 1, 2]]]}, "repeat none"),
+        ({"paths": [[[0, 1]], [[0, 1, 2]]], "no_through": [1]}, "relays nothing"),
+        ({"weight": [1, 0]}, "the weight of flow 1 is 0"),
+        ({"target": [1, 0]}, "flow 1 has the same source and target"),
         ({"split": "even"}, "needs paths"),
         ({"failures": [(0, 2, 1)]}, r"link \(0, 2\) is not in the graph"),
         ({"failures": [(0, 1, 5, 4)]}, "failure 0 ends at 4, before"),

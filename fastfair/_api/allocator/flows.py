@@ -100,9 +100,7 @@ def read_many(
     given = given | {"weight": 1.0 if given["weight"] is None else given["weight"]}
     ends = [per_flow(sources, "sources", len(keys)), per_flow(targets, "targets", len(keys))]
     others = [
-        per_flow(values, name, len(keys))
-        if name == "paths" and values is not None
-        else one_or_each(values, name, len(keys))
+        [values] * len(keys) if is_for_all(name, values) else per_flow(values, name, len(keys))
         for name, values in given.items()
     ]
     for key, source, target, *values in zip(keys, *ends, *others, strict=True):
@@ -118,9 +116,15 @@ def per_flow(values: Any, name: str, count: int) -> list[Any]:
     return items
 
 
-def one_or_each(values: Any, name: str, count: int) -> list[Any]:
-    is_one = isinstance(values, str) or not isinstance(values, Iterable)
-    return [values] * count if is_one else per_flow(values, name, count)
+def is_for_all(name: str, values: Any) -> bool:
+    """Whether an argument is one value for all flows, and not a sequence."""
+    if name == "paths":
+        return values is None
+    return (
+        isinstance(values, str)
+        or not isinstance(values, Iterable)
+        or getattr(values, "ndim", 1) == 0
+    )
 
 
 def revised(topology: Topology, key: Hashable, terms: Terms, changed: dict[str, Any]) -> Terms:

@@ -25,6 +25,9 @@ from fastfair._fast.flow.warm import memory
 from fastfair._fast.incremental import storage
 from fastfair._fast.incremental.kernels.events import DUE
 from fastfair._fast.incremental.kernels.tables import Tables
+from fastfair._fast.incremental.priced import engine as priced_engine
+from fastfair._fast.incremental.priced.kernels.model import Model
+from fastfair._fast.incremental.priced.merge_kernels import share_out
 from fastfair._problems import flow_input
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import Links
@@ -40,6 +43,13 @@ WATER_FILLED = ("maxmin", "concurrent")
 class _Solved(NamedTuple):
     memory: memory.Memory
     serials: Longs
+
+
+class _Priced(NamedTuple):
+    """A model is never changed again, so copies can share it."""
+
+    model: Model
+    topology: Topology | None
 
 
 class _Answer(NamedTuple):
@@ -89,6 +99,7 @@ class Allocator(Stored):
         self._ended: list[tuple[float, Hashable]] = []  # completions that `advance` has yet to give
         self._solved: _Solved | None = None
         self._answer: _Answer | None = None
+        self._priced: _Priced | None = None
 
     def add(
         self,
@@ -301,16 +312,33 @@ class Allocator(Stored):
         return result, solved if learnt is None else _Solved(learnt, serials)
 
     def _find_rates(self, tables: Tables) -> Tables:
-        """Rates that water-filling cannot give."""
+        """Rates that water-filling cannot give: by prices, or failing that by a solve."""
+        options, topology, priced = self._options, self._topology, self._priced
+        if priced_engine.applies(options.objective, options.eps):
+            model, known = priced or (None, None)
+            graph, new_links = topology.graph, known is not topology
+            model, rates = priced_engine.find_rates(
+                model, graph, tables, options.objective, options.eps, new_links
+            )
+            priced = _Priced(model, topology)
+            if rates is not None:
+                share_out(model, rates, tables := storage.ready_for_rates(tables))
+                self._priced, self._roster.tables = priced, tables
+                return tables
         options = dataclasses.replace(self._options, alpha=False)
         result, solved = self._solve(options, self._solved, warn=False)
         slots = np.array([entry.slot for entry in self._roster.entries.values()], np.int64)
         tables = storage.with_rates(tables, slots, result.x)
-        self._solved, self._roster.tables = solved, tables
+        self._solved, self._priced, self._roster.tables = solved, priced, tables
         return tables
 
     def _private_state(self) -> State:
-        options, topology, solved = self._options, self._topology, self._solved
+        options, topology, solved, priced = (
+            self._options,
+            self._topology,
+            self._solved,
+            self._priced,
+        )
         return checkpoint.to_plain(self._roster, topology) | {
             "options": {name: getattr(options, name) for name in _SETTINGS},
             "links": tuple(topology.links),
@@ -320,6 +348,8 @@ class Allocator(Stored):
             "now": self._now,
             "ended": self._ended,
             "result": self._result,
+            "prices": priced
+            and (priced_engine.to_plain(priced.model), priced.topology is topology),
             "warm_start": solved and (warm_start.to_bytes(solved.memory), solved.serials),
         }
 
@@ -329,6 +359,8 @@ class Allocator(Stored):
         self._begin(topology, Options(**private["options"]))
         self._roster = checkpoint.from_plain(private, topology, self._roster.is_maxmin)
         self._now, self._ended = private.get("now", 0.0), list(private.get("ended", ()))
+        if (prices := private.get("prices")) and (model := priced_engine.from_plain(prices[0])):
+            self._priced = _Priced(model, topology if prices[1] else None)
         if private["result"] is not None:
             self._answer = _Answer(private["result"], self._roster.changes, topology)
         if private["warm_start"] and (

@@ -12,6 +12,8 @@ import numpy as np
 
 from fastfair._core import checks
 from fastfair._core.arrays import Bools, Floats
+from fastfair._fast.incremental.priced.kernels.model import Graph
+from fastfair._fast.incremental.priced.storage import graph_of
 from fastfair._problems import flow_input
 from fastfair._problems.flow_input import Links
 from fastfair._problems.network import Network
@@ -72,6 +74,10 @@ class Topology:
     def network(self) -> Network:
         return Network(self.links, self.through)
 
+    @cached_property
+    def graph(self) -> Graph:
+        return graph_of(self.network, self.link_row, self.capacity)
+
     def with_capacity(self, u: Hashable, v: Hashable, capacity: float) -> Topology:
         rows = self.rows_between(u, v)
         size = checks.amount(capacity, f"the capacity of {_name(u, v)}", infinite=True)
@@ -86,7 +92,8 @@ class Topology:
 
     def _resized(self, sizes: Floats) -> Topology:
         edited = copy.copy(self)
-        vars(edited).pop("network", None)
+        for derived in ("network", "graph"):
+            vars(edited).pop(derived, None)
         edited.links = self.links._replace(capacity=sizes)
         edited._sum_capacity()
         return edited

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Sized
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
@@ -16,6 +15,7 @@ from fastfair._api.allocator import flows
 from fastfair._api.allocator.flows import COLUMNS, Terms
 from fastfair._api.allocator.problems import PackedPaths, pack
 from fastfair._api.allocator.topology import Topology
+from fastfair._api.simulation.bulk import read_in_bulk
 from fastfair._api.simulation.shortest import shortest_paths
 from fastfair._core import checks
 from fastfair._core.arrays import Bools, Floats, Longs
@@ -70,23 +70,30 @@ def read_workload(
     topology: Topology, source: Any, target: Any, start: Any, given: dict[str, Any], seed: int
 ) -> Workload:
     """``given`` has the other arguments of `Allocator.add`, each for all transfers."""
-    if isinstance(source, str) or not isinstance(source, Sized):
-        source = flow_input.listed(source, "source")
-    if not (count := len(source)):
+    sources = flow_input.listed(source, "source")
+    if not (count := len(sources)):
         raise InputError("there are no transfers: source is empty")
-    starts = checks.amounts(start, "start", count)
-    size = checks.amounts(given["size"], "size", count, infinite=True)
-    routed = isinstance(given["paths"], str)
-    if routed:
+    targets, starts = flows.per_flow(target, "target", count), checks.amounts(start, "start", count)
+    given = given | {"size": checks.amounts(given["size"], "size", count, infinite=True)}
+    if routed := isinstance(given["paths"], str):
         checks.choice(given["paths"], "paths, as a word,", ("shortest",))
-    given = given | {"size": size} | ({"paths": None} if routed else {})
-    checked = flows.read_many(topology, range(count), source, target, given)
+        given["paths"] = None
+    each = {
+        name: flows.per_flow(values, name, count)
+        for name, values in given.items()
+        if not flows.is_for_all(name, values)
+    }
     parts, packed = [], []
     for first in range(0, count, params.TRANSFERS_AT_ONCE):
-        parts.append(flows.columns(list(itertools.islice(checked, params.TRANSFERS_AT_ONCE))))
-        own = pack(parts[-1].pop("paths"))
-        packed.append(own._replace(restricted=own.restricted + first, user=own.user + first))
-    fields = {name: np.concatenate([part[name] for part in parts]) for name in COLUMNS}
+        part = slice(first, first + params.TRANSFERS_AT_ONCE)
+        own = sources[part], targets[part], given | {name: each[name][part] for name in each}
+        if (read := read_in_bulk(topology, *own)) is None:
+            fields = flows.columns(list(flows.read_many(topology, range(count)[part], *own)))
+            read = fields, pack(fields.pop("paths"))
+        fields, paths = read
+        parts.append(fields)
+        packed.append(paths._replace(restricted=paths.restricted + first, user=paths.user + first))
+    fields = {name: np.concatenate([each[name] for each in parts]) for name in COLUMNS}
     if routed:
         return Workload(starts, fields, shortest_paths(topology, fields, seed))
     return Workload(starts, fields, PackedPaths(*map(np.concatenate, zip(*packed, strict=True))))

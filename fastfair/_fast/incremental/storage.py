@@ -9,6 +9,7 @@ import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.incremental import params
+from fastfair._fast.incremental.kernels import events
 from fastfair._fast.incremental.kernels import tables as layout
 from fastfair._fast.incremental.kernels.tables import NONE, Tables
 from fastfair._jit.sources import source_digest
@@ -68,35 +69,51 @@ def resized(old: Tables, kept: Longs, slots: int, links: int) -> Tables:
     return new
 
 
-def with_rates(old: Tables, slots: Longs, rates: Floats) -> Tables:
-    """Tables in which these slots have rates that were found elsewhere."""
-    new = copied(old)
-    new.flows["rate"][slots], new.flows["moved"] = rates, True
-    new.moved[:], new.status["n_moved"] = np.arange(len(new.moved)), len(new.moved)
+def ready_for_rates(old: Tables) -> Tables:
+    """Tables whose rates can be set elsewhere, with no effect on the old."""
+    new = old._replace(
+        **{name: copy_table(getattr(old, name)) for name in ("status", "flows", "moved")}
+    )
     new.status["stale"], new.status["refill"] = False, True
     return new
 
 
+def with_rates(old: Tables, slots: Longs, rates: Floats) -> Tables:
+    new = ready_for_rates(old)
+    new.flows["rate"][slots], new.flows["moved"] = rates, True
+    new.moved[:], new.status["n_moved"] = np.arange(len(new.moved)), len(new.moved)
+    return new
+
+
+def copy_table(table: Any) -> Any:
+    """As bytes, which for records is many times faster than numpy's own copy."""
+    return np.ndarray(table.shape, table.dtype, table.view(np.uint8).copy())
+
+
 def copied(tables: Tables) -> Tables:
-    return Tables._make(table.copy() for table in tables)
+    return Tables._make(map(copy_table, tables))
+
+
+def plain_table(table: Any) -> Any:
+    """An array for a pickle. Records go field by field, so that they can be read by name."""
+    names = table.dtype.names
+    return {field: table[field].copy() for field in names} if names else table
+
+
+def fill_table(table: Any, plain: Any) -> None:
+    for field in table.dtype.names or [...]:
+        table[field] = plain[field]
 
 
 def to_plain(tables: Tables) -> dict[str, Any]:
-    """Plain arrays, for a pickle."""
-    plain = {
-        name: {field: table[field].copy() for field in table.dtype.names}
-        if table.dtype.names
-        else table
-        for name, table in tables._asdict().items()
-        if name not in _SCRATCH
-    }
-    return plain | {"digest": source_digest(Path(__file__))}
+    plain = {name: plain_table(t) for name, t in tables._asdict().items() if name not in _SCRATCH}
+    return plain | {"digest": _digest()}
 
 
 def from_plain(plain: dict[str, Any], links: int, is_maxmin: bool) -> tuple[Tables, bool]:
     """The tables, and whether they are whole. Those of other code keep only their accounts."""
     slots = len(plain["accounts"]["arrival"])
-    if plain["digest"] != source_digest(Path(__file__)):
+    if plain["digest"] != _digest():
         tables = blank(slots, links, params.FEWEST_HOPS, is_maxmin)
         for field in _DURABLE:
             tables.accounts[field] = plain["accounts"][field]
@@ -104,10 +121,14 @@ def from_plain(plain: dict[str, Any], links: int, is_maxmin: bool) -> tuple[Tabl
     tables = blank(slots, len(plain["links"]["head"]), len(plain["hops"]["link"]), is_maxmin)
     for name, table in tables._asdict().items():
         if name not in _SCRATCH:
-            for field in table.dtype.names or [...]:
-                table[field] = plain[name][field]
+            fill_table(table, plain[name])
     return tables, True
 
 
 def _room(tables: Tables, more_hops: int) -> int:
     return params.HOP_ROOM * int(tables.status["hops_live"][0]) + more_hops + params.FEWEST_HOPS
+
+
+def _digest() -> bytes:
+    """Of the code that gives the tables their meaning."""
+    return source_digest(Path(events.__file__))

@@ -1,0 +1,281 @@
+"""Rounds of the augmented Lagrangian: each user moves in turn, and then the prices follow."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastfair._core.arrays import Floats
+from fastfair._fast.incremental.priced import params
+from fastfair._fast.incremental.priced.kernels.model import (
+    CONCURRENT,
+    LEVEL,
+    NONE,
+    PREFIXES,
+    PROPORTIONAL,
+    Model,
+    push,
+    span,
+)
+from fastfair._jit.decorators import hot, hot_inlined, inlined, internal
+
+
+@hot_inlined
+def path_cost(model: Model, task: int, path: int) -> float:
+    rows, own, cost = model.rows[task], model.paths[np.uint32(path)], 0.0
+    for hop in span(own):
+        cost += max(rows[np.uint32(model.hops[hop])].price, 0.0)
+    return float(cost * own.use)
+
+
+@hot_inlined
+def _slope(model: Model, task: int, path: int) -> float:
+    """At most how fast a path's cost grows with its flow."""
+    rows, own, slope = model.rows[task], model.paths[np.uint32(path)], 0.0
+    for hop in span(own):
+        slope += rows[np.uint32(model.hops[hop])].slope
+    return float(slope * own.use)
+
+
+@hot_inlined
+def _shift(model: Model, task: int, dear: int, cheap: int) -> None:
+    """Move flow between two paths until they cost the same. Links on both make no difference."""
+    rows, stamps, status = model.rows[task], model.stamps, model.status[0]
+    status.stamp += 1
+    saving = slope = 0.0
+    for hop in span(model.paths[cheap]):
+        link = np.uint32(model.hops[hop])
+        stamps[link] = status.stamp
+        saving -= max(rows[link].price, 0.0)
+        slope += rows[link].slope
+    for hop in span(model.paths[dear]):
+        link = np.uint32(model.hops[hop])
+        saving += max(rows[link].price, 0.0)
+        slope += -rows[link].slope if stamps[link] == status.stamp else rows[link].slope
+    if saving > 0:
+        amount = min(model.flow[task, dear], saving / max(slope, 0.0))
+        push(model, task, dear, -amount)
+        push(model, task, cheap, amount)
+
+
+@hot_inlined
+def step_above(model: Model, share: float) -> int:
+    """The first step whose top is above a share, or ``n_steps``."""
+    low, high = 0, model.status[0].n_steps
+    while low < high:
+        middle = (low + high) >> 1
+        if model.steps[np.uint32(middle)].top <= share:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@hot_inlined
+def _account(model: Model, weight: float, old: float, new: float) -> None:
+    """Enter a user's change of rate in the steps' shortfalls and worths."""
+    worth = stiffness = 0.0
+    for j in range(model.status[0].n_steps - 1, 0, -1):
+        step = model.steps[np.uint32(j)]
+        change = min(old, step.top * weight) - min(new, step.top * weight)
+        step.shortfall += change
+        step.price += step.slope * change
+        worth += max(step.price, 0.0)
+        stiffness += step.slope
+        step.worth, step.stiffness = worth, stiffness
+
+
+@hot_inlined
+def _climb(model: Model, user: Any, rate: float, cost: float, slope: float) -> float:
+    """The rate at which the staircase, from here, meets a cost that has this slope."""
+    steps, count, weight, new = model.steps, model.status[0].n_steps, user.weight, rate
+    j = step_above(model, rate / weight * (1 + params.ROUNDING))
+    while j < count and new < user.most:
+        end = min(steps[j].top * weight, user.most)
+        gain = steps[j].worth - cost - slope * (new - rate)
+        if j > 0 and new + gain / (slope + steps[j].stiffness) < end:
+            new += max(gain, 0.0) / (slope + steps[j].stiffness)
+            break
+        new, j = end, j + 1
+    return new
+
+
+@hot_inlined
+def _descend(model: Model, user: Any, rate: float, cost: float, slope: float) -> float:
+    steps, weight, new = model.steps, user.weight, rate
+    j = step_above(model, rate / weight * (1 - params.ROUNDING))
+    while j > 0:
+        end, gain = steps[j - 1].top * weight, cost - steps[j].worth - slope * (rate - new)
+        if not new - gain / (slope + steps[j].stiffness) <= end:
+            new -= gain / (slope + steps[j].stiffness) if gain > 0 else 0.0
+            break
+        new, j = end, j - 1
+    return new
+
+
+@hot_inlined
+def _move_user(model: Model, task: int, index: int, all_paths: bool) -> None:
+    """Shift a user's flow to its cheapest path, and then bring its rate to the best."""
+    user, flow, own = model.users[np.uint32(index)], model.flow[task], model.tasks[task]
+    cheap = dear = NONE
+    rate, least, most = 0.0, np.inf, -1.0
+    for path in range(user.first, user.last):
+        sent = flow[np.uint32(path)]
+        if sent > 0 or (all_paths and model.paths[np.uint32(path)].limit > 0):
+            cost = path_cost(model, task, path)
+            rate += sent
+            if cost < least:
+                cheap, least = path, cost
+            if cost > most and sent > 0:
+                dear, most = path, cost
+    if cheap == NONE:
+        return
+    doubt = params.INDIFFERENCE * model.status[0].eps
+    if most - least > doubt * (most if own.kind == PROPORTIONAL else max(most, params.LEAST_PRICE)):
+        _shift(model, task, dear, cheap)
+        least = path_cost(model, task, cheap)
+        dear = dear if flow[dear] > 0 else cheap
+        most = path_cost(model, task, dear)
+    new, ceiling, weight = rate, user.most, user.weight
+    if own.kind == PROPORTIONAL:
+        rises = rate < ceiling and weight > rate * least * (1 + doubt)
+        if rises or weight < rate * most * (1 - doubt):
+            slope = _slope(model, task, cheap if rises else dear)
+            # The root of weight / new = cost + slope × (new − rate).
+            half = 0.5 * ((least if rises else most) - slope * rate)
+            root = math.sqrt(half * half + slope * weight)
+            new = weight / (half + root) if half >= 0 else (root - half) / slope
+    elif own.kind == LEVEL:
+        ceiling = min(ceiling, own.height * weight)
+        if rate < ceiling and least < 1 - doubt:
+            new += (1 - least) / _slope(model, task, cheap)
+        elif most > 1 + doubt:
+            new -= (most - 1) / _slope(model, task, dear)
+    elif own.kind == CONCURRENT:
+        new = own.height * weight
+    else:
+        above = step_above(model, rate / weight * (1 + params.ROUNDING))
+        below = above
+        if above and model.steps[above - 1].top * weight > rate * (1 - params.ROUNDING):
+            below -= 1
+        if rate < ceiling and model.steps[above].worth > least * (1 + doubt):
+            new = _climb(model, user, rate, least, _slope(model, task, cheap))
+        elif model.steps[below].worth < most * (1 - doubt):
+            new = _descend(model, user, rate, most, _slope(model, task, dear))
+    change = min(new, ceiling) - rate
+    if abs(change) > 1e-3 * params.ROUNDING * rate:
+        change = change if change > 0 else max(change, -flow[dear])
+        push(model, task, cheap if change > 0 else dear, change)
+        if own.kind == PREFIXES:
+            _account(model, weight, rate, rate + change)
+
+
+@hot
+def sweep(model: Model, task: int, first: int, count: int, step: int, all_paths: bool) -> None:
+    """Move some users in turn. Unless ``all_paths``, they look only at the paths that they use."""
+    own: Any = np.uint32(task)
+    for k in range(count):
+        if model.users[np.uint32(first + k * step)].most > 0:
+            _move_user(model, own, first + k * step, all_paths)
+
+
+@hot_inlined
+def rate_of(model: Model, task: int, user: Any) -> float:
+    rate = 0.0
+    for path in span(user):
+        rate += model.flow[task, path]
+    return rate
+
+
+@inlined
+def _least_prices(model: Model, capacity: Floats, task: int) -> Floats:
+    """Add up the loads anew, and return the price by which each link's slope is kept above 0."""
+    rows, own, least = model.rows[task], model.tasks[task], np.zeros(len(capacity))
+    budget = priced = 0.0
+    for link in range(len(rows)):
+        rows[link].load = 0.0
+        if rows[link].base > 0:
+            budget += rows[link].base * capacity[link]
+            priced += capacity[link]
+    for index in range(model.status[0].n_users):
+        user = model.users[index]
+        for path in span(user):
+            sent, use = model.flow[task, path], model.paths[path].use
+            if sent > 0 or (own.kind == PROPORTIONAL and user.most > 0):
+                for hop in span(model.paths[path]):
+                    link = np.uint32(model.hops[hop])
+                    rows[link].load += sent * use
+                    least[link] = max(least[link], user.weight)
+    # These tasks' prices have no unit, and are kept near 1.
+    unit = budget / priced if budget > 0 and own.kind in (CONCURRENT, PREFIXES) else 1.0
+    for link in range(len(rows)):
+        rows[link].base /= unit
+        least[link] = params.LEAST_PRICE * (
+            least[link] / capacity[link] if own.kind == PROPORTIONAL else 1.0
+        )
+    if own.kind == PREFIXES:
+        _count_shortfalls(model, task, unit)
+    return least
+
+
+@hot
+def _count_shortfalls(model: Model, task: int, unit: float) -> None:
+    steps, count = model.steps, model.status[0].n_steps
+    # For a moment, two fields hold the weight and the rate of the users below each top.
+    for j in range(count + 1):
+        steps[j].worth = steps[j].stiffness = 0.0
+    for index in range(model.status[0].n_users):
+        user = model.users[index]
+        if user.most > 0:
+            rate = rate_of(model, task, user)
+            step = steps[step_above(model, rate / user.weight)]
+            step.worth += user.weight
+            step.stiffness += rate
+    weight = rate = 0.0
+    for j in range(count):
+        weight, rate = weight + steps[j].worth, rate + steps[j].stiffness
+        steps[j].shortfall, steps[j].base = steps[j].top * weight - rate, steps[j].base / unit
+    steps[0].worth, steps[count].worth, steps[count].stiffness = np.inf, 0.0, 0.0
+
+
+@hot
+def _reprice(model: Model, capacity: Floats, task: int, least: Floats, damping: float) -> None:
+    rows, own, status = model.rows[task], model.tasks[task], model.status[0]
+    doubt = params.FULL_ENOUGH * status.eps
+    caution = max(1 / (1 + own.spent / params.PATIENCE), params.MOST_CAUTION)
+    damping *= caution
+    for link in range(len(rows)):
+        row, size = rows[link], capacity[link]
+        if not 0 < size < np.inf:
+            row.base = row.price = row.slope = 0.0
+            continue
+        excess = row.load - size
+        if abs(excess) > doubt * size:
+            row.base = max(row.base + damping * row.slope * excess, 0.0)
+        row.slope = params.SHARPNESS * (row.base + least[link]) / size
+        row.price = row.base + row.slope * excess
+    if own.kind == PREFIXES:
+        for j in range(1, status.n_steps):
+            step = model.steps[j]
+            excess = step.shortfall - step.allowed
+            if damping and abs(excess) > doubt * step.scale:
+                pace = abs(step.pace) * params.STEP_ACCELERATION if step.pace * excess > 0 else 1.0
+                step.pace = math.copysign(min(pace, params.FASTEST_STEP), excess)
+                step.base = max(step.base + damping * pace * step.slope * excess, 0.0)
+            step.slope = (
+                params.STEP_SHARPNESS * caution * (step.base + params.LEAST_PRICE) / step.scale
+            )
+            step.price = step.base + step.slope * excess
+        _account(model, 0.0, 0.0, 0.0)
+
+
+@internal
+def run_rounds(model: Model, capacity: Floats, task: int, count: int) -> None:
+    own, users = model.tasks[task], model.status[0].n_users
+    least = _least_prices(model, capacity, task)
+    _reprice(model, capacity, task, least, 0.0)
+    for k in range(count):
+        own.rounds, own.spent = own.rounds + 1, own.spent + 1
+        backwards = own.rounds & 1
+        sweep(model, task, backwards * (users - 1), users, 1 - 2 * backwards, k == 0)
+        _reprice(model, capacity, task, least, params.DAMPING)

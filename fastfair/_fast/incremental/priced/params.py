@@ -1,0 +1,81 @@
+"""The tuning numbers of the priced engine. Tolerances are in units of eps."""
+
+# Below this eps, a full solve is quicker.
+LEAST_EPS = 2e-3
+
+# The gap at which rates are accepted, and the smaller one that is sought once they are not.
+# Closer together, fewer events need rounds but each needs more.
+ACCEPTED_GAP = 2.5
+SOUGHT_GAP = 1.5
+# The same for the levels under "fair", and for its final task, which share the 3 eps between them.
+ACCEPTED_LEVEL_GAP = 2.2
+SOUGHT_LEVEL_GAP = 1.1
+ACCEPTED_FINAL_GAP = 2.0
+SOUGHT_FINAL_GAP = 1.5
+# A user that would gain less stays put. Larger moves fewer rates, and leaves a wider gap.
+INDIFFERENCE = 0.3
+# A link this close to full keeps its price. Larger moves fewer rates, and overloads more.
+FULL_ENOUGH = 0.1
+# A target lies this far inside its bound, so that it can be met. Larger gives away more.
+MARGIN = 0.7
+
+# How steeply a price answers an overload. Larger fits sooner, and finds the best rates later.
+SHARPNESS = 3.0
+STEP_SHARPNESS = 2.0
+# The share of that answer which a round keeps. Larger is quicker, until prices oscillate.
+DAMPING = 0.3
+# In case they do, that share is halved after this many rounds of an event, and falls on...
+PATIENCE = 150
+# ...to this part of itself.
+MOST_CAUTION = 0.3
+# A step that stays on one side of its allowance moves its price faster, by this factor in each
+# round and up to a limit. Larger gets out of a stall sooner, and overshoots more.
+STEP_ACCELERATION = 1.15
+FASTEST_STEP = 12.0
+# An unpriced link answers as if it had this share of a usual price. Larger stiffens long paths.
+LEAST_PRICE = 0.2
+
+# Rounds between looks at the gap. Smaller stops sooner, and looks more often.
+ROUNDS_PER_BATCH = 6
+# Rounds of one task after which an event is left to a full solve.
+MOST_ROUNDS = 600
+# Batches between searches for new paths, while those known leave a gap.
+BATCHES_PER_SEARCH = 3
+# Under "proportional", batches go on, up to this many, while a link is off by more than eps.
+SETTLING_BATCHES = 2
+# A target grows by at most this factor in a batch. Larger overloads more while prices are poor.
+FASTEST_GROWTH = 1.5
+
+# Length counts this share of a usual price in a search. Larger prefers short paths to cheap ones.
+LENGTH_PRICE = 1e-4
+# Users short of their demand take this many times their part of an overload, to spare the others.
+OVERLOAD_SHARE = 3.0
+# Passes that share idle capacity evenly, before the rest goes to whoever comes first.
+EVEN_FILLS = 2
+# A share of a rate or a capacity that is only rounding.
+ROUNDING = 1e-9
+
+# A level is added where the bound exceeds the tangents of its neighbours by more than this.
+# Smaller gives a tighter bound, from more levels.
+LEVEL_MISFIT = 4.0
+# One is dropped if this share of that would remain. Larger drops levels that soon come back.
+SPARE_LEVEL = 0.4
+# Neighbouring heights differ by at least this factor, since a bound may be loose for other reasons.
+CLOSEST_LEVELS = 1.05
+# An event that needs more levels is left to a full solve.
+MOST_LEVELS = 48
+# A flow that comes or goes is taken to widen a level's gap by this share of the most that it could.
+# Smaller looks at the gap less often.
+USUAL_DAMAGE = 0.3
+# Costs are grouped this finely for a bound, up to this many groups.
+GROUPS_PER_UNIT_COST = 128
+COST_GROUPS = 320
+# The staircase of the final task misses its target by at most this, with at most so many steps.
+STEP_MISFIT = 0.4
+MOST_STEPS = 64
+
+# Tables hold this many times what is in use. Larger is repacked less often, and copied slower.
+ROOM = 1.3
+# The same for paths, which move to the end of their table whenever a user learns one.
+PATH_ROOM = 2.5
+FEWEST_USERS = 32
