@@ -76,7 +76,7 @@ def _user_of(model: Model, tables: Tables, slot: int) -> int:
             place, status.n_hops = place + 1, status.n_hops + 1
         path.last, status.n_paths = status.n_hops, status.n_paths + 1
     user.last, model.buckets[bucket], status.n_users = status.n_paths, index, index + 1
-    return index
+    return int(index)
 
 
 @hot
@@ -125,6 +125,7 @@ def merge_flows(model: Model, graph: Graph, tables: Tables) -> None:
             members[slot, _REVISION] = tables.accounts[slot].revision
         users[members[slot, _USER]].new_weight += tables.flows[slot].weight
     search, status.n_free = new_search(graph), 0
+    one = int(np.int64(1))  # A literal would compile the sweep a second time.
     for index in range(status.n_users):
         user = users[index]
         status.n_free += user.is_free and user.new_weight > 0
@@ -148,7 +149,7 @@ def merge_flows(model: Model, graph: Graph, tables: Tables) -> None:
                 at_stake = min(own.height * change, max(most, user.most))
                 own.slack -= np.inf if change == np.inf else params.USUAL_DAMAGE * at_stake
             if own.rounds:
-                sweep(model, task, index, np.int64(1), np.int64(1), np.bool_(True))
+                sweep(model, task, index, one, one, one > 0)
 
 
 @kernel

@@ -203,9 +203,9 @@ def _least_prices(model: Model, capacity: Floats, task: int) -> Floats:
             sent, use = model.flow[task, path], model.paths[path].use
             if sent > 0 or (own.kind == PROPORTIONAL and user.most > 0):
                 for hop in span(model.paths[path]):
-                    link = np.uint32(model.hops[hop])
-                    rows[link].load += sent * use
-                    least[link] = max(least[link], user.weight)
+                    crossed = np.uint32(model.hops[hop])
+                    rows[crossed].load += sent * use
+                    least[crossed] = max(least[crossed], user.weight)
     # These tasks' prices have no unit, and are kept near 1.
     unit = budget / priced if budget > 0 and own.kind in (CONCURRENT, PREFIXES) else 1.0
     for link in range(len(rows)):

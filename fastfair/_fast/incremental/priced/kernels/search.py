@@ -50,17 +50,17 @@ def set_tolls(model: Model, graph: Graph, task: int, price: Floats, search: Sear
             if price[link] > 0 and (unit == 1.0 or price[link] < unit):
                 unit = price[link]
     for arc in range(len(graph.head)):
-        link = np.uint32(graph.link[arc])
-        length = graph.length[arc] * (1 + min(max(rows[link].load / graph.capacity[link], 0), 1))
-        search.toll[arc] = price[link] + params.LENGTH_PRICE * unit * length
+        own = np.uint32(graph.link[arc])
+        length = graph.length[arc] * (1 + min(max(rows[own].load / graph.capacity[own], 0), 1))
+        search.toll[arc] = price[own] + params.LENGTH_PRICE * unit * length
 
 
 @hot
 def explore(model: Model, graph: Graph, search: Search, first_user: int, alone: Any) -> None:
     """Dijkstra's algorithm from a user's source, for it alone or for those listed after it."""
     toll, distance, entering, key, vertex_at = search
-    for vertex in range(len(distance)):
-        distance[vertex], entering[vertex] = np.inf, NONE
+    for k in range(len(distance)):
+        distance[k], entering[k] = np.inf, NONE
     root = graph.departure[model.users[first_user].source]
     distance[root], key[1], vertex_at[1], size, waiting = 0.0, 0.0, root, 1, first_user
     while size:
