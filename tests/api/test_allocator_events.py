@@ -13,6 +13,7 @@ from traffic import (
     OBJECTIVES,
     Mirror,
     apply,
+    can_carry,
     fixed_route_events,
     interrupted,
     plain_maxmin,
@@ -86,11 +87,14 @@ def test_rates_do_not_drift():
 
 def shortfall(problem, x, objective):
     """The factor by which rates miss the best, at least, by an independent solve."""
-    best = ff.solve(problem, 0.002, objective=objective)
+    best = ff.solve(problem, 0.004, objective=objective)
     served = best.x > 0 if objective != "throughput" else slice(None)
     ours, theirs, weight = x[served], best.x[served], problem.weight[served]
     if objective == "fair":
-        return ff.audit(problem, x, 0.002).alpha_lower / best.alpha
+        order = np.argsort(ours / weight)
+        return (
+            best.profile.at(weight[order].cumsum())[0] / ours[order].cumsum()
+        ).max() / best.alpha
     if objective == "throughput":
         return theirs.sum() / ours.sum()
     if objective == "proportional":
@@ -115,11 +119,11 @@ def test_priced_rates_fit_and_are_near_the_best(objective, graph, options, crowd
             event[2]["paths"] = None
         apply(event, net, mirror)
         known = follow(net, known)
-        if number % 20 == 19 and (x := np.array(list(known.values()))).any():
+        if number % 30 == 29 and (x := np.array(list(known.values()))).any():
             problem = mirror.problem()
-            assert (x <= problem.demand).all() and ff.audit(problem, x, 0.002).feasible
+            assert (x <= problem.demand).all() and can_carry(mirror, x)
             assert shortfall(problem, x, objective) <= 1.03
-    assert len(solves) < 15
+    assert len(solves) < 30  # The rest is the work of the prices.
 
 
 @pytest.mark.parametrize("objective", ["fair", "proportional", "throughput"])

@@ -6,6 +6,8 @@ import sys
 
 import networkx as nx
 import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import linprog
 
 import fastfair as ff
 
@@ -112,6 +114,24 @@ def plain_maxmin(mirror):
         stops = rising & ((demand / weight <= level) | use[full_at <= level].any(axis=0))
         rate[stops], rising = level * weight[stops], rising & ~stops
     return dict(zip(mirror.flows, rate.tolist(), strict=True))
+
+
+def can_carry(mirror, rates):
+    """Whether some routing carries these rates, by a linear program."""
+    graph, barred = mirror.graph, mirror.settings.get("no_through", ())
+    name = frozenset if not mirror.settings.get("duplex", True) else tuple
+    arcs = list(graph.to_directed().edges)
+    links = {name(arc): graph.edges[arc]["capacity"] for arc in arcs}
+    columns, blocks, sent = [], [], []
+    for flow, rate in zip(mirror.flows.values(), rates, strict=True):
+        source, target = flow["ends"]
+        routes = flow["paths"] or [arc for arc in arcs if arc[0] == source or arc[0] not in barred]
+        columns += [set(map(name, itertools.pairwise(route))) for route in routes]
+        blocks.append([[(r[0] == node) - (r[-1] == node) for r in routes] for node in graph])
+        sent += [rate * ((node == source) - (node == target)) for node in graph]
+    use = [[link in column for column in columns] for link in links]
+    balance = sp.block_diag(list(map(sp.coo_array, blocks)))
+    return linprog(np.zeros(len(columns)), use, list(links.values()), balance, sent).status == 0
 
 
 def apply(event, *targets):

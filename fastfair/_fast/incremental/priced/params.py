@@ -16,6 +16,9 @@ SOUGHT_FINAL_GAP = 1.5
 INDIFFERENCE = 0.3
 # A link this close to full keeps its price. Larger moves fewer rates, and overloads more.
 FULL_ENOUGH = 0.1
+# The same under "proportional", which runs a round at every event. Rates come to rest only if this
+# is above the users' indifference.
+AT_REST = 0.5
 # A target lies this far inside its bound, so that it can be met. Larger gives away more.
 MARGIN = 0.7
 

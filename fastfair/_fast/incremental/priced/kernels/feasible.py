@@ -18,16 +18,14 @@ def scaled_rates(model: Model, capacity: Floats, task: int) -> Floats:
     for index in range(model.status[0].n_users):
         for path in span(model.users[index]):
             if model.flow[task, path] > 0:
-                rate[index] += model.flow[task, path] * _least(model, path, share)
+                rate[index] += model.flow[task, path] * min(_least(model, path, share), 1.0)
     return rate
 
 
 @hot_inlined
 def _least(model: Model, path: int, values: Floats) -> float:
-    """The least value on a path's links, or 1 on a path with none."""
-    own = model.paths[path]
-    least = np.inf if own.last > own.first else 1.0
-    for hop in span(own):
+    least = np.inf
+    for hop in span(model.paths[path]):
         least = min(least, values[np.uint32(model.hops[hop])])
     return least
 
@@ -64,7 +62,8 @@ def final_rates(model: Model, capacity: Floats, task: int) -> Floats:
     for index in range(model.status[0].n_users):
         for path in span(users[index]):
             if flow[path] > 0:
-                sent = flow[path] * _least(model, path, kept if satisfied[index] else others)
+                share = _least(model, path, kept if satisfied[index] else others)
+                sent = flow[path] * min(share, 1.0)
                 rate[index] += sent
                 _add(model, path, spare, -sent)
     hungry, count = np.empty(len(users), np.int32), 0

@@ -241,7 +241,7 @@ def _count_shortfalls(model: Model, task: int, unit: float) -> None:
 @hot
 def _reprice(model: Model, capacity: Floats, task: int, least: Floats, damping: float) -> None:
     rows, own, status = model.rows[task], model.tasks[task], model.status[0]
-    doubt = params.FULL_ENOUGH * status.eps
+    doubt = status.eps * (params.AT_REST if own.kind == PROPORTIONAL else params.FULL_ENOUGH)
     caution = max(1 / (1 + own.spent / params.PATIENCE), params.MOST_CAUTION)
     damping *= caution
     for link in range(len(rows)):
