@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fastfair import _compat
 from fastfair.errors import (
     FastfairError,
+    InfeasibleError,
     InputError,
     Interrupted,
     MissingExtraError,
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from fastfair._problems.flow import Flow
     from fastfair._problems.packing import Packing
     from fastfair._problems.sets import ConvexSet, Polytope
+    from fastfair._results.classes import PriorityClass
     from fastfair._results.discrete.designs import Design
     from fastfair._results.discrete.schedules import Schedule
     from fastfair._results.discrete.sites import Placement
@@ -67,6 +69,7 @@ _HOMES = {
     "Packing": "_problems.packing",
     "Placement": "_results.discrete.sites",
     "Polytope": "_problems.sets",
+    "PriorityClass": "_results.classes",
     "Profile": "_results.result",
     "Result": "_results.result",
     "Schedule": "_results.discrete.schedules",
@@ -105,6 +108,7 @@ __all__ = [
     "Facilities",
     "FastfairError",
     "Flow",
+    "InfeasibleError",
     "InputError",
     "Interrupted",
     "JobLog",
@@ -114,6 +118,7 @@ __all__ = [
     "Packing",
     "Placement",
     "Polytope",
+    "PriorityClass",
     "Profile",
     "Result",
     "Schedule",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,18 @@ class FastfairError(Exception):
 
 class InputError(FastfairError, ValueError):
     """The input is unusable. The message names the cause and the place."""
+
+
+class InfeasibleError(InputError):
+    """The minimums cannot be met.
+
+    ``links`` are the links, or rows, of the cut that cannot carry them. No more than the share
+    ``factor`` of them fits. It is 1 or more if they could be neither routed nor refuted.
+    """
+
+    def __init__(self, message: str, links: Iterable[Any] = (), factor: float = 0.0) -> None:
+        super().__init__(message)
+        self.links, self.factor = list(links), factor
 
 
 class VerificationError(FastfairError):

@@ -6,8 +6,10 @@ import numpy as np
 
 from fastfair._analysis.resources import Resources
 from fastfair._core.arrays import Floats
+from fastfair._problems.policy import has_policy
 from fastfair._results.findings import Upgrade
 from fastfair._results.result import Result
+from fastfair.errors import InputError
 
 # An answer within eps can leave a little room on a link that the optimum fills.
 _NEARLY_FULL = 0.95
@@ -17,6 +19,8 @@ _NOISE = 1e-6
 
 def upgrades(result: Result) -> list[Upgrade]:
     resources = Resources(result, "upgrades()")
+    if has_policy(result.problem):
+        raise InputError("upgrades() is not for a problem with minimums, priorities or groups")
     gain = row_gains(resources)
     rows = np.argsort(-gain, kind="stable")[: np.count_nonzero(gain)]
     return list(map(Upgrade, resources.labels(rows), gain[rows].tolist()))
@@ -26,7 +30,7 @@ def row_gains(resources: Resources) -> Floats:
     """The share by which the objective grows for each unit that is added to each row."""
     result, problem = resources.result, resources.problem
     tight = resources.utilisation >= _NEARLY_FULL
-    if not tight.any() or (result.satisfied | ~problem._reachable).all():
+    if not tight.any() or has_policy(problem) or (result.satisfied | ~problem._reachable).all():
         return np.zeros(len(tight))
     price = telling_prices(resources)
     value = price * np.where(price > 0, resources.capacity, 0.0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,9 +18,11 @@ from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair._core.labels import Axis, align, is_pandas
 from fastfair._core.stored import Stored
+from fastfair._fast.solver import FastSolver
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
+from fastfair._problems.policy import has_classes
 from fastfair._results.result import Profile
 from fastfair.errors import Interrupted
 
@@ -33,7 +36,7 @@ class Audit(Stored):
 
     It falls furthest behind the best on its ``worst_prefix`` poorest (busiest) users. ``feasible``
     is false if it is proven not to fit the problem; a converged audit otherwise shows that it fits
-    to within 1 + eps.
+    to within 1 + eps. With priorities, the α is the worst class's, given the higher ones' rates.
     """
 
     alpha: float
@@ -61,25 +64,48 @@ def audit(
     options = Options(eps, "fair", time_limit, threads, seed, progress)
     check_problem(problem, "fair")
     given = checks.amounts(_in_user_order(problem, x), "x", problem.n_users, item=problem._describe)
-    served = outcome.served_users(problem)
     with options.control() as control:
         fits, status = _fits(problem, given, options, control)
         found = Audit(1.0, 1.0, problem.n_users, fits, status, None)
-        if served.any():
-            solver = fast_solver(problem, options, control)
-            attained = outcome.curve_of(problem, given, solver.engine.total_weight)
-            refined = solver.prove_alpha_of(attained, options.eps)
-            lower, upper = solver.alpha_range(attained)
-            misses = curves.factors(attained, solver.tracker.bound, problem._sense)[1:]
-            worst = _users_up_to(problem, given, attained.t[1 + np.argmax(misses)])
-            status = refined if status == "converged" else status
-            profile = solver.profile
-            found = Audit(upper, lower, worst, fits, status, profile)
+        for solver in _solvers(problem, given, options, control):
+            if solver.engine.total_weight > 0:
+                found = _worse(found, _audited(solver, given, fits, options.eps))
+    if has_classes(problem):
+        found = replace(found, profile=None)
     if control.interrupted:
         raise Interrupted(replace(found, status="interrupted"))
     if not fits:
         warnings.warn("x is not feasible for this problem, so its alpha flatters it", stacklevel=2)
     return found
+
+
+def _solvers(
+    problem: Problem, x: Floats, options: Options, control: Control
+) -> Iterable[FastSolver[Any, Any]]:
+    """One for each class."""
+    if isinstance(problem, Flow | Packing) and has_classes(problem):
+        from fastfair._api.policies import classes_under
+
+        return classes_under(problem, x, options, control, _ROUNDING)
+    return [fast_solver(problem, options, control)] if outcome.served_users(problem).any() else []
+
+
+def _audited(solver: FastSolver[Any, Any], x: Floats, fits: bool, eps: float) -> Audit:
+    problem = solver.problem
+    attained = outcome.curve_of(problem, x, solver.engine.total_weight)
+    status = solver.prove_alpha_of(attained, eps)
+    lower, upper = solver.alpha_range(attained)
+    misses = curves.factors(attained, solver.tracker.bound, problem._sense)[1:]
+    worst = _users_up_to(problem, x, attained.t[1 + np.argmax(misses)])
+    return Audit(upper, lower, worst, fits, status, solver.profile)
+
+
+def _worse(old: Audit, new: Audit) -> Audit:
+    status = new.status if old.status == "converged" else old.status
+    if old.profile is None:
+        return replace(new, status=status)
+    lower = max(old.alpha_lower, new.alpha_lower)
+    return replace(max(old, new, key=lambda each: each.alpha), alpha_lower=lower, status=status)
 
 
 def _in_user_order(problem: Problem, x: Any) -> Any:
@@ -105,6 +131,9 @@ def _fits(problem: Problem, x: Floats, options: Options, control: Control) -> tu
     """Whether x is not refuted, and the status. x takes the place of the weights."""
     scaled = copy.copy(problem)
     if isinstance(scaled, Flow | Packing):
+        if np.any(x < scaled._least * (1 - _ROUNDING)):
+            return False, "converged"
+        scaled = scaled._without_policy()
         if np.any(x > np.where(scaled._reachable, scaled.demand, 0.0) * (1 + _ROUNDING)):
             return False, "converged"
         if not x.any():

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._api.engines import fast_solver
+from fastfair._api.engines import fast_solver, solve_cold
 from fastfair._api.options import (
     LOAD_OBJECTIVES,
     OBJECTIVES,
@@ -23,6 +23,7 @@ from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.machines import LoadProblem
 from fastfair._problems.packing import Packing
+from fastfair._problems.policy import has_groups, has_policy
 from fastfair._results.result import Result
 from fastfair.errors import InputError, Interrupted
 
@@ -82,7 +83,8 @@ def compare(
 ) -> Comparison:
     """Solve a problem under all its objectives, and prove the α of each allocation.
 
-    A Flow or a Packing has five. An Assignment or a Covering has "fair" and "minmax".
+    A Flow or a Packing has five. An Assignment or a Covering has "fair" and "minmax". Groups have
+    only "maxmin".
 
     The arguments are those of `solve`. ``time_limit`` is for the whole call: each objective may
     take an equal share of the time that is left when its turn comes. Ctrl-C raises `Interrupted`,
@@ -118,6 +120,8 @@ def compare(
         at_once.cancelled = True
         return with_alphas(at_once)
 
+    if has_policy(problem):
+        return _compare_under_policy(problem, options)
     # One solver serves them all, so the profile is proven once. It is the dearest, and goes last.
     solver = fast_solver(problem, options, clock)
     results: dict[str, Result] = {}
@@ -132,6 +136,24 @@ def compare(
     if control.interrupted:
         raise Interrupted(comparison)
     return comparison
+
+
+def _compare_under_policy(problem: Problem, options: Options) -> Comparison:
+    """Each objective leaves the lower classes something else, so they share no proof."""
+    objectives = ("maxmin",) if has_groups(problem) else OBJECTIVES
+    clock, results = Control(), dict[str, Result]()
+    for turn, objective in enumerate(objectives):
+        own = replace(options, objective=objective, alpha=True)
+        if options.time_limit is not None:
+            left = max(options.time_limit - clock.seconds, 0)
+            own.time_limit = left / (len(objectives) - turn)
+        try:
+            results[objective] = solve_cold(problem, own)
+        except KeyboardInterrupt as stop:
+            if isinstance(stop, Interrupted) and stop.result is not None:
+                results[objective] = stop.result
+            raise Interrupted(Comparison(results)) from None
+    return Comparison(results)
 
 
 def _statistics(result: Result) -> dict[str, float]:

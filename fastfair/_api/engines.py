@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from fastfair._api.options import Options
+from fastfair._api.options import Options, check_policy
 from fastfair._control.control import Control
 from fastfair._fast.solver import FastSolver
 from fastfair._problems.assignment import Assignment
@@ -13,6 +13,7 @@ from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.matching import match
 from fastfair._problems.packing import Packing
+from fastfair._problems.policy import has_policy
 from fastfair._results.result import Result
 from fastfair.errors import InputError
 
@@ -26,6 +27,11 @@ if TYPE_CHECKING:
 
 def solve_cold(problem: Problem, options: Options) -> Result:
     """Solve a checked problem from nothing."""
+    check_policy(problem, options.objective, options.method)
+    if has_policy(problem):
+        from fastfair._api.policies import solve_policy
+
+        return solve_policy(problem, options)
     if options.method == "exact":
         from fastfair._exact.method import DEFAULT_TOLERANCE, solve_exact
 
@@ -48,6 +54,8 @@ def solve_near(problem: Problem, options: Options, start: Result) -> Result:
         )
     if options.method != "fast":
         raise InputError(f"start is for the fast method, not method={options.method!r}")
+    if has_policy(problem):
+        raise InputError("start is not for a problem with minimums, priorities or groups")
     matching = match(start.problem, problem)
     solver = fast_solver(problem, options, options.control())
     engine, allocation = solver.engine, start._certificate.allocation
@@ -73,4 +81,8 @@ def fast_solver(problem: Problem, options: Options, control: Control) -> FlowSol
 def flow_solver(problem: Flow | Packing, options: Options, control: Control) -> FlowSolver:
     from fastfair._fast.flow.engine import FlowEngine
 
+    if has_policy(problem):
+        from fastfair._api.policies import only_class
+
+        return only_class(problem, options, control)
     return FastSolver(problem, FlowEngine(problem, options.seed, options.eps), control, options.eps)

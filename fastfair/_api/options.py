@@ -13,6 +13,7 @@ from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.machines import LoadProblem
 from fastfair._problems.packing import Packing
+from fastfair._problems.policy import has_classes, has_groups, has_policy
 from fastfair._results.history import Callback
 from fastfair.errors import InputError, UnreachableWarning
 
@@ -80,6 +81,19 @@ def check_problem(problem: object, objective: str) -> None:
             f"for this {type(problem).__name__} use 'fair', which also balances load"
             + (", or 'minmax'" if isinstance(problem, LoadProblem) else "")
         )
+
+
+def check_policy(problem: Problem, objective: str, method: str) -> None:
+    """Refuse a rule or a method that would ignore a part of the policy."""
+    if has_groups(problem) and objective != "maxmin":
+        raise InputError(
+            f"groups share by max-min fairness, so they need objective='maxmin', not {objective!r}"
+        )
+    if has_policy(problem) and (
+        method == "textbook" or (method == "exact" and has_classes(problem))
+    ):
+        parts = "minimums or priorities" if method == "textbook" else "priorities"
+        raise InputError(f"method={method!r} takes no {parts}; use the fast method")
 
 
 def warn_of_unreachable(problem: Problem, consequence: str) -> None:

@@ -15,9 +15,10 @@ from fastfair._core.arrays import Floats
 from fastfair._fast.flow.warm import memory
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
+from fastfair._problems.policy import has_policy
 from fastfair._problems.users import common_users
 from fastfair._results.result import Result
-from fastfair.errors import FastfairError, SolverError
+from fastfair.errors import FastfairError, InfeasibleError, SolverError
 
 Outcome = Result | FastfairError
 # Problems with their places in the batch.
@@ -36,6 +37,8 @@ def cut_into_runs(numbered: Run, longest: int) -> list[Run]:
 
 def failure(place: int, error: BaseException) -> FastfairError:
     """What stands for a result. Unlike some errors, it is sure to survive the way back."""
+    if isinstance(error, InfeasibleError):
+        return InfeasibleError(f"problem {place}: {error}", error.links, error.factor)
     if isinstance(error, FastfairError):
         return type(error)(f"problem {place}: {error}")
     report = SolverError(f"problem {place} failed with {type(error).__name__}: {error}")
@@ -63,7 +66,8 @@ class Solver:
     ) -> tuple[Outcome, memory.Memory | None]:
         """One outcome, and the memory for the next problem. A failure leaves that as it was."""
         try:
-            if isinstance(problem, Flow) and self.options.method == "fast":
+            is_plain = self.options.method == "fast" and not has_policy(problem)
+            if isinstance(problem, Flow) and is_plain:
                 result, learnt = solve_from(problem, self.options, _start(problem, memory))
                 return result, learnt or memory
             return solve_cold(problem, self.options), None

@@ -70,6 +70,8 @@ def profile(
         return outcome.zero_profile(problem)
     with options.control() as control:
         solver = fast_solver(problem, options, control)
+        if solver.engine.total_weight == 0:
+            return outcome.zero_profile(problem)
         status = solver.prove_profile(options.eps)
     if control.interrupted:
         raise Interrupted(solver.profile)

@@ -18,6 +18,7 @@ from fastfair._fast.tunnels.rates import Reference
 from fastfair._fast.tunnels.splits import Splits, grid_of
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
+from fastfair._problems.policy import has_policy
 from fastfair._results.history import SolveState
 from fastfair._results.result import Result
 from fastfair._results.witnesses import Deferred, Routing
@@ -34,6 +35,8 @@ def tunnels(
     flow, routing, grid = result.problem, result._certificate.allocation, grid_of(*limits)
     if not isinstance(flow, Flow) or not isinstance(routing, Routing):
         raise InputError(f"only a flow problem has tunnels; this is {flow!r}")
+    if has_policy(flow):
+        raise InputError("tunnels() is not for a problem with minimums, priorities or groups")
     eps = min(max(result.eps, params.LEAST_EPS), params.MOST_EPS)
     options = Options(eps, result.objective, time_limit, threads)
     held = dataclasses.replace(

@@ -60,6 +60,13 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     )
     add("--capacity", metavar="NAME", help="the column or attribute that holds capacities")
     add(
+        "--group-weight",
+        action="append",
+        type=_group_and_weight,
+        metavar="GROUP=WEIGHT",
+        help="the weight of a group of the demands, as in research/vision=2; may be repeated",
+    )
+    add(
         "--demands-as",
         choices=("limits", "weights", "both"),
         default="limits",
@@ -142,6 +149,7 @@ def read_problem(args: argparse.Namespace) -> Problem:
         default_capacity=args.default_capacity,
         format=args.format,
         demands_as=args.demands_as,
+        group_weight=args.group_weight and dict(args.group_weight),
         directed=args.directed,
         duplex=not args.shared,
         capacity=args.capacity,
@@ -191,6 +199,14 @@ def _roles_and_headings(text: str) -> list[tuple[str, str]]:
     if not all(sign for _, sign, _ in items):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form ROLE=HEADING")
     return [(role.strip(), heading.strip()) for role, _, heading in items]
+
+
+def _group_and_weight(text: str) -> tuple[str, float]:
+    group, _, weight = text.rpartition("=")
+    try:
+        return group, float(weight if group else "")
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not GROUP=WEIGHT") from None
 
 
 def _columns(args: argparse.Namespace) -> dict[str, list[str]]:

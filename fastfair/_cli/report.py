@@ -50,6 +50,7 @@ def summary(result: Result, unlimited: Result | None = None) -> str:
     if unlimited is not None and unlimited.alpha is not None:
         before = f"alpha {upper(unlimited.alpha)} and a gap of {unlimited.gap:.2%}"
         lines.append(("tunnels", f"without the limits: {unlimited.status}, {before}"))
+    lines += _classes(result)
     lines += amounts(problem, result.x)
     if len(result.unreachable):
         lines.append(("unreachable", f"{counted(len(result.unreachable), 'user')}, at 0"))
@@ -91,6 +92,18 @@ def amounts(problem: Problem, x: Floats) -> Iterator[Line]:
     met = f"  ({x.sum() / wanted:.1%} of the demand)" if 0 < wanted < np.inf else ""
     fixed = float(np.sum(getattr(problem, "background", 0.0)))
     yield "total", f"{x.sum():.6g}{met}" + (f"  ({fixed:.6g} of it background)" if fixed else "")
+
+
+def _classes(result: Result) -> Iterator[Line]:
+    """With priorities, what each class gets, and what is proven of it."""
+    demand = getattr(result.problem, "demand", np.zeros(0))
+    for each in result.classes if len(result.classes) > 1 else ():
+        total, wanted = result.x[each.users].sum(), demand[each.users].sum()
+        met = f" ({total / wanted:.1%} of the demand)" if 0 < wanted < np.inf else ""
+        proof = f"gap {each.gap:.2%}" if each.alpha is None else f"alpha {upper(each.alpha)}"
+        starved = f", {len(each.starved):,} starved" if len(each.starved) else ""
+        users = counted(len(each.users), "user")
+        yield f"priority {each.priority} ", f"{users}{starved}, total {total:.6g}{met}, {proof}"
 
 
 def _name(problem: Problem, user: int) -> str:

@@ -13,7 +13,7 @@ from fastfair._exact.convex import ConvexLp
 from fastfair._exact.flows import FlowLp
 from fastfair._exact.lp import SOLVERS, Highs, LpFactory, Stopped
 from fastfair._exact.matrices import CoveringLp, PackingLp
-from fastfair._exact.model import LpModel
+from fastfair._exact.model import FeasiblePoint, LpModel
 from fastfair._exact.params import DEFAULT_TOLERANCE as DEFAULT_TOLERANCE
 from fastfair._exact.params import LEAST_TOLERANCE
 from fastfair._exact.polytopes import PolytopeLp
@@ -35,12 +35,13 @@ def solve_exact(
     control: Control | None = None,
     lp_solver: str = "simplex",
     whole_profile: bool = False,
+    start: FeasiblePoint | None = None,
 ) -> Result:
     """A Pareto-efficient allocation with ``alpha <= (1 + tolerance) * alpha_lower``, by HiGHS.
 
     ``lp_solver`` is "simplex" or "ipm". The result's ``rounds`` counts the linear programs that
     were solved. With ``whole_profile`` the profile's bounds meet the tolerance too, not only where
-    α needs them.
+    α needs them. A problem with minimums needs a ``start`` that meets them.
     """
     tolerance = checks.amount(tolerance, "tolerance", positive=True)
     if not LEAST_TOLERANCE <= tolerance < 1:
@@ -51,7 +52,7 @@ def solve_exact(
     require("highspy", extra="exact", purpose="method='exact'")
     control = control or Control()
     new_lp = partial(Highs, control, lp_solver, tolerance)
-    return solve_with(problem, new_lp, control, tolerance, whole_profile)
+    return solve_with(problem, new_lp, control, tolerance, whole_profile, start)
 
 
 def solve_with(
@@ -60,13 +61,14 @@ def solve_with(
     control: Control,
     tolerance: float,
     whole_profile: bool = False,
+    start: FeasiblePoint | None = None,
 ) -> Result:
     """The exact method on any LP solver."""
     search: ExactSolver | None = None
     try:
         with control:
             model = _model_of(problem, new_lp, control)
-            search = ExactSolver(model, new_lp, control, tolerance)
+            search = ExactSolver(model, new_lp, control, tolerance, start)
             search.run(whole_profile)
         status = "converged"
     except Stopped:

@@ -63,6 +63,7 @@ class LpModel(ABC):
         self.weight = problem.weight[self.served]
         self.demand = getattr(problem, "demand", np.full(problem.n_users, np.inf))[self.served]
         self.total_weight = float(self.weight.sum())
+        self.minimum = getattr(problem, "_least", np.zeros(problem.n_users))[self.served]
 
     @abstractmethod
     def start(self) -> tuple[FeasiblePoint, DualBound]:

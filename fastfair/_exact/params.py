@@ -66,3 +66,5 @@ FIRST_PRECISION = 0.01
 LEVEL_PRECISION, FINAL_PRECISION = 4, 100
 # A cut that excludes an accepted point by this many times the allowed slack shows a wrong oracle.
 WRONG_CUT = 10
+# A solution may miss a minimum by this share, which is rounding, and is else set aside.
+MISSED_MINIMUM = 5e-10

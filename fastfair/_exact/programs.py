@@ -92,7 +92,7 @@ class LevelProgram(Program):
 
     def _range(self, level: Floats) -> tuple[Floats, Floats]:
         if self.model.sense == FAIR:
-            return np.zeros(self._n_x), np.minimum(level, self.model.demand)
+            return self.model.minimum, np.clip(level, self.model.minimum, self.model.demand)
         return level, np.full(self._n_x, np.inf)
 
 
@@ -110,10 +110,17 @@ class StaircaseProgram(Program):
         super().__init__(model, lp, 0.0)
         self.unit = unit_for(smallest, total)
         constraints, n_x = model.constraints, self._n_x
-        self._capped = np.flatnonzero(model.demand < 2 * total)
-        n_capped = len(self._capped)
-        self._demand_rows = len(constraints.rhs) + np.arange(n_capped)
-        caps = incidence(np.arange(n_capped), self._capped, (n_capped, n_x))
+        # A row for each demand that may matter, and one with the signs turned for each minimum.
+        capped, held = np.flatnonzero(model.demand < 2 * total), np.flatnonzero(model.minimum)
+        limits, n_capped = (
+            np.append(model.demand[capped], -model.minimum[held]),
+            len(capped) + len(held),
+        )
+        self._limit_rows = len(constraints.rhs) + np.arange(n_capped)
+        self._limits = caps = incidence(
+            np.arange(n_capped), np.append(capped, held), (n_capped, n_x)
+        )
+        caps.data[len(capped) :] = -1
         lp.add_rows(
             *_sides(np.full(n_capped, AT_MOST)),
             sp.hstack((sp.csr_array((n_capped, self._n_z)), caps)),
@@ -126,7 +133,7 @@ class StaircaseProgram(Program):
             # Room that can never be used would only spread the scale's entries.
             whole = sp.hstack((constraints.matrix, constraints.users), format="csr")
             rhs = np.minimum(rhs, 2 * total * reduce_rows(whole, abs(whole.data), np.maximum, 0.0))
-        scale = -np.append(rhs, model.demand[self._capped]) / self.unit
+        scale = -np.append(rhs, limits) / self.unit
         self._scale_column = self._n_columns = self._n_z + n_x
         scale = np.clip(scale, -params.LARGEST_SCALE_ENTRY, params.LARGEST_SCALE_ENTRY)
         self._add_columns(np.full(1, np.inf), scale[:, None], model.sense * total / self.unit)
@@ -183,10 +190,9 @@ class StaircaseProgram(Program):
         segments = [solution.primal[first : first + self._n_x] for first in self._first_column]
         return np.asarray(np.sum(segments, axis=0) * (self.unit / self._scale_of(solution)))
 
-    def demand_prices(self, solution: Solution) -> Floats:
-        prices = np.zeros(self._n_x)
-        prices[self._capped] = np.maximum(-solution.dual[self._demand_rows], 0)
-        return prices
+    def limit_prices(self, solution: Solution) -> Floats:
+        """Each user's price of its demand, less that of its minimum."""
+        return np.asarray(self._limits.T @ np.maximum(-solution.dual[self._limit_rows], 0))
 
     def _scale_of(self, solution: Solution) -> float:
         scale = float(solution.primal[self._scale_column])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair._bounds import curves
+from fastfair._bounds import curves, minimums
 from fastfair._bounds.tracker import BoundTracker
 from fastfair._control.control import Control
 from fastfair._control.stopping import Standing, run_until
@@ -41,6 +41,7 @@ class ExactSolver:
         new_lp: LpFactory,
         control: Control,
         tolerance: float,
+        start: FeasiblePoint | None = None,
     ) -> None:
         self.model, self.control, self.sense = model, control, model.sense
         self._new_lp, self._tolerance = new_lp, tolerance
@@ -54,6 +55,7 @@ class ExactSolver:
             self.sense, model.total_weight, self._known()
         )
         self.answer, dual_bound = model.start()
+        self._add_point(start)
         self._add_point(self.answer)
         self._add_bound(dual_bound, self._last_height)
 
@@ -228,11 +230,12 @@ class ExactSolver:
         curve = self._add_point(self.model.repair(staircase.z(solution), staircase.x(solution)))
         if (dual_bound := self.model.dual_bound(staircase.dual(solution))) is not None:
             witness, cost, total = dual_bound
-            if (extra := staircase.demand_prices(solution)).any():
+            if (extra := np.maximum(staircase.limit_prices(solution), -cost)).any():
                 user = np.zeros(self.model.problem.n_users)
                 user[self.model.served] = extra
                 witness, cost = dataclasses.replace(witness, user=user), cost + extra
                 total += float(extra[extra > 0] @ self.model.demand[extra > 0])
+                total += float(np.minimum(extra, 0) @ self.model.minimum)
             self.tracker.add_lower_bound(
                 curves.descending_costs(cost, self.model.weight, total), witness
             )
@@ -248,7 +251,7 @@ class ExactSolver:
         (solution,) = self._solve([lane])
         if len(solution.primal) and (point := model.repair(lane.z(solution), lane.x(solution))):
             limit = max(tracker.alpha, (1 + self._tolerance) * tracker.alpha_lower)
-            if tracker.alpha_of(self._curve_of(point)) <= limit:
+            if self._meets_minimums(point) and tracker.alpha_of(self._curve_of(point)) <= limit:
                 self.answer = point
 
     def _solve(self, programs: Sequence[Program]) -> list[Solution]:
@@ -281,8 +284,12 @@ class ExactSolver:
         x = point.x[model.served]
         return curves.attained_curve(x, model.weight, model.total_weight, self.sense)
 
+    def _meets_minimums(self, point: FeasiblePoint) -> bool:
+        least = self.model.minimum * (1 - params.MISSED_MINIMUM)
+        return bool(np.all(point.x[self.model.served] >= least))
+
     def _add_point(self, point: FeasiblePoint | None) -> Curve | None:
-        if point is None:
+        if point is None or not self._meets_minimums(point):
             return None
         curve = self._curve_of(point)
         self.tracker.add_allocation(curve, point)
@@ -293,7 +300,12 @@ class ExactSolver:
         if dual_bound is None:
             return
         model, (witness, cost, total) = self.model, dual_bound
-        if self.sense == FAIR:
+        if model.minimum.any():
+            users = minimums.Users(model.weight, model.minimum, model.demand)
+            left = minimums.left_over(cost, model.minimum, total)
+            witness = dataclasses.replace(witness, level=height)
+            bound = minimums.prefix_bound(users, cost, left, height, model.total_weight, 0.0)
+        elif self.sense == FAIR:
             witness = dataclasses.replace(witness, level=height)
             bound, _, _ = curves.prefix_bound(
                 cost, model.weight, model.demand, height, total, model.total_weight

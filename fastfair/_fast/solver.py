@@ -32,17 +32,19 @@ class FastSolver(Driver[Primal, Dual]):
 
     def solve(self, objective: str, alpha: bool = False) -> Result:
         """Run inside the control. ``alpha`` also proves the α of another objective's allocation."""
-        control, empty = self.control, self.engine.total_weight == 0
+        control = self.control
         with control:
-            finish = self._fair() if objective == "fair" and not empty else self._other(objective)
-            result = None if control.interrupted else finish()
-            if result is not None and result.alpha is None and (alpha or objective == "fair"):
-                result = self.with_alpha(result)
+            finish = self._proven(objective)
+            result = None if control.interrupted else self._completed(finish(), alpha)
         if result is None or control.interrupted:
             raise Interrupted(result or finish)
         result.seconds, result.rounds = control.seconds, control.rounds
         result.history = tuple(control.history)
         return result
+
+    def finished(self, objective: str, alpha: bool) -> Result:
+        """The same as a part of a larger solve, which holds the control and answers Ctrl-C."""
+        return self._completed(self._proven(objective)(), alpha)
 
     def with_alpha(self, result: Result) -> Result:
         """Another objective's result, with the α of its allocation proven to within 1 + eps."""
@@ -65,6 +67,14 @@ class FastSolver(Driver[Primal, Dual]):
             profile=self.profile,
             _certificate=certificate,
         )
+
+    def _proven(self, objective: str) -> Callable[[], Result]:
+        is_fair = objective == "fair" and self.engine.total_weight > 0
+        return self._fair() if is_fair else self._other(objective)
+
+    def _completed(self, result: Result, alpha: bool) -> Result:
+        is_wanted = alpha or result.objective == "fair"
+        return self.with_alpha(result) if is_wanted and result.alpha is None else result
 
     def _fair(self) -> Callable[[], Result]:
         status, answer = self.engine.select_fair(self)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fastfair._core import checks
@@ -48,6 +48,7 @@ def read(
     line: int | None = None,
     length: str | None = None,
     paths: int | KShortest | FilePath | None = None,
+    group_weight: Mapping[Any, float] | None = None,
 ) -> Problem:
     """Read a problem from a file, plain or gzipped. Its ``notes`` list the conventions applied.
 
@@ -70,6 +71,9 @@ def read(
     a pair. ``line`` picks one of the demand matrices in a file that has one on each line, counting
     from 1. ``length`` names the field with the links' lengths, or is "geographic". ``paths`` keeps
     users to candidate paths: a `KShortest`, just its k, or a table of tunnels with a column "path".
+
+    A list of demands may have the columns minimum, priority, group (as in "research/vision") and
+    group_weight. The argument ``group_weight`` also reaches the groups that only hold others.
 
     A Matrix Market file holds A, and ``kind`` says whether for "packing" (the default),
     "covering" or "assignment". Its b is the second file, or ``default_capacity`` for every row.
@@ -116,6 +120,7 @@ def read(
             duplex=duplex,
             use_paths=use_paths,
             length=length,
+            group_weight=group_weight,
         )
         flow = _read_flow(document, format, second, rules, hints)
         shared_encoding = encoding if isinstance(encoding, str) else None
@@ -132,6 +137,7 @@ def read(
         line=line is not None,
         length=length is not None,
         paths=paths is not None,
+        group_weight=group_weight is not None,
     )
     if format == "mtx":
         return build_matrix_problem(document, second, default_capacity, kind or "packing", hints)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,14 @@ from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._core.labels import Axis, align, is_pandas
 from fastfair._core.stored import State
 from fastfair._problems import candidates, flow_input, given_paths
-from fastfair._problems.base import FAIR, Problem, user_demands, user_weights
+from fastfair._problems.base import FAIR, user_demands, user_weights
 from fastfair._problems.flow_input import NO_PATHS, GivenPaths, Links, Users
 from fastfair._problems.network import Network, find_sorted
+from fastfair._problems.policy import Policy, SharingProblem
 from fastfair.errors import InputError
 
 
-class Flow(Problem):
+class Flow(SharingProblem):
     """Users who each send from a source to a target, within the links' capacities.
 
     ``graph`` is any networkx graph; parallel links add up. ``capacity`` names an edge attribute or
@@ -32,6 +34,11 @@ class Flow(Problem):
     users. ``paths`` gives each user its allowed node sequences, a `KShortest` or just its k, or
     None for free routing. These three are one value for all, sequences in user order, or mappings
     or Series keyed by pair. Nodes in ``no_through`` may start or end a path, but relay nothing.
+
+    A user gets at least its ``minimum``. Beyond that, a higher ``priority`` is served first. Under
+    "maxmin", each ``group`` (a label, or a tuple of labels from the root down) shares with the
+    others by its ``group_weight``, and then its members share. The first three are given like
+    ``demand``.
 
     ``tail``, ``head``, ``source`` and ``target`` hold positions in ``nodes``. ``tail``, ``head``,
     ``capacity``, ``length`` and ``links`` have one entry per link, like a result's ``loads`` and
@@ -63,8 +70,13 @@ class Flow(Problem):
         duplex: bool = True,
         no_through: Iterable[Hashable] = (),
         length: str | float | None = None,
+        minimum: Any = None,
+        priority: Any = None,
+        group: Any = None,
+        group_weight: Mapping[Any, float] | None = None,
     ) -> None:
         links = flow_input.graph_links(graph, capacity, duplex, length)
+        policy = Policy(minimum, priority, group, group_weight)
         position = {node: index for index, node in enumerate(links.nodes)}
         if commodities is None:
             source, target = flow_input.all_pairs(len(position))
@@ -75,6 +87,7 @@ class Flow(Problem):
                 align(commodities, "commodities", users)
                 users.names = lambda: map(tuple, pairs)
                 demand, weight, paths = _in_user_order(users, demand, weight, paths)
+                policy = policy.ordered(partial(flow_input.in_user_order, users))
             source, target = flow_input.pair_positions(position, pairs)
             if isinstance(commodities, Mapping):
                 if demand is not None:
@@ -82,6 +95,7 @@ class Flow(Problem):
                 demand = list(commodities.values())
         through = flow_input.relaying_nodes(position, no_through)
         self._build(links, through, source, target, demand=demand, weight=weight, paths=paths)
+        self._set_policy(policy)
 
     @classmethod
     def from_arrays(
@@ -96,6 +110,10 @@ class Flow(Problem):
         weight: Any = None,
         paths: Any = None,
         length: Any = None,
+        minimum: Any = None,
+        priority: Any = None,
+        group: Any = None,
+        group_weight: Mapping[Any, float] | None = None,
     ) -> Flow:
         """A problem on directed arcs. Node ids are whole numbers, however sparse, or text.
 
@@ -121,12 +139,16 @@ class Flow(Problem):
 
         capacity, length = align(capacity, "capacity", arcs), align(length, "length", arcs)
         demand, weight, paths = _in_user_order(users, demand, weight, paths)
+        policy = Policy(minimum, priority, group, group_weight)
+        policy = policy.ordered(partial(flow_input.in_user_order, users))
         sizes = checks.amounts(capacity, "capacity", len(tails), infinite=True, item=name)
         lengths = (
             None if length is None else checks.amounts(length, "length", len(tails), item=name)
         )
         links = Links(nodes, tails, heads, sizes, False, lengths)
-        return cls._from_positions(links, sources, targets, demand, weight, paths)
+        flow = cls._from_positions(links, sources, targets, demand, weight, paths)
+        flow._set_policy(policy)
+        return flow
 
     @classmethod
     def _from_positions(
@@ -188,6 +210,12 @@ class Flow(Problem):
         ends = self.nodes[self.source[user]], self.nodes[self.target[user]]
         who = f"user {user}" if self._keys is None else f"flow {self._keys[user]!r}"
         return f"{who} ({ends[0]!r} to {ends[1]!r})"
+
+    def _set_policy(self, given: Policy) -> None:
+        def by_pair(values: Any, name: str) -> Any:
+            return flow_input.per_user(values, name, self._labelled(self.source, self.target))
+
+        super()._set_policy(given.ordered(by_pair))
 
     def _build(
         self,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,28 +11,44 @@ import scipy.sparse as sp
 from fastfair._core import checks
 from fastfair._core.labels import Axis, align
 from fastfair._core.stored import State
-from fastfair._problems.base import FAIR, Problem, nonnegative_matrix, user_demands, user_weights
+from fastfair._problems.base import FAIR, nonnegative_matrix, user_demands, user_weights
+from fastfair._problems.policy import Policy, SharingProblem, by_user
 from fastfair.errors import InputError
 
 
-class Packing(Problem):
+class Packing(SharingProblem):
     """The allocations ``x = utility @ z`` with ``A z <= b``, ``z >= 0`` and ``x <= demand``.
 
     ``A`` is resources × variables, dense or sparse. ``utility`` is users × variables, and each
     variable serves one user; by default ``x = z``. A user of ``weight`` w counts as w equal users.
+
+    ``minimum``, ``priority``, ``group`` and ``group_weight`` are as for `Flow`. A mapping's keys
+    are the users' labels, or else their numbers.
     """
 
     _sense = FAIR
 
     def __init__(
-        self, A: Any, b: Any, *, utility: Any = None, demand: Any = None, weight: Any = None
+        self,
+        A: Any,
+        b: Any,
+        *,
+        utility: Any = None,
+        demand: Any = None,
+        weight: Any = None,
+        minimum: Any = None,
+        priority: Any = None,
+        group: Any = None,
+        group_weight: Mapping[Any, float] | None = None,
     ) -> None:
         rows, variables = Axis("row"), Axis("variable")
         users = variables if utility is None else Axis("user")
         A, b = align(A, "A", rows, variables), align(b, "b", rows)
         utility = align(utility, "utility", users, variables)
         demand, weight = align(demand, "demand", users), align(weight, "weight", users)
-        self._labels = users.labels
+        policy = Policy(minimum, priority, group, group_weight)
+        policy = policy.ordered(lambda values, name: align(values, name, users))
+        self._labels = labels = users.labels
         self.A = nonnegative_matrix(A, "A")
         n_rows, n_variables = self.A.shape
         self.n_variables = n_variables
@@ -50,6 +67,9 @@ class Packing(Problem):
         self.demand = user_demands(demand, n_users, self._describe)
         self.weight = user_weights(weight, n_users, self._describe)
         self._find_usable()
+        self._set_policy(
+            policy.ordered(lambda values, name: by_user(values, name, n_users, labels))
+        )
 
     def _restore(self, private: State) -> None:
         self._find_usable()

@@ -16,7 +16,18 @@ RATE_FIELDS = ("demand",)
 
 def terms_per_weight(problem: Flow | Packing, users: Longs) -> list[Floats]:
     """Users that agree in these, and in their routes or columns, may be merged."""
-    return [getattr(problem, name)[users] / problem.weight[users] for name in RATE_FIELDS]
+    terms = [getattr(problem, name)[users] / problem.weight[users] for name in RATE_FIELDS]
+    return terms + policy_terms(problem, users)
+
+
+def policy_terms(problem: Flow | Packing, users: Longs) -> list[Floats]:
+    """Users that differ in these are treated differently, whatever else they have in common."""
+    terms = [] if problem.minimum is None else [problem.minimum[users] / problem.weight[users]]
+    if problem.priority is not None:
+        terms.append(problem.priority[users].astype(np.float64))
+    if problem.group is not None:
+        terms.append(problem._groups.of_user[users].astype(np.float64))
+    return terms
 
 
 def unchanged(old: Flow, old_users: Longs, new: Flow, new_users: Longs) -> Bools:

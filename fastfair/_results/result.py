@@ -17,6 +17,7 @@ from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
+from fastfair._results.classes import PriorityClass
 from fastfair._results.curve import Curve
 from fastfair._results.findings import Explanation, Upgrade
 from fastfair._results.history import SolveState
@@ -91,6 +92,9 @@ class Result(Stored):
     link or a packing's row with room has the price 0.
     ``unreachable`` lists the users that nothing can serve. ``history`` has the bounds after each
     batch of rounds.
+
+    Under a policy, ``classes`` has the bounds of each priority, the highest first. With several,
+    ``alpha``, ``alpha_lower`` and ``gap`` are the largest of theirs, and there is no ``profile``.
     """
 
     problem: Problem
@@ -109,6 +113,7 @@ class Result(Stored):
     rounds: int
     seconds: float
     history: tuple[SolveState, ...] = ()
+    classes: tuple[PriorityClass, ...] = ()
     _certificate: Certificate
     _keys: tuple[Hashable, ...] | None = field(default=None)
 

@@ -73,6 +73,10 @@ class Prices:
       at most D/θ + Σ_capped demand·g. This is Theorem 3.3 when no user is capped.
     - In a bound on α*, ``user`` prices the demands: d + user and D + user·demand replace d and D.
 
+    So are minimums l. A bound on the prefix sums then leaves out the users with
+    ``minimum > weight * level``, and holds for what the others get above their minimums, at the
+    budget D − d·l. In a bound on α*, a negative entry of ``user`` prices that user's minimum.
+
     Covering and assignment: ``user`` prices the machines' loads, and every feasible x has
     user·x >= C. For covering, ``row`` satisfies Aᵀ row <= loadᵀ user, and C = row·b. For
     assignment, ``row`` is empty and C is the total of each job's cheapest choice.
@@ -91,6 +95,9 @@ class Certificate:
     ``support`` holds feasible allocations that, with the answer, attain the other side. Against
     that side, ``lower_bound_prices`` prove ``alpha_lower`` by Theorem 3.4, or else it is 1.
     ``objective`` proves the gap of an objective other than "fair".
+
+    With priorities all that is for the lowest class, and ``higher`` has the same for the others,
+    the highest first. ``starving`` bounds what a class's starved users could get.
     """
 
     allocation: Allocation
@@ -98,6 +105,8 @@ class Certificate:
     support: Sequence[Allocation] = ()
     lower_bound_prices: Prices | None = None
     objective: tuple[Prices, ...] = ()
+    starving: Prices | None = None
+    higher: tuple[Certificate, ...] = ()
 
     def to_plain(self) -> dict[str, Any]:
         """Builtin values and arrays, for a pickle."""
@@ -108,6 +117,8 @@ class Certificate:
             "support": list(map(vars, self.support)),
             "lower_bound_prices": None if lower is None else vars(lower),
             "objective": list(map(vars, self.objective)),
+            "starving": None if self.starving is None else vars(self.starving),
+            "higher": [each.to_plain() for each in self.higher],
         }
 
     @classmethod
@@ -125,6 +136,8 @@ class Certificate:
             tuple(map(allocation, plain["support"])),
             None if lower is None else prices(lower),
             tuple(map(prices, plain["objective"])),
+            prices(plain["starving"]) if plain.get("starving") else None,
+            tuple(map(cls.from_plain, plain.get("higher", ()))),
         )
 
 

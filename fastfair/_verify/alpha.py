@@ -19,10 +19,18 @@ from fastfair._verify.curves import Points
 class Evidence:
     """What a certificate proves. Users that can only get 0 are left out of every curve."""
 
-    def __init__(self, problem: Problem, checker: Checker, certificate: Certificate, x: Floats):
+    def __init__(
+        self,
+        problem: Problem,
+        checker: Checker,
+        certificate: Certificate,
+        x: Floats,
+        minimum: Floats | None = None,
+    ) -> None:
         self.checker, self.certificate, self.sense = checker, certificate, problem._sense
         self.live = checker.reachable & (checker.demand > 0)
         self.weight, self.demand = problem.weight[self.live], checker.demand[self.live]
+        self.minimum = None if minimum is None or not minimum.any() else minimum[self.live]
         self.total, self.idle = self.weight.sum(), problem.weight[~self.live].sum()
         # How far two sums of the same weights, taken in different orders, can lie apart.
         self.rounding = 4 * np.finfo(np.float64).eps * np.sqrt(problem.n_users)
@@ -48,11 +56,17 @@ class Evidence:
         proven = 1.0
         if (prices := self.certificate.lower_bound_prices) is not None:
             cost, total = self.checker.unit_costs(prices)
-            if prices.user is not None and np.isfinite(self.demand).any():
-                extra = basics.vector(prices.user, len(cost), "the prices of the demands")
-                extra = np.where(self.live, extra, 0)
+            limited = self.minimum is not None or np.isfinite(self.demand).any()
+            if prices.user is not None and limited:
+                name = "the prices of the demands"
+                extra = basics.vector(prices.user, len(cost), name, signed=self.minimum is not None)
+                extra = np.where(self.live, np.maximum(extra, -cost), 0)
                 cost = cost + extra
-                total += basics.price_of(self.checker.demand, extra, "the demand of user")
+                total += basics.price_of(
+                    self.checker.demand, np.maximum(extra, 0), "the demand of user"
+                )
+                if self.minimum is not None:
+                    total += float(np.minimum(extra[self.live], 0) @ self.minimum)
             t, drop = curves.cost_steps(cost[self.live], self.weight)
             matched = float(drop @ self._attained_at(t, self.rounding * self.total))
             larger, smaller = (matched, total) if self.sense == FAIR else (total, matched)
@@ -107,7 +121,16 @@ class Evidence:
             cost, total = self.checker.unit_costs(prices)
             if self.sense == FAIR:
                 capped = limited & (demand <= weight * prices.level)
-                yield curves.prefix_points(cost[self.live], total, weight, demand, capped)
+                if self.minimum is None:
+                    yield curves.prefix_points(cost[self.live], total, weight, demand, capped)
+                    continue
+                # Any users may be left out. Those whose minimum is above the level are.
+                poor, cost = self.minimum <= weight * prices.level, cost[self.live]
+                left = max(total - float(cost @ self.minimum), 0.0)
+                above = (demand - self.minimum)[poor]
+                yield curves.prefix_points(
+                    cost[poor], left, weight[poor], above, capped[poor], self.minimum[poor]
+                )
             else:
                 yield curves.suffix_points(cost, total, weight)
 

@@ -23,12 +23,18 @@ def running_sums(x: Floats, weight: Floats, sense: int) -> Points:
 
 
 def prefix_points(
-    cost: Floats, budget: float, weight: Floats, demand: Floats, capped: Bools
+    cost: Floats,
+    budget: float,
+    weight: Floats,
+    demand: Floats,
+    capped: Bools,
+    minimum: Floats | None = None,
 ) -> Points:
     """Theorem 3.3: points on or above the best prefix sums, one for each positive cost θ.
 
     Counting the part min(1, cost/θ) of an uncapped user, and all of a capped one, covers t units
-    of weight. No feasible allocation gives these parts more than v.
+    of weight. No feasible allocation gives these parts more than v. With a ``minimum``,
+    the budget and the demands are for what lies above it.
     """
     order = np.argsort(cost)
     cost, weight, demand, capped = cost[order], weight[order], demand[order], capped[order]
@@ -40,7 +46,12 @@ def prefix_points(
     distinct = np.diff(cost, prepend=0) > 0
     theta = cost[distinct]
     t = weight[capped].sum() + dearer_weight[distinct] + cheaper_cost[distinct] / theta
-    return t, (budget + saving[distinct]) / theta
+    v = (budget + saving[distinct]) / theta
+    if minimum is not None:
+        partly = np.where(capped, 0, minimum[order])
+        v += minimum[order][capped].sum() + np.cumsum(partly[::-1])[::-1][distinct]
+        v += _from_zero(partly * cost)[:-1][distinct] / theta
+    return t, v
 
 
 def suffix_points(cost: Floats, least: float, weight: Floats) -> Points:

@@ -1,7 +1,8 @@
 """Rechecks max-min fairness: every user has its demand or a bottleneck.
 
-A user's *level* is its rate per unit of weight. A bottleneck is a full row on a user's only column
-where nobody has a higher level, or else a witness's prices and level.
+A user's *level* is its rate per unit of weight; for groups, see `Levels`. A bottleneck is a full
+row on a user's only column where nobody above its minimum has a higher level, or else a witness's
+prices and level.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from fastfair._problems.packing import Packing
 from fastfair._results.witnesses import Prices
 from fastfair._verify.basics import FEASIBILITY, insist
 from fastfair._verify.flow import FlowChecker
+from fastfair._verify.groups import Levels
 
 # What is left of a budget is a difference of long sums, and may be off by this share of it.
 ROUNDING = 1e-13
@@ -30,50 +32,54 @@ class Users(NamedTuple):
     x: Floats
     weight: Floats
     demand: Floats
+    minimum: Floats
 
 
 def maxmin_gap(
     problem: Flow | Packing,
     users: Users,
+    held: Floats,
     witnesses: tuple[Prices, ...],
     priced: Callable[[Prices], tuple[Floats, float]],
 ) -> float:
-    """The largest gap of any user, each by its best proof."""
-    gaps = np.where(_on_full_row(problem, users), 0.0, users.demand / users.x - 1)
+    """The largest gap of any user, each by its best proof. Other classes' users get ``held``."""
+    group = problem.group and [problem.group[user] for user in users.number.tolist()]
+    levels = Levels(users.x, users.weight, users.minimum, group, problem.group_weight or {})
+    reached = levels.reached()
+    gaps = np.where(_on_full_row(problem, users, reached, held), 0.0, users.demand / users.x - 1)
     for witness in witnesses:
         insist(0 <= witness.level < np.inf, f"a witness's level is {witness.level:g}")
         if witness.level > 0:
-            gaps = np.minimum(gaps, _gaps(users, witness.level, *priced(witness)))
+            floor, below = levels.rates_at(witness.level), witness.level / reached - 1
+            gaps = np.minimum(gaps, np.maximum(below, _gaps(floor, *priced(witness))))
     return float(gaps.max())
 
 
-def _gaps(users: Users, level: float, cost: Floats, budget: float) -> Floats:
+def _gaps(floor: Floats, cost: Floats, budget: float) -> Floats:
     """While all keep ``floor``, user i can gain at most ``slack / cost[i]``.
 
     The gap bounds the share by which all floors could grow, and its square root bounds that gain
     as a share of all floors.
     """
-    floor = np.minimum(users.x, level * users.weight)
     spent = float((cost * floor).sum())
     if not spent > 0:
         return np.full(len(cost), np.inf)
     slack = max(budget - spent, 0.0)
     gain = np.divide(slack, cost * floor.sum(), out=np.full(len(cost), np.inf), where=cost > 0)
-    below = level * users.weight / users.x - 1
-    return np.asarray(np.maximum(below, np.maximum(slack / spent, gain**2)))
+    return np.asarray(np.maximum(slack / spent, gain**2))
 
 
-def _on_full_row(problem: Flow | Packing, users: Users) -> Bools:
+def _on_full_row(problem: Flow | Packing, users: Users, reached: Floats, held: Floats) -> Bools:
     """Who is among the richest on a row that users without a choice fill."""
     user, row, use, capacity = (
         _only_paths(problem) if isinstance(problem, Flow) else _only_variables(problem)
     )
-    x = np.zeros(problem.n_users)
-    x[users.number] = users.x
-    level = (x / problem.weight)[user]
+    x, level = held.copy(), np.zeros(problem.n_users)
+    x[users.number], level[users.number] = users.x, reached
+    level = level[user]
     full = np.bincount(row, use * x[user], len(capacity)) >= capacity * (1 - FEASIBILITY)
     highest = np.zeros(len(capacity))
-    np.maximum.at(highest, row, level)
+    np.maximum.at(highest, row, np.where(x[user] > held[user] * (1 + FEASIBILITY), level, 0.0))
     blocked = np.zeros(problem.n_users, np.bool_)
     blocked[user[full[row] & (level >= highest[row] * (1 - FEASIBILITY))]] = True
     return blocked[users.number]

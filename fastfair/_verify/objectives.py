@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,87 +15,109 @@ from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.result import Result
 from fastfair._results.witnesses import Prices
-from fastfair._verify.basics import BOUNDS, insist
+from fastfair._verify.basics import BOUNDS, Checker, insist
 from fastfair._verify.matrix import variables
 from fastfair._verify.maxmin import ROUNDING, Users, maxmin_gap
 from fastfair._verify.minmax import minmax_gap
 from fastfair.errors import VerificationError
 
 
-def check_objective(
-    problem: Problem, result: Result, unit_costs: Callable[[Prices], tuple[Floats, float]]
-) -> None:
-    """``result.x`` is already known to be feasible, and ``result.unreachable`` to be right."""
-    objective = result.objective
-    insist(result.gap >= 0, f"gap is {result.gap:g}")
-    if objective == "minmax" and isinstance(problem, Assignment | Covering):
+class Claim(NamedTuple):
+    objective: str
+    gap: float
+    witnesses: tuple[Prices, ...]
+
+
+def check_objective(problem: Problem, result: Result, checker: Checker) -> None:
+    """``result.x`` is already known to be feasible."""
+    claim = Claim(result.objective, result.gap, result._certificate.objective)
+    if claim.objective == "minmax" and isinstance(problem, Assignment | Covering):
+        insist(claim.gap >= 0, f"gap is {claim.gap:g}")
         z = variables(result._certificate.allocation, problem.n_variables, "z")
-        return _insist_on(minmax_gap(problem, z, result.x, result._certificate.objective), result)
-    known = objective == "maxmin" or objective in _GAPS
+        _insist_on(minmax_gap(problem, z, result.x, claim.witnesses), claim)
+    else:
+        check_gap(problem, checker, np.asarray(result.x), claim, np.zeros(problem.n_users))
+
+
+def check_gap(problem: Problem, checker: Checker, x: Floats, claim: Claim, held: Floats) -> None:
+    """For the users that want something of the checker, where all must get what is ``held``."""
+    insist(claim.gap >= 0, f"gap is {claim.gap:g}")
+    known = claim.objective == "maxmin" or claim.objective in _GAPS
     if not known or not isinstance(problem, Flow | Packing):
-        raise VerificationError(f"a {type(problem).__name__} has no objective {objective!r}")
-    served = problem.demand > 0
-    served[result.unreachable] = False
-    if not served.any():
+        raise VerificationError(f"a {type(problem).__name__} has no objective {claim.objective!r}")
+    if not len(index := np.flatnonzero(checker.reachable & (checker.demand > 0))):
         return
-    index = np.flatnonzero(served)
-    users = Users(index, np.asarray(result.x)[index], problem.weight[index], problem.demand[index])
+    users = Users(index, x[index], problem.weight[index], problem.demand[index], held[index])
 
     def priced(witness: Prices) -> tuple[Floats, float]:
-        cost, budget = unit_costs(witness)
+        cost, budget = checker.unit_costs(witness)
         return cost[index], budget * (1 - ROUNDING)
 
-    witnesses = result._certificate.objective
     with np.errstate(divide="ignore", over="ignore"):
-        if objective == "maxmin":
-            gap = maxmin_gap(problem, users, witnesses, priced)
+        if claim.objective == "maxmin":
+            gap = maxmin_gap(problem, users, held, claim.witnesses, priced)
         else:
-            gaps = (_GAPS[objective](users, *priced(witness)) for witness in witnesses)
+            gaps = (_GAPS[claim.objective](users, *priced(witness)) for witness in claim.witnesses)
             gap = min(gaps, default=math.inf)
-    return _insist_on(gap, result)
+    _insist_on(gap, claim)
 
 
-def _insist_on(gap: float, result: Result) -> None:
-    objective = result.objective
+def _insist_on(gap: float, claim: Claim) -> None:
     insist(
-        1 + gap <= (1 + result.gap) * (1 + BOUNDS),
-        f"the gap of {objective!r} is claimed to be {result.gap:.10g}; the proof gives {gap:.10g}",
+        1 + gap <= (1 + claim.gap) * (1 + BOUNDS),
+        f"the gap of {claim.objective!r} is claimed to be {claim.gap:.10g}; "
+        f"the proof gives {gap:.10g}",
     )
 
 
 def _throughput_gap(users: Users, cost: Floats, budget: float) -> float:
     """No total exceeds what the budget buys when the cheapest users are served first."""
-    order = np.argsort(cost)
-    cost, demand = cost[order], users.demand[order]
+    order, budget = np.argsort(cost), budget - float(cost @ users.minimum)
+    cost, demand = cost[order], (users.demand - users.minimum)[order]
     free = np.count_nonzero(cost == 0)
     left = budget - np.append(0.0, np.cumsum(cost[free:] * demand[free:])[:-1])
     bought = np.minimum(demand[free:], np.maximum(left, 0.0) / cost[free:])
-    return float((demand[:free].sum() + bought.sum()) / users.x.sum()) - 1
+    return float((users.minimum.sum() + demand[:free].sum() + bought.sum()) / users.x.sum()) - 1
 
 
 def _concurrent_gap(users: Users, cost: Floats, budget: float) -> float:
     """No common level exceeds the one that the budget buys."""
     paying = cost > 0
-    level = _level((cost * users.weight)[paying], cost[paying] * users.demand[paying], budget)
+    level = _level((cost * users.weight)[paying], *_spending(users, cost), budget)
     return float(np.max(np.minimum(users.demand, level * users.weight) / users.x)) - 1
 
 
 def _proportional_gap(users: Users, cost: Floats, budget: float) -> float:
     """The budget buys the largest geometric mean when each unit of weight spends the same."""
     paying = cost > 0
-    level = _level(users.weight[paying], cost[paying] * users.demand[paying], budget)
-    best = np.minimum(users.demand, level * users.weight / cost)
+    level = _level(users.weight[paying], *_spending(users, cost), budget)
+    best = np.clip(level * users.weight / cost, users.minimum, users.demand)
     return float(np.expm1(np.average(np.log(best / users.x), weights=users.weight)))
 
 
-def _level(slope: Floats, most: Floats, budget: float) -> float:
-    """The largest λ with ``sum(minimum(λ * slope, most)) <= budget``.
+def _spending(users: Users, cost: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that each paying user spends."""
+    paying = cost > 0
+    return cost[paying] * users.minimum[paying], cost[paying] * users.demand[paying]
 
-    Paying ``most`` for any set of users and ``λ * slope`` for the others overstates that sum, and
-    is exact when the set holds those that reach ``most`` first.
+
+def _level(slope: Floats, least: Floats, most: Floats, budget: float) -> float:
+    """The largest λ with ``sum(clip(λ * slope, least, most)) <= budget``, or a little more.
+
+    Without ``least``, paying ``most`` for any set of users and ``λ * slope`` for the others
+    overstates that sum, and is exact when the set holds those that reach ``most`` first.
     """
+    budget = max(budget, float(least.sum()))
     if most.sum() <= budget:
         return math.inf
+    if least.any():
+        # Positive floats are in the order of their bits, which bisection settles one by one.
+        low, high = 0, int(np.float64(np.inf).view(np.int64))
+        while high - low > 1:
+            middle = (low + high) // 2
+            spent = np.clip(np.int64(middle).view(np.float64) * slope, least, most).sum()
+            low, high = (middle, high) if spent <= budget else (low, middle)
+        return float(np.int64(high).view(np.float64))
     order = np.argsort(most / slope)
     paid = np.append(0.0, np.cumsum(most[order])[:-1])
     return float(np.max((budget - paid) / np.cumsum(slope[order][::-1])[::-1]))

@@ -14,12 +14,14 @@ from fastfair._problems.base import Problem
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
+from fastfair._problems.policy import POLICY_FIELDS, has_policy
 from fastfair._problems.sets import ConvexSet, Polytope
 from fastfair._results.findings import FULL
 from fastfair._results.result import Result
 from fastfair._verify import matrix
 from fastfair._verify.alpha import Evidence
 from fastfair._verify.basics import Checker, insist, insist_equal
+from fastfair._verify.classes import check_classes
 from fastfair._verify.flow import FlowChecker
 from fastfair._verify.sets import ConvexChecker, PolytopeChecker, SetChecker
 from fastfair.errors import InputError, VerificationError
@@ -69,6 +71,9 @@ def verify(problem: Problem, result: Result) -> None:
         f"unreachable is {result.unreachable}, but nothing can serve the users {unreachable}",
     )
     _check_status(result)
+    if isinstance(problem, Flow | Packing) and (has_policy(problem) or result.classes):
+        check_classes(problem, result, checker)
+        return
     if any(claim is not None for claim in (result.alpha, result.alpha_lower, result.profile)):
         evidence = Evidence(problem, checker, result._certificate, x)
         if result.alpha is not None:
@@ -80,7 +85,7 @@ def verify(problem: Problem, result: Result) -> None:
     if result.objective != "fair":
         from fastfair._verify.objectives import check_objective
 
-        check_objective(problem, result, checker.unit_costs)
+        check_objective(problem, result, checker)
 
 
 def _check_same_problem(problem: Problem, solved: Problem, kind: type, data: list[str]) -> None:
@@ -90,6 +95,10 @@ def _check_same_problem(problem: Problem, solved: Problem, kind: type, data: lis
         for name in data:
             same = _equal(getattr(problem, name), getattr(solved, name))
             insist(same, f"{other}: they differ in {name.lstrip('_')}")
+        for name in POLICY_FIELDS:
+            ours, theirs = getattr(problem, name, None), getattr(solved, name, None)
+            same = ours == theirs if "group" in name else np.array_equal(ours, theirs)  # type: ignore[arg-type]
+            insist(same, f"{other}: they differ in {name}")
 
 
 def _equal(first: Any, second: Any) -> bool:
@@ -140,7 +149,7 @@ def _check_status(result: Result) -> None:
         if not isinstance(value, numbers.Real) or math.isnan(value):
             raise VerificationError(f"{name} is {value!r}, which is not a number")
     gap = result.gap
-    if result.objective == "fair":
+    if result.objective == "fair" and len(result.classes) <= 1:
         assert result.alpha is not None and result.alpha_lower is not None
         insist(result.profile is not None, "the profile is missing")
         insist(result.alpha_lower > 0, f"alpha_lower is {result.alpha_lower:g}")

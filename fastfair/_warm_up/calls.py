@@ -159,6 +159,16 @@ def textbook_method() -> None:
 
 
 @_call
+def policies() -> None:
+    pairs = [(0, 15), (3, 12), (0, 14), (5, 6), (8, 2), (0, 15)]
+    policy: dict[str, Any] = {"minimum": 0.1, "priority": [1, 1, 0, 0, 0, 0]}
+    for paths in (None, 1):
+        solve(Flow(_grid(), pairs, paths=paths, **policy), _EPS)
+        grouped = Flow(_grid(), pairs, paths=paths, group=list("aabbcc"), **policy)
+        solve(grouped, _EPS, objective="maxmin")
+
+
+@_call
 def oracles() -> None:
     majorization.prefix_oracle([5, 2, 1], 2)
     majorization.suffix_oracle([5, 2, 1], 2)

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from fastfair._api.allocator.flows import COLUMNS, Entry, Terms, columns
+from fastfair._api.allocator.policies import FlowPolicy
 from fastfair._api.allocator.roster import Roster
 from fastfair._api.allocator.topology import Topology
 from fastfair._core.stored import State
@@ -28,6 +29,7 @@ def to_plain(roster: Roster, topology: Topology) -> State:
             for entry in entries
             if (paths := entry.terms.paths) is not None
         },
+        "policies": {e.serial: tuple(e.terms.policy) for e in entries if e.terms.policy},
         "vacant": np.array(roster.vacant, np.int64),
         "pending": np.array(list(roster.pending), np.int64),
         "tables": roster.tables and storage.to_plain(roster.tables),
@@ -50,6 +52,8 @@ def from_plain(plain: State, topology: Topology, is_maxmin: bool) -> Roster:
         terms = Terms(
             **{name: flows[name][index] for name in COLUMNS if name in flows}, paths=paths
         )
+        if policy := plain.get("policies", {}).get(flows["serial"][index]):
+            terms, roster.may_have_policies = terms._replace(policy=FlowPolicy(*policy)), True
         entry = Entry(terms, *(flows[name][index] for name in _COUNTS))
         roster.entries[key] = by_slot[entry.slot] = entry
         roster.keys[entry.slot] = key

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastfair._api.allocator.policies import FlowPolicy, read_policy
 from fastfair._api.allocator.topology import Paths, Topology
 from fastfair._core import checks
 from fastfair._core.checks import LARGEST, SMALLEST
 from fastfair._problems import flow_input
+from fastfair._problems.policy import Policy
 from fastfair.errors import InputError
 
 SPLITS = ("any", "even")
@@ -30,6 +32,7 @@ class Terms(NamedTuple):
     paths: Paths | None = None
     even: bool = False
     size: float = inf
+    policy: FlowPolicy | None = None
 
 
 # The terms that are one number each, and their types as arrays. A pickle has these columns.
@@ -73,6 +76,9 @@ def read_terms(
     paths: Any,
     split: Any,
     size: Any,
+    minimum: Any = None,
+    priority: Any = None,
+    group: Any = None,
 ) -> Terms:
     """The arguments of `Allocator.add`, checked. Messages are worded only when one is needed."""
     try:
@@ -88,6 +94,8 @@ def read_terms(
     arcs = read_paths(topology, key, first, last, paths)
     even = (type(split) is not str or split != "any") and read_split(split, arcs, key)
     terms = Terms(first, last, demand, weight, arcs, even, size)
+    if minimum is not None or priority is not None or group is not None:
+        terms = terms._replace(policy=read_policy(key, demand, Policy(minimum, priority, group)))
     if first == last or topology.has_unlimited:
         check_limited(topology, {key: terms})
     return terms
@@ -136,6 +144,8 @@ def revised(topology: Topology, key: Hashable, terms: Terms, changed: dict[str, 
         else:
             value = inf if name == "demand" and value is None else read_amount(value, name, key)
         terms = terms._replace(**{name: value})
+    if terms.policy is not None:
+        read_policy(key, terms.demand, Policy(*terms.policy))
     if terms.source == terms.target or topology.has_unlimited:
         check_limited(topology, {key: terms})
     return terms

@@ -5,12 +5,14 @@ from __future__ import annotations
 import dataclasses
 import math
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfair._api.allocator import checkpoint, flows
+from fastfair._api.allocator.policies import check_groups, joint_policy
 from fastfair._api.allocator.problems import problem_of
 from fastfair._api.allocator.roster import Roster, exists
 from fastfair._api.allocator.topology import Topology
@@ -31,6 +33,7 @@ from fastfair._fast.incremental.priced.merge_kernels import share_out
 from fastfair._problems import flow_input
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import Links
+from fastfair._problems.policy import GroupPath, group_weights, has_policy
 from fastfair._results.result import Result
 from fastfair.errors import InputError, UnreachableWarning
 
@@ -64,10 +67,14 @@ class Allocator(Stored):
     """Rates for flows that come and go, on links that change.
 
     `changes` gives the rates that moved, as fast as it can, and `solve` gives all with a proof.
-    ``graph``, ``capacity``, ``duplex``, ``no_through`` and ``length`` are as for `Flow`; the graph
-    is copied. The other arguments are as for `solve`. A change that is refused leaves everything as
+    ``graph``, ``capacity``, ``duplex``, ``no_through``, ``length`` and ``group_weight`` are as for
+    `Flow`; the graph is copied.
+    The other arguments are as for `solve`. A change that is refused leaves everything as
     it was. One allocator is for one thread at a time; several may run at once.
     """
+
+    _group_weight: Mapping[GroupPath, float] = MappingProxyType({})
+    _valid_groups: frozenset[GroupPath] = frozenset({()})  # these may all be present at once
 
     def __init__(
         self,
@@ -82,9 +89,11 @@ class Allocator(Stored):
         seed: int = 0,
         alpha: bool = False,
         length: str | float | None = None,
+        group_weight: Mapping[Any, float] | None = None,
     ) -> None:
         options = Options(eps, objective, threads=threads, seed=seed, alpha=alpha)
         self._begin(Topology.of(graph, capacity, duplex, no_through, length), options)
+        self._group_weight = {} if group_weight is None else group_weights(group_weight)
 
     @classmethod
     def _on(cls, topology: Topology, options: Options) -> Allocator:
@@ -112,11 +121,14 @@ class Allocator(Stored):
         *,
         split: str = "any",
         size: float | None = None,
+        minimum: float | None = None,
+        priority: int | None = None,
+        group: Any = None,
     ) -> None:
         """Start a flow, under any hashable key that is not in use.
 
         ``split="even"`` sends equal shares over its ``paths``. With a ``size``, `advance` ends it
-        when it has sent that much.
+        when it has sent that much. ``minimum``, ``priority`` and ``group`` are as for `Flow`.
         """
         if self._roster.find(key) is not None:
             raise exists(key)
@@ -130,7 +142,12 @@ class Allocator(Stored):
             paths=paths,
             split=split,
             size=size,
+            minimum=minimum,
+            priority=priority,
+            group=group,
         )
+        if terms.policy is not None:
+            self._check_groups({key: terms})
         self._roster.add(key, terms)
 
     def add_many(
@@ -144,10 +161,14 @@ class Allocator(Stored):
         *,
         split: Any = "any",
         size: Any = None,
+        minimum: Any = None,
+        priority: Any = None,
+        group: Any = None,
     ) -> None:
         """`add` for each key, or for none if one is refused. One number or word stands for all."""
         keys = flow_input.listed(keys, "keys")
         given = {"demand": demand, "weight": weight, "paths": paths, "split": split, "size": size}
+        given |= {"minimum": minimum, "priority": priority, "group": group}
         new = {}
         for key, terms in zip(
             keys, flows.read_many(self._topology, keys, sources, targets, given), strict=True
@@ -155,6 +176,8 @@ class Allocator(Stored):
             if self._roster.find(key) is not None or key in new:
                 raise exists(key)
             new[key] = terms
+        if group is not None:
+            self._check_groups(new)
         self._roster.add_many(new)
 
     def remove(self, key: Hashable) -> None:
@@ -192,7 +215,7 @@ class Allocator(Stored):
         if type(rtol) is not float or not 0 <= rtol <= 1:
             rtol = checks.amount(rtol, "rtol")
         roster = self._roster
-        tables, count = roster.event(self._topology, self._now, rtol, self._find_rates)
+        tables, count = roster.event(self._topology, self._now, rtol, self._new_rates)
         keys = map(roster.keys.__getitem__, tables.report[:count].tolist())
         moved = dict(zip(keys, tables.report_rate[:count].tolist()))  # noqa: B905
         tables.status["delivered"] = True
@@ -202,7 +225,7 @@ class Allocator(Stored):
         """A flow's rate now, which `changes` reports to within its ``rtol``."""
         roster = self._roster
         roster.entry(key)
-        tables, _ = roster.event(self._topology, self._now, DUE, self._find_rates)
+        tables, _ = roster.event(self._topology, self._now, DUE, self._new_rates)
         return float(tables.accounts["rate"][roster.entries[key].slot])
 
     @property
@@ -272,6 +295,13 @@ class Allocator(Stored):
         answer, present = self._answer, (self._roster.changes, self._topology)
         return answer.result if answer is not None and answer[1:] == present else None
 
+    def _check_groups(self, new: dict[Hashable, flows.Terms]) -> None:
+        if not self._valid_groups.issuperset(t.policy.group for t in new.values() if t.policy):
+            present = {key: entry.terms for key, entry in self._roster.entries.items()} | new
+            groups = {key: terms.policy.group for key, terms in present.items() if terms.policy}
+            check_groups(groups, self._options.objective)
+            self._valid_groups = frozenset(((), *groups.values()))
+
     def _checked_time(self, time: Any) -> float:
         checked = checks.amount(time, "time", infinite=True)
         if checked < self._now:
@@ -287,7 +317,7 @@ class Allocator(Stored):
     def _due(self) -> tuple[float, list[Hashable]]:
         """The time of the next completion, and the transfers that end then, in order of arrival."""
         roster = self._roster
-        tables, count = roster.event(self._topology, self._now, DUE, self._find_rates)
+        tables, count = roster.event(self._topology, self._now, DUE, self._new_rates)
         keys = [roster.keys[slot] for slot in tables.report[:count].tolist()]
         if count > 1:
             keys.sort(key=lambda key: roster.entries[key].arrival)
@@ -298,11 +328,13 @@ class Allocator(Stored):
     ) -> tuple[Result, _Solved | None]:
         entries = self._roster.entries
         problem = problem_of(self._topology, tuple(entries), [e.terms for e in entries.values()])
+        if any(policies := [entry.terms.policy for entry in entries.values()]):
+            problem._set_policy(joint_policy(policies, self._group_weight))
         if warn and not problem._reachable.all():
             # The same words each time, so that Python shows them once and keeps one record.
             message = "some flows cannot be served and get 0; see result.unreachable"
             warnings.warn(message, UnreachableWarning, stacklevel=3)
-        if not isinstance(problem, Flow):
+        if not isinstance(problem, Flow) or has_policy(problem):
             return solve_cold(problem, options), None
         start, serials = None, np.array([entry.serial for entry in entries.values()], np.int64)
         if solved is not None and _same_links(solved.memory.engine.problem, problem):
@@ -310,6 +342,18 @@ class Allocator(Stored):
             start = Start(solved.memory, before, np.flatnonzero(np.isin(serials, solved.serials)))
         result, learnt = solve_from(problem, options, start)
         return result, solved if learnt is None else _Solved(learnt, serials)
+
+    def _new_rates(self, tables: Tables) -> Tables:
+        """Under a policy, only a whole solve will do."""
+        roster = self._roster
+        if roster.may_have_policies:
+            roster.may_have_policies = any(entry.terms.policy for entry in roster.entries.values())
+        if not roster.may_have_policies:
+            return self._find_rates(tables)
+        x = self._solve(dataclasses.replace(self._options, alpha=False), None, warn=False)[0].x
+        slots = np.array([entry.slot for entry in roster.entries.values()], np.int64)
+        roster.tables = storage.with_rates(tables, slots, x)
+        return roster.tables
 
     def _find_rates(self, tables: Tables) -> Tables:
         """Rates that water-filling cannot give: by prices, or failing that by a solve."""
@@ -345,6 +389,7 @@ class Allocator(Stored):
             "undirected": topology.undirected,
             "through": topology.through,
             "removed": sorted(topology.removed),
+            "group_weight": dict(self._group_weight),
             "now": self._now,
             "ended": self._ended,
             "result": self._result,
@@ -357,6 +402,7 @@ class Allocator(Stored):
         links, removed = Links(*private["links"]), frozenset(private.get("removed", ()))
         topology = Topology(links, private["through"], private["undirected"], removed)
         self._begin(topology, Options(**private["options"]))
+        self._group_weight = private.get("group_weight", {})
         self._roster = checkpoint.from_plain(private, topology, self._roster.is_maxmin)
         self._now, self._ended = private.get("now", 0.0), list(private.get("ended", ()))
         if (prices := private.get("prices")) and (model := priced_engine.from_plain(prices[0])):

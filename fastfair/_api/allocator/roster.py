@@ -31,6 +31,7 @@ class Roster:
         self.changes = 0
         self.free = self.even = 0  # how many flows route freely, and how many are split evenly
         self.is_maxmin = is_maxmin
+        self.may_have_policies = False  # It stays true for a while after the last such flow.
         self.tables: Tables | None = None
         self.topology: Topology | None = None  # the one whose capacities the tables hold
 
@@ -124,6 +125,9 @@ class Roster:
             else:
                 routing = CHOICE if len(paths) > 1 and not terms.even else FIXED
                 demand = demand if paths else 0.0
+            if terms.policy is not None:
+                # Water-filling knows no policy, and leaves the rates alone if a flow has a choice.
+                routing, self.may_have_policies = max(routing, CHOICE), True
             changes += (events.PUT, slot, entry.revision, entry.arrival, terms.source, terms.target)
             changes += (demand, terms.weight, terms.size, routing, len(paths))
             for path in paths:

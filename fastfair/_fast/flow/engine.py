@@ -27,7 +27,7 @@ class FlowEngine(TaskStarter):
     def select_fair(
         self, driver: FairProof[FlowPrimal, FlowDual]
     ) -> tuple[str, Callable[[], FlowPrimal]]:
-        optimiser = LeastAlpha(self.data, driver)
+        optimiser = self._least_alpha(driver)
         status, flows = select(self, optimiser, driver.control, optimiser.examine)
         return status, lambda: self._equalised(flows(), optimiser, driver.control)
 
@@ -40,12 +40,8 @@ class FlowEngine(TaskStarter):
             free = self.prices(FlowDual(self.data.inverse))
             return Optimised("converged", lambda: Answer(parts, (free,), 0.0))
         if objective == "maxmin" and not has_choices(self.data):
-            return fill_single_columns(self, control)
-        optimiser = (
-            CuttingPlanes(self, control)
-            if objective == "maxmin"
-            else SingleTask(self, OBJECTIVES[objective], control)
-        )
+            return self._water_filled(control)
+        optimiser = self._optimiser(objective, control)
         status, chosen = select(self, optimiser, control)
 
         def finish() -> Answer[FlowPrimal]:
@@ -61,3 +57,14 @@ class FlowEngine(TaskStarter):
         # Averaging spreads each user over all the paths of its equals.
         fewer = without_surplus(self.data, answer.parts[0], True, control.stop)
         return dataclasses.replace(answer, parts=(fewer,)) if fits(self.data, fewer) else answer
+
+    def _least_alpha(self, driver: FairProof[FlowPrimal, FlowDual]) -> LeastAlpha:
+        return LeastAlpha(self.data, driver)
+
+    def _optimiser(self, objective: str, control: Control) -> CuttingPlanes | SingleTask:
+        if objective == "maxmin":
+            return CuttingPlanes(self, control)
+        return SingleTask(self, OBJECTIVES[objective], control)
+
+    def _water_filled(self, control: Control) -> Optimised[FlowPrimal]:
+        return fill_single_columns(self, control)

@@ -44,12 +44,20 @@ class Final(FlowTask):
         self.utility = make_utility(PREFIXES if len(worth) else CONCURRENT, scale * slopes, worth)
         self.utility.allowed[:-1] = scale * (slopes * left - below)
         # A shortfall counts against the sum in the middle of the users on the breakpoint.
-        lightest = self.data.weight.min()
+        lightest = self._lightest
         width = np.clip(
             np.diff(left, append=self.total_weight), lightest, np.maximum(left, lightest)
         )
         beyond = target.at(np.minimum(left + width, target.t[-1]))
         self.utility.least_scale[:-1] = scale * np.minimum(below + 0.5 * width * slopes, beyond)
+
+    @property
+    def _lightest(self) -> float:
+        return float(self.data.weight.min())
+
+    def _first_costs(self) -> curves.Costs:
+        cost = unit_costs(self.data, self.price, np.inf)
+        return curves.descending_costs(cost, self.data.weight, self.budget)
 
     def _breakpoints_fit(self, slopes: Floats, target: Curve) -> bool:
         """Whether the target's tangents of these slopes are nearly the target."""
@@ -66,8 +74,7 @@ class Final(FlowTask):
 
     def _first_worths(self, target: Curve, left: Floats) -> Floats:
         """The worths at which the users would sort themselves as Theorem 3.4 does."""
-        cost = unit_costs(self.data, self.price, np.inf)
-        costs = curves.descending_costs(cost, self.data.weight, self.budget)
+        costs = self._first_costs()
         self.controller.scale = 1 / curves.alpha_lower_bound(costs, target, FAIR)
         self.controller.most_scale = 1.0
         rank = np.minimum(np.searchsorted(np.cumsum(costs.weight), left[1:]), len(costs.cost) - 1)

@@ -16,10 +16,11 @@ from fastfair._fast.flow.equals.quotient import Quotient
 from fastfair._fast.flow.kernels.data import FlowData, Flows, Routes
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
 from fastfair._fast.flow.route_trees import NodeRoutes, as_nodes, as_trees, joined
-from fastfair._fast.symmetry import Hashes
+from fastfair._fast.symmetry import Hashes, colours
 from fastfair._problems.flow import Flow
 from fastfair._problems.network import find_sorted
 from fastfair._problems.packing import Packing
+from fastfair._problems.users import policy_terms
 from fastfair._results.witnesses import Allocation, Amounts, Prices, Routing
 
 # An allocation is the sum of its parts: what a task found, and what was handed out afterwards.
@@ -194,8 +195,17 @@ class Presolve:
         return joined(pieces) if pieces else NodeRoutes(none, none, none, none, np.zeros(0))
 
     @cached_property
+    def kinds(self) -> Longs | None:
+        """Equal for the users whom a policy treats alike; None if there is no policy."""
+        if not (terms := policy_terms(self.problem, self.members)):
+            return None
+        kind = np.empty(len(self.data.weight), np.int64)
+        kind[self.merged[self.members]] = colours(*terms)
+        return kind
+
+    @cached_property
     def quotient(self) -> Quotient | None:
-        return Quotient.of(self.data, self.length)
+        return Quotient.of(self.data, self.length, self.kinds)
 
     @cached_property
     def _portion(self) -> Floats:

@@ -45,13 +45,16 @@ class TaskStarter(Presolve):
         self.previous: Previous | None = None
         # Row prices that last proved the routes short, and the waste small.
         self.tidy_prices: dict[str, Floats] = {}
-        weight, demand = self.data.weight, self.data.demand
+        self.count_users(self.data.weight, self.data.demand)
+
+    def count_users(self, weight: Floats, demand: Floats) -> None:
+        """The users whom the curves are about."""
         self.total_weight = float(weight.sum())
         self.known: Curve | None = None
         if (limited := demand < np.inf).any():
             size = self.total_weight if limited.all() else float(weight[limited].sum())
             wishes = curves.attained_curve(demand[limited], weight[limited], size, FAIR)
-            self.known = curves.chords(wishes, FAIR, eps / params.CURVE_PRECISION)
+            self.known = curves.chords(wishes, FAIR, self.eps / params.CURVE_PRECISION)
 
     def next_seed(self) -> int:
         self._seed = next_seed(self._seed)

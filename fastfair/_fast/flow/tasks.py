@@ -24,6 +24,7 @@ from fastfair._fast.flow.kernels.rounds import (
 from fastfair._fast.flow.kernels.scoring import PricingResult, blank_result
 from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, MarginalUtility
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
+from fastfair._results.curve import Curve
 
 FlowReport = Report[FlowPrimal, FlowDual]
 
@@ -98,18 +99,15 @@ class FlowTask:
         return self._report(unit_costs(self.data, self.price, radius), 0, False)
 
     def _report(self, cost: Floats | None, rounds: int, reached: bool) -> FlowReport:
-        data, flows = self.data, self.flows
+        flows = self.flows
         if self.utility.kind == LEVEL:
             self._found = None  # There are too many levels to keep a pricing for each.
         if len(flows.routes.user) > params.FEW_ROUTES:
             flows = Flows(flows.column, used_routes(flows.routes))
             self.flows = self.flows if self._found else flows
-        load = self.load if self.controller.is_priced else row_loads(data, flows)
-        primal, rate = divided(data, flows, load * data.inverse)
+        primal, attained = self._attained(flows)
         report: FlowReport = Report(
-            curves.short_attained_curve(
-                rate, data.weight, self.total_weight, self.eps / params.CURVE_PRECISION
-            ),
+            attained,
             (primal,),
             bound=None,
             dual=None,
@@ -119,6 +117,13 @@ class FlowTask:
             reached=reached,
         )
         return report if cost is None else self._with_prices(report, cost)
+
+    def _attained(self, flows: Flows) -> tuple[Flows, Curve]:
+        """The task's flows made feasible, and their prefix sums."""
+        data, tolerance = self.data, self.eps / params.CURVE_PRECISION
+        load = self.load if self.controller.is_priced else row_loads(data, flows)
+        flows, rate = divided(data, flows, load * data.inverse)
+        return flows, curves.short_attained_curve(rate, data.weight, self.total_weight, tolerance)
 
     def _with_prices(self, report: FlowReport, cost: Floats) -> FlowReport:
         """The report, with what these unit costs prove about α."""

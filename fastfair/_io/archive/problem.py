@@ -31,6 +31,7 @@ from fastfair._problems.flow_input import GivenPaths, Links, Users
 from fastfair._problems.machines import LoadProblem
 from fastfair._problems.network import Network
 from fastfair._problems.packing import Packing
+from fastfair._problems.policy import Policy, SharingProblem
 from fastfair._problems.sets import Polytope
 from fastfair.errors import InputError
 
@@ -50,6 +51,8 @@ def write_problem(writer: Writer, problem: Problem) -> dict[str, Any]:
     entry: dict[str, Any] = {"notes": list(problem.notes)}
     if (labels := _encoded_labels(problem)) is not None:
         entry["labels"] = labels
+    if isinstance(problem, SharingProblem):
+        entry |= _write_policy(writer, problem)
     if isinstance(problem, Flow):
         return {"kind": "flow"} | entry | _write_flow(writer, problem)
     for kind, (cls, matrices, vectors) in _MATRIX_KINDS.items():
@@ -93,6 +96,8 @@ def read_problem(reader: Reader, entry: Any) -> Problem:
         if cls is Polytope:
             given["goal"] = field(entry, "goal", str)
         problem = cls(**given)
+    if isinstance(problem, SharingProblem):
+        problem._set_policy(_read_policy(reader, entry, problem.n_users))
     problem.notes = tuple(map(str, field(entry, "notes", list)))
     if "labels" in entry:
         # One at a time, since an index may repeat a label.
@@ -113,6 +118,38 @@ def _encoded_labels(problem: Problem) -> list[Any] | None:
         return [encode_label(label, "label") for label in problem._labels or ()] or None
     except InputError:
         return None
+
+
+def _write_policy(writer: Writer, problem: SharingProblem) -> dict[str, Any]:
+    entry: dict[str, Any] = {}
+    if problem.minimum is not None:
+        writer.put("problem/minimum", problem.minimum, FLOATS)
+    if problem.priority is not None:
+        writer.put("problem/priority", problem.priority, LONGS)
+    if problem.group is not None:
+        number = {path: k for k, path in enumerate(dict.fromkeys(problem.group))}
+        writer.put("problem/group", np.array([number[path] for path in problem.group]), INTS)
+        entry["groups"] = [encode_label(path, "group") for path in number]
+    if (weights := problem.group_weight) is not None:
+        writer.put("problem/group_weight", np.array(list(weights.values())), FLOATS)
+        entry["weighted_groups"] = [encode_label(path, "group") for path in weights]
+    return entry
+
+
+def _read_policy(reader: Reader, entry: Any, n_users: int) -> Policy:
+    minimum, priority = (
+        reader.get(name, dtype, n_users) if reader.has(name) else None
+        for name, dtype in (("problem/minimum", FLOATS), ("problem/priority", LONGS))
+    )
+    group = weights = None
+    if reader.has("problem/group"):
+        paths = decode_labels(field(entry, "groups", list))
+        group = [paths[k] for k in reader.positions("problem/group", len(paths), n_users).tolist()]
+    if reader.has("problem/group_weight"):
+        paths = decode_labels(field(entry, "weighted_groups", list))
+        values = reader.get("problem/group_weight", FLOATS, len(paths)).tolist()
+        weights = dict(zip(paths, values, strict=True))
+    return Policy(minimum, priority, group, weights)
 
 
 def _write_matrix(writer: Writer, name: str, matrix: sp.csr_array[np.float64]) -> int:

@@ -24,6 +24,7 @@ from fastfair._io.archive.problem import read_problem, write_problem
 from fastfair._io.text.source import FilePath
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
+from fastfair._results.classes import PriorityClass
 from fastfair._results.curve import Curve
 from fastfair._results.history import SolveState
 from fastfair._results.result import Profile, Result
@@ -32,6 +33,7 @@ from fastfair._results.witnesses import Allocation, Amounts, Certificate, Prices
 _WORDS = ("status", "objective", "method")
 _NUMBERS = ("gap", "eps", "seconds")
 _OPTIONAL_NUMBERS = ("alpha", "alpha_lower")
+_CLASS_NUMBERS = (*_OPTIONAL_NUMBERS, "gap", "forgone")
 
 
 def save(result: Result, path: FilePath) -> None:
@@ -55,6 +57,9 @@ def _write_result(writer: Writer, result: Result) -> dict[str, Any]:
     for name in _NUMBERS + _OPTIONAL_NUMBERS:
         value = getattr(result, name)
         entry[name] = None if value is None else repr(float(value))  # JSON has no infinity
+    if result.classes:
+        numbered = enumerate(result.classes)
+        entry["classes"] = [_write_class(writer, f"classes/{k}", each) for k, each in numbered]
     keys = None if result._keys is None else [encode_label(key, "key") for key in result._keys]
     return entry | {"rounds": int(result.rounds), "keys": keys}
 
@@ -84,6 +89,10 @@ def read_result(reader: Reader, manifest: Any) -> Result:
         prices=reader.get("prices", FLOATS, n_rows),
         unreachable=reader.positions("unreachable", problem.n_users, dtype=LONGS),
         history=_read_history(reader),
+        classes=tuple(
+            _read_class(reader, f"classes/{k}", each, problem.n_users)
+            for k, each in enumerate(field({"classes": []} | entry, "classes", list))
+        ),
         rounds=field(entry, "rounds", int),
         _certificate=_read_proof(reader, field(manifest, "proof", dict), problem),
         _keys=problem._keys,
@@ -105,36 +114,71 @@ def _read_curve(reader: Reader, name: str) -> Curve:
     return Curve(t, reader.get(f"{name}/v", FLOATS, len(t)))
 
 
-def _write_proof(writer: Writer, proof: Certificate) -> dict[str, Any]:
-    _write_allocation(writer, "proof/allocation", proof.allocation)
+def _write_class(writer: Writer, name: str, each: PriorityClass) -> dict[str, Any]:
+    writer.put(f"{name}/users", each.users, LONGS)
+    writer.put(f"{name}/starved", each.starved, LONGS)
+    values = (getattr(each, number) for number in _CLASS_NUMBERS)
+    texts = (None if value is None else repr(float(value)) for value in values)
+    return {"priority": int(each.priority), **dict(zip(_CLASS_NUMBERS, texts, strict=True))}
+
+
+def _read_class(reader: Reader, name: str, entry: Any, n_users: int) -> PriorityClass:
+    parts: dict[str, Any] = {"priority": field(entry, "priority", int)}
+    for part in ("users", "starved"):
+        parts[part] = reader.positions(f"{name}/{part}", n_users, dtype=LONGS)
+    for number in _CLASS_NUMBERS:
+        text = field(entry, number, str | None if number in _OPTIONAL_NUMBERS else str)
+        parts[number] = None if text is None else float(text)
+    return PriorityClass(**parts)
+
+
+def _write_proof(writer: Writer, proof: Certificate, folder: str = "proof") -> dict[str, Any]:
+    _write_allocation(writer, f"{folder}/allocation", proof.allocation)
     for index, rival in enumerate(proof.support):
-        _write_allocation(writer, f"proof/rivals/{index}", rival)
+        _write_allocation(writer, f"{folder}/rivals/{index}", rival)
     floor = () if proof.lower_bound_prices is None else (proof.lower_bound_prices,)
     entry: dict[str, Any] = {"rivals": len(proof.support)}
-    for name, group in (("bounds", proof.bounds), ("floor", floor), ("objective", proof.objective)):
+    groups = {"bounds": proof.bounds, "floor": floor, "objective": proof.objective}
+    for name, group in (
+        groups | ({"starving": (proof.starving,)} if proof.starving else {})
+    ).items():
         entry[name] = [{"level": repr(float(prices.level))} for prices in group]
         for index, prices in enumerate(group):
-            writer.put(f"proof/{name}/{index}/row", prices.row, FLOATS)
+            writer.put(f"{folder}/{name}/{index}/row", prices.row, FLOATS)
             if prices.user is not None:
-                writer.put(f"proof/{name}/{index}/user", prices.user, FLOATS)
+                writer.put(f"{folder}/{name}/{index}/user", prices.user, FLOATS)
+    if proof.higher:
+        entry["higher"] = [
+            _write_proof(writer, each, f"{folder}/higher/{k}")
+            for k, each in enumerate(proof.higher)
+        ]
     return entry
 
 
-def _read_proof(reader: Reader, entry: Any, problem: Problem) -> Certificate:
+def _read_proof(reader: Reader, entry: Any, problem: Problem, folder: str = "proof") -> Certificate:
     def read_prices(name: str, record: Any) -> Prices:
         user = reader.get(f"{name}/user", FLOATS) if reader.has(f"{name}/user") else None
         return Prices(reader.get(f"{name}/row", FLOATS), user, float(field(record, "level", str)))
 
-    bounds, floor, objective = (
-        tuple(read_prices(f"proof/{name}/{k}", r) for k, r in enumerate(field(entry, name, list)))
-        for name in ("bounds", "floor", "objective")
+    expect(isinstance(entry, dict), "a proof is malformed")
+    entry = {"starving": [], "higher": []} | entry
+    bounds, floor, objective, starving = (
+        tuple(
+            read_prices(f"{folder}/{name}/{k}", r) for k, r in enumerate(field(entry, name, list))
+        )
+        for name in ("bounds", "floor", "objective", "starving")
     )
     rivals = tuple(
-        _read_allocation(reader, f"proof/rivals/{index}", problem)
+        _read_allocation(reader, f"{folder}/rivals/{index}", problem)
         for index in range(field(entry, "rivals", int))
     )
-    allocation = _read_allocation(reader, "proof/allocation", problem)
-    return Certificate(allocation, bounds, rivals, floor[0] if floor else None, objective)
+    higher = tuple(
+        _read_proof(reader, each, problem, f"{folder}/higher/{k}")
+        for k, each in enumerate(field(entry, "higher", list) if folder == "proof" else ())
+    )
+    allocation = _read_allocation(reader, f"{folder}/allocation", problem)
+    lower, starved = (group[0] if group else None for group in (floor, starving))
+    return Certificate(allocation, bounds, rivals, lower, objective, starved, higher)
 
 
 def _write_allocation(writer: Writer, name: str, allocation: Allocation) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +15,7 @@ from fastfair._io.build.direction import orient
 from fastfair._io.build.direction import pair_keys as pair_keys
 from fastfair._io.build.lengths import read_lengths
 from fastfair._io.build.matching import match_nodes, match_numbers
+from fastfair._io.build.policies import kept_policy, with_group_weights
 from fastfair._io.text import limits
 from fastfair._io.text.records import Topology, Traffic, counted, number_distinct, shown
 from fastfair._io.text.units import Unit
@@ -21,6 +23,7 @@ from fastfair._problems import flow_input
 from fastfair._problems.base import MAX_USERS
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import GivenPaths, Links
+from fastfair._problems.policy import Policy
 from fastfair.errors import InputError
 
 # All pairs are refused if links join less than one in so many, and the others are numerous.
@@ -37,6 +40,7 @@ class Conventions:
     duplex: bool
     use_paths: bool
     length: str | None
+    group_weight: Any = None
 
 
 def build_flow(
@@ -53,6 +57,7 @@ def build_flow(
     length = None if rules.length is None else read_lengths(topology, rules.length, notes)[rows]
     links = _links(oriented, capacity, length, rules.duplex, why, notes)
     demand = weight = paths = None
+    policy = Policy()
     if traffic is None:
         source, target = _all_pairs(topology, notes)
     else:
@@ -61,7 +66,7 @@ def build_flow(
         kept = _kept(traffic, source, target, notes)
         paths = _paths(topology, traffic, source, kept, rules.use_paths, notes)
         source, target = source[kept], target[kept]
-        demand = traffic.demand[kept]
+        demand, policy = traffic.demand[kept], kept_policy(traffic, kept, capacity, unit, notes)
         # Weights need no unit, so one that does not convert is no fault in them.
         if rules.demands_as != "weights" or (
             unit and traffic.unit and unit.kind == traffic.unit.kind
@@ -73,6 +78,10 @@ def build_flow(
         flow = Flow._from_positions(links, source, target, demand, weight, paths, topology.through)
     except InputError as error:
         raise InputError(f"{topology.file}: {error}") from None
+    try:
+        flow._set_policy(with_group_weights(policy, rules.group_weight))
+    except InputError as error:
+        raise InputError(f"{(traffic or topology).file}: {error}") from None
     flow.notes = tuple(notes)
     set_coordinates(flow, topology.coordinates)
     vars(flow)["_unit"] = unit and tuple(unit)

@@ -13,6 +13,7 @@ from fastfair._io.text.source import FilePath
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
+from fastfair._problems.policy import SharingProblem
 from fastfair._results.result import Result
 
 _FIELDS = (
@@ -30,6 +31,8 @@ def to_dict(result: Result, paths: bool) -> dict[str, Any]:
         content["z"] = plain({"job": entries.row, "machine": entries.col, "fraction": entries.data})
     elif result.z is not None:
         content["z"] = plain(result.z)
+    if result.classes:
+        content["classes"] = [plain(vars(each)) for each in result.classes]
     content["problem"] = _describe(result.problem)
     if result._keys is not None:
         content["problem"]["keys"] = plain(result._keys)
@@ -79,7 +82,10 @@ def _describe(problem: Problem) -> dict[str, Any]:
         ):
             pairs = zip(first.tolist(), second.tolist(), strict=True)
             content[key] = [[names[u], names[v]] for u, v in pairs]
-    for name in ("capacity", "b", "demand", "weight", "background"):
+    for name in ("capacity", "b", "demand", "weight", "background", "minimum", "priority"):
         if isinstance(values := getattr(problem, name, None), np.ndarray):
             content[name] = plain(values)
+    if isinstance(problem, SharingProblem) and problem.group is not None:
+        content["group"] = plain(problem.group)
+        content["group_weight"] = plain(list((problem.group_weight or {}).items()))
     return content

@@ -13,12 +13,14 @@ import numpy as np
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair._core.extras import require
+from fastfair._io.tables.policies import SEPARATOR
 from fastfair._io.text.path_text import join_path
 from fastfair._io.text.sink import whole_file
 from fastfair._io.text.source import FilePath
 from fastfair._problems.assignment import Assignment
-from fastfair._problems.base import FAIR
+from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
+from fastfair._problems.policy import USER_FIELDS
 from fastfair._results.result import Result
 from fastfair.errors import InputError
 
@@ -26,7 +28,7 @@ Rows = tuple[Sequence[str], Iterable[Sequence[Any]]]
 
 # A spreadsheet runs a cell that begins with one of the first six, and "#" begins a comment.
 _UNSAFE_STARTS = ("=", "+", "-", "@", "\t", "\r", "#", "'")
-_TEXT_COLUMNS = {"user", "source", "target", "path", "objective"}
+_TEXT_COLUMNS = {"user", "source", "target", "path", "objective", "group"}
 
 
 def to_frame(result: Result, table: str) -> Any:
@@ -102,9 +104,15 @@ def _rates(result: Result) -> Rows:
         return _columns(machine=_users(result), weight=problem.weight, **more, load=result.x)
     ends = _ends(problem, problem.source, problem.target) if isinstance(problem, Flow) else {}
     demand = getattr(problem, "demand", np.full(len(result.x), np.inf))
-    return _columns(
-        user=_users(result), **ends, demand=demand, weight=problem.weight, rate=result.x
-    )
+    terms = {"demand": demand, "weight": problem.weight, **_policy(problem)}
+    return _columns(user=_users(result), **ends, **terms, rate=result.x)
+
+
+def _policy(problem: Problem) -> dict[str, Any]:
+    columns = {name: getattr(problem, name, None) for name in USER_FIELDS}
+    if columns["group"] is not None:
+        columns["group"] = [SEPARATOR.join(map(str, path)) for path in columns["group"]]
+    return {name: values for name, values in columns.items() if values is not None}
 
 
 def _loads(result: Result) -> Rows:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fastfair._core.arrays import Floats
-from fastfair._io.tables import headings
+from fastfair._io.tables import headings, policies
 from fastfair._io.tables.headings import (
     CHOOSE,
     DEMAND,
@@ -20,9 +20,10 @@ from fastfair._io.tables.pairs import read_pairs, refuse_total
 from fastfair._io.tables.table import Table, listed
 from fastfair._io.text.quantities import DASHES, Quantities, is_number
 from fastfair._io.text.records import Document, Hints, Traffic, shown
+from fastfair._problems.policy import Policy
 from fastfair.errors import InputError
 
-ROLES = DEMAND, WEIGHT, REVERSE_DEMAND, UNIT
+ROLES = DEMAND, WEIGHT, REVERSE_DEMAND, UNIT, *policies.ROLES
 
 _LABELS = {
     "id",
@@ -43,6 +44,7 @@ _LABELS = {
 def traffic(document: Document, hints: Hints) -> Traffic:
     notes: list[str] = []
     pairs, weight = read_pairs(document, ROLES, hints, notes), None
+    policy, minimum_unit = Policy(), None
     if table := pairs.table:
         for role in ROLES:
             table.has(role)
@@ -50,6 +52,7 @@ def traffic(document: Document, hints: Hints) -> Traffic:
         demand, unit = _demands(table)
         refuse_total(pairs, demand)
         weight = _weights(table) if table.has(WEIGHT) else None
+        policy, minimum_unit = policies.read_policy(table, notes)
         if unused := list(table.unused()):
             notes.append(f"Columns of {document.name} that are not used: {listed(unused)}.")
     else:
@@ -63,6 +66,8 @@ def traffic(document: Document, hints: Hints) -> Traffic:
         target=pairs.target,
         demand=demand,
         weight=weight,
+        policy=policy,
+        minimum_unit=minimum_unit,
         unit=unit,
         n_nodes=pairs.size,
         place=pairs.place,

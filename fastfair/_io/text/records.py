@@ -9,6 +9,7 @@ from typing import NamedTuple
 from fastfair._core.arrays import Bools, Floats, Ints
 from fastfair._core.checks import Namer
 from fastfair._io.text.units import Unit
+from fastfair._problems.policy import Policy
 from fastfair.errors import InputError
 
 
@@ -65,6 +66,8 @@ class Traffic:
     demand: Floats
     place: Namer
     weight: Floats | None = None
+    policy: Policy = field(default_factory=Policy)
+    minimum_unit: Unit | None = None
     unit: Unit | None = None
     n_nodes: int | None = None
     paths: dict[int, list[list[str]]] = field(default_factory=dict)  # link ids, by demand

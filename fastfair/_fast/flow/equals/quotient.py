@@ -27,14 +27,15 @@ class Quotient:
     row: Longs
 
     @classmethod
-    def of(cls, data: FlowData, length: Floats) -> Quotient | None:
+    def of(cls, data: FlowData, length: Floats, kinds: Longs | None = None) -> Quotient | None:
         """None if all columns differ, or if somebody routes freely."""
         if len(data.graph.source):
             return None
         columns, rows = data.columns, len(data.capacity)
         count = len(columns.start) - 1
         # A user is one more row, which all its columns have.
-        colour = np.append(colours(data.capacity, length), rows + colours(data.weight, data.demand))
+        users = colours(data.weight, data.demand, *([] if kinds is None else [kinds]))
+        colour = np.append(colours(data.capacity, length), rows + users)
         lines = _with_owners(columns, keys(columns.use), rows)
         column, crossing = refine(lines, np.zeros(count, np.int64), colour)
         if column.max(initial=-1) + 1 == count:

@@ -7,11 +7,12 @@ passes from a richer twin to a poorer one, so no prefix sum falls and no shared 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from fastfair._control.params import ROUNDING_MARGIN
-from fastfair._core.arrays import Floats
+from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.flow.equals import params
 from fastfair._fast.flow.equals.column_twins import (
     aligned,
@@ -91,11 +92,20 @@ def _levelled(presolve: Presolve, flows: Flows) -> Levelled:
 
 def _pooled(presolve: Presolve, flows: Flows, quotient: Quotient | None, terms: _Terms) -> Flows:
     """The very same flows, if nothing needs to change."""
+    if presolve.kinds is not None:
+        terms = partial(_within_kinds, presolve.kinds, terms)
     if len(flows.column):
         flows = _with_pooled_columns(presolve, flows, quotient, terms)
     if len(presolve.data.graph.source):
         flows = _with_pooled_routes(presolve, flows, terms)
     return flows
+
+
+def _within_kinds(
+    kinds: Longs, terms: _Terms, key: Hashes, limit: Floats, rate: Floats
+) -> tuple[Hashes, Floats]:
+    key, limit = terms(key, limit, rate)
+    return (colours(key, kinds) + 1).astype(np.uint64) * (key != 0), limit
 
 
 def _with_pooled_columns(

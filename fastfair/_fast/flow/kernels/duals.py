@@ -117,13 +117,19 @@ def slack_and_drift(
 
 @hot
 def rescale(
-    data: FlowData, duals: DualState, utility: MarginalUtility, capped: float, most: float
+    data: FlowData,
+    duals: DualState,
+    utility: MarginalUtility,
+    capped: float,
+    value: float,
+    most: float,
 ) -> float:
     """Scale the staircase so that the rows are met on average, and the prices to a sum of 1.
 
-    ``capped`` is the worth of the demands. Returns the staircase's factor, at most ``most``.
+    ``capped`` is the worth of the demands and minimums, and ``value`` that of all capacity, at the
+    last pricing. Returns the staircase's factor, at most ``most``.
     """
-    spent = budget = break_value = 0.0
+    spent = budget = break_value = break_excess = 0.0
     for row in range(len(duals.price)):
         spent += duals.price[row] * duals.load[row]
         budget += duals.price[row] * data.capacity[row]
@@ -131,8 +137,15 @@ def rescale(
     for j in range(1, len(utility.top) - 1):
         excess = min(utility.shortfall[j] - utility.allowed[j], utility.scale[j])
         residual += utility.break_price[j] * max(excess, -utility.scale[j])
+        break_excess += utility.break_price[j] * max(excess, -utility.scale[j])
         break_value += utility.break_price[j] * utility.least_scale[j]
+    if len(data.minimum) > 0 and capped < 0:
+        capped *= budget / value  # It can be most of the budget, so it must follow the prices.
     response, factor = max(spent + capped, params.LEAST_RESPONSE * spent), params.BLIND_RESCALING
+    free = max(spent + capped, break_value)
+    if len(data.minimum) > 0 and free > 0 and free < response:
+        # What minimums spend does not follow the staircase, and must not drown its breakpoints.
+        residual += break_excess * (response / free - 1)
     if response > 0:
         least = min(params.LEAST_RESCALING, budget / response)
         factor = min(params.MOST_RESCALING, max(1 - residual / response, least))

@@ -11,6 +11,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from fastfair._bounds.minimums import Users, highest_level
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow.kernels.data import FlowData
 from fastfair._fast.flow.kernels.utility import PROPORTIONAL, make_utility
@@ -28,6 +29,10 @@ class Objective(ABC):
     @abstractmethod
     def bound(self, data: FlowData, cost: Floats, budget: float) -> float:
         """An upper bound on the optimum."""
+
+    @abstractmethod
+    def bound_above(self, users: Users, cost: Floats, left: float) -> float:
+        """The same, where ``left`` is what the budget has to spare after the minimums."""
 
     @abstractmethod
     def gap(self, data: FlowData, bound: float, rate: Floats) -> float:
@@ -53,6 +58,9 @@ class Throughput(Objective):
     def bound(self, data: FlowData, cost: Floats, budget: float) -> float:
         return largest_total(cost, data.demand, budget)
 
+    def bound_above(self, users: Users, cost: Floats, left: float) -> float:
+        return float(users.minimum.sum()) + largest_total(cost, users.demand - users.minimum, left)
+
     def gap(self, data: FlowData, bound: float, rate: Floats) -> float:
         total = float(rate.sum())
         return bound / total - 1 if total else math.inf
@@ -68,6 +76,10 @@ class Concurrent(Objective):
 
     def bound(self, data: FlowData, cost: Floats, budget: float) -> float:
         return fair_share(data.demand / data.weight, cost * data.weight, budget)
+
+    def bound_above(self, users: Users, cost: Floats, left: float) -> float:
+        weight, minimum, demand = (cost[cost > 0] * values[cost > 0] for values in users)
+        return highest_level(weight, minimum, demand, left)
 
     def gap(self, data: FlowData, bound: float, rate: Floats) -> float:
         with np.errstate(divide="ignore"):
@@ -97,6 +109,13 @@ class Proportional(Objective):
         spending = fair_share(most, weight[paying], budget) * weight[paying]
         best[paying] = np.minimum(demand[paying], spending / cost[paying])
         return _mean_log(best, weight)
+
+    def bound_above(self, users: Users, cost: Floats, left: float) -> float:
+        best, paying = users.demand.copy(), cost > 0
+        (weight, minimum, demand), cost = (values[paying] for values in users), cost[paying]
+        spending = highest_level(weight, cost * minimum, cost * demand, left) * weight
+        best[paying] = np.clip(spending / cost, minimum, demand)
+        return _mean_log(best, users.weight)
 
     def gap(self, data: FlowData, bound: float, rate: Floats) -> float:
         distance = bound - _mean_log(rate, data.weight)

@@ -8,6 +8,8 @@ from fastfair._core.arrays import Floats
 from fastfair._fast.flow.kernels.data import FlowData, Flows
 from fastfair._fast.flow.kernels.feasible import divided, row_loads, user_rates
 from fastfair._fast.flow.kernels.fill import FULL
+from fastfair._fast.flow.policy import minimums
+from fastfair._fast.flow.policy.projection import projected
 from fastfair._fast.flow.tidy import params
 from fastfair._fast.flow.tidy.fill import grow_paths, open_paths, shortfalls, spare_capacity
 from fastfair._fast.flow.tidy.paths import (
@@ -24,6 +26,8 @@ def repair(data: FlowData, length: Floats, flows: Flows, guarantee: Floats) -> F
 
     Rates above their guarantee are scaled down on overloaded rows, and none is scaled up.
     """
+    if len(data.minimum):
+        return _above_minimums(data, length, flows, guarantee)
     if not guarantee.any():
         return _within(data, flows, spare_capacity(data, np.zeros(len(length))))
     owner, amount, rate = owners(data, flows), amounts(flows), user_rates(data, flows)
@@ -36,6 +40,17 @@ def repair(data: FlowData, length: Floats, flows: Flows, guarantee: Floats) -> F
     if len(firm.routes.user) == len(loose.routes.user):
         return with_amounts(flows, amounts(firm) + amounts(loose))
     return added(data, firm, loose)
+
+
+def _above_minimums(data: FlowData, length: Floats, flows: Flows, guarantee: Floats) -> Flows:
+    """The minimums come first. If they find no room some are missed, which no proof lets pass."""
+    firm, surplus = minimums.split(data, flows)
+    if (fitted := projected(data, firm)) is None:
+        plain = data._replace(minimum=np.zeros(0))
+        return repair(plain, length, flows, np.maximum(guarantee, data.minimum))
+    rest = minimums.remaining(data, row_loads(data, fitted))
+    surplus = repair(rest, length, surplus, np.maximum(guarantee - data.minimum, 0.0))
+    return minimums.joined(data, fitted, surplus)
 
 
 def _within(data: FlowData, flows: Flows, room: Floats) -> Flows:

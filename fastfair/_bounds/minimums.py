@@ -1,0 +1,78 @@
+"""What prices prove where users have minimums: only the rest of the budget can be spent freely."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfair._bounds import curve_kernels, curves
+from fastfair._core.arrays import Floats
+from fastfair._problems.base import FAIR
+from fastfair._results.curve import Curve
+
+# What is left of a budget is a difference of long sums, and may be off by this share of it.
+ROUNDING = 1e-13
+# A level is raised by this share, so that rounding cannot decide whose minimum lies above it.
+CLEARANCE = 1e-9
+
+
+class Users(NamedTuple):
+    """The users whom a bound is about."""
+
+    weight: Floats
+    minimum: Floats
+    demand: Floats
+
+
+def left_over(cost: Floats, minimum: Floats, budget: float) -> float:
+    """At least what the budget has left when the minimums are paid for."""
+    return max(budget - float((cost * minimum).sum()), 0.0) + ROUNDING * budget
+
+
+def prefix_bound(
+    users: Users, cost: Floats, left: float, level: float, total_weight: float, tolerance: float
+) -> Curve:
+    """An upper bound on the best prefix sums, if ``cost @ (x - minimum) <= left``. See `Prices`."""
+    counted = np.flatnonzero(users.minimum <= users.weight * level)
+    if len(counted) < len(cost):
+        total_weight = min(total_weight, float(users.weight[counted].sum()))
+    counted = counted[np.argsort(cost[counted])]
+    cost, (weight, minimum, demand) = cost[counted], (values[counted] for values in users)
+    capped = (demand <= weight * level) & (demand < np.inf)
+    size = np.where(capped, minimum - demand, weight)
+    t, v, theta = curve_kernels.prefix_bound_points(cost, size, left, total_weight, tolerance / 2)
+    inner = np.isfinite(theta)
+    t, v, theta = t[inner], v[inner], theta[inner]
+    # A point counts the part min(1, cost / θ) of a user, or all if it is capped; so of its minimum.
+    partly, cheaper = np.where(capped, 0.0, minimum), np.searchsorted(cost, theta)
+    v += np.append(0.0, np.cumsum(partly * cost))[cheaper] / theta + minimum[capped].sum()
+    v += np.append(np.cumsum(partly[::-1])[::-1], 0.0)[cheaper]
+    bound = curves.convex_curve(np.append(0.0, t), np.append(0.0, v), FAIR)
+    return curves.chords(bound, FAIR, tolerance / 2)
+
+
+def priced_limits(users: Users, cost: Floats, left: float, limit_price: Floats) -> curves.Costs:
+    """The costs for Theorem 3.4. A positive price is on a demand, and a negative on a minimum."""
+    cost, priced = cost + limit_price, limit_price > 0
+    total = left + float((cost * users.minimum).sum())
+    total += float((limit_price[priced] * (users.demand - users.minimum)[priced]).sum())
+    return curves.descending_costs(cost, users.weight, total)
+
+
+def highest_level(slope: Floats, least: Floats, most: Floats, left: float) -> float:
+    """The largest λ with ``sum(clip(λ * slope, least, most) - least) <= left``."""
+    rising = (slope > 0) & (least < most)
+    slope, least, most = slope[rising], least[rising], most[rising]
+    starts, stops = least / slope, most / slope
+    corners = np.unique(np.concatenate((starts, stops[stops < np.inf])))
+    low, high = 0, len(corners)
+    while high - low > 1:
+        middle = (low + high) // 2
+        fits = (np.clip(corners[middle] * slope, least, most) - least).sum() <= left
+        low, high = (middle, high) if fits else (low, middle)
+    at = float(corners[low]) if len(corners) else 0.0
+    width = float(slope[(starts <= at) & (at < stops)].sum())
+    if not width:
+        return float(corners[high]) if high < len(corners) else np.inf
+    return at + max(left - float((np.clip(at * slope, least, most) - least).sum()), 0.0) / width

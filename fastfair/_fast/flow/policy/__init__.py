@@ -1,0 +1,1 @@
+"""Minimums, priorities and groups in the flow and packing engine."""

@@ -1,0 +1,114 @@
+"""Making flows feasible without taking anybody below its minimum.
+
+Flows are split into a *firm* part, which carries the minimums, and the *surplus*. Only the surplus
+is scaled. Where the firm part itself does not fit, it moves towards the *anchor*, a routing of the
+minimums that does.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fastfair._bounds.minimums import Users, left_over
+from fastfair._core.arrays import Floats, Longs
+from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.kernels.feasible import divided, row_loads, user_rates
+from fastfair._fast.flow.kernels.fill import FULL
+from fastfair._fast.flow.objectives.water_filling import has_choices
+from fastfair._fast.flow.policy import params
+from fastfair._fast.flow.policy.projection import overload, projected
+from fastfair._fast.flow.tidy.paths import added, amounts, owners, with_amounts
+
+# What a full row leaves, as a share of its capacity. Kernels take 0 to mean no limit.
+_NO_ROOM = 1e-200
+
+
+def split(data: FlowData, flows: Flows) -> tuple[Flows, Flows]:
+    """The firm part and the surplus. A user that has almost nothing is left out of the first."""
+    owner, amount, rate = owners(data, flows), amounts(flows), user_rates(data, flows)
+    served = (rate > 0) & (rate >= params.LEAST_SERVED * data.minimum)
+    part = np.divide(data.minimum, rate, out=np.zeros(len(rate)), where=served)
+    rest = np.where(served & (part < 1 - FULL), 1 - part, 0.0)
+    return with_amounts(flows, amount * part[owner]), with_amounts(flows, amount * rest[owner])
+
+
+def remaining(data: FlowData, firm_load: Floats) -> FlowData:
+    """The problem of the surplus. Its ``inverse`` only tells which rows have a limit."""
+    room = data.capacity - firm_load
+    room = np.where(room <= FULL * data.capacity, _NO_ROOM * data.capacity, room)
+    return data._replace(demand=data.demand - data.minimum, capacity=room, minimum=np.zeros(0))
+
+
+def scaled(data: FlowData, flows: Flows, factor: Floats) -> Flows:
+    """Each user's flows times its factor."""
+    return with_amounts(flows, amounts(flows) * factor[owners(data, flows)])
+
+
+def joined(data: FlowData, first: Flows, second: Flows) -> Flows:
+    """The sum of two allocations, less what the second has on full rows."""
+    amount = amounts(second)
+    second = with_amounts(second, np.where(amount < _NO_ROOM**0.5, 0.0, amount))
+    if first.routes.end is second.routes.end:
+        return with_amounts(first, amounts(first) + amounts(second))
+    return added(data, first, second)
+
+
+class Minimums:
+    """One class's problem. Only its ``own`` users count; the others are held at their minimums."""
+
+    def __init__(self, data: FlowData, anchor: Flows, own: Longs) -> None:
+        self.data, self.anchor, self.own = data, anchor, own
+        self.anchor_load = row_loads(data, anchor)
+        is_tight = overload(data, self.anchor_load) >= params.TIGHT_ANCHOR - 1
+        self._is_tight = is_tight and has_choices(data)
+        self.users = Users(data.weight[own], data.minimum[own], data.demand[own])
+
+    def are_met(self, rate: Floats) -> bool:
+        return bool(np.all(rate >= self.data.minimum * (1 - params.SHORTFALL)))
+
+    def priced(self, cost: Floats, budget: float) -> tuple[Floats, float]:
+        """The own users' unit costs, and what they can spend above their minimums."""
+        return cost[self.own], left_over(cost, self.data.minimum, budget)
+
+    def feasible(self, flows: Flows) -> tuple[Flows, Floats]:
+        """Flows near these that fit and carry the minimums, and the users' rates."""
+        data = self.data
+        firm, surplus = split(data, flows)
+        if (absent := (user_rates(data, firm) == 0) & (data.minimum > 0)).any():
+            firm = added(data, firm, scaled(data, self.anchor, absent.astype(np.float64)))
+        if self._is_tight and (together := self._projected(firm, surplus)) is not None:
+            firm, surplus = split(data, together)
+        firm, load = self._fitted(firm)
+        rest = remaining(data, load)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            congestion = row_loads(data, surplus) / rest.capacity
+        surplus, gain = divided(rest, surplus, np.where(data.inverse > 0, congestion, 0.0))
+        return joined(data, firm, surplus), data.minimum + np.where(gain < _NO_ROOM**0.5, 0.0, gain)
+
+    def _projected(self, firm: Flows, surplus: Flows) -> Flows | None:
+        """Where the firm part nearly fills a row, a slight overload would cost all the surplus."""
+        data = self.data
+        worst = overload(data, row_loads(data, firm) + row_loads(data, surplus))
+        if not params.OVERLOAD < worst < params.MOST_PROJECTED:
+            return None
+        flows = added(data, self._mixed(firm, worst), surplus)
+        return projected(data, flows, user_rates(data, surplus))
+
+    def _fitted(self, firm: Flows) -> tuple[Flows, Floats]:
+        """The firm part within the capacities, and its loads."""
+        data, load = self.data, row_loads(self.data, firm)
+        if (worst := overload(data, load)) <= params.OVERLOAD:
+            return firm, load
+        over = load * data.inverse > 1 + params.OVERLOAD
+        with np.errstate(divide="ignore"):
+            shares = (load - data.capacity)[over] / np.maximum(load - self.anchor_load, 0.0)[over]
+        share, found = min(float(shares.max()), 1.0), None
+        if params.CHEAP_MIXING * worst < share and worst < params.MOST_PROJECTED:
+            # With a little of the anchor in them, the paths are sure to allow a fit.
+            found = projected(data, self._mixed(firm, worst))
+        firm = self._mixed(firm, share) if found is None else found
+        return firm, row_loads(data, firm)
+
+    def _mixed(self, firm: Flows, share: float) -> Flows:
+        own = with_amounts(firm, (1 - share) * amounts(firm))
+        return added(self.data, own, with_amounts(self.anchor, share * amounts(self.anchor)))

@@ -1,0 +1,62 @@
+"""The tuning numbers of minimums, priorities and groups. None can make a bound false."""
+
+# Routing the minimums
+
+# Up to this multiple of them is sought: an anchor with room to spare against more rounds.
+ANCHOR_HEADROOM = 1.5
+# Once they fit, the multiple need only be within this of the largest.
+ANCHOR_GAP = 0.1
+# Minimums are refuted only if their cut is short by more than this share, which is rounding.
+SHORTAGE = 1e-11
+# The search for their routes gives up after this many batches without a smaller gap.
+ANCHOR_PATIENCE = 200
+# The error lists the rows with at least this share of the largest value, and names so many.
+CUT_ROWS, NAMED_ROWS = 0.02, 6
+
+# Making flows feasible
+
+# A load this far above its limit is a rounding error. The projection aims at the second number.
+OVERLOAD, PROJECTED_OVERLOAD = 1e-11, 2e-13
+# So is a rate this far below its minimum.
+SHORTFALL = 2e-10
+# A user with less than this share of its minimum is given the anchor's routes.
+LEAST_SERVED = 0.5
+# Mixing with the anchor is cheap, and will do if the anchor's share is at most this multiple of the
+# overload. Otherwise flow is projected, unless the overload is above the second number.
+CHEAP_MIXING, MOST_PROJECTED = 4.0, 0.05
+# The projection gives up after so many steps. Each may change its rows so many times.
+PROJECTION_STEPS, PROJECTION_PIVOTS = 16, 12
+# A step leaves a path at least this share of its flow: fewer steps against losing a needed path.
+LEAST_KEPT = 1e-3
+# A surplus yields this much as readily as flow changes its path: less spares it, in more steps.
+SURPLUS_YIELD = 0.02
+# Surpluses are projected too if the anchor fills a row to this share. Otherwise they are scaled.
+TIGHT_ANCHOR = 0.98
+# A task's tolerance shrinks with the share of the budget that the class spends, down to this.
+LEAST_OWN_SHARE = 1e-2
+# It watches the rows within this multiple of the worst overload of their limit.
+WATCHED_ROWS = 10
+# The ridge on its equations, which are singular where a cut is full.
+RIDGE = 1e-10
+# Up to this many equations are solved as a dense matrix.
+DENSE_ROWS = 300
+
+# Starved users
+
+# A row with less than this share left is full but for rounding.
+ROUNDING = 1e-9
+# What higher classes leave on a cut is crumbs up to this multiple of eps, as a share of the cut.
+# More spares rounds on tiny rates, and hands out less.
+CRUMBS = 2.0
+# The search for such cuts offers each row this multiple of the crumbs, and ends at the second
+# number's multiple as its gap, or after so many batches.
+PROBE_LOAD, PROBE_GAP, PROBE_BATCHES = 2.0, 0.05, 40
+# The search for one more cut ends at this multiple of the crumbs as its gap. It takes only a cut
+# with less than the second multiple left.
+CUT_GAP, SMALL_CUT = 0.03, 0.25
+# A user is starved if its unit cost there is at least this share of its worth.
+STARVING_COST = 0.45
+
+# Users whose rate is fixed have this weight per unit of rate. That puts them above every
+# breakpoint of a marginal utility, and it is a power of 2, so that equal users stay equal.
+HELD_WEIGHT = 2.0**-300

@@ -1,0 +1,101 @@
+"""Priorities, against linear programs."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from policy_oracles import KINDS, Case
+
+import fastfair as ff
+
+RULES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
+
+
+def solved(problem, **options):
+    result = ff.solve(problem, **options)
+    ff.verify(problem, result)
+    return result
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(4))
+def test_each_class_has_true_bounds_under_any_routing_of_the_higher_ones(kind, seed):
+    case = Case(kind, seed)
+    held = case.minimums(0.5) if seed > 1 else np.zeros(case.n)
+    problem = case.build(minimum=held, priority=case.random.integers(-1, 2, case.n))
+    fair, total = solved(problem), solved(problem, objective="throughput")
+    assert fair.status == total.status == "converged"
+    least = held.copy()
+    for each in fair.classes:
+        for user in each.starved:
+            assert fair.x[user] == held[user]
+            assert case.most_for(user, least) <= held[user] + each.forgone + 1e-6
+        if len(users := np.setdiff1d(each.users, each.starved)):
+            assert case.alpha_of(fair.x, users, least) <= each.alpha + 1e-6
+        least[each.users] = fair.x[each.users]
+    least = held.copy()
+    for each in total.classes:
+        counted = np.isin(range(case.n), np.setdiff1d(each.users, each.starved))
+        assert case.best(counted * 1.0, least) <= (1 + each.gap) * total.x[counted].sum() + 1e-6
+        least[each.users] = total.x[each.users]
+
+
+@pytest.mark.parametrize("objective", RULES)
+@pytest.mark.parametrize("kind", ["free", "choices"])
+def test_rates_do_not_depend_on_lower_classes(kind, objective):
+    case = Case(kind, 4)
+    priority = np.arange(case.n) % 3
+    whole = solved(case.build(priority=priority), objective=objective)
+    demand = np.where(priority > 0, case.demand, 0)
+    upper = solved(case.build(priority=priority, demand=demand), objective=objective)
+    assert np.array_equal(whole.x[priority > 0], upper.x[priority > 0])
+
+
+@pytest.mark.parametrize("objective", RULES)
+def test_a_higher_class_moves_aside(objective):
+    paths = [[[0, 1], [0, 2, 1]], [[0, 1]]]
+    problem = ff.Flow(
+        nx.cycle_graph(3),
+        [(0, 1)] * 2,
+        capacity=10,
+        demand=[12, None],
+        paths=paths,
+        priority=[1, 0],
+    )
+    result = solved(problem, objective=objective)
+    assert result.x[0] == 12
+    assert result.x[1] == pytest.approx(8, rel=0.01)
+
+
+@pytest.mark.parametrize("objective", RULES)
+def test_a_class_that_gets_nothing_gets_no_crumbs(objective):
+    graph = nx.grid_2d_graph(4, 4)
+    corner, others = (0, 0), [node for node in graph if node != (0, 0)]
+    pairs = [(corner, node) for node in others] * 2
+    problem = ff.Flow(graph, pairs, capacity=1, priority=[1] * 15 + [0] * 15)
+    result = solved(problem, objective=objective)
+    assert result.status == "converged"
+    assert result.x[:15].sum() == pytest.approx(2)
+    assert not result.x[15:].any()
+    assert result.classes[1].starved.tolist() == list(range(15, 30))
+
+
+def test_what_a_satisfied_class_leaves_is_handed_out_however_little():
+    problem = ff.Flow(
+        nx.cycle_graph(3), [(0, 1)] * 2, capacity=5, demand=[9.95, 9], priority=[1, 0]
+    )
+    assert solved(problem).x == pytest.approx([9.95, 0.05], rel=0.011)
+
+
+@pytest.mark.parametrize("objective", RULES)
+def test_minimums_come_before_priorities(objective):
+    problem = ff.Packing([[1, 1, 1]], [10], priority=[2, 1, 0], minimum=[0, 0, 3])
+    assert solved(problem, objective=objective).x == pytest.approx([7, 0, 3], abs=1e-9)
+
+
+@pytest.mark.parametrize("objective", RULES)
+def test_every_class_has_an_answer_after_a_stop(objective):
+    case = Case("free", 6)
+    problem = case.build(minimum=case.minimums(0.5), priority=np.arange(case.n) % 3)
+    result = solved(problem, objective=objective, callback=lambda _: True)
+    assert result.status == "interrupted"
+    assert len(result.classes) == 3
