@@ -49,6 +49,12 @@ class ClassChecker:
         return cost, max(budget - float(cost[others] @ self.held[others]), 0.0)
 
 
+def states_policy(problem: Flow | Packing) -> bool:
+    minimum, priority = problem.minimum, problem.priority
+    has_classes = priority is not None and len(np.unique(priority)) > 1
+    return has_classes or any(problem.group or ()) or (minimum is not None and bool(minimum.any()))
+
+
 def check_classes(problem: Flow | Packing, result: Result, checker: Checker) -> None:
     """The allocation is already known to fit the capacities, and to give ``result.x``."""
     x, held = np.asarray(result.x), np.zeros(problem.n_users)

@@ -14,14 +14,14 @@ from fastfair._problems.base import Problem
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._problems.policy import POLICY_FIELDS, has_policy
+from fastfair._problems.policy import POLICY_FIELDS
 from fastfair._problems.sets import ConvexSet, Polytope
 from fastfair._results.findings import FULL
 from fastfair._results.result import Result
 from fastfair._verify import matrix
 from fastfair._verify.alpha import Evidence
 from fastfair._verify.basics import Checker, insist, insist_equal
-from fastfair._verify.classes import check_classes
+from fastfair._verify.classes import check_classes, states_policy
 from fastfair._verify.flow import FlowChecker
 from fastfair._verify.sets import ConvexChecker, PolytopeChecker, SetChecker
 from fastfair.errors import InputError, VerificationError
@@ -71,7 +71,7 @@ def verify(problem: Problem, result: Result) -> None:
         f"unreachable is {result.unreachable}, but nothing can serve the users {unreachable}",
     )
     _check_status(result)
-    if isinstance(problem, Flow | Packing) and (has_policy(problem) or result.classes):
+    if isinstance(problem, Flow | Packing) and (states_policy(problem) or result.classes):
         check_classes(problem, result, checker)
         return
     if any(claim is not None for claim in (result.alpha, result.alpha_lower, result.profile)):

@@ -166,6 +166,7 @@ def policies() -> None:
         solve(Flow(_grid(), pairs, paths=paths, **policy), _EPS)
         grouped = Flow(_grid(), pairs, paths=paths, group=list("aabbcc"), **policy)
         solve(grouped, _EPS, objective="maxmin")
+    solve(Flow(_grid(), priority=np.arange(240) % 30 // 29), _EPS, objective="proportional")
 
 
 @_call

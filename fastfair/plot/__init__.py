@@ -93,7 +93,8 @@ def _check(result: Any, *, needs_profile: bool = False, needs_flow: bool = False
     if not isinstance(result, Result):
         raise InputError(f"expected what ff.solve returns; got {type(result).__name__}")
     if needs_profile and result.profile is None:
-        raise InputError("this result has no profile; solve with alpha=True")
+        why = "it has several priorities" if len(result.classes) > 1 else "solve with alpha=True"
+        raise InputError(f"this result has no profile; {why}")
     if needs_profile and not len(result.x):
         raise InputError("this result has no users")
     if needs_flow and not isinstance(result.problem, Flow):

@@ -79,6 +79,16 @@ def test_a_class_that_gets_nothing_gets_no_crumbs(objective):
     assert result.classes[1].starved.tolist() == list(range(15, 30))
 
 
+def test_many_full_rows_are_cleared_by_sparse_equations(monkeypatch):
+    monkeypatch.setattr("fastfair._fast.flow.policy.params.DENSE_ROWS", 0)
+    graph = nx.grid_2d_graph(3, 3)
+    pairs = [((0, 0), (2, 2)), ((0, 1), (2, 1)), ((1, 0), (1, 2)), ((0, 2), (2, 0))]
+    problem = ff.Flow(graph, pairs, capacity=1, duplex=False, priority=[1, 0, 0, 0])
+    result = solved(problem)
+    assert result.status == "converged"
+    assert result.x[0] == pytest.approx(2, rel=0.01)
+
+
 def test_what_a_satisfied_class_leaves_is_handed_out_however_little():
     problem = ff.Flow(
         nx.cycle_graph(3), [(0, 1)] * 2, capacity=5, demand=[9.95, 9], priority=[1, 0]

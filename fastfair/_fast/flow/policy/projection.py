@@ -12,9 +12,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.kernels.data import FixedColumns, FlowData, Flows
 from fastfair._fast.flow.kernels.feasible import row_loads
 from fastfair._fast.flow.policy import params
+from fastfair._fast.flow.policy.projection_kernels import dense_response
 from fastfair._fast.flow.tidy.paths import amounts, as_columns, owners, with_amounts
 
 
@@ -36,40 +37,39 @@ def projected(data: FlowData, flows: Flows, surplus: Floats | None = None) -> Fl
     may_change = (np.bincount(owner, amount > 0, len(surplus)) > 1) | (surplus > 0)
     if not len(chosen := np.flatnonzero(may_change[owner] & (amount > 0))):
         return None
-    user_start, start, row, use = as_columns(data, flows, chosen, owner[chosen])
-    use = data.inverse[row] * (use if len(use) else 1.0)
-    usage = sp.csc_array((use, row, start), shape=(len(load), len(chosen))).tocsr()
-    surplus = surplus[owner[chosen[user_start[:-1]]]]
-    flow = _fitted(usage, user_start, amount[chosen], surplus, load * data.inverse - 1)
+    paths = as_columns(data, flows, chosen, owner[chosen])
+    paths = paths._replace(use=data.inverse[paths.row] * (paths.use if len(paths.use) else 1.0))
+    surplus = surplus[owner[chosen[paths.user_start[:-1]]]]
+    flow = _fitted(paths, amount[chosen], surplus, load * data.inverse - 1)
     if flow is None:
         return None
     amount[chosen] = flow
     return with_amounts(flows, amount)
 
 
-def _fitted(
-    usage: Any, user_start: Longs, flow: Floats, surplus: Floats, excess: Floats
-) -> Floats | None:
-    """``usage`` is rows × paths, as shares of capacity. ``excess`` is each row's at ``flow``."""
-    first, count = user_start[:-1], np.diff(user_start)
+def _fitted(paths: FixedColumns, flow: Floats, surplus: Floats, excess: Floats) -> Floats | None:
+    """``paths`` use shares of capacity. ``excess`` is each row's at ``flow``."""
+    first, count = paths.user_start[:-1], np.diff(paths.user_start)
+    usage = sp.csc_array((paths.use, paths.row, paths.start), shape=(len(excess), len(flow)))
+    by_path = usage.T
     user, least = np.repeat(np.arange(len(first)), count), np.add.reduceat(flow, first) - surplus
     watched = np.zeros(len(excess), np.bool_)
     for _ in range(params.PROJECTION_STEPS):
         if (worst := excess.max()) <= params.PROJECTED_OVERLOAD:
             break
         watched |= excess > -params.WATCHED_ROWS * worst
-        rows, rate = usage[np.flatnonzero(watched)], least + surplus
-        yielding = params.SURPLUS_YIELD * surplus
-        weighted = sp.csr_array(
-            (rows.data * flow[rows.indices], rows.indices, rows.indptr), rows.shape
-        )
-        firmness = (np.sqrt(rate - yielding) / rate)[user]
-        means = weighted @ sp.csr_array((firmness, user, np.arange(len(user) + 1)))
-        squares = weighted @ rows.T
-        scale = squares.diagonal()
+        rate, yielding = least + surplus, params.SURPLUS_YIELD * surplus
+        firmness, rows = np.sqrt(rate - yielding) / rate, np.flatnonzero(watched)
+        if len(rows) <= params.DENSE_ROWS:
+            place = np.where(watched, np.cumsum(watched) - 1, -1)
+            response, scale = dense_response(paths, flow, firmness, place, len(rows))
+        else:
+            response, scale = _sparse_response(usage.tocsr()[rows], flow, firmness, user)
         if np.any(excess[watched][scale == 0] > params.OVERLOAD):
             return None  # Nothing on such a row can move.
-        cost = rows.T @ _prices(squares - means @ means.T, scale, excess[watched])
+        price = np.zeros(len(excess))
+        price[rows] = _prices(response, scale, excess[rows])
+        cost = np.asarray(by_path @ price)
         mean_cost = np.add.reduceat(flow * cost, first) / rate
         loss = yielding * mean_cost
         moved = flow * np.maximum(1 - cost + (mean_cost - loss / rate)[user], params.LEAST_KEPT)
@@ -79,10 +79,18 @@ def _fitted(
     return flow if excess.max() <= params.OVERLOAD else None
 
 
+def _sparse_response(rows: Any, flow: Floats, firmness: Floats, user: Longs) -> tuple[Any, Floats]:
+    """How each row's load falls with each price; and with its own, if all flow could just leave."""
+    weighted = sp.csr_array((rows.data * flow[rows.indices], rows.indices, rows.indptr), rows.shape)
+    means = weighted @ sp.csr_array((firmness[user], user, np.arange(len(user) + 1)))
+    squares = weighted @ rows.T
+    return squares - means @ means.T, squares.diagonal()
+
+
 def _prices(response: Any, scale: Floats, excess: Floats) -> Floats:
     """Prices, none negative, at which ``response @ price >= excess``, by block pivoting."""
-    system = response + sp.diags_array(params.RIDGE * scale)
-    system = system.toarray() if len(scale) <= params.DENSE_ROWS else sp.csr_array(system)
+    diagonal: Any = np.diag if isinstance(response, np.ndarray) else sp.diags_array
+    system = response + diagonal(params.RIDGE * scale)
     priced, price = (excess > 0) & (scale > 0), np.zeros(len(scale))
     for _ in range(params.PROJECTION_PIVOTS):
         chosen, price = np.flatnonzero(priced), np.zeros(len(scale))
