@@ -340,3 +340,16 @@ def test_memory_follows_the_flows_present():
     left, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert left < peak / 20
+
+
+@each_objective
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_other_units_and_links_without_limit(objective, unit):
+    net = ff.Allocator(nx.path_graph("abc"), objective=objective, capacity=unit)
+    net.add("west", "a", "b", demand=5 * unit, weight=unit)
+    net.add("east", "b", "c", weight=unit)
+    assert net.changes() == pytest.approx({"west": unit, "east": unit}, rel=0.01, abs=0)
+    net.set_capacity("a", "b", np.inf)
+    assert net.rate("west") == pytest.approx(5 * unit, rel=0.01, abs=0)
+    net.set_capacity("b", "c", 1e-6 * unit)
+    assert net.rate("east") == pytest.approx(1e-6 * unit, rel=0.01, abs=0)

@@ -27,7 +27,9 @@ SHARPNESS = 3.0
 STEP_SHARPNESS = 2.0
 # The share of that answer which a round keeps. Larger is quicker, until prices oscillate.
 DAMPING = 0.3
-# In case they do, that share is halved after this many rounds of an event, and falls on...
+# An overload counts up to this share of the capacity. Larger lets cold prices explode.
+LARGEST_OVERLOAD = 0.25
+# Against oscillation, the damping is halved after this many rounds of an event, and falls on...
 PATIENCE = 150
 # ...to this part of itself.
 MOST_CAUTION = 0.3

@@ -251,7 +251,8 @@ def _reprice(model: Model, capacity: Floats, task: int, least: Floats, damping: 
             continue
         excess = row.load - size
         if abs(excess) > doubt * size:
-            row.base = max(row.base + damping * row.slope * excess, 0.0)
+            counted = min(excess, params.LARGEST_OVERLOAD * size)
+            row.base = max(row.base + damping * row.slope * counted, 0.0)
         row.slope = params.SHARPNESS * (row.base + least[link]) / size
         row.price = row.base + row.slope * excess
     if own.kind == PREFIXES:
