@@ -29,10 +29,11 @@ STEP_SHARPNESS = 2.0
 DAMPING = 0.3
 # An overload counts up to this share of the capacity. Larger lets cold prices explode.
 LARGEST_OVERLOAD = 0.25
-# Against oscillation, the damping is halved after this many rounds of an event, and falls on...
+# Against oscillation, the damping is halved after this many rounds of an event, and the
+# accepted gap will do. Smaller settles for it sooner.
 PATIENCE = 150
-# ...to this part of itself.
-MOST_CAUTION = 0.3
+# The damping never falls below this part of itself. Smaller is safer, and slower.
+MOST_CAUTION = 0.5
 # A step that stays on one side of its allowance moves its price faster, by this factor in each
 # round and up to a limit. Larger gets out of a stall sooner, and overshoots more.
 STEP_ACCELERATION = 1.15

@@ -163,7 +163,7 @@ def _aim(model: Model, task: int) -> None:
             highest = max(highest, model.users[index].demand)
     if own.bound >= highest:
         own.height = highest
-    elif not own.bound / margin**2 <= own.height <= own.bound:
+    elif not own.bound / margin**2 <= own.height <= own.bound / math.sqrt(margin):
         own.height = min(own.bound / margin, params.FASTEST_GROWTH * own.height or np.inf)
 
 
@@ -197,7 +197,7 @@ def improve(
             rate = scaled_rates(model, capacity, task)
         if _gap(model, task, rate, own.bound) <= goal:
             return True, rate
-        goal = gaps[1]
+        goal = gaps[0] if own.spent > params.PATIENCE else gaps[1]
         exact = status.n_free == 0 or batch % params.BATCHES_PER_SEARCH == 2
         price, cost = price_users(model, graph, task, exact)
         hope = _bound(model, capacity, task, price, cost)
