@@ -27,6 +27,8 @@ WARM_ROUNDS_FACTOR, LEAST_WARM_ROUNDS = 3, 300
 ROUGH_PROFILE = 0.12
 # It runs only to this gap, or to this share of eps, while the profile is still to change much.
 ROUGH_FINAL, ROUGH_FINAL_SHARE = 0.02, 0.5
+# It runs again once the profile's part of the gap is this many times smaller than that.
+FINAL_LAG = 4
 # The test for a rough profile skips this share of the prefixes, which a new user spoils.
 SPOILT_PREFIXES = 0.1
 # Its target may lose eps over this, for fewer breakpoints and so cheaper rounds.
@@ -57,6 +59,8 @@ SHRINKING = 0.8
 
 # The gap that counts is a mean over prefixes, so the worst may be this multiple of eps at first.
 LENIENCE, LEAST_LENIENCE = 2.5, 1e-3
+# No prefix is held to less than this share of eps, since the curves themselves are thinned.
+LEAST_LIMIT = 0.04
 # Until the final task shows which prefixes matter, this much more is let pass.
 LEEWAY = 1.2
 # A prefix on which the answer has room to spare may be looser, by at most this.

@@ -66,6 +66,7 @@ class Planner(Generic[Primal, Dual]):
             limit = allowed + np.fmin(np.fmax(room, 0.0), params.MOST_ROOM)
         if on_average:
             limit *= self._lenience * levels.cost_factors(self.levels, t, self.engine.total_weight)
+            limit = np.maximum(limit, params.LEAST_LIMIT * allowed)
             leeway = params.LEEWAY if answer is None else 1.0
         return levels.plan(self.engine, tracker, self.levels, t, limit, leeway)
 
@@ -91,17 +92,19 @@ class Planner(Generic[Primal, Dual]):
         if self._solo_batches > (0 if final.reached else patience) and final.tolerance < eps:
             self._profile_share *= params.SHRINKING  # The final task cannot close the gap alone.
         batch = []
-        while profile_part > self._profile_share * eps and self._lenience > params.LEAST_LENIENCE:
-            if batch := self.for_profile(eps, latest, self.tracker.alpha_lower, on_average=True):
+        while profile_part > self._profile_share * eps:
+            batch = self.for_profile(eps, latest, self.tracker.alpha_lower, on_average=True)
+            if batch or self._lenience <= params.LEAST_LENIENCE:
                 break
             self._lenience *= params.SHRINKING
         ran_alone = self._solo_batches > 0
         self._solo_batches = 0 if batch else self._solo_batches + 1
         tolerance = params.FINAL_AIM * max(eps - profile_part, params.LEAST_FINAL_SHARE * eps)
         if batch and profile_part > params.NEARLY_PROVEN * eps:
-            if final.reached:
+            # The final task says which prefixes matter, so it must keep up with the profile.
+            if final.reached and final.tolerance <= params.FINAL_LAG * profile_part:
                 return batch
-            tolerance = rough_final
+            tolerance = min(rough_final, profile_part) if final.reached else rough_final
         self._aim(eps)
         # Only if nothing else has changed does meeting its tolerance call for a tighter one.
         final.reached &= ran_alone and not batch

@@ -16,6 +16,9 @@ from fastfair._fast.flow.tasks import FlowReport, FlowTask
 from fastfair._problems.base import FAIR
 from fastfair._results.curve import Curve
 
+# Where the slope leaps, the sum below a corner is lost in the rounding of the shortfall there.
+_ROUNDING = 1e-14
+
 
 class Final(FlowTask):
     """The allocation whose prefix sums are the largest multiple of a target curve."""
@@ -42,7 +45,7 @@ class Final(FlowTask):
         self.forget_pricing()
         left, below = _touching(target, slopes)
         self.utility = make_utility(PREFIXES if len(worth) else CONCURRENT, scale * slopes, worth)
-        self.utility.allowed[:-1] = scale * (slopes * left - below)
+        self.utility.allowed[:-1] = scale * (slopes * left * (1 + _ROUNDING) - below)
         # A shortfall counts against the sum in the middle of the users on the breakpoint.
         lightest = self._lightest
         width = np.clip(

@@ -15,6 +15,7 @@ from fastfair._fast.flow.final import Final
 from fastfair._fast.flow.kernels.costs import unit_costs
 from fastfair._fast.flow.kernels.data import Flows
 from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, make_utility
+from fastfair._fast.flow.newton.schedule import MethodChoice
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Presolve
 from fastfair._fast.flow.tasks import FlowLevel, FlowTask, loaded
 from fastfair._jit.random import SEEDS, next_seed
@@ -98,6 +99,7 @@ class TaskStarter(Presolve):
         gap = min(params.LARGEST_WORKING_GAP, params.LEVEL_WORKING_GAP * apart**2)
         task.controller.working_gap = gap
         task.controller.least_value = params.LEAST_VALUE * before.budget / before.worth
+        task.method = MethodChoice(is_joint=before.method.is_joint and after.method.is_joint)
         return task
 
     def final(self, levels: list[Task[FlowPrimal, FlowDual]]) -> Final:

@@ -17,12 +17,10 @@ from fastfair._fast.flow.kernels.costs import patched_prices, unit_costs
 from fastfair._fast.flow.kernels.data import FlowData, Flows
 from fastfair._fast.flow.kernels.duals import DualState
 from fastfair._fast.flow.kernels.feasible import divided, row_loads
-from fastfair._fast.flow.kernels.rounds import (
-    TaskState,
-    run_rounds,
-)
+from fastfair._fast.flow.kernels.rounds import TaskState
 from fastfair._fast.flow.kernels.scoring import PricingResult, blank_result
 from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, MarginalUtility
+from fastfair._fast.flow.newton.schedule import MethodChoice, advance
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 from fastfair._results.curve import Curve
 
@@ -50,6 +48,7 @@ class FlowTask:
         work += params.GUESSED_WORK_ENTRY * len(data.columns.row)
         self.controller = ControllerState.new(seed=seed, round_work=work)
         self.round_work: float = work  # Planning reads this often, and a record is slow to read.
+        self.method = MethodChoice()
 
     @property
     def budget(self) -> float:
@@ -68,10 +67,10 @@ class FlowTask:
         rows = len(self.price)
         duals = DualState(self.price, self.load, np.empty(rows), np.zeros(rows))
         state = TaskState(duals, self.utility, controller, found)
-        self.flows = run_rounds(data, flows, state, tolerance, work, stop)
+        self.flows, self.method = advance(self.method, data, flows, state, (tolerance, work), stop)
         self.round_work = float(controller.round_work)
         # A task that is cut short goes on from its last pricing.
-        self._found = found if controller.gap > tolerance else None
+        self._found = found if controller.gap > tolerance and not self.method.is_joint else None
         return found.cost if controller.is_priced else None
 
     def feasible(self) -> tuple[Flows, Floats]:
@@ -86,7 +85,7 @@ class FlowTask:
 
     def move_to(self, data: FlowData, total_weight: float) -> None:
         """Go on with a changed problem, to which the flows and prices have been carried."""
-        self.data, self.total_weight = data, total_weight
+        self.data, self.total_weight, self.method = data, total_weight, MethodChoice()
         self.forget_pricing()
         self.controller.working_gap = params.WARM_WORKING_GAP * self.eps
 

@@ -30,10 +30,10 @@ from fastfair._fast.flow.maxmin.cuts import (
     water_fill,
 )
 from fastfair._fast.flow.maxmin.vertex_sets import SetSearch
-from fastfair._fast.flow.objectives.closed_forms import fair_share
 from fastfair._fast.flow.objectives.water_filling import bottleneck_prices
 from fastfair._fast.flow.presolve import FlowDual
 from fastfair._fast.flow.runner import Runner
+from fastfair._fast.flow.shares import fair_share
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tasks import FlowLevel
 from fastfair._fast.flow.tidy.fill import fill

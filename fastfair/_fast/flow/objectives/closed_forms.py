@@ -15,6 +15,7 @@ from fastfair._bounds.minimums import Users, highest_level
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow.kernels.data import FlowData
 from fastfair._fast.flow.kernels.utility import PROPORTIONAL, make_utility
+from fastfair._fast.flow.shares import fair_share
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tasks import FlowTask
 
@@ -143,22 +144,6 @@ def largest_total(cost: Floats, demand: Floats, budget: float) -> float:
         last_cost = float(cost[sated])
     left = budget - (float(spent[sated - 1]) if sated else 0.0)
     return float(demand[:sated].sum()) + (left / last_cost if last_cost else math.inf)
-
-
-def fair_share(most: Floats, width: Floats, volume: float) -> float:
-    """The largest λ with ``sum(width * minimum(most, λ)) <= volume``."""
-    endless = most == np.inf
-    open_width = float(width.sum(where=endless))
-    limited = np.flatnonzero(~endless)
-    if len(limited):
-        limited = limited[np.argsort(most[limited])]
-        most, width = most[limited], width[limited]
-        below = np.concatenate(([0.0], np.cumsum(width * most)))
-        above = np.append(np.cumsum(width[::-1])[::-1], 0.0) + open_width
-        overflows = np.append(below[1:] + most * above[1:] > volume, True)
-        first = int(np.argmax(overflows))
-        volume, open_width = volume - float(below[first]), float(above[first])
-    return volume / open_width if open_width else math.inf
 
 
 def _mean_log(rate: Floats, weight: Floats) -> float:

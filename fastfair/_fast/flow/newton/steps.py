@@ -1,0 +1,139 @@
+"""Solving a task by joint Newton steps, while overloaded rows and cheaper paths join."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fastfair._core.arrays import Bools, Flag, Floats
+from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.kernels.feasible import row_loads
+from fastfair._fast.flow.kernels.rounds import TaskState, run_rounds
+from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, PREFIXES, MarginalUtility
+from fastfair._fast.flow.newton import params
+from fastfair._fast.flow.newton.program import Columns, Restricted, Solution
+from fastfair._fast.flow.shares import fair_share
+from fastfair._fast.flow.tidy.paths import amounts, owners, with_amounts
+
+
+def expected_work(data: FlowData, flows: Flows, utility: MarginalUtility) -> float:
+    """What `run_steps` would cost; infinite for a task that it cannot take."""
+    if len(data.toll) or len(data.minimum):
+        return math.inf
+    users, is_routed = len(data.weight), len(data.graph.source) > 0
+    columns = len(flows.column) + len(flows.routes.user)
+    entries = len(data.columns.row) + len(flows.routes.arc) + len(flows.routes.user)
+    width = np.bincount(data.columns.row, minlength=len(data.capacity))
+    rows = all_rows = int(np.count_nonzero((data.inverse > 0) & (is_routed | (width > 1)))) or 1
+    breaks = len(utility.top) - 2
+    if utility.kind == PREFIXES:
+        rows += int(np.count_nonzero(data.demand < np.inf)) if columns > users else 0
+    if not is_routed:
+        rows = min(rows, params.FEW_ROWS + (params.FIRST_ROWS + params.JOINING_ROWS) * columns)
+    if rows + breaks > params.MOST_ROWS:
+        return math.inf
+    touched = min(rows, entries / users * min(rows / all_rows, 1)) + breaks
+    step = params.STEP_WORK + params.VARIABLE_WORK * (columns + users * breaks)
+    step += params.PAIR_WORK * users * touched**2 + params.FACTOR_WORK * (rows + breaks) ** 3 / 6
+    restarts = is_routed or rows < all_rows
+    return float(step * (params.EXPECTED_RESTARTED_STEPS if restarts else params.EXPECTED_STEPS))
+
+
+def run_steps(
+    data: FlowData, flows: Flows, state: TaskState, tolerance: float, stop: Flag
+) -> tuple[Flows, bool]:
+    """As `run_rounds`; also says whether the steps worked. If not, the rounds can go on."""
+    duals, utility, controller, found = state
+    flows, rounds, is_done = _priced(data, flows, state, tolerance, stop), 1, False
+    most_share, worked = float((data.demand / data.weight).max()), True
+    ceiling = min(
+        most_share, float(utility.top[0]) * float(controller.most_scale / controller.scale)
+    )
+    working = np.zeros(len(data.capacity) + len(data.weight), np.bool_)
+    while not (is_done or stop[0]) and rounds <= params.MOST_RESTARTS:
+        if utility.kind == CONCURRENT:
+            # Users stop at their demand, so the share to aim at comes from the prices' bound.
+            budget = float((duals.price * data.capacity).sum())
+            bound = fair_share(data.demand / data.weight, found.cost * data.weight, budget)
+            ceiling = min(ceiling, bound)
+            _rescale(state, ceiling / utility.top[0])
+        if not len(flow := amounts(flows)):
+            break
+        columns = Columns(data, flows, demand_rows=utility.kind == PREFIXES)
+        task = Restricted(data, utility, columns, controller.most_scale / controller.scale)
+        solution = _on_enough_rows(task, flow, working[: columns.use.shape[0]], tolerance, stop)
+        if not (worked := solution.error < params.USABLE_ERROR * tolerance):
+            break
+        _adopt(data, state, solution, tolerance)
+        flows = _priced(data, with_amounts(flows, solution.flow), state, tolerance, stop)
+        rounds += 1
+        is_done = controller.gap <= tolerance or bool(flows.routes.flow.all())
+        if utility.kind == CONCURRENT and (data.demand < ceiling * data.weight).any():
+            is_done &= solution.scale * (1 + params.USABLE_ERROR * tolerance) >= 1
+    if is_done and controller.is_priced:
+        flows = _without_residue(data, flows, state, tolerance)
+        duals.load[:] = row_loads(data, flows)
+        controller.gap = min(controller.gap, tolerance)
+    controller.rounds, controller.drift = rounds, 0.0
+    return flows, worked
+
+
+def _priced(data: FlowData, flows: Flows, state: TaskState, tolerance: float, stop: Flag) -> Flows:
+    """One pricing, which offers a path to every user that would gain at all."""
+    controller = state.controller
+    controller.is_priced, controller.noise, controller.drift = False, 0.0, 0.0
+    controller.working_gap = tolerance
+    state.utility.pending[:] = 0.0
+    return run_rounds(data, flows, state, tolerance, -1.0, stop)
+
+
+def _on_enough_rows(
+    task: Restricted, flow: Floats, working: Bools, tolerance: float, stop: Flag
+) -> Solution:
+    """Rows that never bind stay out. ``working`` marks the others, and only gains rows."""
+    columns = task.columns
+    working[columns.tightest[columns.tightest >= 0]] = True
+    joining, least = params.FEW_ROWS + params.FIRST_ROWS * len(flow), -1.0
+    solution = None
+    while True:
+        load = np.asarray(columns.use @ flow)
+        outside = np.flatnonzero(columns.is_shared & ~working & (load > least))
+        if solution is not None and not (len(outside) and solution.error < tolerance):
+            return solution
+        working[outside[np.argsort(-load[outside], kind="stable")[:joining]]] = True
+        rows = np.flatnonzero(working & columns.is_shared)
+        solution = task.solve(rows, params.PRECISION * tolerance, stop)
+        flow, least = solution.flow, 1 + params.RESIDUE * tolerance
+        joining = params.JOINING_ROWS * len(flow)
+
+
+def _adopt(data: FlowData, state: TaskState, solution: Solution, tolerance: float) -> None:
+    """Take the solution's prices and scale."""
+    duals, utility, _, _ = state
+    value = solution.value[: len(data.capacity)]
+    idle = params.IDLE_PRICE * tolerance * (float(solution.value.sum()) or 1.0) / len(value)
+    duals.price[:] = np.maximum(value, idle) * data.inverse
+    if utility.kind == LEVEL:
+        duals.price[:] *= utility.worth[1]
+    elif utility.kind == PREFIXES:
+        utility.break_price[1:-1] = solution.break_price
+        _rescale(state, solution.scale)
+
+
+def _rescale(state: TaskState, factor: float) -> None:
+    utility = state.utility
+    for heights in (utility.top, utility.allowed, utility.least_scale):
+        heights *= factor
+    state.controller.scale *= factor
+
+
+def _without_residue(data: FlowData, flows: Flows, state: TaskState, tolerance: float) -> Flows:
+    """The barrier leaves a little flow on every column, which nobody would want to route."""
+    flow, owner = amounts(flows), owners(data, flows)
+    rate = np.bincount(owner, flow).astype(np.float64)[owner]
+    if state.utility.kind == LEVEL:
+        rate = np.full(len(flow), (state.duals.price * data.capacity).sum() / len(flow))
+    else:
+        rate /= np.bincount(owner)[owner]
+    return with_amounts(flows, np.where(flow < params.RESIDUE * tolerance * rate, 0.0, flow))
