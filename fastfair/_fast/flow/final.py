@@ -12,7 +12,7 @@ from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.costs import unit_costs
 from fastfair._fast.flow.kernels.utility import CONCURRENT, PREFIXES, make_utility
 from fastfair._fast.flow.presolve import FlowDual
-from fastfair._fast.flow.tasks import FlowReport, FlowTask
+from fastfair._fast.flow.tasks import FlowReport, FlowTask, budget_of
 from fastfair._problems.base import FAIR
 from fastfair._results.curve import Curve
 
@@ -86,7 +86,8 @@ class Final(FlowTask):
 
     def _with_prices(self, report: FlowReport, cost: Floats) -> FlowReport:
         weight, demand = self.data.weight, self.data.demand
-        total, premium = self.budget, None
+        price, cost = self.proving_prices(cost)
+        total, premium = budget_of(self.data, price), None
         if (limited := np.flatnonzero(demand < np.inf)).size:
             top, worth = self.utility.top, self.utility.worth
             above = np.maximum(np.searchsorted(top, demand[limited] / weight[limited], "right"), 1)
@@ -95,7 +96,7 @@ class Final(FlowTask):
             total += float((premium[limited] * demand[limited]).sum())
             cost = cost + premium
         costs = curves.descending_costs(cost, weight, total)
-        return replace(report, dual=FlowDual(self.price.copy(), premium), costs=costs)
+        return replace(report, dual=FlowDual(price, premium), costs=costs)
 
 
 def _touching(target: Curve, slopes: Floats) -> tuple[Floats, Floats]:

@@ -61,6 +61,8 @@ ROW_RANGE, BREAKPOINT_RANGE = 3.8, 3.3
 LARGEST_STEP, LARGEST_BREAKPOINT_STEP = 1.3, 1.2
 # Damping is the first number plus the second times slack / regret, up to the third.
 LEAST_DAMPING, DAMPING_SLOPE, MOST_DAMPING = 0.02, 0.35, 0.92
+# It is multiplied by 1 - detour², but by at least this: steadier prices against slower ones.
+LEAST_CAUTION = 0.03
 # All minimum prices together are this multiple of the working gap. They let a forgotten row come
 # back sooner, and weaken the bounds.
 MIN_PRICE = 0.054
@@ -91,6 +93,8 @@ LEAST_RESPONSE = 0.1
 NEWTON_SHARE = 0.85
 # A route is emptied if this multiple of the step would do so: fewer routes against overshoot.
 EMPTYING_STEP = 1.8
+# A user with this many columns shifts flow to several in a sweep: fewer rounds against more routes.
+MANY_COLUMNS = 8
 # Routes whose costs differ by less than this multiple of the working gap are left alone.
 DEADBAND = 0.036
 # The other pieces learn of a move once it changes a price by this multiple of the working gap, or

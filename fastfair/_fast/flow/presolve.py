@@ -13,6 +13,7 @@ from fastfair._fast.flow.columns import free_routing, given_paths, matrix_column
 from fastfair._fast.flow.equals import params
 from fastfair._fast.flow.equals.dealing import Members, deal, path_keys
 from fastfair._fast.flow.equals.quotient import Quotient
+from fastfair._fast.flow.kernels.costs import user_reaches
 from fastfair._fast.flow.kernels.data import FlowData, Flows, Routes
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
 from fastfair._fast.flow.route_trees import NodeRoutes, as_nodes, as_trees, joined
@@ -103,6 +104,8 @@ class Presolve:
             columns,
             graph,
         )
+        if not len(graph.source):
+            self.data = self.data._replace(reach=user_reaches(self.data))
 
     @property
     def has_own_arcs(self) -> bool:

@@ -19,7 +19,7 @@ from fastfair._fast.flow.kernels.duals import DualState
 from fastfair._fast.flow.kernels.feasible import divided, row_loads
 from fastfair._fast.flow.kernels.rounds import TaskState
 from fastfair._fast.flow.kernels.scoring import PricingResult, blank_result
-from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, MarginalUtility
+from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, PREFIXES, MarginalUtility
 from fastfair._fast.flow.newton.schedule import MethodChoice, advance
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 from fastfair._results.curve import Curve
@@ -53,7 +53,7 @@ class FlowTask:
     @property
     def budget(self) -> float:
         """The price of all capacity."""
-        return _budget(self.data, self.price)
+        return budget_of(self.data, self.price)
 
     def advance(self, tolerance: float, work: float, stop: Flag) -> Floats | None:
         """Run rounds. Return the unit costs at the new prices, unless a stop came first."""
@@ -77,6 +77,16 @@ class FlowTask:
         """The flows scaled, up or down, to fit the capacities; and the users' rates."""
         data = self.data
         return divided(data, self.flows, row_loads(data, self.flows) * data.inverse)
+
+    def proving_prices(self, cost: Floats) -> tuple[Floats, Floats]:
+        """A copy of the prices, and their unit costs; patched if that beats raising them all."""
+        data, kind = self.data, self.utility.kind
+        if len(data.reach) and kind in (LEVEL, PREFIXES):
+            patched, cheapest = patched_prices(data, self.utility, self.price, cost)
+            if cheapest < 1 and budget_of(data, patched) * cheapest < self.budget:
+                radius = params.NEAR_WORTH if kind == LEVEL else np.inf
+                return patched, unit_costs(data, patched, radius)
+        return self.price.copy(), cost
 
     def forget_pricing(self) -> None:
         """The next round prices every user anew."""
@@ -146,16 +156,6 @@ class FlowLevel(FlowTask):
             self.utility.top[0] = min(self.height, most)
             self.controller.scale, self.controller.most_scale = 1.0, most / self.height
 
-    def proving_prices(self, cost: Floats) -> tuple[Floats, Floats]:
-        """A copy of the prices, and their unit costs; patched if that bounds the total better."""
-        data = self.data
-        if self.height == np.inf and not len(data.graph.source):
-            patched = patched_prices(data, self.price, cost)
-            cheapest = cost.min(where=data.demand == np.inf, initial=1.0)
-            if _budget(data, patched) * cheapest < self.budget:
-                return patched, unit_costs(data, patched, params.NEAR_WORTH)
-        return self.price.copy(), cost
-
     def _with_prices(self, report: FlowReport, cost: Floats) -> FlowReport:
         if self.utility.kind == CONCURRENT:
             self.worth = float(cost.max()) or 1.0
@@ -165,7 +165,7 @@ class FlowLevel(FlowTask):
             self.data.weight,
             self.data.demand,
             self.height,
-            _budget(self.data, price),
+            budget_of(self.data, price),
             self.total_weight,
             worth=self.worth,
             ceiling=params.NEAR_WORTH * self.worth,
@@ -185,6 +185,6 @@ def loaded(task: Task[FlowPrimal, FlowDual], kind: type[Kind]) -> Kind:
     return found
 
 
-def _budget(data: FlowData, price: Floats) -> float:
+def budget_of(data: FlowData, price: Floats) -> float:
     # Not `@`: BLAS may use threads, and then its last digits depend on their number.
     return float((price * data.capacity).sum())

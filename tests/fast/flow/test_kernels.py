@@ -15,6 +15,7 @@ from fastfair._bounds.curve_kernels import highest_lines
 from fastfair._fast.flow.kernels.costs import costs_of, patched_prices, unit_costs
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
 from fastfair._fast.flow.kernels.multi_source import neighbours_together
+from fastfair._fast.flow.kernels.utility import LEVEL, make_utility
 from fastfair._fast.flow.presolve import FlowDual
 from fastfair._fast.flow.starts import TaskStarter
 
@@ -89,8 +90,12 @@ def test_a_task_that_goes_on_leaves_alone_the_flows_that_it_lent():
 def test_a_patch_raises_only_the_row_that_costs_least():
     data = TaskStarter(ff.Packing([[1, 0], [2, 1]], [100, 4]), 0, 0.01).data
     price = np.array([0.1, 0.2])
-    patched = patched_prices(data, price, unit_costs(data, price, np.inf))
-    assert patched == pytest.approx([0.1, 1.0])
+    cost = unit_costs(data, price, np.inf)
+    patched, cheapest = patched_prices(data, make_utility(LEVEL, [0, np.inf], [1]), price, cost)
+    assert patched == pytest.approx([0.1, 1.0]) and cheapest == pytest.approx(0.2)
+    # Under a height of 3, only the first user's reach of 2 holds it back.
+    patched, cheapest = patched_prices(data, make_utility(LEVEL, [0, 3], [1]), price, cost)
+    assert patched == pytest.approx([0.1, 0.45]) and cheapest == pytest.approx(0.5)
 
 
 @given(seeds, st.sampled_from([1e-2, 1e-5]))

@@ -119,3 +119,19 @@ def test_few_users_with_many_capped_variables():
     )
     result = proven(problem, 2000)
     assert result.alpha <= 1.01 * ff.solve(problem, method="exact").alpha
+
+
+@pytest.mark.parametrize("objective", ["fair", "throughput"])
+def test_weights_and_capacities_over_six_orders(objective):
+    """Too many rows for joint steps. Most users could never reach what their weight asks."""
+    rng, users, rows = np.random.default_rng(0), 15_000, 3000
+    where = rng.integers(rows, size=5 * users), np.repeat(np.arange(users), 5)
+    uses = sp.csr_array((rng.uniform(0.1, 1, 5 * users), where), (rows, users))
+    problem = ff.Packing(uses, spread(rng, 6, rows), weight=spread(rng, 6, users))
+    proven(problem, 2000 if objective == "fair" else 50, objective=objective)
+
+
+def test_users_that_need_many_paths():
+    rng = np.random.default_rng(0)
+    pairs = [tuple(rng.choice(24, 2, replace=False).tolist()) for _ in range(24)]
+    proven(ff.Flow(nx.complete_graph(24), pairs, capacity=1), 1500, objective="concurrent")

@@ -6,6 +6,7 @@ from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.flow.kernels.data import FlowData, column_cost
 from fastfair._fast.flow.kernels.multi_source import blank_search, next_tree
 from fastfair._fast.flow.kernels.shortest import blank_tree, search
+from fastfair._fast.flow.kernels.utility import MarginalUtility, piece_above
 from fastfair._jit.decorators import hot_inlined, kernel
 
 
@@ -66,19 +67,35 @@ def narrowest(data: FlowData, column: int) -> tuple[int, float]:
 
 
 @kernel
-def patched_prices(data: FlowData, price: Floats, cost: Floats) -> Floats:
-    """Prices at which no fixed column of a user without a demand costs less than 1.
+def user_reaches(data: FlowData) -> Floats:
+    """See `FlowData`."""
+    reach, user_start = np.zeros(len(data.weight)), data.columns.user_start
+    for user in range(len(reach)):
+        for column in range(user_start[user], user_start[user + 1]):
+            reach[user] += narrowest(data, column)[1]
+    return reach
 
-    A bound on the total is only as good as the cheapest column. Raising one row for each offender
-    costs far less than raising all rows for the worst.
+
+@kernel
+def patched_prices(
+    data: FlowData, utility: MarginalUtility, price: Floats, cost: Floats
+) -> tuple[Floats, float]:
+    """Prices at which no user wants more than its reach; and the least cost / worth before.
+
+    A bound is only as good as the cheapest user that could take much. Raising the narrowest rows
+    of each offender costs far less than raising all rows for the worst.
     """
     user_start, _, row, use = data.columns
-    price = price.copy()
-    for user in range(len(user_start) - 1):
-        if cost[user] < 1 and data.demand[user] == np.inf:
+    price, cheapest = price.copy(), 1.0
+    for user in range(len(data.reach)):
+        if data.reach[user] >= data.demand[user]:
+            continue
+        worth = utility.worth[piece_above(utility.top, data.reach[user] / data.weight[user])]
+        if cost[user] < worth:
+            cheapest = min(cheapest, cost[user] / worth)
             for column in range(user_start[user], user_start[user + 1]):
-                shortfall = 1 - column_cost(data.columns, price, column)
+                shortfall = worth - column_cost(data.columns, price, column)
                 if shortfall > 0:
                     k = narrowest(data, column)[0]
                     price[row[k]] += shortfall / (use[k] if len(use) else 1.0)
-    return price
+    return price, cheapest

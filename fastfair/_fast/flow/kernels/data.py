@@ -48,7 +48,8 @@ class FlowData(NamedTuple):
     """A problem. A row without limit has 0 for both ``capacity`` and its ``inverse``.
 
     Each user must get its ``minimum``. A row's price is never below its ``toll``, which is a real
-    cost of using it. Either is empty where it would be all 0.
+    cost of using it. Either is empty where it would be all 0. A user's ``reach`` is what its fixed
+    columns could carry if each were alone; it is empty unless all columns are fixed.
     """
 
     weight: Floats
@@ -59,6 +60,7 @@ class FlowData(NamedTuple):
     graph: Graph
     minimum: Floats = np.zeros(0)
     toll: Floats = np.zeros(0)
+    reach: Floats = np.zeros(0)
 
 
 class Routes(NamedTuple):

@@ -13,7 +13,6 @@ from fastfair._fast.flow.kernels.utility import (
     LEVEL,
     PREFIXES,
     MarginalUtility,
-    is_throughput,
 )
 from fastfair._jit.decorators import hot
 
@@ -53,8 +52,6 @@ def measure(
         max(totals.steepest - 1, 0.0) * budget,
         value,
     )
-    if is_throughput(utility) and len(data.graph.source) == 0 and not len(data.toll):
-        climb = min(climb, totals.patch)
     regret = max(totals.detour + totals.descent + climb, 0.0)  # Rounding can pass 0.
     worst = max(congestion - 1, 0.0)
     excess = worst * value

@@ -175,12 +175,21 @@ def sweep(
             rate += working.flow[column]
             if cost < cheapest:
                 best, cheapest = column, cost
+        spare = last - 1 if last - first >= params.MANY_COLUMNS else first - 1
         for column in range(first, last):
             dearer = costs[column - first] > cheapest * (1 + deadband + inertia)
             if dearer and working.flow[column] > 0 and column != best:
                 regret += working.flow[column] * (costs[column - first] - cheapest * (1 + inertia))
                 cheapest += _shift(working, duals, column, best, inertia * cheapest)
                 costs[column - first] = -1.0
+                # One column cannot take the flow of many, so other cheap ones take turns.
+                while spare >= first and (
+                    spare == best or not 0 <= costs[spare - first] < cheapest
+                ):
+                    spare -= 1
+                if spare >= first:
+                    costs[best - first] = cheapest
+                    best, cheapest = spare, costs[spare - first]
         costs[best - first] = cheapest
 
         weight, room = working.weight[user], working.demand[user] - rate

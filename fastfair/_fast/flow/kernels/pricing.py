@@ -3,7 +3,6 @@
 import numpy as np
 
 from fastfair._core.arrays import Flag, Floats
-from fastfair._fast.flow.kernels.costs import narrowest
 from fastfair._fast.flow.kernels.data import (
     FixedColumns,
     FlowData,
@@ -27,7 +26,7 @@ from fastfair._fast.flow.kernels.scoring import (
     rescaled,
     score_user,
 )
-from fastfair._fast.flow.kernels.utility import MarginalUtility, is_throughput
+from fastfair._fast.flow.kernels.utility import MarginalUtility
 from fastfair._jit.decorators import hot, hot_inlined, internal
 from fastfair._jit.random import row_key
 
@@ -86,7 +85,7 @@ def _price_columns(
 ) -> None:
     columns = data.columns
     user_start, start, row, use = columns
-    plain, patching = len(use) == 0, is_throughput(utility)
+    plain, patching = len(use) == 0, len(data.reach) > 0 and len(data.toll) == 0
     for user in range(len(user_start) - 1):
         first, last = user_start[user], user_start[user + 1]
         cheapest, best, had, paid = np.inf, first, 0.0, 0.0
@@ -94,8 +93,6 @@ def _price_columns(
             cost = column_cost(columns, price, column)
             if cost < cheapest:
                 cheapest, best = cost, column
-            if patching and cost < 1:
-                found.totals.patch += (1 - cost) * narrowest(data, column)[1]
             had += flow[np.uint64(column)]
             paid += flow[np.uint64(column)] * cost
         found.cost[user] = cheapest
@@ -118,12 +115,13 @@ def _price_columns(
                     other, others = column, others + 1
         detour = max(0.0, (paid - had * cheapest * (1 + rule.inertia)) * factor)
         split = others > (flow[best] == 0)
+        reach = data.reach[user] if patching else np.inf
         verdict = score_user(
             utility,
             rule,
             found,
             user,
-            Usage(weight, minimum, demand, rate, cheapest, detour, split),
+            Usage(weight, minimum, demand, rate, cheapest, detour, split, reach),
         )
         if verdict == REROUTES and plain and others == 1:
             key = _key(columns, best, rule.seed) - _key(columns, other, rule.seed)

@@ -120,12 +120,14 @@ def _rebalance(
     regret, slack, inner = gaps.regret, gaps.idle + gaps.excess, 0.0
     before = duals.price.copy()
     slack_unit = slack / (slack_and_drift(data, duals, utility, before)[0] + 1e-100)
+    # While users lack the paths that they need, the loads say little about the right prices.
+    caution = max(params.LEAST_CAUTION, 1 - gaps.detour**2)
     passes = 0
     while passes < min(params.MOST_PASSES, affordable) and not is_set(stop):
         passes += 1
         # Prices that run ahead of the flows oscillate.
         damping = params.LEAST_DAMPING + params.DAMPING_SLOPE * slack / (regret + 1e-300)
-        damping = controller.trust * min(params.MOST_DAMPING, damping)
+        damping = caution * controller.trust * min(params.MOST_DAMPING, damping)
         reweight(data, duals, utility, PriceUpdate(sharpness, damping, min_price, offset))
         for first in range(1, slices if passes == 1 and not is_set(stop) else 1):
             _move_once(data, flows, picked[first::slices], state)

@@ -214,7 +214,16 @@ def _price_source(
             rule,
             found,
             user,
-            Usage(weight, entry_or_zero(data.minimum, user), demand, rate, cheapest, detour, split),
+            Usage(
+                weight,
+                entry_or_zero(data.minimum, user),
+                demand,
+                rate,
+                cheapest,
+                detour,
+                split,
+                np.inf,
+            ),
         )
         placed = rate if had == 0 else 0.0
         if (placed > 0 or (verdict != STAYS and not content)) and offered.entering[target] >= 0:

@@ -50,7 +50,6 @@ class Totals(Record):
     climb: float  # gain from sending more
     steep_climb: float  # the part of it from users that are well below their worth
     steepest: float  # the largest worth / cost of a user that could send more
-    patch: float  # what it would cost to raise every fixed column to its worth
     capped: float  # worth less cost of the users at their demand or minimum
     shed: float  # the flow that overloaded rows would lose
     shed_cost: float
@@ -105,6 +104,7 @@ class Usage(NamedTuple):
     cost: float  # of its cheapest column
     detour: float  # what it pays above that
     split: bool
+    reach: float  # a proof can price it out of any more, at the cost of what that would gain
 
 
 def blank_result(data: FlowData, utility: MarginalUtility) -> PricingResult:
@@ -122,7 +122,7 @@ def blank_result(data: FlowData, utility: MarginalUtility) -> PricingResult:
 @hot_inlined
 def clear(totals: Totals) -> None:
     totals.detour = totals.descent = totals.climb = totals.steep_climb = totals.steepest = 0.0
-    totals.patch = totals.capped = totals.shed = totals.shed_cost = 0.0
+    totals.capped = totals.shed = totals.shed_cost = 0.0
     totals.scored = totals.tied = totals.picked = totals.paired = 0
 
 
@@ -149,7 +149,7 @@ def score_user(
     usage: Usage,
 ) -> int:
     """Add one user to the totals, and say whether it stays, reroutes or moves."""
-    weight, minimum, demand, rate, cost, detour, split = usage
+    weight, minimum, demand, rate, cost, detour, split, reach = usage
     totals, top, worth = found.totals, utility.top, utility.worth
     share, least, most = rate / weight, minimum / weight, demand / weight
     capped, held = rate >= demand * (1 - NEAR), (minimum > 0) & (rate <= minimum * (1 + NEAR))
@@ -173,7 +173,7 @@ def score_user(
             totals.capped += rate * (worth[above] - cost)
         rise, fall = 0.0 if capped else worth[above], np.inf if held else worth[above - on_break]
         if rise > cost or fall < cost:
-            up, down = gains(top, worth, above, share, least, most, cost)
+            up, down = gains(top, worth, above, share, least, min(most, reach / weight), cost)
             totals.descent += weight * down
             totals.climb += weight * up
             if rise > cost * totals.steepest:

@@ -56,12 +56,6 @@ def make_utility(
 
 
 @hot_inlined
-def is_throughput(utility: MarginalUtility) -> bool:
-    """Whether every unit of flow is worth 1."""
-    return bool(utility.kind == LEVEL and utility.top[1] == np.inf)
-
-
-@hot_inlined
 def piece_above(top: Floats, rate: float) -> int:
     """The piece that a user at this rate would climb next."""
     rate *= 1 + NEAR

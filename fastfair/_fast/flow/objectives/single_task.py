@@ -16,6 +16,7 @@ from fastfair._fast.flow.objectives.closed_forms import Objective
 from fastfair._fast.flow.presolve import FlowDual
 from fastfair._fast.flow.runner import Runner
 from fastfair._fast.flow.starts import TaskStarter
+from fastfair._fast.flow.tasks import budget_of
 from fastfair._fast.params import LEAST_BATCH_WORK
 from fastfair._results.witnesses import Prices
 
@@ -67,10 +68,11 @@ class SingleTask:
         runner, data = self.runner, self.data
         while runner.work < most_work:
             cost, task = runner.batch(first=runner.work == 0), runner.task
-            bound = math.inf if cost is None else self.objective.bound(data, cost, task.budget)
-            if bound < self.bound:
-                self.price, self.bound = task.price.copy(), bound
-                self.gap = self.gap_of(self.rate)
+            if cost is not None:
+                price, cost = task.proving_prices(cost)
+                if (bound := self.objective.bound(data, cost, budget_of(data, price))) < self.bound:
+                    self.price, self.bound = price, bound
+                    self.gap = self.gap_of(self.rate)
             flows, rate = task.feasible()
             if (gap := self.gap_of(rate)) <= self.gap:
                 self.flows, self.rate, self.gap = flows, rate, gap
