@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from math import inf
+from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from fastfair._api.allocator.topology import Paths, Topology
 from fastfair._core import checks
 from fastfair._core.checks import LARGEST, SMALLEST
 from fastfair._problems import flow_input
+from fastfair._problems.candidates import KShortest
 from fastfair._problems.policy import Policy
 from fastfair.errors import InputError
 
@@ -127,7 +129,7 @@ def per_flow(values: Any, name: str, count: int) -> list[Any]:
 def is_for_all(name: str, values: Any) -> bool:
     """Whether an argument is one value for all flows, and not a sequence."""
     if name == "paths":
-        return values is None
+        return values is None or isinstance(values, Number | KShortest)
     return (
         isinstance(values, str)
         or not isinstance(values, Iterable)

@@ -17,10 +17,11 @@ from fastfair._api.allocator.problems import problem_of
 from fastfair._api.allocator.roster import Roster, exists
 from fastfair._api.allocator.topology import Topology
 from fastfair._api.engines import solve_cold
-from fastfair._api.options import Options
+from fastfair._api.options import OBJECTIVES, Options
 from fastfair._api.series import Start, solve_from
 from fastfair._core import checks
 from fastfair._core.arrays import Longs
+from fastfair._core.labels import Axis, align
 from fastfair._core.stored import State, Stored
 from fastfair._fast.flow.warm import checkpoint as warm_start
 from fastfair._fast.flow.warm import memory
@@ -91,6 +92,7 @@ class Allocator(Stored):
         length: str | float | None = None,
         group_weight: Mapping[Any, float] | None = None,
     ) -> None:
+        checks.choice(objective, "objective", OBJECTIVES)
         options = Options(eps, objective, threads=threads, seed=seed, alpha=alpha)
         self._begin(Topology.of(graph, capacity, duplex, no_through, length), options)
         self._group_weight = {} if group_weight is None else group_weights(group_weight)
@@ -166,9 +168,13 @@ class Allocator(Stored):
         group: Any = None,
     ) -> None:
         """`add` for each key, or for none if one is refused. One number or word stands for all."""
-        keys = flow_input.listed(keys, "keys")
+        axis = Axis("flow")
+        keys = flow_input.listed(align(keys, "keys", axis), "keys")
+        axis.names = lambda: keys
+        sources, targets = align(sources, "sources", axis), align(targets, "targets", axis)
         given = {"demand": demand, "weight": weight, "paths": paths, "split": split, "size": size}
         given |= {"minimum": minimum, "priority": priority, "group": group}
+        given = {name: align(values, name, axis) for name, values in given.items()}
         new = {}
         for key, terms in zip(
             keys, flows.read_many(self._topology, keys, sources, targets, given), strict=True

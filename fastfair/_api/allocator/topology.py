@@ -14,7 +14,7 @@ from fastfair._core import checks
 from fastfair._core.arrays import Bools, Floats
 from fastfair._fast.incremental.priced.kernels.model import Graph
 from fastfair._fast.incremental.priced.storage import graph_of
-from fastfair._problems import flow_input
+from fastfair._problems import candidates, flow_input
 from fastfair._problems.flow_input import Links
 from fastfair._problems.network import Network
 from fastfair.errors import InputError
@@ -141,7 +141,7 @@ class Topology:
         return sorted({self.arcs[way] >> 1 for way in [(u, v), (v, u)][: 1 + self.undirected]})
 
     def read_paths(self, paths: Any, source: Hashable, target: Hashable, key: Hashable) -> Paths:
-        """One flow's node sequences as arcs."""
+        """One flow's node sequences, or the candidates that a rule picks now, as arcs."""
         # Sound lists take this short way. All else takes the long one, which names any fault.
         if type(paths) is list or type(paths) is tuple:
             found, find_arc, barred = [], self.arcs.__getitem__, self.barred
@@ -161,9 +161,15 @@ class Topology:
             except (LookupError, TypeError, ValueError):
                 pass
         name, nodes = f"flow {key!r}", self.links.nodes
+        if (rule := candidates.as_rule(paths, lambda _: name)) is None:
+            listed = flow_input.path_positions(self.position, paths, name)
+        elif source == target:
+            return ((),)
+        else:
+            ends = self.position[source], self.position[target]
+            listed = candidates.of_one_user(self.network, rule, *ends, name)
         return tuple(
-            self._arcs_of([nodes[index] for index in path], source, target, name)
-            for path in flow_input.path_positions(self.position, paths, name)
+            self._arcs_of([nodes[index] for index in path], source, target, name) for path in listed
         )
 
     def _arcs_of(

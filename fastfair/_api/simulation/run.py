@@ -12,8 +12,9 @@ import numpy as np
 
 from fastfair._api.allocator.interface import WATER_FILLED, Allocator
 from fastfair._api.allocator.topology import Topology
-from fastfair._api.options import Options
+from fastfair._api.options import OBJECTIVES, Options
 from fastfair._api.simulation.workload import Outage, Workload, read_failures, read_workload
+from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair._fast.incremental import playback
 from fastfair._fast.incremental.kernels.trace import CapacityChange, Trace, Transfer
@@ -50,6 +51,7 @@ def simulate(
     lists ``(u, v, down, up)``, and without ``up`` the link never returns. The others are as for
     `Allocator`. Ctrl-C raises `Interrupted`, whose ``result`` has the transfers that had ended.
     """
+    checks.choice(objective, "objective", OBJECTIVES)
     options = Options(eps, objective, threads=threads, seed=seed, progress=progress)
     topology = Topology.of(graph, capacity, duplex, no_through, length)
     outages = read_failures(topology, failures)

@@ -19,6 +19,7 @@ from fastfair._api.simulation.bulk import read_in_bulk
 from fastfair._api.simulation.shortest import shortest_paths
 from fastfair._core import checks
 from fastfair._core.arrays import Bools, Floats, Longs
+from fastfair._core.labels import Axis, align
 from fastfair._fast.incremental import params
 from fastfair._problems import flow_input
 from fastfair.errors import InputError
@@ -70,7 +71,10 @@ def read_workload(
     topology: Topology, source: Any, target: Any, start: Any, given: dict[str, Any], seed: int
 ) -> Workload:
     """``given`` has the other arguments of `Allocator.add`, each for all transfers."""
-    sources = flow_input.listed(source, "source")
+    axis = Axis("transfer")
+    sources = flow_input.listed(align(source, "source", axis), "source")
+    target, start = align(target, "target", axis), align(start, "start", axis)
+    given = {name: align(values, name, axis) for name, values in given.items()}
     if not (count := len(sources)):
         raise InputError("there are no transfers: source is empty")
     targets, starts = flows.per_flow(target, "target", count), checks.amounts(start, "start", count)
