@@ -211,7 +211,8 @@ class CuttingPlanes:
     def _router(self, target: Floats, bottlenecks: list[Bottleneck]) -> _Router:
         engine, data = self.engine, self.data._replace(weight=target, demand=target)
         # Full cuts must stay priced, or the flows would waste them. Each counts by its users.
-        price = params.UNIFORM_PRICE_SHARE * data.inverse / len(data.inverse)
+        rows = len(data.inverse)
+        price = min(params.UNIFORM_PRICE_SHARE, params.UNIFORM_ROWS / rows) * data.inverse / rows
         if bottlenecks:
             cuts = [stop.cut for stop in bottlenecks]
             weight = np.array([len(cut.user) for cut in cuts])
@@ -248,9 +249,9 @@ class CuttingPlanes:
         """
         is_met, lowered = share >= self.data.demand / self.data.weight, []
         for cut, at in bottlenecks:
-            if is_met[cut.user].any():
-                narrower = cut._replace(cost=cut.cost * (1 + self.tolerance))
-                if 0 < (lower := self._under(narrower, share)[0]) < at * (1 - self.eps):
+            for slack in params.LOWERED_SLACKS if is_met[cut.user].any() else ():
+                narrower = cut._replace(cost=cut.cost * (1 + slack * self.engine.eps))
+                if 0 < (lower := self._under(narrower, share)[0]) < at:
                     lowered.append(Bottleneck(cut, lower))
         return lowered
 

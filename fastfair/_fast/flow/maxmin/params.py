@@ -17,8 +17,9 @@ MOST_CUTS_PER_ROW, SPARE_ROWS = 50, 10
 # second number.
 RESTART_SHARE, RESTART_CUTS = 0.1, 3
 # The weight of uniform prices beside the known cuts', when routing starts. More spreads the flow
-# sooner, and over more paths than it needs.
-UNIFORM_PRICE_SHARE = 0.01
+# sooner, and over more paths than it needs. Removing those takes the cube of the rows, so the weight
+# is at most the second number over theirs.
+UNIFORM_PRICE_SHARE, UNIFORM_ROWS = 0.3, 80
 # Prices are tried as a cut once they explain this share of the shortfall: sooner, but weaker.
 EXPLAINED_SHARE = 0.3
 # Prices that cannot be rounded make a cut only once their own gap is this share of the tolerance,
@@ -30,6 +31,9 @@ ROUNDING_ROWS, NOISE_ROWS = 0.1, 0.02
 COST_MARGIN = 1.1
 # A cut that upsets routed shares waits until its excess is this share of the tolerance.
 URGENT_EXCESS = 0.95
+# A cut of satisfied users is also a witness at the shares that leave these parts of eps unused:
+# fewer solves after tidying against a larger proof.
+LOWERED_SLACKS = 0.45, 0.9
 # Rows that fill within this share of the tolerance make one witness: fewer against a larger gap.
 MERGED_SHARE = 0.25
 
