@@ -263,10 +263,10 @@ class CuttingPlanes:
         excess = float((cost * target).sum()) / (task.budget or 1.0) - 1
         if excess < max(params.EXPLAINED_SHARE * short, self.tolerance / 2):
             return None
-        # In a network the true prices are mostly 0 or 1, so rounding finds them early and exactly.
+        # In a network the true prices are simple fractions, so rounding finds them early and exactly.
         value = price * data.capacity
         unit = price[value >= params.ROUNDING_ROWS * value.max()].max()
-        candidates = [np.round(price / unit), np.round(2 * price / unit)]
+        candidates = [np.round(parts * price / unit) for parts in params.ROUNDING_PARTS]
         allowed = max((1 + excess) * params.SHARP_CUT * self.tolerance, params.ROUGH_CUT * excess)
         if sharp := short - excess <= allowed:
             candidates.append(np.where(value >= params.NOISE_ROWS * value.max(), price, 0.0))

@@ -1,7 +1,7 @@
 """The tuning numbers of max-min with choices. They change the speed, and never a proof."""
 
 # Targets count as routed if nobody is short by more than this share of eps.
-ROUTED_SHARE = 0.6
+ROUTED_SHARE = 0.55
 # If the proof then fails, that tolerance shrinks by the second number times the square root of
 # eps / gap, within the outer two.
 LEAST_TIGHTENING, TIGHTENING_SLOPE, MOST_TIGHTENING = 0.7, 0.8, 0.25
@@ -24,9 +24,11 @@ UNIFORM_PRICE_SHARE, UNIFORM_ROWS = 0.3, 80
 EXPLAINED_SHARE = 0.3
 # Prices that cannot be rounded make a cut only once their own gap is this share of the tolerance,
 # or the second number times their excess: fewer cuts against fewer rounds for each.
-SHARP_CUT, ROUGH_CUT = 0.25, 0.5
+SHARP_CUT, ROUGH_CUT = 0.5, 0.5
 # Rows with this share of the largest value set the unit of rounding; below the second, noise.
 ROUNDING_ROWS, NOISE_ROWS = 0.1, 0.02
+# Prices are rounded to these parts of that unit: exact cuts sooner against more searches.
+ROUNDING_PARTS = 1, 2, 3, 4
 # A cut stops users whose cost is this multiple of what the proof needs.
 COST_MARGIN = 1.1
 # A cut that upsets routed shares waits until its excess is this share of the tolerance.
@@ -46,7 +48,7 @@ USER_WORK, ARC_WORK = 200, 15
 # It is skipped if that affords fewer passes than this, or on more vertices than the second number.
 LEAST_PASSES, MOST_VERTICES = 4, 2000
 # A set counts if it is overfull by this share of the tolerance: easier routing against more cuts.
-SET_EXCESS = 0.1
+SET_EXCESS = 0.5
 # Passes start from earlier sets that are at least this full.
 TIGHT_SET = 0.98
 # Targets are routed after at most this many searches.
