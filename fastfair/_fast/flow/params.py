@@ -170,30 +170,3 @@ REFINEMENT_WORK = 3.0
 KEPT_GAP_FACTOR = 2.0
 # Its rates are raised as far as this share of eps needs: less moves less, and fails more often.
 NEEDED_GAP = 0.8
-
-# Max-min with choices
-
-# Targets count as routed if nobody is short by more than this share of eps.
-ROUTED_SHARE = 0.5
-# If the proof then fails, that tolerance shrinks by the second number times the square root of
-# eps / gap, within the outer two.
-LEAST_TIGHTENING, TIGHTENING_SLOPE, MOST_TIGHTENING = 0.7, 0.8, 0.25
-# The ceiling on the shares rises by this factor, squared after each success up to the second.
-CEILING_GROWTH, MOST_CEILING_GROWTH = 2.0, 1e6
-# The search gives up at this many cuts for each row, and for the second number of rows more.
-# Usually each cut fills another row.
-MOST_CUTS_PER_ROW, SPARE_ROWS = 50, 10
-# A warm start begins again from the poorest at this multiple of its cuts, plus the second number.
-RESTART_FACTOR, RESTART_CUTS = 1.1, 3
-# The weight of uniform prices beside the known cuts', when routing starts.
-UNIFORM_PRICE_SHARE = 0.3
-# Prices are tried as a cut once they explain this share of the shortfall: sooner, but weaker.
-EXPLAINED_SHARE = 0.3
-# Prices that cannot be rounded make a cut only once their own gap is this share of the tolerance.
-SHARP_CUT = 0.25
-# Rows with this share of the largest value set the unit of rounding; below the second, noise.
-ROUNDING_ROWS, NOISE_ROWS = 0.1, 0.02
-# A cut stops users whose cost is this multiple of what the proof needs.
-COST_MARGIN = 1.1
-# A cut that upsets routed shares waits until its excess is this share of the tolerance.
-URGENT_EXCESS = 0.95

@@ -263,7 +263,7 @@ class CuttingPlanes:
         excess = float((cost * target).sum()) / (task.budget or 1.0) - 1
         if excess < max(params.EXPLAINED_SHARE * short, self.tolerance / 2):
             return None
-        # In a network the true prices are simple fractions, so rounding finds them early and exactly.
+        # In a network the true prices are simple fractions, which rounding finds early.
         value = price * data.capacity
         unit = price[value >= params.ROUNDING_ROWS * value.max()].max()
         candidates = [np.round(parts * price / unit) for parts in params.ROUNDING_PARTS]

@@ -17,8 +17,8 @@ MOST_CUTS_PER_ROW, SPARE_ROWS = 50, 10
 # second number.
 RESTART_SHARE, RESTART_CUTS = 0.1, 3
 # The weight of uniform prices beside the known cuts', when routing starts. More spreads the flow
-# sooner, and over more paths than it needs. Removing those takes the cube of the rows, so the weight
-# is at most the second number over theirs.
+# sooner, and over more paths than it needs. Removing those takes the cube of the rows, so the
+# weight is at most the second number over theirs.
 UNIFORM_PRICE_SHARE, UNIFORM_ROWS = 0.3, 80
 # Prices are tried as a cut once they explain this share of the shortfall: sooner, but weaker.
 EXPLAINED_SHARE = 0.3
