@@ -76,6 +76,7 @@ class CuttingPlanes:
         else:
             first = engine.end(last=False)
             self.flows, self.ceiling = first.flows, first.height
+        self.first_ceiling = self.ceiling
         # The answer so far. Later ones rank higher if they reach higher, or prove a smaller gap.
         self.found: tuple[Flows, list[Bottleneck]] | None = None
         self.rank = (0.0, -math.inf)
@@ -86,7 +87,7 @@ class CuttingPlanes:
 
     def improve(self, eps: float) -> str:
         self.goal = eps
-        if eps >= params.EPS_STEP * self.eps:
+        if eps >= params.DIRECT_STEP * self.eps:
             self._aim_at(eps)
         status = run_until(self.control, eps, self._standings)
         self._remember()
@@ -141,6 +142,13 @@ class CuttingPlanes:
 
     def _aim_at(self, eps: float) -> None:
         self.eps, self.tolerance = eps, min(self.tolerance, params.ROUTED_SHARE * eps)
+
+    def _step_down(self) -> None:
+        """Begin again at a smaller eps. Rough prices blend cuts, and would stop users too soon."""
+        self._aim_at(max(self.goal, params.EPS_STEP * self.eps))
+        self.cuts = [cut for cut in self.cuts if not cut.least_cost]
+        self.ceiling, self.routed = self.first_ceiling, 0.0
+        self.growth = params.CEILING_GROWTH
 
     def _bottlenecks(self) -> list[Bottleneck]:
         assert self.found is not None
@@ -237,8 +245,8 @@ class CuttingPlanes:
             # The proof of a user that pays little for its bottleneck needs more precision.
             factor = params.TIGHTENING_SLOPE * math.sqrt(self.eps / max(gap, self.eps))
             self.tolerance *= min(params.LEAST_TIGHTENING, max(params.MOST_TIGHTENING, factor))
-            if gap <= self.eps:
-                self._aim_at(max(self.goal, params.EPS_STEP * self.eps))
+            if self.goal < gap <= self.eps:
+                self._step_down()
         if rank >= self.rank:
             self.found, self.rank, self.lowered = (flows, bottlenecks), rank, lowered
 

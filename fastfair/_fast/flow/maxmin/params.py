@@ -7,7 +7,9 @@ ROUTED_SHARE = 0.55
 LEAST_TIGHTENING, TIGHTENING_SLOPE, MOST_TIGHTENING = 0.7, 0.8, 0.25
 # A smaller eps than the first number is reached in steps of the second, so that a stall or a time
 # limit leaves the answer of the step before.
-FIRST_EPS, EPS_STEP = 0.005, 0.1
+FIRST_EPS, EPS_STEP = 0.005, 0.015
+# An eps of at least this share of the present one takes no step of its own.
+DIRECT_STEP = 0.1
 # The ceiling on the shares rises by this factor, squared after each success up to the second.
 CEILING_GROWTH, MOST_CEILING_GROWTH = 2.0, 1e6
 # The search gives up at this many cuts for each row, and for the second number of rows more.
@@ -24,7 +26,7 @@ UNIFORM_PRICE_SHARE, UNIFORM_ROWS = 0.3, 80
 EXPLAINED_SHARE = 0.3
 # Prices that cannot be rounded make a cut only once their own gap is this share of the tolerance,
 # or the second number times their excess: fewer cuts against fewer rounds for each.
-SHARP_CUT, ROUGH_CUT = 0.5, 0.5
+SHARP_CUT, ROUGH_CUT = 0.25, 0.5
 # Rows with this share of the largest value set the unit of rounding; below the second, noise.
 ROUNDING_ROWS, NOISE_ROWS = 0.1, 0.02
 # Prices are rounded to these parts of that unit: exact cuts sooner against more searches.
