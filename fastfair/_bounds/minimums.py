@@ -31,12 +31,25 @@ def left_over(cost: Floats, minimum: Floats, budget: float) -> float:
 
 
 def prefix_bound(
-    users: Users, cost: Floats, left: float, level: float, total_weight: float, tolerance: float
+    users: Users,
+    cost: Floats,
+    left: float,
+    level: float,
+    total_weight: float,
+    tolerance: float,
+    *,
+    ceiling: float = np.inf,
 ) -> Curve:
-    """An upper bound on the best prefix sums, if ``cost @ (x - minimum) <= left``. See `Prices`."""
-    counted = np.flatnonzero(users.minimum <= users.weight * level)
-    if len(counted) < len(cost):
-        total_weight = min(total_weight, float(users.weight[counted].sum()))
+    """An upper bound on the best prefix sums, if ``cost @ (x - minimum) <= left``. See `Prices`.
+
+    Costs above ``ceiling`` matter only to much shorter prefixes.
+    """
+    is_poor = users.minimum <= users.weight * level
+    if not is_poor.all():
+        total_weight = min(total_weight, float(users.weight[is_poor].sum()))
+    # The first cost beyond the ceiling is the last θ. Dearer users count in full at every point.
+    is_dear = cost > np.where(is_poor & (cost >= ceiling), cost, np.inf).min(initial=np.inf)
+    counted, dear = np.flatnonzero(is_poor & ~is_dear), (users.minimum * (is_poor & is_dear)).sum()
     counted = counted[np.argsort(cost[counted])]
     cost, (weight, minimum, demand) = cost[counted], (values[counted] for values in users)
     capped = (demand <= weight * level) & (demand < np.inf)
@@ -46,7 +59,7 @@ def prefix_bound(
     t, v, theta = t[inner], v[inner], theta[inner]
     # A point counts the part min(1, cost / θ) of a user, or all if it is capped; so of its minimum.
     partly, cheaper = np.where(capped, 0.0, minimum), np.searchsorted(cost, theta)
-    v += np.append(0.0, np.cumsum(partly * cost))[cheaper] / theta + minimum[capped].sum()
+    v += np.append(0.0, np.cumsum(partly * cost))[cheaper] / theta + minimum[capped].sum() + dear
     v += np.append(np.cumsum(partly[::-1])[::-1], 0.0)[cheaper]
     bound = curves.convex_curve(np.append(0.0, t), np.append(0.0, v), FAIR)
     return curves.chords(bound, FAIR, tolerance / 2)

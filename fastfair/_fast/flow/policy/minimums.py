@@ -74,7 +74,7 @@ class Minimums:
         """Flows near these that fit and carry the minimums, and the users' rates."""
         data = self.data
         firm, surplus = split(data, flows)
-        if (absent := (user_rates(data, firm) == 0) & (data.minimum > 0)).any():
+        if (absent := user_rates(data, firm) < data.minimum / 2).any():
             firm = added(data, firm, scaled(data, self.anchor, absent.astype(np.float64)))
         if self._is_tight and (together := self._projected(firm, surplus)) is not None:
             firm, surplus = split(data, together)

@@ -70,9 +70,12 @@ class ClassLevel(ClassTask, FlowLevel):
         if self.utility.kind == CONCURRENT:
             self.worth = float(cost.max(where=counted, initial=0.0)) or float(cost.max()) or 1.0
         tolerance = self.eps / params.CURVE_PRECISION
-        bound = minimums.prefix_bound(users, cost, left, level, self.total_weight, tolerance)
+        ceiling = params.NEAR_WORTH * self.worth
+        bound = minimums.prefix_bound(
+            users, cost, left, level, self.total_weight, tolerance, ceiling=ceiling
+        )
         part = np.where(capped, 1.0, np.minimum(cost / self.worth, 1.0))
-        position = min(float((weight * part).sum(where=counted)), self.total_weight)
+        position = min(float((weight * part * counted).sum()), self.total_weight)
         dual = FlowDual(self.price.copy(), height=level)
         return replace(report, bound=bound, dual=dual, position=position)
 
