@@ -13,6 +13,7 @@ import numpy as np
 
 import fastfair as ff
 
+from . import peers
 from .common import QUICK, best_time, converged
 from .instances import topology
 
@@ -135,18 +136,18 @@ class Tails:
     track_warm_milliseconds.unit = "ms"
 
 
-class EventAgainstExact:
-    """The same under "fair", against solving each event's problem by the exact method."""
+class EventAgainstHighs:
+    """Under "fair", each event's solve against HiGHS's simplex, stopped at the same proven 1%."""
 
     def setup(self):
         self.traffic = Traffic("topozoo/Abilene", 20 if QUICK else 100)
 
-    def track_speedup_over_exact(self):
-        exact = events = 0.0
-        for _ in range(1 if QUICK else 5):
-            events += self.traffic.event_seconds(4 if QUICK else 80)
-            exact += self.traffic.cold_seconds(method="exact")
-        return exact / events
+    def track_speedup(self):
+        ours = theirs = 0.0
+        for seconds in self.traffic.each_event(2 if QUICK else 40):
+            ours += seconds
+            theirs += peers.highs_simplex(self.traffic.net.solve().problem, 0.01, 60)
+        return theirs / ours
 
 
 class Churn:

@@ -1,14 +1,11 @@
-"""The rival objectives, and max-min on given paths against a water-filling loop in numpy."""
-
-from itertools import pairwise
+"""The rival objectives."""
 
 import networkx as nx
 import numpy as np
-import scipy.sparse as sp
 
 import fastfair as ff
 
-from .common import DATA, QUICK, best_time
+from .common import DATA, QUICK
 
 
 def some_flows(name, count, *, single_paths=False):
@@ -20,26 +17,9 @@ def some_flows(name, count, *, single_paths=False):
     every = network.commodities
     pairs = [every[user] for user in np.random.default_rng(0).integers(len(every), size=count)]
     if not single_paths:
-        return ff.Flow(graph, pairs), None
+        return ff.Flow(graph, pairs)
     shortest = dict(nx.all_pairs_shortest_path(graph))
-    paths = [shortest[source][target] for source, target in pairs]
-    problem = ff.Flow(graph, pairs, paths=[[path] for path in paths])
-    row = {link: number for number, link in enumerate(problem.links)}
-    hops = [(row[hop], user) for user, path in enumerate(paths) for hop in pairwise(path)]
-    uses = sp.csr_array((np.ones(len(hops)), np.transpose(hops)), shape=(len(row), count))
-    return problem, uses
-
-
-def numpy_water_filling(uses, capacity):
-    """The usual loop: raise all rising flows until a link fills, and stop the flows on it."""
-    rate, rising, spare = np.zeros(uses.shape[1]), np.ones(uses.shape[1], bool), capacity.copy()
-    while rising.any():
-        sharers = uses @ rising.astype(float)
-        step = np.min(spare[sharers > 0] / sharers[sharers > 0])
-        rate[rising] += step
-        spare -= step * sharers
-        rising &= uses.T @ (spare <= 1e-12 * capacity).astype(float) == 0
-    return rate
+    return ff.Flow(graph, pairs, paths=[[shortest[source][target]] for source, target in pairs])
 
 
 class SinglePathMaxMin:
@@ -48,23 +28,11 @@ class SinglePathMaxMin:
     timeout = 300
 
     def setup(self, name):
-        self.problem, self.uses = some_flows(name, 500 if QUICK else 100_000, single_paths=True)
-        self.solve()
-
-    def solve(self):
-        return ff.solve(self.problem, objective="maxmin").x
-
-    def loop(self):
-        return numpy_water_filling(self.uses, self.problem.capacity)
+        self.problem = some_flows(name, 500 if QUICK else 100_000, single_paths=True)
+        self.time_solve(name)
 
     def time_solve(self, name):
-        self.solve()
-
-    def track_speedup_over_numpy(self, name):
-        return best_time(self.loop) / best_time(self.solve)
-
-    def track_relative_difference(self, name):
-        return float(np.abs(self.solve() / self.loop() - 1).max())
+        ff.solve(self.problem, objective="maxmin")
 
 
 class AllPairs:
@@ -90,7 +58,7 @@ class HundredFlows:
     param_names = ("objective",)
 
     def setup(self, objective):
-        self.problem = some_flows("abilene.csv", 100)[0]
+        self.problem = some_flows("abilene.csv", 100)
         self.time_solve(objective)
 
     def time_solve(self, objective):

@@ -18,7 +18,7 @@ import numpy as np
 
 import fastfair as ff
 
-from . import facilities, instances, objectives, scheduling, shapes
+from . import facilities, instances, scheduling, shapes
 from .common import QUICK
 from .contests import ERRORS, OURS, Entrant, our_entrant, race, shortfall, speedup, unfairness
 from .peers import column_generation, garg_konemann, highs, pdlp, pdmcf, soroush
@@ -194,10 +194,6 @@ def picture(held):
 
 def other_systems():
     """The benchmarks whose two sides find the same answer, or one as good, as Markdown rows."""
-    for name in objectives.SinglePathMaxMin.params:
-        case = objectives.SinglePathMaxMin()
-        case.setup(name)
-        yield f"single-path max-min on {name} | numpy | {case.track_speedup_over_numpy(name):.0f}"
     for machines in scheduling.LongestFirst.params[::2]:
         case = scheduling.LongestFirst()
         case.setup(machines)

@@ -111,6 +111,16 @@ def solving_again() -> None:
 
 
 @_call
+def policies() -> None:
+    pairs, halves = _flows()[2].commodities, np.arange(6) % 2
+    for paths in (None, 3, 1):
+        for objective in OBJECTIVES:
+            problem = Flow(_grid(), pairs, paths=paths, minimum=halves / 9, priority=halves[::-1])
+            solve(problem, _EPS, objective=objective)
+        solve(Flow(_grid(), pairs, paths=paths, group=list("aabbbc")), _EPS, objective="maxmin")
+
+
+@_call
 def explaining() -> None:
     for problem in (_flows()[2], _packings()[0]):
         result = solve(problem, _EPS)
@@ -137,7 +147,9 @@ def simulating() -> None:
         allocator.rate(key)
     allocator.advance(1.0)
     allocator.solve()
-    simulate(_grid(), [0, 1, 3], [15, 14, 12], [0, 1, 2], [5, 5, 5], "shortest")
+    for objective in OBJECTIVES:
+        for paths in ("shortest", None):
+            simulate(_grid(), [0, 1, 3], [15, 14, 12], [0, 1, 2], [5, 5, 5], paths, objective)
 
 
 @_call

@@ -57,6 +57,9 @@ def calls(seed):
     ff.schedule(sizes, 4, eligible=(rng.random((9, 4)) < 0.4) | (np.arange(4) == 0))
     ff.locate(rng.random((15, 9)), k=2, capacity=9 if seed % 2 else None)
     ff.majorization.balanced_oracle(sizes, np.sqrt(np.arange(1, 10)))
+    uses, classes = rng.random((3, 6)) + 0.1, rng.integers(2, size=6)
+    ff.compare(ff.Packing(uses, 9, minimum=rng.random(6), priority=classes), 0.05)
+    ff.solve(ff.Packing(uses, 9, group=classes), objective="maxmin")
     graph, ends = nx.petersen_graph(), rng.permuted(np.tile(np.arange(10), (12, 1)), axis=1).T
     for paths, objective in (("shortest", "maxmin"), (None, "fair"), ("shortest", "proportional")):
         trace = ends[0], ends[1], rng.random(12), 1.0
