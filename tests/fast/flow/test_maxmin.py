@@ -1,6 +1,8 @@
 """Max-min with choices: cuts that need no routing, and problems with very many bottlenecks."""
 
 import itertools
+import json
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -86,3 +88,9 @@ def test_a_tighter_eps_that_is_cut_short_still_has_a_rough_answer():
     result = ff.solve(problem, 1e-6, objective="maxmin", callback=lambda at: at.rounds > 2 * rounds)
     ff.verify(problem, result)
     assert result.gap <= 0.005
+
+
+@pytest.mark.filterwarnings("ignore::fastfair.UnreachableWarning")
+def test_a_user_that_pays_next_to_nothing_for_its_bottleneck_is_proven_quickly():
+    terms = json.loads((Path(__file__).parent / "cases" / "nine_orders.json").read_text("utf-8"))
+    assert solve_and_verify(ff.Packing(**terms), 0.1, objective="maxmin").rounds < 2000

@@ -61,6 +61,7 @@ class CuttingPlanes:
         # The search aims at ``eps``, which falls to the ``goal`` in steps.
         self.goal, self.eps = engine.eps, max(engine.eps, params.FIRST_EPS)
         self.tolerance, self.growth = params.ROUTED_SHARE * self.eps, params.CEILING_GROWTH
+        self.reserve = 0.0
         before = engine.memory.get("maxmin")
         self.cuts, self.sets = row_cuts(self.data), SetSearch(self.data, engine.next_seed())
         self.routed = 0.0  # The ceiling up to which the targets are known to be routable.
@@ -142,13 +143,14 @@ class CuttingPlanes:
 
     def _aim_at(self, eps: float) -> None:
         self.eps, self.tolerance = eps, min(self.tolerance, params.ROUTED_SHARE * eps)
+        self.reserve = min(self.reserve, params.RESERVE * eps)
 
     def _step_down(self) -> None:
         """Begin again at a smaller eps. Rough prices blend cuts, and would stop users too soon."""
         self._aim_at(max(self.goal, params.EPS_STEP * self.eps))
         self.cuts = [cut for cut in self.cuts if not cut.least_cost]
         self.ceiling, self.routed = self.first_ceiling, 0.0
-        self.growth = params.CEILING_GROWTH
+        self.growth, self.reserve = params.CEILING_GROWTH, 0.0
 
     def _bottlenecks(self) -> list[Bottleneck]:
         assert self.found is not None
@@ -179,6 +181,11 @@ class CuttingPlanes:
 
     def _plausible_targets(self) -> tuple[Floats, list[Bottleneck]]:
         """Targets that no cut refutes which can be found without routing them."""
+        if self.tolerance < params.FINEST_TOLERANCE * self.eps and not self.reserve:
+            self.reserve = params.RESERVE * self.eps
+            self.tolerance = params.RESERVE_TOLERANCE * self.reserve * math.sqrt(self.eps)
+        if self.reserve:
+            return self._targets_with_reserve()
         share, bottlenecks = self._targets()
         # Until a warm start has changed much, routing is the quicker test.
         for _ in range(params.MOST_SEARCHES if self.restart_at == math.inf else 0):
@@ -189,6 +196,21 @@ class CuttingPlanes:
             self.cuts += new
             share, bottlenecks = self._targets()
         return share, bottlenecks
+
+    def _targets_with_reserve(self) -> tuple[Floats, list[Bottleneck]]:
+        """Each cut keeps a little for the users that pay next to nothing for it.
+
+        Their proof needs more precision than rounds can give, unless they use a fair part of it.
+        """
+        cuts, share = self.cuts, self._targets()[0]
+        narrow = [cut._replace(cost=cut.cost * (1 + self.reserve)) for cut in cuts]
+        least = params.COST_MARGIN * (self.reserve + self.tolerance) / math.sqrt(self.eps)
+        narrow = [cut._replace(least_cost=least / self._under(cut, share)[2]) for cut in narrow]
+        true = {id(each): cut for each, cut in zip(narrow, cuts, strict=True)}
+        self.cuts = cuts + narrow
+        share, bottlenecks = self._targets()
+        self.cuts = cuts
+        return share, [Bottleneck(true.get(id(cut), cut), at) for cut, at in bottlenecks]
 
     def _route(self, share: Floats, bottlenecks: list[Bottleneck]) -> Iterator[Standing]:
         """Work until these shares are routed or refuted."""

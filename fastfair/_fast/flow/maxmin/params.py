@@ -10,6 +10,10 @@ LEAST_TIGHTENING, TIGHTENING_SLOPE, MOST_TIGHTENING = 0.7, 0.8, 0.25
 FIRST_EPS, EPS_STEP = 0.005, 0.015
 # An eps of at least this share of the present one takes no step of its own.
 DIRECT_STEP = 0.1
+# Once the tolerance is below this share of eps, cuts keep the second share of eps for users that
+# pay little: a proof against accurate rates for those. The tolerance is then the third number times
+# what their proof needs.
+FINEST_TOLERANCE, RESERVE, RESERVE_TOLERANCE = 1e-5, 0.3, 0.3
 # The ceiling on the shares rises by this factor, squared after each success up to the second.
 CEILING_GROWTH, MOST_CEILING_GROWTH = 2.0, 1e6
 # The search gives up at this many cuts for each row, and for the second number of rows more.
