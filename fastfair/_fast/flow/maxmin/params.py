@@ -1,7 +1,7 @@
 """The tuning numbers of max-min with choices. They change the speed, and never a proof."""
 
 # Targets count as routed if nobody is short by more than this share of eps.
-ROUTED_SHARE = 0.55
+ROUTED_SHARE = 0.65
 # If the proof then fails, that tolerance shrinks by the second number times the square root of
 # eps / gap, within the outer two.
 LEAST_TIGHTENING, TIGHTENING_SLOPE, MOST_TIGHTENING = 0.7, 0.8, 0.25
@@ -30,7 +30,7 @@ UNIFORM_PRICE_SHARE, UNIFORM_ROWS = 0.3, 80
 EXPLAINED_SHARE = 0.3
 # Prices that cannot be rounded make a cut only once their own gap is this share of the tolerance,
 # or the second number times their excess: fewer cuts against fewer rounds for each.
-SHARP_CUT, ROUGH_CUT = 0.25, 0.5
+SHARP_CUT, ROUGH_CUT = 0.6, 1.0
 # Rows with this share of the largest value set the unit of rounding; below the second, noise.
 ROUNDING_ROWS, NOISE_ROWS = 0.1, 0.02
 # Prices are rounded to these parts of that unit: exact cuts sooner against more searches.
