@@ -111,16 +111,6 @@ def solving_again() -> None:
 
 
 @_call
-def policies() -> None:
-    pairs, halves = _flows()[2].commodities, np.arange(6) % 2
-    for paths in (None, 3, 1):
-        for objective in OBJECTIVES:
-            problem = Flow(_grid(), pairs, paths=paths, minimum=halves / 9, priority=halves[::-1])
-            solve(problem, _EPS, objective=objective)
-        solve(Flow(_grid(), pairs, paths=paths, group=list("aabbbc")), _EPS, objective="maxmin")
-
-
-@_call
 def explaining() -> None:
     for problem in (_flows()[2], _packings()[0]):
         result = solve(problem, _EPS)

@@ -55,7 +55,7 @@ class FlowEngine(TaskStarter):
         if answer.parts[0] is flows or not self.length.any():
             return answer
         # Averaging spreads each user over all the paths of its equals.
-        fewer = without_surplus(self.data, answer.parts[0], True, control.stop)
+        fewer = without_surplus(self.data, answer.parts[0], True, control)
         return dataclasses.replace(answer, parts=(fewer,)) if fits(self.data, fewer) else answer
 
     def _least_alpha(self, driver: FairProof[FlowPrimal, FlowDual]) -> LeastAlpha:

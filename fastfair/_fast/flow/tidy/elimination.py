@@ -16,19 +16,27 @@ from fastfair._jit.intrinsics import is_set
 
 # Smaller entries of an image, of the table, and remainders of a flow are rounding errors.
 _ZERO, _NOISE, _EMPTY = 1e-9, 1e-15, 1e-13
+# The table is too large for a cache, so it is updated for this many pivots at once.
+_BLOCK = 16
 
 
 class _Basis(NamedTuple):
     """Slot s holds the pair of columns ``plus[s]`` and ``minus[s]``, or -1.
 
     ``table[row]`` writes a row in terms of the slots: the difference of pair s gives the unit
-    vector s. ``image`` is the entering pair's difference, written likewise.
+    vector s. ``image`` is the entering pair's difference, written likewise. Pivot p of the
+    ``pending[0]`` has yet to take ``factor[p, row] * change[p]`` from ``table[row]``.
     """
 
     table: Floats
     plus: Longs
     minus: Longs
     image: Floats
+    factor: Floats
+    change: Floats
+    pending: Longs
+    owed: Floats  # scratch, like the next
+    chosen: Longs
 
 
 @kernel
@@ -40,7 +48,15 @@ def eliminate(
     ``owner`` numbers the users from 0. The columns are taken in order, so the largest should lead.
     """
     basis = _Basis(
-        np.zeros((rows, rows)), np.empty(rows, np.int64), np.empty(rows, np.int64), np.empty(rows)
+        np.zeros((rows, rows)),
+        np.empty(rows, np.int64),
+        np.empty(rows, np.int64),
+        np.empty(rows),
+        np.zeros((_BLOCK, rows)),
+        np.zeros((_BLOCK, rows)),
+        np.zeros(1, np.int64),
+        np.empty(_BLOCK),
+        np.empty(_BLOCK, np.int64),
     )
     for slot in range(rows):
         basis.table[slot, slot], basis.plus[slot] = 1.0, -1
@@ -78,11 +94,17 @@ def _express(columns: FixedColumns, basis: _Basis, plus: int, minus: int) -> int
     image = basis.image
     for slot in range(len(image)):
         image[slot] = 0.0
+    owed = basis.owed
+    for p in range(_BLOCK):
+        owed[p] = 0.0
     for column, sign in ((plus, 1.0), (minus, -1.0)):
         for k in range(columns.start[column], columns.start[column + 1]):
             row, use = columns.row[k], sign * (columns.use[k] if len(columns.use) else 1.0)
             for slot in range(len(image)):
                 image[slot] += use * basis.table[row, slot]
+            for p in range(basis.pending[0]):
+                owed[p] += use * basis.factor[p, row]
+    _subtract(image, owed, basis.change, basis.chosen)
     empty, largest = -1, 0.0
     for slot in range(len(image)):
         if abs(image[slot]) < _ZERO:
@@ -126,10 +148,37 @@ def _move(flow: Floats, plus: int, minus: int, amount: float) -> None:
 
 @hot
 def _pivot(basis: _Basis, slot: int) -> None:
-    table, image = basis.table, basis.image
+    table, image, factor, change = basis.table, basis.image, basis.factor, basis.change
+    last = basis.pending[0]
     for row in range(len(image)):
-        if abs(table[row, slot]) > _NOISE:
-            factor = table[row, slot] / image[slot]
-            for other in range(len(image)):
-                table[row, other] -= factor * image[other]
-            table[row, slot] = factor
+        entry = table[row, slot]
+        for p in range(last):
+            entry -= factor[p, row] * change[p, slot]
+        factor[last, row] = entry / image[slot] if abs(entry) > _NOISE else 0.0
+        change[last, row] = image[row] - (row == slot)
+    basis.pending[0] = (last + 1) % _BLOCK
+    if last + 1 == _BLOCK:
+        for row in range(len(image)):
+            for p in range(_BLOCK):
+                basis.owed[p] = factor[p, row]
+            _subtract(table[row], basis.owed, change, basis.chosen)
+
+
+@hot
+def _subtract(vector: Floats, owed: Floats, change: Floats, chosen: Longs) -> None:
+    """``vector -= owed @ change``, four nonzero terms to a pass. ``chosen`` is scratch space."""
+    count = 0
+    for p in range(_BLOCK):
+        chosen[count] = p
+        count += owed[p] != 0
+    while count >= 4:
+        count -= 4
+        p, q, r, s = chosen[count], chosen[count + 1], chosen[count + 2], chosen[count + 3]
+        a, b, c, d = owed[p], owed[q], owed[r], owed[s]
+        for k in range(len(vector)):
+            vector[k] -= a * change[p, k] + b * change[q, k] + c * change[r, k] + d * change[s, k]
+    for j in range(count):
+        p = chosen[j]
+        a = owed[p]
+        for k in range(len(vector)):
+            vector[k] -= a * change[p, k]

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
-from fastfair._core.arrays import Bools, Flag, Floats, Ints, Longs
+from fastfair._control.control import Control
+from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._fast.flow.kernels.data import FlowData, Flows
 from fastfair._fast.flow.kernels.feasible import row_loads
 from fastfair._fast.flow.tidy import params
@@ -52,7 +55,7 @@ def _drawn(owner: Ints, amount: Floats, rate: Floats, seed: int) -> Floats:
     return whole
 
 
-def without_surplus(data: FlowData, flows: Flows, near: bool, stop: Flag) -> Flows:
+def without_surplus(data: FlowData, flows: Flows, near: bool, control: Control) -> Flows:
     """The same rates and loads, on at most one path for each user and two for each row.
 
     It aims at fewer. But that moves traffic, so to stay ``near`` it waits as long as it may. The
@@ -78,7 +81,8 @@ def without_surplus(data: FlowData, flows: Flows, near: bool, stop: Flag) -> Flo
         np.arange(len(columns.user_start) - 1, dtype=np.int32), np.diff(columns.user_start)
     )
     flow = amount[chosen]
-    eliminate(columns, flow, user, rows, extra - aim, stop)
+    job = partial(eliminate, columns, flow, user, rows, extra - aim, control.stop)
+    control.run([job], float(rows) ** 3)
     amount[chosen] = flow
     return with_amounts(flows, amount)
 

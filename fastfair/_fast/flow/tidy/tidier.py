@@ -82,7 +82,7 @@ class Tidier:
             flows = fill(data, self.length, repair(data, self.length, flows, guarantee))
             if not (self.has_routes and tries_left):
                 break
-            before, flows = flows, few_paths.without_surplus(data, flows, near, self.control.stop)
+            before, flows = flows, few_paths.without_surplus(data, flows, near, self.control)
             near = True  # A repair adds only a few paths, which are not worth another elimination.
             dust, limit = few_paths.small_paths(data, flows, self._dust)
             if not dust.any() and (flows is before or few_paths.fits(data, flows)):
