@@ -1,7 +1,7 @@
 // UDP senders in ns-3, paced at fastfair's rates. Prints allocated beside measured throughput.
 //
 // Flows come and go on a line of four routers, and a link slows down. Each phase lasts a second.
-// Rates count all bytes on the wire. See docs/embedding.md for how to build it.
+// Rates count all bytes on the wire. See docs/guides/embedding.md for how to build it.
 
 #include <ns3/core-module.h>
 #include <ns3/internet-module.h>

@@ -1,4 +1,4 @@
-"""Rechecks min-max, tier by tier. docs/matrices.md defines the gap.
+"""Rechecks min-max, tier by tier. docs/guides/matrices.md defines the gap.
 
 A witness's prices and ``level`` are for the machines that the witnesses after it leave open, with
 the work on the others fixed. It closes the machines with a price of at least 1, and those whose

@@ -112,7 +112,7 @@ def _sum(data: FlowData, cuts: Sequence[Cut]) -> Cut:
 
 
 def proven_gap(data: FlowData, bottlenecks: Sequence[Bottleneck], rate: Floats) -> float:
-    """The largest gap of any user, each by its best proof. docs/objectives.md defines it."""
+    """The largest gap of any user, each by its best proof. docs/guides/objectives.md defines it."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         gaps = data.demand / rate - 1
     if bottlenecks:
