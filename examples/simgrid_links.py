@@ -2,7 +2,8 @@
 
 `Comm.set_rate` aborts once a transfer has started, so each flow gets a private link, and the
 controller sets that link's bandwidth. The allocator keeps the real links within their capacity.
-Sizes are in bytes, rates in bytes/s. Needs SimGrid 3.32's Python bindings: see docs/guides/embedding.md.
+Sizes are in bytes, rates in bytes/s. Needs SimGrid 3.32's Python bindings: see
+docs/guides/embedding.md.
 """
 
 import argparse

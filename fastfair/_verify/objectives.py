@@ -1,4 +1,4 @@
-"""Rechecks the gap of an objective other than "fair". docs/guides/objectives.md defines the gaps."""
+"""Rechecks the gap of an objective other than "fair", as docs/guides/objectives.md defines it."""
 
 from __future__ import annotations
 

@@ -50,8 +50,8 @@ SMALL_ROUTE = 1e-3
 FEW_ROWS, TOLERATED_PATHS = 400, 0.8
 # Before the rounds, small users draw one of their paths, until so many are left for each row.
 ROUNDED_PATHS = 0.3
-# Eliminating routes holds a square table of the rows in use. Beyond this many it is skipped.
-MOST_ELIMINATED_ROWS = 16_000
+# Beyond this many rows in use, eliminating would take minutes, and is skipped.
+MOST_ELIMINATED_ROWS = 5000
 
 # Demands
 
