@@ -76,7 +76,7 @@ def route_minimums(engine: TaskStarter, control: Control) -> Flows:
             exact := projected(data, split(data, flows)[0])
         ):
             return exact
-        gap = bound / fits - 1 if fits else math.inf
+        gap = max(bound / fits - 1, 0.0) if fits else math.inf  # Rounding can pass 0.
         least_gap, waited = (gap, 0) if gap < least_gap / 2 else (least_gap, waited + 1)
     raise _refusal(engine, proof, bound, fits)
 
