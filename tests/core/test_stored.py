@@ -19,6 +19,7 @@ from fastfair._fast.flow.warm import checkpoint
 STORED = Path(__file__).parents[1] / "stored"
 RELEASE = STORED / "release_0.1.0"
 EXPECTED = json.loads((RELEASE / "expected.json").read_text())
+VERSION_2 = json.loads((STORED / "saved_v2" / "results.json").read_text())
 PICKLES = {
     f"{file.stem}/{name}": archive.read(name)
     for file in sorted(STORED.glob("pickles_v*.zip"))
@@ -38,6 +39,13 @@ def test_released_results_open_whole(file):
     ff.verify(result.problem, result)
     found = {"x": result.x.tolist(), "alpha": result.alpha, "gap": result.gap}
     assert found == EXPECTED[file.stem]
+
+
+@pytest.mark.parametrize("name", VERSION_2)
+def test_results_of_version_2_open_whole(name):
+    result = ff.load(STORED / "saved_v2" / f"{name}.npz")
+    ff.verify(result)
+    assert {"x": result.x.tolist(), "alpha": result.alpha, "gap": result.gap} == VERSION_2[name]
 
 
 def test_the_released_allocator_opens_and_goes_on():
