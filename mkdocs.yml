@@ -1,6 +1,5 @@
 site_name: fastfair
 strict: true
-exclude_docs: "*.py"
 validation:
   omitted_files: warn
   anchors: warn
