@@ -47,6 +47,14 @@ def attained_curve(x: Floats, weight: Floats, total_weight: float, sense: int) -
     return Curve(np.append(t[:inner], total_weight), np.append(v[:inner], v[-1]))
 
 
+def demand_curve(demand: Floats, weight: Floats, total_weight: float) -> Curve | None:
+    """The prefix sums of the demands, a bound that needs no witness."""
+    if not (limited := np.isfinite(demand)).any():
+        return None
+    total = total_weight if limited.all() else float(weight[limited].sum())
+    return attained_curve(demand[limited], weight[limited], total, FAIR)
+
+
 def short_attained_curve(x: Floats, weight: Floats, total_weight: float, tolerance: float) -> Curve:
     """The prefix sums of an allocation with few corners, weaker by at most the tolerance."""
     share, size, idle = report_kernels.served_shares(x, weight)

@@ -9,6 +9,7 @@ import numpy as np
 from fastfair._bounds import curve_kernels as kernels
 from fastfair._bounds import curves
 from fastfair._bounds.curves import Costs
+from fastfair._control.stopping import Standing
 from fastfair._core.arrays import Floats, Longs
 from fastfair._results.curve import Curve
 
@@ -118,6 +119,11 @@ class BoundTracker(Generic[Primal, Dual]):
     @property
     def alpha(self) -> float:
         return np.inf if self._answer is None else self.alpha_of(self._answer[0])
+
+    def standing(self) -> Standing:
+        alpha = self.alpha
+        lower = min(self.alpha_lower, alpha)
+        return Standing(alpha / lower - 1, alpha, lower)
 
     @property
     def alpha_lower(self) -> float:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 from typing import TYPE_CHECKING, Any
 
 from fastfair._cli import arguments, background, exits
@@ -42,7 +41,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from fastfair._api.audit import audit
-    from fastfair._io.export.json_output import json_text, plain
+    from fastfair._io.export.json_output import fields_text
 
     problem, x = _read(args)
     try:
@@ -50,8 +49,7 @@ def run(args: argparse.Namespace) -> int:
     except Interrupted as stop:
         found = stop.result
     if args.json:
-        names = (field.name for field in dataclasses.fields(found) if field.name != "profile")
-        print(json_text({name: plain(getattr(found, name)) for name in names}))
+        print(fields_text(found, omit="profile"))
     else:
         print(_summary(problem, x, found))
     if found.status == "interrupted":

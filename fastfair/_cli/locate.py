@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import fields
 from decimal import ROUND_FLOOR, Context
 from typing import TYPE_CHECKING, Any
 
@@ -65,6 +64,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from fastfair._discrete.facilities.locate import locate
+    from fastfair._io.export.json_output import fields_text
 
     arguments.check_outputs([args.save], [args.file])
     problem, names = _read(args)
@@ -96,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
     )
     if args.save:
         plan.save(args.save)
-    print(_as_json(plan) if args.json else _summary(plan, names))
+    print(fields_text(plan) if args.json else _summary(plan, names))
     return exits.OK
 
 
@@ -105,12 +105,6 @@ def _numbers(text: str) -> float | list[float]:
         return [float(word) for word in text.split(",")] if "," in text else float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not numbers separated by commas") from None
-
-
-def _as_json(plan: Placement) -> str:
-    from fastfair._io.export.json_output import json_text, plain
-
-    return json_text({f.name: plain(getattr(plan, f.name)) for f in fields(plan)})
 
 
 def _summary(plan: Placement, names: list[str]) -> str:

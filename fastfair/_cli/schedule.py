@@ -6,7 +6,6 @@ import argparse
 import csv
 import dataclasses
 import sys
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fastfair._cli import arguments, exits
@@ -66,6 +65,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from fastfair._discrete.scheduling.schedule import schedule
+    from fastfair._io.export.json_output import fields_text
 
     arguments.check_outputs([args.out, args.save], [args.jobs])
     workload = _read(args)
@@ -85,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
         _write(args.out, workload, result)
     if args.save:
         result.save(args.save)
-    print(_as_json(result) if args.json else _summary(result, method))
+    print(fields_text(result) if args.json else _summary(result, method))
     return status
 
 
@@ -140,12 +140,6 @@ def _summary(result: Schedule, method: str) -> str:
             ("loads", f"{loads.min():,.10g} to {loads.max():,.10g}, mean {loads.mean():,.10g}"),
         ]
     )
-
-
-def _as_json(result: Schedule) -> str:
-    from fastfair._io.export.json_output import json_text, plain
-
-    return json_text({f.name: plain(getattr(result, f.name)) for f in fields(result)})
 
 
 def _write(path: str, workload: _Workload, result: Schedule) -> None:

@@ -10,11 +10,11 @@ import scipy.sparse as sp
 from fastfair._core.arrays import Floats
 from fastfair._exact import params
 from fastfair._exact.lp import INFEASIBLE, Solution, solve_all
-from fastfair._exact.model import AT_MOST, Constraints, DualBound, FeasiblePoint, amounts_of
+from fastfair._exact.model import AT_MOST, Constraints, DualBound, FeasiblePoint
 from fastfair._exact.polytopes import PolytopeLp
 from fastfair._exact.programs import LevelProgram
 from fastfair._problems.sets import ConvexSet, Polytope
-from fastfair._results.witnesses import CutPrices
+from fastfair._results.witnesses import CutPrices, amounts_of
 from fastfair.errors import InputError, SolverError
 
 

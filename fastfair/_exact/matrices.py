@@ -13,7 +13,6 @@ from fastfair._exact.model import (
     DualBound,
     FeasiblePoint,
     LpModel,
-    amounts_of,
     incidence,
     reduce_rows,
     row_sizes,
@@ -23,7 +22,7 @@ from fastfair._exact.model import (
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.covering import Covering
 from fastfair._problems.packing import Packing
-from fastfair._results.witnesses import Prices
+from fastfair._results.witnesses import Prices, amounts_of
 
 
 class PackingLp(LpModel):

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from fastfair._bounds.outcome import served_users
 from fastfair._core.arrays import Bools, Floats
 from fastfair._problems.base import Problem
-from fastfair._results.witnesses import Allocation, Amounts, Prices
+from fastfair._results.witnesses import Allocation, Prices
 
 AT_MOST, EQUAL, AT_LEAST = 1, 0, -1
 
@@ -93,11 +93,6 @@ class LpModel(ABC):
 
     def measure(self, primal: FeasiblePoint) -> tuple[Floats, Floats]:
         return primal.x, primal.loads
-
-
-def amounts_of(z: Floats) -> Amounts:
-    index = np.flatnonzero(z)
-    return Amounts(index, z[index])
 
 
 def reduce_rows(matrix: Any, values: Floats, ufunc: np.ufunc, empty: float) -> Floats:

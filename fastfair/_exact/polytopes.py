@@ -21,7 +21,6 @@ from fastfair._exact.model import (
     DualBound,
     FeasiblePoint,
     LpModel,
-    amounts_of,
     reduce_rows,
     row_sizes,
     scaled,
@@ -29,7 +28,7 @@ from fastfair._exact.model import (
 from fastfair._exact.programs import LevelProgram, unit_for
 from fastfair._problems.base import FAIR
 from fastfair._problems.sets import Polytope
-from fastfair._results.witnesses import Prices
+from fastfair._results.witnesses import Prices, amounts_of
 from fastfair.errors import InputError, SolverError
 
 

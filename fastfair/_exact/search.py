@@ -51,8 +51,9 @@ class ExactSolver:
         self._lane_level: dict[int, SolvedLevel] = {}
         self._precision = params.FIRST_GAP / params.LEVEL_PRECISION
 
+        known = curves.demand_curve(model.demand, model.weight, model.total_weight)
         self.tracker: BoundTracker[FeasiblePoint, Prices] = BoundTracker(
-            self.sense, model.total_weight, self._known()
+            self.sense, model.total_weight, known
         )
         self.answer, dual_bound = model.start()
         self._add_point(start)
@@ -86,7 +87,7 @@ class ExactSolver:
             curve = self._solve_staircase(staircase)
             if curve is None:
                 return
-            yield self._standing()
+            yield self.tracker.standing()
             gap = tracker.alpha / tracker.alpha_lower - 1
             gained = gap < params.STALL_GAIN * best_gap
             best_gap, fruitless = (gap, 0) if gained else (best_gap, fruitless + 1)
@@ -195,7 +196,7 @@ class ExactSolver:
                     height, offset, lane.lp.remember(), lane.n_model_rows, self._precision
                 )
                 self._levels[height] = self._lane_level[number] = level
-            now = self._standing()
+            now = self.tracker.standing()
             self.control.report(now.gap, now.alpha, now.alpha_lower)
 
     def _prepare(self, number: int, height: float) -> LevelProgram:
@@ -270,15 +271,6 @@ class ExactSolver:
             ]
         return [solutions[program] for program in programs]
 
-    def _known(self) -> Curve | None:
-        """The prefix sums of the demands, a bound that needs no witness."""
-        limited = np.isfinite(self.model.demand)
-        if not limited.any():
-            return None
-        weight = self.model.weight[limited]
-        total = self.model.total_weight if limited.all() else float(weight.sum())
-        return curves.attained_curve(self.model.demand[limited], weight, total, FAIR)
-
     def _curve_of(self, point: FeasiblePoint) -> Curve:
         model = self.model
         x = point.x[model.served]
@@ -313,10 +305,6 @@ class ExactSolver:
         else:
             bound = curves.suffix_bound(cost, model.weight, total, model.total_weight)
         self.tracker.add_bound(bound, witness)
-
-    def _standing(self) -> Standing:
-        alpha, lower = self.tracker.alpha, min(self.tracker.alpha_lower, self.tracker.alpha)
-        return Standing(alpha / lower - 1, alpha, lower)
 
 
 def _middle_first(heights: list[float]) -> Iterable[float]:

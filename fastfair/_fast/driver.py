@@ -36,12 +36,7 @@ class Driver(Generic[Primal, Dual]):
 
     def prove_least_alpha(self, eps: float) -> str:
         """Prove α* to within 1 + eps. Like each ``prove_`` method, return the status."""
-
-        def standing() -> Standing:
-            alpha, lower = self.tracker.alpha, self.tracker.alpha_lower
-            return Standing(alpha / lower - 1, alpha, min(lower, alpha))
-
-        return self._until(eps, standing, partial(self.planner.for_alpha, eps))
+        return self._until(eps, self.tracker.standing, partial(self.planner.for_alpha, eps))
 
     def prove_profile(self, eps: float) -> str:
         """Prove all the best sums to within 1 + eps."""

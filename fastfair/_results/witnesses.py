@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
 
 
@@ -38,6 +40,11 @@ class Amounts:
 
     index: Longs
     value: Floats
+
+
+def amounts_of(z: Floats) -> Amounts:
+    index = np.flatnonzero(z)
+    return Amounts(index, z[index])
 
 
 Allocation = Routing | Amounts

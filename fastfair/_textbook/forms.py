@@ -15,7 +15,7 @@ from fastfair._problems.base import Problem
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._results.witnesses import Allocation, Amounts, Prices, Routing
+from fastfair._results.witnesses import Allocation, Prices, Routing, amounts_of
 from fastfair._textbook.kernels.columns import NONE, Columns, Graph
 from fastfair._textbook.kernels.iteration import System, Totals
 from fastfair.errors import InputError
@@ -150,7 +150,7 @@ class PackingForm(Form):
         z = np.zeros(self.problem.n_variables)
         z[self._variable] = totals.amount * factor / self._gain
         return Point(
-            _amounts(z), np.asarray(self.problem.utility @ z), np.asarray(self.problem.A @ z)
+            amounts_of(z), np.asarray(self.problem.utility @ z), np.asarray(self.problem.A @ z)
         )
 
     def witness(self, price: Floats, cost: Floats) -> Prices:
@@ -199,7 +199,7 @@ class CoveringForm(Form):
         if self._is_assignment:
             z /= np.repeat(np.asarray(cover @ z), np.diff(cover.indptr))
         x = np.asarray(self._load @ z)
-        return Point(_amounts(z), x, x.copy() if self._is_assignment else np.asarray(cover @ z))
+        return Point(amounts_of(z), x, x.copy() if self._is_assignment else np.asarray(cover @ z))
 
     def witness(self, price: Floats, cost: Floats) -> Prices:
         return Prices(np.zeros(0) if self._is_assignment else price, cost)
@@ -215,11 +215,6 @@ def _per_unit(matrix: Any, variable: Any, gain: Floats) -> Any:
     columns = sp.csc_array(matrix)[:, variable]
     columns.data /= np.repeat(gain, np.diff(columns.indptr))
     return columns
-
-
-def _amounts(z: Floats) -> Amounts:
-    index = np.flatnonzero(z)
-    return Amounts(index, z[index])
 
 
 def _longs(*arrays: Any) -> list[Longs]:

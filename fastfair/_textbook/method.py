@@ -13,7 +13,6 @@ from fastfair._control.control import Control
 from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats
 from fastfair._problems.base import FAIR, Problem
-from fastfair._results.curve import Curve
 from fastfair._results.result import Result
 from fastfair._results.witnesses import Prices
 from fastfair._textbook import params
@@ -48,8 +47,9 @@ class TextbookSolver:
         self.form, self.control, self.sense = form_of(problem), control, problem._sense
         self.delta = (1 + params.MARGIN * eps) ** (1 / 3) - 1
         self.total_weight = float(self.form.weight.sum())
+        known = curves.demand_curve(self.form.demand, self.form.weight, self.total_weight)
         self.tracker: BoundTracker[Point, Prices] = BoundTracker(
-            self.sense, self.total_weight, self._demand_curve()
+            self.sense, self.total_weight, known
         )
 
     def batches(self) -> Iterator[Standing]:
@@ -89,9 +89,8 @@ class TextbookSolver:
             yield self._standing()
 
     def _standing(self) -> Standing:
-        alpha, lower = self.tracker.alpha, min(self.tracker.alpha_lower, self.tracker.alpha)
         # With its own bound on the iterations, the method never stalls: each batch is a new stage.
-        return Standing(alpha / lower - 1, alpha, lower, stage=self.control.rounds)
+        return self.tracker.standing()._replace(stage=self.control.rounds)
 
     def _record(self, program: Program) -> None:
         """Hand the program's allocation and its best prices to the tracker."""
@@ -148,11 +147,3 @@ class TextbookSolver:
             low, high = (middle + 1, high) if rises else (low, middle)
         # A level just above a user's demand per weight caps it whatever the rounding.
         return {*(levels[max(low - 1, 0) : low + 1] / params.FILL).tolist(), np.inf}
-
-    def _demand_curve(self) -> Curve | None:
-        """The prefix sums of the demands, a bound that needs no witness."""
-        if not (limited := np.isfinite(self.form.demand)).any():
-            return None
-        weight = self.form.weight[limited]
-        total = self.total_weight if limited.all() else float(weight.sum())
-        return curves.attained_curve(self.form.demand[limited], weight, total, FAIR)

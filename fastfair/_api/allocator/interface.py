@@ -356,9 +356,7 @@ class Allocator(Stored):
             roster.may_have_policies = any(entry.terms.policy for entry in roster.entries.values())
         if not roster.may_have_policies:
             return self._find_rates(tables)
-        x = self._solve(dataclasses.replace(self._options, alpha=False), None, warn=False)[0].x
-        slots = np.array([entry.slot for entry in roster.entries.values()], np.int64)
-        roster.tables = storage.with_rates(tables, slots, x)
+        roster.tables, _ = self._rates_by_solving(tables, None)
         return roster.tables
 
     def _find_rates(self, tables: Tables) -> Tables:
@@ -375,12 +373,17 @@ class Allocator(Stored):
                 share_out(model, rates, tables := storage.ready_for_rates(tables))
                 self._priced, self._roster.tables = priced, tables
                 return tables
-        options = dataclasses.replace(self._options, alpha=False)
-        result, solved = self._solve(options, self._solved, warn=False)
-        slots = np.array([entry.slot for entry in self._roster.entries.values()], np.int64)
-        tables = storage.with_rates(tables, slots, result.x)
+        tables, solved = self._rates_by_solving(tables, self._solved)
         self._solved, self._priced, self._roster.tables = solved, priced, tables
         return tables
+
+    def _rates_by_solving(
+        self, tables: Tables, solved: _Solved | None
+    ) -> tuple[Tables, _Solved | None]:
+        options = dataclasses.replace(self._options, alpha=False)
+        result, solved = self._solve(options, solved, warn=False)
+        slots = np.array([entry.slot for entry in self._roster.entries.values()], np.int64)
+        return storage.with_rates(tables, slots, result.x), solved
 
     def _private_state(self) -> State:
         options, topology, solved, priced = (

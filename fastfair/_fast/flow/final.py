@@ -10,9 +10,10 @@ from fastfair._bounds import curves
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.costs import unit_costs
+from fastfair._fast.flow.kernels.data import budget_of
 from fastfair._fast.flow.kernels.utility import CONCURRENT, PREFIXES, make_utility
 from fastfair._fast.flow.presolve import FlowDual
-from fastfair._fast.flow.tasks import FlowReport, FlowTask, budget_of
+from fastfair._fast.flow.tasks import FlowReport, FlowTask
 from fastfair._problems.base import FAIR
 from fastfair._results.curve import Curve
 

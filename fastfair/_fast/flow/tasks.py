@@ -14,7 +14,7 @@ from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.carry import used_routes
 from fastfair._fast.flow.kernels.controller import ControllerState
 from fastfair._fast.flow.kernels.costs import patched_prices, unit_costs
-from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.kernels.data import FlowData, Flows, budget_of
 from fastfair._fast.flow.kernels.duals import DualState
 from fastfair._fast.flow.kernels.feasible import divided, row_loads
 from fastfair._fast.flow.kernels.rounds import TaskState
@@ -183,8 +183,3 @@ def loaded(task: Task[FlowPrimal, FlowDual], kind: type[Kind]) -> Kind:
     found = getattr(task, "carried", task)
     assert isinstance(found, kind)
     return found
-
-
-def budget_of(data: FlowData, price: Floats) -> float:
-    # Not `@`: BLAS may use threads, and then its last digits depend on their number.
-    return float((price * data.capacity).sum())

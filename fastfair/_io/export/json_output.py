@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import math
 from typing import Any
@@ -52,6 +53,12 @@ def write_json(content: Any, path: FilePath) -> None:
 
 def json_text(content: Any) -> str:
     return json.dumps(content, allow_nan=False, separators=(",", ":"))
+
+
+def fields_text(answer: Any, omit: str | None = None) -> str:
+    """A dataclass as a JSON object."""
+    names = (field.name for field in dataclasses.fields(answer) if field.name != omit)
+    return json_text({name: plain(getattr(answer, name)) for name in names})
 
 
 def plain(value: Any) -> Any:

@@ -110,20 +110,10 @@ def column_cost(columns: FixedColumns, price: Floats, column: int) -> float:
 
 
 @internal
-def grown_ints(array: Ints, used: int, needed: int) -> Ints:
+def grown(array: Any, used: int, needed: int) -> Any:
     if needed <= len(array):
         return array
-    larger = np.empty(needed + needed // 4, np.int32)
-    for k in range(used):
-        larger[k] = array[k]
-    return larger
-
-
-@internal
-def grown_floats(array: Floats, used: int, needed: int) -> Floats:
-    if needed <= len(array):
-        return array
-    larger = np.empty(needed + needed // 4)
+    larger = np.empty(needed + needed // 4, array.dtype)
     for k in range(used):
         larger[k] = array[k]
     return larger
@@ -135,12 +125,12 @@ def with_room(routes: Routes, source: int, steps: int, more_routes: int) -> Rout
     step, route = routes.step_start[source], routes.route_start[source]
     return Routes(
         routes.step_start,
-        grown_ints(routes.parent, step, step + steps),
-        grown_ints(routes.arc, step, step + steps),
+        grown(routes.parent, step, step + steps),
+        grown(routes.arc, step, step + steps),
         routes.route_start,
-        grown_ints(routes.user, route, route + more_routes),
-        grown_ints(routes.end, route, route + more_routes),
-        grown_floats(routes.flow, route, route + more_routes),
+        grown(routes.user, route, route + more_routes),
+        grown(routes.end, route, route + more_routes),
+        grown(routes.flow, route, route + more_routes),
     )
 
 
@@ -177,3 +167,9 @@ def widest_block(starts: Longs) -> int:
     for block in range(len(starts) - 1):
         widest = max(widest, starts[block + 1] - starts[block])
     return widest
+
+
+def budget_of(data: FlowData, price: Floats) -> float:
+    """The price of all capacity."""
+    # Not `@`: BLAS may use threads, and then its last digits depend on their number.
+    return float((price * data.capacity).sum())

@@ -13,7 +13,7 @@ import numpy as np
 
 from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._fast.flow import params
-from fastfair._fast.flow.kernels.data import FlowData, Flows, grown_ints
+from fastfair._fast.flow.kernels.data import FlowData, Flows, grown
 from fastfair._fast.flow.kernels.duals import DualState, load_row, shifted
 from fastfair._fast.flow.kernels.scoring import ColumnPair, ColumnPairs
 from fastfair._jit.decorators import hot, hot_inlined, internal
@@ -74,7 +74,7 @@ def merge_pairs(
         if used + scratch.size > len(row):
             # The first few pairs show how long the others will be.
             expected = used * distinct // number if 64 * number > distinct else used + distinct
-            row = grown_ints(row, used, expected + scratch.size)
+            row = grown(row, used, expected + scratch.size)
         _difference(data, flows, pairs[leader[number]], scratch, surplus, row, start[2 * number :])
     order = scrambled(distinct, seed, 1)
     return SegmentPairs(order, start, row[: start[-1]], room, room.copy(), of_pair)

@@ -14,7 +14,7 @@ import numpy as np
 from fastfair._core.arrays import Floats, Ints
 from fastfair._fast.flow.columns import starts
 from fastfair._fast.flow.kernels.costs import unit_costs
-from fastfair._fast.flow.kernels.data import FlowData
+from fastfair._fast.flow.kernels.data import FlowData, budget_of
 from fastfair._fast.flow.maxmin.cut_kernels import Cuts, fill_under_cuts, least_uses, lower_gaps
 
 
@@ -33,7 +33,7 @@ class Cut(NamedTuple):
 
     @classmethod
     def at(cls, data: FlowData, price: Floats, least_cost: float = 0.0) -> Cut:
-        budget = float((price * data.capacity).sum()) or 1.0
+        budget = budget_of(data, price) or 1.0
         cost = unit_costs(data, price / budget, np.inf)
         paying = np.flatnonzero(cost)
         return cls(price / budget, paying.astype(np.int32), cost[paying], least_cost / budget)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._fast.flow.columns import starts
-from fastfair._fast.flow.kernels.data import FlowData
+from fastfair._fast.flow.kernels.data import FlowData, budget_of
 from fastfair._fast.flow.maxmin import params
 from fastfair._fast.flow.maxmin.cuts import Cut, stopping_shares
 from fastfair._fast.flow.maxmin.set_kernels import Crossing, Passes, fullest_sets
@@ -117,7 +117,7 @@ class SetSearch:
         price = np.zeros(len(self.data.capacity))
         price[graph.row[crosses(inside[graph.tail], inside[graph.head])]] = 1.0
         price[self.data.inverse == 0] = 0.0
-        budget = float((price * self.data.capacity).sum()) or 1.0
+        budget = budget_of(self.data, price) or 1.0
         user = np.flatnonzero(crosses(inside.take(self.source), inside.take(self.target)))
         return Cut(price, (user + self.first_user).astype(np.int32), np.full(len(user), 1 / budget))
 

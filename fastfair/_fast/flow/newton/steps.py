@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from fastfair._core.arrays import Bools, Flag, Floats
-from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.kernels.data import FlowData, Flows, budget_of
 from fastfair._fast.flow.kernels.feasible import row_loads
 from fastfair._fast.flow.kernels.rounds import TaskState, run_rounds
 from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, PREFIXES, MarginalUtility
@@ -54,7 +54,7 @@ def run_steps(
     while not (is_done or stop[0]) and rounds <= params.MOST_RESTARTS:
         if utility.kind == CONCURRENT:
             # Users stop at their demand, so the share to aim at comes from the prices' bound.
-            budget = float((duals.price * data.capacity).sum())
+            budget = budget_of(data, duals.price)
             bound = fair_share(data.demand / data.weight, found.cost * data.weight, budget)
             ceiling = min(ceiling, bound)
             _rescale(state, ceiling / utility.top[0])
@@ -133,7 +133,7 @@ def _without_residue(data: FlowData, flows: Flows, state: TaskState, tolerance: 
     flow, owner = amounts(flows), owners(data, flows)
     rate = np.bincount(owner, flow).astype(np.float64)[owner]
     if state.utility.kind == LEVEL:
-        rate = np.full(len(flow), (state.duals.price * data.capacity).sum() / len(flow))
+        rate = np.full(len(flow), budget_of(data, state.duals.price) / len(flow))
     else:
         rate /= np.bincount(owner)[owner]
     return with_amounts(flows, np.where(flow < params.RESIDUE * tolerance * rate, 0.0, flow))

@@ -11,12 +11,11 @@ from fastfair._control.control import Control
 from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow import params
-from fastfair._fast.flow.kernels.data import Flows
+from fastfair._fast.flow.kernels.data import Flows, budget_of
 from fastfair._fast.flow.objectives.closed_forms import Objective
 from fastfair._fast.flow.presolve import FlowDual
 from fastfair._fast.flow.runner import Runner
 from fastfair._fast.flow.starts import TaskStarter
-from fastfair._fast.flow.tasks import budget_of
 from fastfair._fast.params import LEAST_BATCH_WORK
 from fastfair._results.witnesses import Prices
 

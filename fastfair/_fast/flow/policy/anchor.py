@@ -11,7 +11,7 @@ import numpy as np
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow.kernels.costs import unit_costs
-from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.kernels.data import FlowData, Flows, budget_of
 from fastfair._fast.flow.kernels.feasible import row_loads
 from fastfair._fast.flow.kernels.utility import CONCURRENT, make_utility
 from fastfair._fast.flow.objectives.water_filling import has_choices
@@ -109,7 +109,7 @@ def _factor(data: FlowData, price: Floats, cost: Floats | None = None) -> float:
     """No larger multiple of the minimums fits."""
     cost = unit_costs(data, price, np.inf) if cost is None else cost
     spent = float((cost * data.minimum).sum())
-    return float((price * data.capacity).sum()) / spent if spent else math.inf
+    return budget_of(data, price) / spent if spent else math.inf
 
 
 def _refusal(engine: TaskStarter, price: Floats, factor: float, fits: float = 0.0) -> Exception:

@@ -15,7 +15,7 @@ from fastfair._bounds.minimums import left_over
 from fastfair._control.control import Control
 from fastfair._core.arrays import Bools, Floats
 from fastfair._fast.flow.kernels.costs import unit_costs
-from fastfair._fast.flow.kernels.data import FlowData
+from fastfair._fast.flow.kernels.data import FlowData, budget_of
 from fastfair._fast.flow.kernels.feasible import divided, row_loads
 from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, make_utility
 from fastfair._fast.flow.objectives.water_filling import has_choices
@@ -93,7 +93,7 @@ def find_starved(
 
 
 def _left(data: FlowData, price: Floats, cost: Floats) -> float:
-    return left_over(cost, data.minimum, float((price * data.capacity).sum()))
+    return left_over(cost, data.minimum, budget_of(data, price))
 
 
 def _starved(data: FlowData, users: Bools, price: Floats, cost: Floats) -> Starved:
@@ -140,7 +140,7 @@ def _worst_cut(
     price = data.inverse * np.maximum(minimums.anchor_load * data.inverse, crumbs)
     spent = float((unit_costs(data, price, np.inf) * data.weight).sum(where=asking))
     most = float((data.demand / data.weight)[asking].max())
-    height = min(most, crumbs * float((price * data.capacity).sum()) / (spent or 1.0))
+    height = min(most, crumbs * budget_of(data, price) / (spent or 1.0))
     utility = make_utility(CONCURRENT, [height], [])
     task = FlowTask(data, utility, minimums.anchor, price, engine.next_seed(), engine.eps)
     task.controller.most_scale = most / height

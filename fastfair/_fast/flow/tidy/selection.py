@@ -12,7 +12,7 @@ from fastfair._control.params import ROUNDING_MARGIN
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow.kernels.carry import used_routes
 from fastfair._fast.flow.kernels.costs import unit_costs
-from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.kernels.data import FlowData, Flows, budget_of
 from fastfair._fast.flow.kernels.feasible import user_rates
 from fastfair._fast.flow.kernels.fill import FULL
 from fastfair._fast.flow.objectives.water_filling import has_choices
@@ -216,4 +216,4 @@ def _all_might_fit(data: FlowData, rate: Floats, guide: Floats, eps: float) -> b
     if data.demand.sum() > (1 + eps) * rate.sum() or not shortfalls(data.demand, rate).any():
         return False
     cost = (unit_costs(data, guide, np.inf) * data.demand).sum()
-    return bool(cost <= (guide * data.capacity).sum() * (1 + FULL))
+    return bool(cost <= budget_of(data, guide) * (1 + FULL))

@@ -17,7 +17,7 @@ from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow.kernels.carry import used_routes
 from fastfair._fast.flow.kernels.costs import unit_costs
-from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.kernels.data import FlowData, Flows, budget_of
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
 from fastfair._fast.flow.kernels.utility import LEVEL, make_utility
 from fastfair._fast.flow.objectives.closed_forms import largest_total
@@ -105,7 +105,7 @@ class Tidier:
 
         last = self.prices.get("waste")
         for price in (guide,) if last is None else (last, guide):
-            cost, budget = unit_costs(data, price, np.inf), float((price * data.capacity).sum())
+            cost, budget = unit_costs(data, price, np.inf), budget_of(data, price)
             if most(cost, budget) <= (1 + allowed) * total:
                 return start
         # At the right prices nobody that wants more pays less than 1.
@@ -143,7 +143,7 @@ class Tidier:
         at = self.measured(flows)
         last = self.prices.get("length")
         price = self._on_full_rows(guide if last is None else np.maximum(last, 0.0), at)
-        value = float((price * self.data.capacity).sum()) or 1.0
+        value = budget_of(self.data, price) or 1.0
         factor = params.LENGTH_LEVERAGE * (float((at.load * self.length).sum()) or 1.0) / value
         # On a full cut prices can only rise, so from solve to solve they would drown the lengths.
         price *= factor if last is None else min(factor, 1.0)
@@ -232,7 +232,7 @@ class Tidier:
 
     def _extra_length(self, found: Candidate, cost: Floats, price: Floats) -> float:
         """Weak duality. ``cost`` is each user's least length plus price."""
-        least = float((cost * found.rate).sum() - (price * self.data.capacity).sum())
+        least = float((cost * found.rate).sum() - budget_of(self.data, price))
         total = float((found.load * self.length).sum())
         return 0.0 if total == 0 else total / least - 1 if least > 0 else math.inf
 
