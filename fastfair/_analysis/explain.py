@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
+from fastfair._analysis.classes import class_results
 from fastfair._analysis.resources import Columns, Resources, arc_graph, path_rows
 from fastfair._analysis.upgrades import telling_prices
 from fastfair._core.arrays import Floats, Longs
@@ -36,9 +37,14 @@ def explain(result: Result, user: int) -> Explanation:
         why = "it has no open path" if noun == "link" else "it has no variable that can be used"
         return Explanation([], [], f"{who} gets nothing: {why}.")
     gets = f"{who} gets {rate:.6g}" + (f" of its demand of {demand:.6g}" if demand < np.inf else "")
-    rows = _holding(resources, user)
+    own = next(each for each in class_results(result) if _has_user(each, user))
+    is_starved = any(user in each.starved for each in own.classes)
+    proof = Resources(own, "explain()")
+    price = proof.starving_prices() if is_starved else telling_prices(proof)
+    rows = _holding(resources, user, price)
+    gets += ", which is its minimum" if 0 < rate == problem._least[user] else ""
     if not len(rows):
-        proven = f"only within {result.gap:.2%} of" if result.gap < np.inf else "not proven near"
+        proven = f"only within {own.gap:.2%} of" if own.gap < np.inf else "not proven near"
         why = f"the answer is {proven} the best"
         return Explanation([], [], f"{gets}. No {noun} that it uses is full: {why}.")
     load = np.zeros(problem.n_users)
@@ -61,12 +67,18 @@ def explain(result: Result, user: int) -> Explanation:
         held += _listed(rivals, len(others))
     else:
         held += ", which no other user shares"
+    if is_starved:
+        held += ". It is starved: minimums and higher classes leave it nothing more"
     return Explanation(links, [keys[k] for k in others] if keys else others, f"{held}.")
 
 
-def _holding(resources: Resources, user: int) -> Longs:
+def _has_user(own: Result, user: int) -> bool:
+    return all(user in each.users for each in own.classes)
+
+
+def _holding(resources: Resources, user: int, price: Floats) -> Longs:
     """The dearest full rows of each of the user's columns, by what it pays for them."""
-    price, full = telling_prices(resources), resources.utilisation >= FULL
+    full = resources.utilisation >= FULL
     # Among free rows, any that is full stops the user.
     price = np.where(full, price + 1e-12 * (price.max(initial=0) or 1), 0.0)
     parts = [part for part in resources.columns(user) if len(part.user)]

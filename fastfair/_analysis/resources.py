@@ -51,6 +51,7 @@ class Resources:
         else:
             self.row_of = np.arange(len(self.problem.b), dtype=np.int32)
             self.capacity = self.problem.b
+        self.served = self.problem._reachable & (self.problem.demand > 0)
         self.load = np.bincount(self.row_of + 1, result.loads, len(self.capacity) + 1)[1:]
         self.utilisation = np.divide(
             self.load, self.capacity, out=np.zeros(len(self.load)), where=self.capacity > 0
@@ -77,6 +78,11 @@ class Resources:
         """The rows' prices behind ``result.prices``, with those of the rows that have room."""
         proof = self.result._certificate
         witness = proof.objective[-1] if proof.objective else proof.lower_bound_prices
+        return np.zeros(len(self.capacity)) if witness is None else self.by_row(witness.row)
+
+    def starving_prices(self) -> Floats:
+        """The rows' prices that prove a class's users starved."""
+        witness = self.result._certificate.starving
         return np.zeros(len(self.capacity)) if witness is None else self.by_row(witness.row)
 
     def columns(self, user: int | None = None) -> Iterator[Columns]:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
+from fastfair._analysis.classes import class_results
 from fastfair._analysis.resources import Resources
-from fastfair._core.arrays import Floats
-from fastfair._problems.policy import has_policy
+from fastfair._core.arrays import Bools, Floats
+from fastfair._problems.policy import classes_of, has_groups, one_priority
 from fastfair._results.findings import Upgrade
 from fastfair._results.result import Result
 from fastfair.errors import InputError
@@ -15,30 +18,68 @@ from fastfair.errors import InputError
 _NEARLY_FULL = 0.95
 # The engine keeps every price above 0. A row below this share of the price of all is free.
 _NOISE = 1e-6
+# A row belongs to a cut that starves users if it has this share of the cut's highest price.
+_STARVING = 0.05
 
 
-def upgrades(result: Result) -> list[Upgrade]:
+class Gains(NamedTuple):
+    """By row, the share by which the objective of one ``priority`` grows for each added unit."""
+
+    row: Floats
+    priority: int
+
+
+def upgrades(result: Result, priority: Any = None) -> list[Upgrade]:
     resources = Resources(result, "upgrades()")
-    if has_policy(result.problem):
-        raise InputError("upgrades() is not for a problem with minimums, priorities or groups")
-    gain = row_gains(resources)
+    gain = row_gains(resources, priority).row
     rows = np.argsort(-gain, kind="stable")[: np.count_nonzero(gain)]
     return list(map(Upgrade, resources.labels(rows), gain[rows].tolist()))
 
 
-def row_gains(resources: Resources) -> Floats:
-    """The share by which the objective grows for each unit that is added to each row."""
-    result, problem = resources.result, resources.problem
-    tight = resources.utilisation >= _NEARLY_FULL
-    if not tight.any() or has_policy(problem) or (result.satisfied | ~problem._reachable).all():
-        return np.zeros(len(tight))
-    price = telling_prices(resources)
-    value = price * np.where(price > 0, resources.capacity, 0.0)
-    if result.objective == "maxmin":
-        return np.where(tight, price / problem.weight[problem._reachable].sum(), 0.0)
-    worth = _worth(resources, price, float(value.sum()))
-    priced = tight & (value > _NOISE * value.sum())
-    return np.divide(price, worth, out=np.zeros(len(price)), where=priced & (worth > 0))
+def row_gains(resources: Resources, priority: Any = None) -> Gains:
+    """By default for the highest class that would gain, since that is served first."""
+    results = class_results(resources.result)
+    known = [level for level, _ in classes_of(resources.problem)] or [0]
+    if priority is not None and (priority := one_priority(priority, "priority")) not in known:
+        raise InputError(f"no user has the priority {priority}; the priorities are {known}")
+    for level, own in zip(known, results, strict=True):
+        if priority in (None, level):
+            found = Gains(_class_gains(Resources(own, "upgrades()"), own is results[-1]), level)
+            if found.row.any():
+                break
+    return found
+
+
+def _class_gains(resources: Resources, is_lowest: bool) -> Floats:
+    result = resources.result
+    tight, served = resources.utilisation >= _NEARLY_FULL, resources.served
+    gain = np.zeros(len(tight))
+    if not is_lowest:  # What only lower classes fill does not hold this one back.
+        load = sum(np.asarray(each.use.T @ each.rate) for each in resources.columns())
+        tight &= load >= _NEARLY_FULL * resources.capacity
+    if tight.any() and not result.satisfied[served].all():
+        price = telling_prices(resources)
+        value = price * np.where(price > 0, resources.capacity, 0.0)
+        if result.objective == "maxmin":
+            gain[tight] = price[tight] / _top_weight(resources)
+        elif (worth := _worth(resources, price, float(value.sum()))) > 0:
+            gain = np.where(tight & (value > _NOISE * value.sum()), price / worth, 0.0)
+    # Users that get nothing would gain more than any share.
+    cut = resources.starving_prices()
+    gain[tight & (cut > _STARVING * cut.max(initial=0.0))] = np.inf
+    return gain
+
+
+def _top_weight(resources: Resources) -> float:
+    """The weight of all who share first: the top groups, and the users without a group."""
+    problem = resources.problem
+    if not has_groups(problem):
+        return float(problem.weight[resources.served].sum())
+    assert problem.group is not None
+    weights, users = problem.group_weight or {}, np.flatnonzero(resources.served).tolist()
+    tops = dict.fromkeys(problem.group[user][:1] for user in users)
+    alone = resources.served & (problem._groups.of_user == 0)
+    return float(problem.weight[alone].sum()) + sum(weights.get(top, 1.0) for top in tops if top)
 
 
 def telling_prices(resources: Resources) -> Floats:
@@ -56,28 +97,46 @@ def telling_prices(resources: Resources) -> Floats:
 def _worth(resources: Resources, price: Floats, budget: float) -> float:
     """The budget's growth that would double the objective, at its present slope."""
     result, problem = resources.result, resources.problem
-    served = problem._reachable & (problem.demand > 0)
+    served, held = resources.served, problem._least
     x, weight, demand = result.x[served], problem.weight[served], problem.demand[served]
-    if result.objective == "fair" and np.isinf(demand).all():
+    is_unlimited = result.objective == "fair" and np.isinf(demand).all()
+    if is_unlimited and not held.any():
         return budget
-    cost = resources.unit_costs(price)[served]
+    cost = resources.unit_costs(price)
+    least = np.multiply(cost, held, out=np.zeros(len(cost)), where=held > 0)
+    budget, cost, least = budget - float(least[~served].sum()), cost[served], least[served]
     most = np.multiply(cost, demand, out=np.zeros(len(cost)), where=cost > 0)
-    if result.objective == "concurrent":  # Only users below their demand share in the growth.
-        level = _level(cost * weight, most, budget)
-        return level * float((cost * weight)[demand > level * weight].sum())
+    if result.objective == "concurrent":  # Only users between their limits share in the growth.
+        level, rising = _level_above(cost * weight, least, most, budget)
+        return level * float((cost * weight)[rising & (demand > level * weight)].sum())
     if result.objective == "proportional":
-        return _level(weight, most, budget) * float(weight.sum())
+        return _level_above(weight, least, most, budget)[0] * float(weight.sum())
     proof = result._certificate.lower_bound_prices
     if proof and proof.user is not None and result.alpha_lower != 1:
-        return budget + float(proof.user[served] @ np.where(np.isinf(demand), 0.0, demand))
-    order = np.argsort(cost)  # The total grows by the first user whom the budget cannot satisfy.
-    marginal = min(int(np.searchsorted(np.cumsum(most[order]), budget)), len(cost) - 1)
-    return max(float(cost[order[marginal]] * x.sum()), budget)
+        limit = np.where(proof.user[served] > 0, demand, held[served])
+        return budget + float(proof.user[served] @ np.where(np.isinf(limit), 0.0, limit))
+    if is_unlimited:
+        return budget
+    # The total grows by the first user whom the budget cannot satisfy.
+    order, left = np.argsort(cost), budget - float(least.sum())
+    marginal = min(int(np.searchsorted(np.cumsum((most - least)[order]), left)), len(cost) - 1)
+    lowest = left if result.objective == "throughput" else budget
+    return max(float(cost[order[marginal]] * x.sum()), lowest)
+
+
+def _level_above(slope: Floats, least: Floats, most: Floats, budget: float) -> tuple[float, Bools]:
+    """As `_level`, where nobody spends less than ``least``; and who is not held there."""
+    rising = most > least
+    while True:
+        level = _level(slope[rising], most[rising], budget - float(least[~rising].sum()))
+        below = rising & (least > level * slope)
+        if not below.any() or np.array_equal(below, rising):
+            return level, rising
+        rising &= ~below
 
 
 def _level(slope: Floats, most: Floats, budget: float) -> float:
     """The λ with ``sum(minimum(λ * slope, most)) == budget``, or else the last that binds."""
-    slope, most = slope[most > 0], most[most > 0]
     order = np.argsort(most / slope)
-    paid = np.append(0.0, np.cumsum(most[order])[:-1])
+    paid = np.append(0.0, np.cumsum(most[order]))[:-1]
     return float(np.max((budget - paid) / np.cumsum(slope[order][::-1])[::-1], initial=0.0))

@@ -54,8 +54,11 @@ def solve_near(problem: Problem, options: Options, start: Result) -> Result:
         )
     if options.method != "fast":
         raise InputError(f"start is for the fast method, not method={options.method!r}")
+    check_policy(problem, options.objective, options.method)
     if has_policy(problem):
-        raise InputError("start is not for a problem with minimums, priorities or groups")
+        from fastfair._api.policies import solve_policy
+
+        return solve_policy(problem, options, start)
     matching = match(start.problem, problem)
     solver = fast_solver(problem, options, options.control())
     engine, allocation = solver.engine, start._certificate.allocation

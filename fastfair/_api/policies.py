@@ -27,10 +27,11 @@ FlowSolver = FastSolver[FlowPrimal, FlowDual]
 _ROUNDED_ROW = 1e-4
 
 
-def solve_policy(problem: Problem, options: Options) -> Result:
+def solve_policy(problem: Problem, options: Options, start: Result | None = None) -> Result:
     if options.method == "exact":
         return _exactly(problem, options)
-    return _solver(problem, options, options.control()).solve(options.objective, options.alpha)
+    solver = _solver(problem, options, options.control(), start)
+    return solver.solve(options.objective, options.alpha)
 
 
 def only_class(problem: Problem, options: Options, control: Control) -> FlowSolver:
@@ -62,9 +63,11 @@ def classes_under(
         higher, solver.rounding = np.append(higher, users), _ROUNDED_ROW
 
 
-def _solver(problem: Problem, options: Options, control: Control) -> PolicySolver:
+def _solver(
+    problem: Problem, options: Options, control: Control, start: Result | None = None
+) -> PolicySolver:
     assert isinstance(problem, Flow | Packing)
-    return PolicySolver(problem, control, options.seed, options.eps)
+    return PolicySolver(problem, control, options.seed, options.eps, start)
 
 
 def _exactly(problem: Problem, options: Options) -> Result:

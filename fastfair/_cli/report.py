@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fastfair._core.arrays import Floats
-from fastfair._io.export.bottlenecks import best, gains, percent, round_step, spans
+from fastfair._io.export.bottlenecks import beneficiary, best, gains, percent, round_step, spans
 from fastfair._io.export.tables import utilisation
 from fastfair._io.text.display import lower, printable
 from fastfair._io.text.display import upper as upper
@@ -132,7 +132,8 @@ def _bottlenecks(result: Result) -> Iterator[Line]:
     if not names:
         return
     step = round_step(capacity[named])
-    yield "upgrades", f"the gain from {step:g} more capacity, {_GAINED[result.objective]}:"
+    what = f"the gain{beneficiary(result)} from {step:g} more capacity"
+    yield "upgrades", f"{what}, {_GAINED[result.objective]}:"
     shares = [percent(step * gain[index]) for index in named]
     for name, share, index in zip(names, shares, named, strict=True):
         use = f"{load[index]:.6g} of {capacity[index]:.6g}"

@@ -7,7 +7,7 @@ import math
 import numbers
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -92,6 +92,9 @@ class SharingProblem(Problem):
         return group_tree(paths, self.group_weight or {}, self._describe)
 
 
+Sharing = TypeVar("Sharing", bound=SharingProblem)
+
+
 def has_groups(problem: Problem) -> bool:
     return (
         isinstance(problem, SharingProblem)
@@ -118,6 +121,13 @@ def classes_of(problem: SharingProblem) -> list[tuple[int, Longs]]:
     priority = np.zeros(problem.n_users, np.int64) if problem.priority is None else problem.priority
     levels = np.unique(priority)[::-1].tolist()
     return [(level, np.flatnonzero(priority == level)) for level in levels]
+
+
+def class_view(problem: Sharing, users: Longs, held: Floats) -> Sharing:
+    """The problem of one class: only these users want anything, and all must get what is held."""
+    demand = np.zeros(problem.n_users)
+    demand[users] = problem.demand[users]
+    return problem._with(demand=demand, minimum=held, priority=None)
 
 
 def by_user(values: Any, name: str, n_users: int, labels: Sequence[Hashable] | None) -> Any:

@@ -184,6 +184,8 @@ class Result(Stored):
         Each user has at most ``max_paths`` paths. Each path carries at least ``min_share`` of its
         user's rate, in multiples of ``quantum``. The bounds compare it with all allocations, also
         those that break these limits, so its status is "stalled" if the limits cost over ``eps``.
+
+        Minimums hold exactly, or `InfeasibleError` says that no tunnels were found for them.
         """
         from fastfair._api.tunnels import tunnels
 
@@ -195,16 +197,16 @@ class Result(Stored):
 
         return explain(self, self._users.number(user, key))
 
-    def upgrades(self) -> list[Upgrade]:
+    def upgrades(self, *, priority: int | None = None) -> list[Upgrade]:
         """The links or rows worth enlarging, as ``(link, gain)``, the best first.
 
         ``gain`` is the share by which the objective grows for each added unit of capacity. It is
         a slope, read from the proof's prices: a large step, or one among equal bottlenecks, gains
-        less.
+        less. With classes it is for the given ``priority``, or else the highest that would gain.
         """
         from fastfair._analysis.upgrades import upgrades
 
-        return upgrades(self)
+        return upgrades(self, priority)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the problem, this result and its proof to one file, for `fastfair.load`."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._io.export.bottlenecks import Spans, best, percent, round_step, spans
+from fastfair._io.export.bottlenecks import Spans, beneficiary, best, percent, round_step, spans
 from fastfair._io.text.display import printable
 from fastfair._problems.flow import Flow
 from fastfair._results.findings import FULL
@@ -36,10 +36,9 @@ def draw_network(figure: Any, result: Result) -> None:
     full = links.utilisation >= FULL
     # Users without demands fill every link. What tells the links apart is then their gain.
     if full.sum() > 0.9 * len(full) and links.gain.any():
-        colour, legend = (
-            100 * links.gain / links.gain.max(),
-            "gain from an upgrade, against the best",
-        )
+        most = links.gain.max(initial=0, where=links.gain < np.inf) or 1.0
+        colour = np.minimum(100 * links.gain / most, 100)
+        legend = "gain from an upgrade, against the best"
     else:
         colour, legend = 100 * links.utilisation, "capacity in use, in the fuller way"
     order = np.argsort(colour, kind="stable")
@@ -68,7 +67,7 @@ def draw_network(figure: Any, result: Result) -> None:
             _name_node(axes, name, point, labels.place(zoom * point, 5.4 * len(name), 8, [4]))
     for rank, middle in enumerate(segments[named].mean(axis=1), 1):
         _number(axes, rank, middle, labels.place(zoom * middle, 13, 13, [15, 30, 45]))
-    _list_bottlenecks(axes, flow, links, named)
+    _list_bottlenecks(axes, flow, links, named, beneficiary(result))
     axes.set_title(f"Full links: {full.sum():,} of {len(full):,}. Width shows load", loc="left")
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.08)
@@ -97,7 +96,7 @@ def _number(axes: Any, rank: int, middle: Floats, offset: Floats) -> None:
     )
 
 
-def _list_bottlenecks(axes: Any, flow: Flow, links: Spans, named: Longs) -> None:
+def _list_bottlenecks(axes: Any, flow: Flow, links: Spans, named: Longs, whose: str) -> None:
     if not len(named):
         return
     step = round_step(links.capacity[named])
@@ -109,7 +108,7 @@ def _list_bottlenecks(axes: Any, flow: Flow, links: Spans, named: Longs) -> None
     legend = axes.legend(
         axes.plot([], [], ls="") * len(labels),
         labels,
-        title=f"Bottlenecks (the gain from {step:g} more capacity)",
+        title=f"Bottlenecks (the gain{whose} from {step:g} more capacity)",
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         ncols=2,

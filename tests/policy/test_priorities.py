@@ -109,3 +109,16 @@ def test_every_class_has_an_answer_after_a_stop(objective):
     result = solved(problem, objective=objective, callback=lambda _: True)
     assert result.status == "interrupted"
     assert len(result.classes) == 3
+
+
+@pytest.mark.parametrize("objective", ["maxmin", "fair"])
+def test_a_class_that_is_left_little_of_a_backbone_converges(objective, test_data):
+    """Under max-min it has a thousandth of some cuts. Under "fair" others hide a full one."""
+    folder, random = test_data / "data" / "repetita", np.random.default_rng(0)
+    net = ff.read(folder / "Geant2012.graph", folder / "Geant2012.0000.demands")
+    terms = {"priority": (random.random(net.n_users) < 0.005) * 1}
+    if objective == "fair":
+        priority = np.random.default_rng(0).integers(3, size=net.n_users)
+        terms = {"demand": 6 * net.demand, "priority": priority}
+    arrays = net.tail, net.head, net.capacity, net.source, net.target
+    assert solved(ff.Flow.from_arrays(*arrays, **terms), objective=objective).status == "converged"

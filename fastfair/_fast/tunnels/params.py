@@ -20,5 +20,20 @@ ROUNDS = 4
 LEAST_EPS, MOST_EPS = 1e-3, 0.05
 # The rates are solved to this share of eps, and a loss below that ends the search.
 EPS_SHARE = 0.25
+# Under "fair" they get at most so many batches, since no proof depends on them.
+MOST_BATCHES = 60
 # Under max-min a user keeps its demand unless the others on its links lose more than this factor.
 DEMAND_PRECEDENCE = 1.02
+
+# Minimums and higher classes, whose rates are held
+
+# They fit a row if they are over its capacity by no more than this share.
+ROUNDING = 1e-10
+# A row counts as having at least this share left for the others: less keeps those off a full row,
+# and stiffens the search.
+LEAST_ROOM = 1e-5
+# Sweeps that seek splits which carry them, before the limits are refused; and before going back to
+# splits that are known to, which make less room for a lower class.
+ROOM_SWEEPS, SAFE_ROOM_SWEEPS = 300, 20
+# After each, an overloaded row weighs this much more: fewer sweeps against a rougher search.
+ROOM_GROWTH = 1.5

@@ -5,100 +5,183 @@ With its split fixed, a user is one column of a packing.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
-from functools import partial
-from types import SimpleNamespace
-from typing import cast
+from functools import cached_property, partial
+from typing import NamedTuple, cast
 
 import numpy as np
+import scipy.sparse as sp
 
 from fastfair._analysis.resources import Resources
 from fastfair._bounds import curves, outcome
+from fastfair._bounds.minimums import Users, left_over, prefix_bound
 from fastfair._bounds.tracker import BoundTracker
+from fastfair._control.control import Control
 from fastfair._control.stopping import Standing, run_until
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair._fast import params
 from fastfair._fast.flow.kernels.data import FlowData
-from fastfair._fast.flow.maxmin.cuts import Bottleneck, Cut, proven_gap
+from fastfair._fast.flow.maxmin import cuts
+from fastfair._fast.flow.maxmin.cuts import Bottleneck, Cut
 from fastfair._fast.flow.objectives.closed_forms import OBJECTIVES
+from fastfair._fast.flow.policy.bottlenecks import proven_gap
+from fastfair._fast.flow.policy.hierarchy import Entries, Hierarchy
+from fastfair._fast.flow.policy.solver import PolicySolver
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 from fastfair._fast.solver import FastSolver
-from fastfair._fast.tunnels.params import DEMAND_PRECEDENCE
+from fastfair._fast.tunnels.params import DEMAND_PRECEDENCE, MOST_BATCHES, ROUNDING
 from fastfair._problems.base import FAIR
+from fastfair._problems.packing import Packing
+from fastfair._problems.policy import has_policy
 from fastfair._results.curve import Curve
 from fastfair._results.result import Result
+from fastfair._results.witnesses import Prices, amounts_of
 
 Solver = FastSolver[FlowPrimal, FlowDual]
 
 
+class _Priced(NamedTuple):
+    """The served users' unit costs at a witness's prices.
+
+    Of the ``budget``, other classes spend ``others``, and ``left`` remains after all that is held.
+    """
+
+    level: float
+    cost: Floats
+    budget: float
+    others: float
+    left: float
+
+
 class Reference:
-    """A result without limits, whose proof also judges any other rates."""
+    """A result without limits, whose proof also judges any other rates.
+
+    Under a policy it is one class's, and all users must get what is ``held``.
+    """
 
     def __init__(self, result: Result) -> None:
         self.result, self.resources = result, Resources(result, "tunnels()")
-        self.served = outcome.served_users(result.problem)
-        self.total_weight = float(result.problem.weight[self.served].sum())
-        self.priced = []  # (level, price of all capacity, the served users' unit costs)
-        for witness in result._certificate.objective:
-            price = self.resources.by_row(witness.row)
-            budget = float(price[price > 0] @ self.resources.capacity[price > 0])
-            cost = self.resources.unit_costs(price)[self.served]
-            self.priced.append((witness.level, budget, cost))
+        problem, self.served = self.resources.problem, self.resources.served
+        self.held, self.is_plain = problem._least, not has_policy(problem)
+        terms = problem.weight, self.held, problem.demand
+        self.users = Users(*(values[self.served] for values in terms))
+        self.total_weight = float(self.users.weight.sum())
+        self.priced = list(map(self._priced, result._certificate.objective))
 
-    def best_rates(self, solver: Solver) -> tuple[Floats, Floats]:
-        """The rates that the result's objective picks in a packing, and the rows' prices."""
-        engine = solver.engine
-        if self.result.objective == "fair":
-            nearest = _Nearest(solver, self.best_sums())
-            x, loads = engine.measure(engine.select_fair(nearest)[1]())
-            dual = nearest.tracker.lower_bound_prices
-            return x, np.zeros(len(loads)) if dual is None else engine.prices(dual).row
-        answer = engine.optimise(self.result.objective, solver.control).finish()
-        return engine.measure(answer.primal)[0], answer.proof[-1].row
+    def best_rates(self, packing: Packing, control: Control, eps: float) -> tuple[Floats, Floats]:
+        """All users' rates, as the objective picks them in one of `packings`; and row prices."""
+        stage, users = PolicySolver(packing, control, 0, eps), np.arange(packing.n_users)
+        stage.allocation = amounts_of(packing._least)
+        solver, _, _, starving = stage.prepare(users)
+        engine, price = solver.engine, np.zeros(len(packing.b))
+        if self.result.objective == "fair" and engine.total_weight > 0:
+            # Where some get nothing, no multiple of the best sums is in reach.
+            is_whole = outcome.served_users(solver.problem).all()
+            proof = _Nearest(solver, self.best_sums) if is_whole else solver
+            primal, dual = engine.select_fair(proof)[1](), proof.tracker.lower_bound_prices
+            price = price if dual is None else engine.prices(dual).row
+        else:
+            answer = engine.optimise(self.result.objective, control).finish()
+            primal, price = answer.primal, answer.proof[-1].row if answer.proof else price
+        x = self.held.copy()
+        x[self.served] = np.clip(engine.measure(primal)[0], packing._least, packing.demand)
+        return x, price if starving is None else starving.row
 
-    def weights(self) -> list[Floats]:
-        """The weights under which to seek rates for fixed splits.
+    def packings(self, uses: sp.csr_array[np.float64]) -> list[Packing]:
+        """The problems in which to seek the served users' rates, for fixed splits.
 
         Max-min is ill-conditioned: shared afresh, a few users lose half of their rate. With its
         rates as weights, all lose about as much as their links are overloaded.
         """
-        problem, x = self.resources.problem, self.result.x
+        problem, x, capacity = (
+            self.resources.problem,
+            self.result.x[self.served],
+            self.resources.capacity,
+        )
+        (weight, minimum, demand), own = self.users, uses[:, self.served]
+        spare = capacity - uses @ self.held
+        room = np.where(spare < ROUNDING * capacity, 0.0, spare) + own @ minimum
+        plain = Packing(own, room, demand=demand, weight=weight)
+        plain = plain._with(minimum=minimum) if minimum.any() else plain
         if self.result.objective != "maxmin":
-            return [problem.weight]
-        served_first = x * (1 + self.result.eps) >= problem.demand
-        rates = np.where(served_first, DEMAND_PRECEDENCE * x, x)
-        return [np.maximum(rates, checks.SMALLEST), problem.weight]
+            return [plain]
+        served_first = x * (1 + self.result.eps) >= demand
+        rates = np.maximum(np.where(served_first, DEMAND_PRECEDENCE * x, x), checks.SMALLEST)
+        group = problem.group and tuple(itertools.compress(problem.group, self.served))
+        present = {path[:depth] for path in set(group or ()) for depth in range(len(path) + 1)}
+        weights = {path: w for path, w in (problem.group_weight or {}).items() if path in present}
+        return [plain._with(weight=rates), plain._with(group=group, group_weight=weights)]
 
     def alpha(self, x: Floats) -> float:
-        return float(curves.factors(self._curve(x), self.best_sums(), FAIR).max())
+        if not self.served.any():
+            return 1.0
+        return float(curves.factors(self._curve(x), self.best_sums, FAIR).max())
 
     def gap(self, x: Floats) -> float:
-        result, problem, rate = self.result, self.resources.problem, x[self.served]
+        result, rate = self.result, x[self.served]
+        if not len(rate):
+            return 0.0
         if result.objective == "fair":
             assert result.alpha_lower is not None
             return max(self.alpha(x) / result.alpha_lower - 1, 0.0)
         # The gaps read only the users' terms, which here are not merged.
-        terms = {"weight": problem.weight[self.served], "demand": problem.demand[self.served]}
-        users = cast(FlowData, SimpleNamespace(**terms))
-        if result.objective == "maxmin":
-            stops = [
-                Bottleneck(Cut(np.zeros(0), paying.astype(np.int32), cost[paying] / budget), level)
-                for level, budget, cost in self.priced
-                if level > 0 and len(paying := np.flatnonzero(cost))
+        users = cast(FlowData, self.users)
+        if result.objective != "maxmin":
+            rule = OBJECTIVES[result.objective]
+            bound = min(rule.bound_above(self.users, each.cost, each.left) for each in self.priced)
+            return max(rule.gap(users, bound, rate), 0.0)
+        stops = [each for each in self.priced if each.level > 0 and each.cost.any()]
+        payers = [np.flatnonzero(each.cost) for each in stops]
+        costs = [each.cost[user] / each.budget for each, user in zip(stops, payers, strict=True)]
+        if self.is_plain:
+            bottlenecks = [
+                Bottleneck(Cut(np.zeros(0), user.astype(np.int32), cost), each.level)
+                for each, user, cost in zip(stops, payers, costs, strict=True)
             ]
-            return proven_gap(users, stops, rate)
-        rule = OBJECTIVES[result.objective]
-        bound = min(rule.bound(users, cost, budget) for _, budget, cost in self.priced)
-        return max(rule.gap(users, bound, rate), 0.0)
+            return cuts.proven_gap(users, bottlenecks, rate)
+        groups = self.resources.problem._groups
+        hierarchy = Hierarchy(self.users, groups._replace(of_user=groups.of_user[self.served]))
+        entries = Entries(
+            np.repeat(np.arange(len(stops)), np.fromiter(map(len, payers), np.int64)),
+            np.concatenate([np.zeros(0, np.int64), *payers]),
+            np.concatenate([np.zeros(0), *costs]),
+        )
+        room = np.array([1 - each.others / each.budget for each in stops], np.float64)
+        share = np.array([each.level for each in stops], np.float64)
+        return proven_gap(hierarchy, entries, room, share, rate)
 
+    @cached_property
     def best_sums(self) -> Curve:
         """The proven bound on the prefix sums, without the users that can only get 0."""
-        assert self.result.profile is not None
+        if self.result.profile is None:
+            return self._bound_of_witnesses()
         t, v = self.result.profile._upper
         if not self.served.all():
             t, v = t[1:] - t[1], v[1:]
         return Curve(np.append(np.minimum(t[:-1], self.total_weight), self.total_weight), v.copy())
+
+    def _bound_of_witnesses(self) -> Curve:
+        """A result with several classes keeps no profile."""
+        (weight, _, demand), total = self.users, self.total_weight
+        known, limited = None, demand < np.inf
+        if limited.any():
+            size = total if limited.all() else float(weight[limited].sum())
+            known = curves.attained_curve(demand[limited], weight[limited], size, FAIR)
+        tracker: BoundTracker[None, None] = BoundTracker(FAIR, total, known)
+        for level, cost, _, _, left in map(self._priced, self.result._certificate.bounds):
+            tracker.add_bound(prefix_bound(self.users, cost, left, level, total, 0.0), None)
+        return tracker.bound
+
+    def _priced(self, witness: Prices) -> _Priced:
+        price, held = self.resources.by_row(witness.row), self.held
+        budget = float(price[price > 0] @ self.resources.capacity[price > 0])
+        cost = np.where(self.served | (held > 0), self.resources.unit_costs(price), 0.0)
+        others = float(cost[~self.served] @ held[~self.served])
+        return _Priced(
+            witness.level, cost[self.served], budget, others, left_over(cost, held, budget)
+        )
 
     def _curve(self, x: Floats) -> Curve:
         return outcome.curve_of(self.result.problem, x, self.total_weight)
@@ -138,7 +221,7 @@ class _Nearest:
 
     def _batches(self, tolerance: float) -> Iterator[Standing]:
         control, tracker = self.control, self.tracker
-        while True:
+        for _ in range(MOST_BATCHES):
             yield Standing(tracker.alpha / tracker.alpha_lower - 1)
             work = params.ROUNDS_PER_BATCH * self.final.round_work
             most = max(work, params.LEAST_BATCH_WORK)

@@ -77,13 +77,20 @@ def spans(result: Result) -> Spans:
 def gains(result: Result) -> Floats:
     """Each link's or row's gain for an added unit."""
     resources = Resources(result, "a list of upgrades")
-    return resources.by_link(row_gains(resources))
+    return resources.by_link(row_gains(resources).row)
+
+
+def beneficiary(result: Result) -> str:
+    """Whose gains those are, if there are several classes."""
+    if len(result.classes) <= 1:
+        return ""
+    return f" for priority {row_gains(Resources(result, 'a list of upgrades')).priority}"
 
 
 def best(gain: Floats, count: int) -> Longs:
     """The few with the largest gains."""
     order = np.argsort(-gain, kind="stable")[:count]
-    return np.compress(gain[order] > _LEAST_GAIN * gain.max(initial=0), order)
+    return np.compress(gain[order] > _LEAST_GAIN * gain.max(initial=0, where=gain < np.inf), order)
 
 
 def round_step(capacity: Floats) -> float:
@@ -92,4 +99,6 @@ def round_step(capacity: Floats) -> float:
 
 
 def percent(share: float) -> str:
+    if share == math.inf:
+        return "starves users"
     return f"+{np.format_float_positional(100 * share, 2, fractional=False, trim='-')}%"

@@ -21,7 +21,8 @@ from fastfair._fast.flow.policy.maxmin import ClassCuttingPlanes, fill_single_co
 from fastfair._fast.flow.policy.minimums import Minimums, scaled
 from fastfair._fast.flow.policy.objectives import ClassAlpha, ClassObjective
 from fastfair._fast.flow.policy.tasks import ClassFinal, ClassLevel
-from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
+from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Levelled
+from fastfair._fast.flow.tidy.selection import Optimiser
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.witnesses import Allocation
@@ -81,6 +82,12 @@ class ClassEngine(FlowEngine):
         np.minimum(data.minimum, rate, out=data.minimum)
         data.demand[fixed] = data.minimum[fixed]
         return scaled(data, flows, data.minimum / np.where(rate > 0, rate, 1.0))
+
+    def _equalised(self, flows: Flows, optimiser: Optimiser, control: Control) -> Levelled:
+        """Until a gap is proven, it cannot tell the choice of flows that a minimum is missed."""
+        if not self.minimums.are_met(user_rates(self.data, flows)):
+            flows = optimiser.best()
+        return super()._equalised(flows, optimiser, control)
 
     def _least_alpha(self, driver: FairProof[FlowPrimal, FlowDual]) -> ClassAlpha:
         return ClassAlpha(self.minimums, driver)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._bounds.minimums import Users
+from fastfair._bounds.minimums import Users, highest_level
 from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.flow.policy.tree_kernels import Lists, Rows, Tree, fill_tree, grouped
 from fastfair._problems.policy import Groups
@@ -21,11 +21,15 @@ class Entries(NamedTuple):
 
 
 class Filling(NamedTuple):
-    """The rates, and the root's level when each user stopped and each row stopped one, or inf."""
+    """The rates, and the root's level when each user stopped and each row stopped one, or inf.
+
+    ``levels`` has a row of the groups' levels for each root level that was marked.
+    """
 
     rate: Floats
     stopped_at: Floats
     filled_at: Floats
+    levels: Floats
 
 
 class Hierarchy:
@@ -61,15 +65,37 @@ class Hierarchy:
         )
 
     def rows(self, entries: Entries, capacity: Floats, least_use: Floats) -> Rows:
-        (row, user, use), order = entries, np.arange(len(entries.row))
-        by_user = grouped(user, order, row, use, len(self.users.weight))
-        return Rows(grouped(row, order, user, use, len(capacity)), by_user, capacity, least_use)
+        row, user, use = entries
+        by_user = lists(user, row, use, len(self.users.weight))
+        return Rows(lists(row, user, use, len(capacity)), by_user, capacity, least_use)
+
+    def under(self, most: Floats, entries: Entries, room: float) -> tuple[float, Floats]:
+        """The root's level at which these rates fill one row, or inf; and the rates by then."""
+        weight, minimum, _ = self.users
+        if len(self._end) == 1:
+            slope, least, top = (
+                entries.use * each[entries.user] for each in (weight, minimum, most)
+            )
+            level = highest_level(slope, least, top, max(room - float(least.sum()), 0.0))
+            return level, np.clip(level * weight, minimum, most)
+        tree = self.limited_to(most)
+        level = filled(tree, self.rows(entries, np.full(1, room), np.zeros(1))).filled_at[0]
+        return float(level), filled(tree, ceiling=level).rate
 
 
-def filled(tree: Tree, rows: Rows | None = None, ceiling: float = np.inf) -> Filling:
+def lists(owner: Longs, item: Longs, value: Floats, count: int) -> Lists:
+    """Entries by their owner."""
+    if np.all(owner[1:] >= owner[:-1]):
+        return Lists(np.searchsorted(owner, np.arange(count + 1)), item, value)
+    return grouped(owner, np.arange(len(owner)), item, value, count)
+
+
+def filled(
+    tree: Tree, rows: Rows | None = None, ceiling: float = np.inf, marks: Floats | None = None
+) -> Filling:
     """Raise the root's level until all users have stopped, or to the ceiling."""
     if rows is None:
         none, nothing = np.zeros(0, np.int64), np.zeros(0)
         by_user = Lists(np.zeros(len(tree.most) + 1, np.int64), none, nothing)
         rows = Rows(Lists(np.zeros(1, np.int64), none, nothing), by_user, nothing, nothing)
-    return Filling(*fill_tree(tree, rows, float(ceiling)))
+    return Filling(*fill_tree(tree, rows, float(ceiling), np.zeros(0) if marks is None else marks))

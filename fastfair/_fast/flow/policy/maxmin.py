@@ -6,18 +6,22 @@ A *share* or *ceiling* here is a level of the tree's root.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from fastfair._bounds.minimums import ROUNDING
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.flow.kernels.data import Flows
 from fastfair._fast.flow.maxmin.cuts import Bottleneck, Cut
 from fastfair._fast.flow.maxmin.cutting import CuttingPlanes
+from fastfair._fast.flow.policy import params
+from fastfair._fast.flow.policy.bottlenecks import proven_gap
 from fastfair._fast.flow.policy.hierarchy import Entries, Filling, Hierarchy, filled
 from fastfair._fast.flow.policy.minimums import Minimums
+from fastfair._fast.flow.policy.router import ClassRouter, surplus_share
 from fastfair._fast.flow.policy.tree_kernels import Tree
 from fastfair._fast.flow.starts import TaskStarter
 
@@ -53,7 +57,7 @@ def fill_single_columns(minimums: Minimums, hierarchy: Hierarchy) -> tuple[Float
 
 
 class ClassCuttingPlanes(CuttingPlanes):
-    """The targets include the minimums, which are restored once the targets are nearly routed."""
+    """The targets include the minimums, and the tolerance is a share of what lies above them."""
 
     def __init__(
         self, engine: TaskStarter, control: Control, minimums: Minimums, hierarchy: Hierarchy
@@ -63,6 +67,11 @@ class ClassCuttingPlanes(CuttingPlanes):
         self.data, self.flows = self.data._replace(minimum=np.zeros(0)), minimums.anchor
         self._tree, self._number = hierarchy.limited_to(minimums.users.demand), _numbers(minimums)
         self._is_below_ceiling = False
+        # The first ceiling is on the users' own shares. A group shares at a far higher level.
+        weight, minimum, demand = minimums.users
+        first = hierarchy.limited_to(np.clip(self.ceiling * weight, minimum, demand))
+        reached = filled(first).stopped_at[minimum < self.ceiling * weight]
+        self.ceiling = self.first_ceiling = float(reached.max(initial=0.0)) or self.ceiling
 
     def best(self) -> Flows:
         return super().best() if math.isfinite(self.rank[1]) else self._restored(super().best())
@@ -79,34 +88,52 @@ class ClassCuttingPlanes(CuttingPlanes):
     def _is_rising(self, share: Floats) -> bool:
         return not self._is_below_ceiling
 
+    def _router(self, target: Floats, bottlenecks: list[Bottleneck]) -> Any:
+        minimum = self.minimums.data.minimum
+        eased = np.maximum(target / (1 + params.EASED_SHARE * self.tolerance), minimum)
+        return ClassRouter(super()._router(eased, bottlenecks), self.minimums, self.tolerance)
+
+    def _refutation(self, task: Any, cost: Floats, target: Floats, short: float) -> Cut | None:
+        """Any cut that the eased targets overfill counts. A rough one would soon need another."""
+        with self._tolerating(2 * params.SHORTAGE):
+            cut = super()._refutation(task, cost, task.data.weight, task.short)
+        if cut is None or len(np.unique(cut.price)) <= params.SIMPLE_PRICES:
+            return cut
+        return cut if cut.excess(task.data.weight) >= params.SHARP_CUT * task.short else None
+
+    def _adopt(self, cut: Cut, share: Floats) -> bool:
+        rate, minimum = (share * self.data.weight)[cut.user], self.minimums.data.minimum[cut.user]
+        margin = params.EASED_SHARE * self.tolerance * surplus_share(cut.cost, rate, minimum)
+        with self._tolerating(margin):
+            return super()._adopt(cut, share)
+
+    @contextmanager
+    def _tolerating(self, excess: float) -> Iterator[None]:
+        """Meanwhile the tolerance is this share of a whole cut, as it is without minimums."""
+        own, self.tolerance = self.tolerance, excess
+        try:
+            yield
+        finally:
+            self.tolerance = own
+
     def _restored(self, flows: Flows) -> Flows:
         return self.minimums.feasible(flows)[0]
 
     def _under(self, cut: Cut, share: Floats) -> tuple[float, Floats, float]:
         target = (share * self.data.weight)[self.minimums.own]
-        tree = self.hierarchy.limited_to(np.maximum(target, self.minimums.users.minimum))
-        full_at = float(self._filled(tree, [cut._replace(least_cost=0.0)], np.inf).filled_at[0])
-        lowest = filled(tree, ceiling=full_at).rate
+        most, (entries, room) = (
+            np.maximum(target, self.minimums.users.minimum),
+            self._entries([cut]),
+        )
+        full_at, lowest = self.hierarchy.under(most, entries, float(room[0]))
         return full_at, self._with_held(lowest), float(lowest.sum() or target.sum())
 
     def _gap(self, bottlenecks: Sequence[Bottleneck], rate: Floats) -> float:
-        """As `proven_gap`, with the root's level at which a user has its rate for its share."""
-        minimums = self.minimums
-        if not minimums.are_met(rate):
+        if not self.minimums.are_met(rate):
             return math.inf
-        rate = np.maximum(rate[minimums.own], minimums.users.minimum)
-        tree = self.hierarchy.limited_to(rate)
-        level = filled(tree).stopped_at
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            gaps = minimums.users.demand / rate - 1
-            for cut, share in bottlenecks:
-                (_, user, cost), room = self._entries([cut])
-                lowest = filled(tree, ceiling=share).rate
-                spent = (cost * lowest[user]).sum()
-                slack = max(room[0] - spent, 0.0) + ROUNDING
-                gain = np.maximum(slack / spent, (slack / (cost * lowest.sum())) ** 2)
-                gaps[user] = np.fmin(gaps[user], np.maximum(gain, share / level[user] - 1))
-        return max(float(gaps.max()), 0.0)
+        entries, room = self._entries([stop.cut for stop in bottlenecks])
+        share = np.array([stop.share for stop in bottlenecks], np.float64)
+        return proven_gap(self.hierarchy, entries, room, share, rate[self.minimums.own])
 
     def _with_held(self, own_rate: Floats) -> Floats:
         rate = self.minimums.data.minimum.copy()
@@ -114,18 +141,20 @@ class ClassCuttingPlanes(CuttingPlanes):
         return rate
 
     def _filled(self, tree: Tree, cuts: Sequence[Cut], ceiling: float) -> Filling:
-        if not cuts:
-            return filled(tree, ceiling=ceiling)
         least_cost = np.array([cut.least_cost for cut in cuts])
         return filled(tree, self.hierarchy.rows(*self._entries(cuts), least_cost), ceiling)
 
     def _entries(self, cuts: Sequence[Cut]) -> tuple[Entries, Floats]:
         """The own users' costs, and what the others leave of each cut."""
-        row = np.repeat(np.arange(len(cuts)), [len(cut.user) for cut in cuts])
-        user = np.concatenate([cut.user for cut in cuts])
-        cost, own = np.concatenate([cut.cost for cut in cuts]), self._number[user] >= 0
-        held = np.bincount(row, cost * self.minimums.data.minimum[user] * ~own, len(cuts))
-        return Entries(row[own], self._number[user[own]], cost[own]), 1.0 - held.astype(np.float64)
+        users, costs = [cut.user for cut in cuts], [cut.cost for cut in cuts]
+        row = np.repeat(np.arange(len(cuts)), np.fromiter(map(len, users), np.int64))
+        user = np.concatenate([np.zeros(0, np.int64), *users])
+        cost, room = np.concatenate([np.zeros(0), *costs]), np.ones(len(cuts))
+        if len(self.minimums.own) == len(self._number):
+            return Entries(row, user, cost), room
+        own = self._number[user] >= 0
+        room -= np.bincount(row, cost * self.minimums.data.minimum[user] * ~own, len(cuts))
+        return Entries(row[own], self._number[user[own]], cost[own]), room
 
 
 def _numbers(minimums: Minimums) -> Longs:

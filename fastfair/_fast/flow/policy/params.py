@@ -26,6 +26,8 @@ LEAST_SERVED = 0.5
 CHEAP_MIXING, MOST_PROJECTED = 4.0, 0.05
 # The projection gives up after so many steps. Each may change its rows so many times.
 PROJECTION_STEPS, PROJECTION_PIVOTS = 16, 12
+# It ends once two steps in a row have changed the overload by less than this share.
+LEAST_PROGRESS = 0.3
 # A step leaves a path at least this share of its flow: fewer steps against losing a needed path.
 LEAST_KEPT = 1e-3
 # A surplus yields this much as readily as flow changes its path: less spares it, in more steps.
@@ -33,11 +35,17 @@ SURPLUS_YIELD = 0.02
 # Surpluses are projected too if the anchor fills a row to this share. Otherwise they are scaled.
 TIGHT_ANCHOR = 0.98
 # A task's tolerance shrinks with the share of the budget that the class spends, down to this.
-LEAST_OWN_SHARE = 1e-2
+LEAST_OWN_SHARE = 1e-3
+# A user that pays next to nothing counts there at this share of its worth: less asks for needless
+# precision, and more for too little.
+IDLE_WORTH = 0.01
+# A final task whose staircase is worth less than the square of this share of the budget is raised
+# to this share.
+FAINT_WORTH = 0.01
 # It watches the rows within this multiple of the worst overload of their limit.
 WATCHED_ROWS = 10
 # The ridge on its equations, which are singular where a cut is full.
-RIDGE = 1e-10
+RIDGE = 1e-13
 # Up to this many equations are solved as a dense matrix.
 DENSE_ROWS = 300
 
@@ -51,12 +59,26 @@ CRUMBS = 2.0
 # The search for such cuts offers each row this multiple of the crumbs, and ends at the second
 # number's multiple as its gap, or after so many batches.
 PROBE_LOAD, PROBE_GAP, PROBE_BATCHES = 2.0, 0.05, 40
-# The search for one more cut ends at this multiple of the crumbs as its gap. It takes only a cut
-# with less than the second multiple left.
+# The search for one more cut aims at this multiple of the crumbs as its gap. While it may yet serve
+# the users, it takes only a cut with less than the second multiple left.
 CUT_GAP, SMALL_CUT = 0.03, 0.25
+# They count as served with this share of what the prices allow: more rounds against a later stall.
+SERVED_SHARE = 0.25
 # A user is starved if its unit cost there is at least this share of its worth.
 STARVING_COST = 0.45
 
 # Users whose rate is fixed have this weight per unit of rate. That puts them above every
 # breakpoint of a marginal utility, and it is a power of 2, so that equal users stay equal.
 HELD_WEIGHT = 2.0**-300
+
+# Max-min with choices
+
+# Targets are lowered by this share of the tolerance before they are routed. The rest may be lost in
+# restoring the minimums: more room for the rounds against less for that.
+EASED_SHARE = 0.6
+# A cut with more than so many distinct prices must explain this share of the shortfall: fewer cuts
+# against more rounds for each.
+SIMPLE_PRICES, SHARP_CUT = 5, 0.75
+# After a failure, minimums are restored again once the shortfall has fallen to this share: fewer
+# projections against more rounds.
+RESTORING_STEP = 0.5

@@ -15,8 +15,10 @@ from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.flow.kernels.data import FixedColumns, FlowData, Flows
 from fastfair._fast.flow.kernels.feasible import row_loads
 from fastfair._fast.flow.policy import params
-from fastfair._fast.flow.policy.projection_kernels import dense_response
+from fastfair._fast.flow.policy.projection_kernels import Pivoting, dense_prices, dense_response
 from fastfair._fast.flow.tidy.paths import amounts, as_columns, owners, with_amounts
+
+_PIVOTING = Pivoting(params.RIDGE, params.PROJECTED_OVERLOAD / 2, params.PROJECTION_PIVOTS)
 
 
 def overload(data: FlowData, load: Floats) -> float:
@@ -53,9 +55,11 @@ def _fitted(paths: FixedColumns, flow: Floats, surplus: Floats, excess: Floats) 
     usage = sp.csc_array((paths.use, paths.row, paths.start), shape=(len(excess), len(flow)))
     by_path = usage.T
     user, least = np.repeat(np.arange(len(first)), count), np.add.reduceat(flow, first) - surplus
-    watched = np.zeros(len(excess), np.bool_)
+    watched, worst, idle = np.zeros(len(excess), np.bool_), np.inf, 0
     for _ in range(params.PROJECTION_STEPS):
-        if (worst := excess.max()) <= params.PROJECTED_OVERLOAD:
+        before, worst = worst, excess.max()
+        idle = idle + 1 if abs(worst / before - 1) < params.LEAST_PROGRESS else 0
+        if worst <= params.PROJECTED_OVERLOAD or idle == 2:
             break
         watched |= excess > -params.WATCHED_ROWS * worst
         rate, yielding = least + surplus, params.SURPLUS_YIELD * surplus
@@ -63,12 +67,14 @@ def _fitted(paths: FixedColumns, flow: Floats, surplus: Floats, excess: Floats) 
         if len(rows) <= params.DENSE_ROWS:
             place = np.where(watched, np.cumsum(watched) - 1, -1)
             response, scale = dense_response(paths, flow, firmness, place, len(rows))
+            solve: Any = dense_prices
         else:
+            solve = _sparse_prices
             response, scale = _sparse_response(usage.tocsr()[rows], flow, firmness, user)
         if np.any(excess[watched][scale == 0] > params.OVERLOAD):
             return None  # Nothing on such a row can move.
         price = np.zeros(len(excess))
-        price[rows] = _prices(response, scale, excess[rows])
+        price[rows] = solve(response, scale, excess[rows], _PIVOTING)
         cost = np.asarray(by_path @ price)
         mean_cost = np.add.reduceat(flow * cost, first) / rate
         loss = yielding * mean_cost
@@ -87,25 +93,18 @@ def _sparse_response(rows: Any, flow: Floats, firmness: Floats, user: Longs) -> 
     return squares - means @ means.T, squares.diagonal()
 
 
-def _prices(response: Any, scale: Floats, excess: Floats) -> Floats:
+def _sparse_prices(response: Any, scale: Floats, excess: Floats, rule: Pivoting) -> Floats:
     """Prices, none negative, at which ``response @ price >= excess``, by block pivoting."""
-    diagonal: Any = np.diag if isinstance(response, np.ndarray) else sp.diags_array
-    system = response + diagonal(params.RIDGE * scale)
+    from scipy.sparse.linalg import spsolve  # It is slow to import.
+
+    system = response + sp.diags_array(rule.ridge * scale)
     priced, price = (excess > 0) & (scale > 0), np.zeros(len(scale))
-    for _ in range(params.PROJECTION_PIVOTS):
+    for _ in range(rule.pivots):
         chosen, price = np.flatnonzero(priced), np.zeros(len(scale))
-        price[chosen] = _solved(system[chosen][:, chosen], excess[chosen])
-        still_over = excess - system @ price > params.PROJECTED_OVERLOAD / 2
+        price[chosen] = spsolve(system[chosen][:, chosen].tocsc(), excess[chosen], "MMD_AT_PLUS_A")
+        still_over = excess - system @ price > rule.overload
         following = np.where(priced, price > 0, still_over & (scale > 0))
         if np.array_equal(following, priced):
             break
         priced = following
     return np.maximum(price, 0.0)
-
-
-def _solved(matrix: Any, values: Floats) -> Floats:
-    if isinstance(matrix, np.ndarray):
-        return np.asarray(np.linalg.solve(matrix, values), np.float64)
-    from scipy.sparse.linalg import spsolve  # It is slow to import.
-
-    return np.asarray(spsolve(matrix.tocsc(), values, "MMD_AT_PLUS_A"), np.float64)

@@ -1,10 +1,20 @@
 """The projection's equations, as a dense matrix."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.flow.kernels.data import FixedColumns
-from fastfair._jit.decorators import kernel
+from fastfair._jit.decorators import hot, kernel
+
+
+class Pivoting(NamedTuple):
+    """The equations' ridge, the overload that needs no price, and the most changes of rows."""
+
+    ridge: float
+    overload: float
+    pivots: int
 
 
 @kernel
@@ -34,3 +44,55 @@ def dense_response(
             for second in touched[:used]:
                 response[first, second] -= mean[first] * mean[second]
     return response, scale
+
+
+@kernel
+def dense_prices(response: Floats, scale: Floats, excess: Floats, rule: Pivoting) -> Floats:
+    """See `_sparse_prices`."""
+    size = len(scale)
+    price, chosen, factor = np.zeros(size), np.empty(size, np.int64), np.empty((size, size))
+    priced, values = np.empty(size, np.bool_), np.empty(size)
+    for row in range(size):
+        response[row, row] += rule.ridge * scale[row]
+        priced[row] = excess[row] > 0 and scale[row] > 0
+    for _ in range(rule.pivots):
+        count = 0
+        for row in range(size):
+            price[row] = 0.0
+            if priced[row]:
+                chosen[count], values[count] = row, excess[row]
+                count += 1
+        _solve(response, chosen[:count], factor, values)
+        for k in range(count):
+            price[chosen[k]] = values[k]
+        changed = False
+        for row in range(size):
+            over = excess[row]
+            for k in range(count):
+                over -= response[row, chosen[k]] * values[k]
+            following = price[row] > 0 if priced[row] else over > rule.overload and scale[row] > 0
+            changed, priced[row] = changed or following != priced[row], following
+        if not changed:
+            break
+    for row in range(size):
+        price[row] = max(price[row], 0.0)
+    return price
+
+
+@hot
+def _solve(matrix: Floats, chosen: Longs, factor: Floats, values: Floats) -> None:
+    """Cholesky's method on the chosen rows and columns, in place of the values."""
+    for i in range(len(chosen)):
+        for j in range(i + 1):
+            rest = matrix[chosen[i], chosen[j]]
+            for k in range(j):
+                rest -= factor[i, k] * factor[j, k]
+            # A row whose pivot is lost in rounding gets no price.
+            factor[i, j] = rest / factor[j, j] if j < i else rest**0.5 if rest > 0 else np.inf
+        for k in range(i):
+            values[i] -= factor[i, k] * values[k]
+        values[i] /= factor[i, i]
+    for i in range(len(chosen) - 1, -1, -1):
+        values[i] /= factor[i, i]
+        for k in range(i):
+            values[k] -= factor[i, k] * values[i]

@@ -12,17 +12,18 @@ import numpy as np
 
 from fastfair._bounds import outcome
 from fastfair._control.control import Control
-from fastfair._core.arrays import Bools, Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.flow.engine import FlowEngine
 from fastfair._fast.flow.policy import params
 from fastfair._fast.flow.policy.anchor import check_reachable
+from fastfair._fast.flow.policy.earlier import EarlierAnswer
 from fastfair._fast.flow.policy.engine import ClassEngine
 from fastfair._fast.flow.policy.starvation import find_starved
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 from fastfair._fast.solver import FastSolver
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._problems.policy import classes_of, has_groups
+from fastfair._problems.policy import class_view, classes_of, has_groups
 from fastfair._results.classes import PriorityClass
 from fastfair._results.result import Result
 from fastfair._results.witnesses import Allocation, Prices
@@ -43,8 +44,16 @@ class PreparedClass(NamedTuple):
 class PolicySolver:
     """``held`` is what each user must get, and ``allocation`` carries that, once it is routed."""
 
-    def __init__(self, problem: Flow | Packing, control: Control, seed: int, eps: float) -> None:
+    def __init__(
+        self,
+        problem: Flow | Packing,
+        control: Control,
+        seed: int,
+        eps: float,
+        start: Result | None = None,
+    ) -> None:
         check_reachable(problem)
+        self._earlier = None if start is None else EarlierAnswer(problem, start, eps)
         self.problem, self.control, self.seed, self.eps = problem, control, seed, eps
         self.held: Floats = problem._least.copy()
         self.allocation: Allocation | None = None
@@ -75,34 +84,40 @@ class PolicySolver:
 
     def prepare(self, users: Longs) -> PreparedClass:
         """The next class, which has these users."""
-        problem, own = self.problem, np.zeros(self.problem.n_users, np.bool_)
-        own[users] = True
-        if not (self.held.any() or has_groups(problem)):
-            alone = self._view(own)
-            plain = FlowEngine(alone, self.seed, self.eps)
-            return PreparedClass(FastSolver(alone, plain, self.control, self.eps), users[:0])
-        engine = self._engine(own)
-        wanting = engine.among_merged(self._higher & (self.held < problem.demand))
-        found = find_starved(engine, engine.minimums, wanting, self.control, self.rounding)
+        engine, found = self._engine(users), None
+        if isinstance(engine, ClassEngine):
+            wanting = engine.among_merged(self._higher & (self.held < self.problem.demand))
+            found = find_starved(engine, engine.minimums, wanting, self.control, self.rounding)
         if found is None:
-            solver = FastSolver(self._view(own), engine, self.control, self.eps)
-            return PreparedClass(solver, users[:0])
+            return PreparedClass(self._solver(users, engine), users[:0])
+        assert isinstance(engine, ClassEngine)
         starved = np.flatnonzero(np.append(found.users, False)[engine.merged])
-        own[starved], prices = False, engine.prices(FlowDual(found.price))
         self.allocation = engine.allocation((engine.minimums.anchor,))
-        solver = FastSolver(self._view(own), self._engine(own), self.control, self.eps)
-        return PreparedClass(solver, starved, found.forgone, prices)
+        solver = self.solver_for(np.setdiff1d(users, starved))
+        return PreparedClass(solver, starved, found.forgone, engine.prices(FlowDual(found.price)))
+
+    def solver_for(self, users: Longs) -> FastSolver[FlowPrimal, FlowDual]:
+        """The solver whose bounds are about just these users."""
+        return self._solver(users, self._engine(users))
 
     def settle(self, users: Longs, x: Floats, allocation: Allocation | None) -> None:
         """Promise a class these rates. ``allocation`` carries them, and all earlier promises."""
         self.held[users] = np.clip(x[users], self.held[users], self.problem.demand[users])
         self.allocation, self._higher[users] = allocation, True
 
-    def _view(self, own: Bools) -> Flow | Packing:
-        return self.problem._without_policy()._with(demand=np.where(own, self.problem.demand, 0.0))
+    def _solver(self, users: Longs, engine: FlowEngine) -> FastSolver[FlowPrimal, FlowDual]:
+        if self._earlier is not None and engine.total_weight > 0:
+            engine.previous = self._earlier.within(engine)
+        view = class_view(self.problem, users, self.held.copy())
+        return FastSolver(view, engine, self.control, self.eps)
 
-    def _engine(self, own: Bools) -> ClassEngine:
+    def _engine(self, users: Longs) -> FlowEngine:
         problem, held = self.problem, self.held.copy()
+        if not (held.any() or has_groups(problem)):
+            alone = class_view(problem, users, held)._without_policy()
+            return FlowEngine(alone, self.seed, self.eps)
+        own = np.zeros(problem.n_users, np.bool_)
+        own[users] = True
         stage = problem._with(
             minimum=held,
             demand=np.where(own, problem.demand, held),

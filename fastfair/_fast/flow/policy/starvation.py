@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._bounds.minimums import left_over
+from fastfair._bounds.minimums import Users, left_over
 from fastfair._control.control import Control
 from fastfair._core.arrays import Bools, Floats
 from fastfair._fast.flow.kernels.costs import unit_costs
 from fastfair._fast.flow.kernels.data import FlowData, budget_of
 from fastfair._fast.flow.kernels.feasible import divided, row_loads
 from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, make_utility
+from fastfair._fast.flow.objectives.closed_forms import Concurrent
 from fastfair._fast.flow.objectives.water_filling import has_choices
 from fastfair._fast.flow.policy import params
 from fastfair._fast.flow.policy.anchor import rounded
@@ -84,9 +85,16 @@ def find_starved(
     found = starved_at(price, hindered, price > 0, crumbs)
     users, price = (np.zeros_like(hindered), 0 * full) if found is None else found[:2]
     while (asking := hindered & ~users).any():
-        cuts = _worst_cut(engine, minimums, asking, crumbs, control)
-        tries = (starved_at(each, asking, used, params.SMALL_CUT * crumbs) for each, used in cuts)
-        if (found := next(filter(None, tries), None)) is None:
+        found = None
+        for each, used in _worst_cut(engine, minimums, asking, crumbs, control):
+            if each is None:  # All of them can be served.
+                found = None
+                break
+            if small := starved_at(each, asking, used, params.SMALL_CUT * crumbs):
+                found = small
+                break
+            found = starved_at(each, asking, used, crumbs) or found
+        if found is None:
             break
         users, price = users | found.users, price + found.price
     return _starved(data, users, price, unit_costs(data, price, np.inf)) if users.any() else None
@@ -129,8 +137,12 @@ def _probed_prices(
 
 def _worst_cut(
     engine: TaskStarter, minimums: Minimums, asking: Bools, crumbs: float, control: Control
-) -> Iterator[tuple[Floats, Bools]]:
-    """After each batch of these users' concurrent flow: the prices, and the rows that they use."""
+) -> Iterator[tuple[Floats | None, Bools]]:
+    """After each batch of these users' concurrent flow: the prices, and the rows that they use.
+
+    It ends without prices once the users are shown to get a good part of what those allow. Until
+    then, nearly full cuts elsewhere may hide a full one.
+    """
     data = minimums.data
     fixed = np.where(data.minimum > 0, data.minimum, 1.0) * params.HELD_WEIGHT
     data = data._replace(
@@ -145,6 +157,7 @@ def _worst_cut(
     task = FlowTask(data, utility, minimums.anchor, price, engine.next_seed(), engine.eps)
     task.controller.most_scale = most / height
     runner = Runner(task, control, params.CUT_GAP * crumbs)
+    users = Users(*(values[asking] for values in (data.weight, data.minimum, data.demand)))
     for _ in range(params.PROBE_BATCHES):
         if control.reason_to_stop() or (cost := runner.batch()) is None:
             return
@@ -152,4 +165,7 @@ def _worst_cut(
             used = row_loads(data, scaled(data, task.flows, asking.astype(np.float64))) > 0
             yield task.price / (float(cost[asking].max()) or 1.0), used
         if task.controller.gap <= params.CUT_GAP * crumbs:
-            return
+            level = Concurrent().bound_above(users, cost[asking], _left(data, task.price, cost))
+            allowed = np.minimum(users.demand, min(level, task.utility.top[0]) * users.weight)
+            if np.all(minimums.feasible(task.flows)[1][asking] >= params.SERVED_SHARE * allowed):
+                yield None, used

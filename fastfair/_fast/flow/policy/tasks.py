@@ -11,13 +11,13 @@ from fastfair._bounds import curves, minimums
 from fastfair._core.arrays import Flag, Floats
 from fastfair._fast.flow import params
 from fastfair._fast.flow.final import Final
-from fastfair._fast.flow.kernels.costs import unit_costs
-from fastfair._fast.flow.kernels.data import Flows
+from fastfair._fast.flow.kernels.costs import patched_prices, unit_costs
+from fastfair._fast.flow.kernels.data import NEAR, Flows, budget_of
 from fastfair._fast.flow.kernels.feasible import user_rates
-from fastfair._fast.flow.kernels.utility import CONCURRENT
+from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, PREFIXES, PROPORTIONAL
 from fastfair._fast.flow.objectives.closed_forms import Concurrent
 from fastfair._fast.flow.policy.minimums import Minimums
-from fastfair._fast.flow.policy.params import LEAST_OWN_SHARE
+from fastfair._fast.flow.policy.params import FAINT_WORTH, IDLE_WORTH, LEAST_OWN_SHARE
 from fastfair._fast.flow.presolve import FlowDual
 from fastfair._fast.flow.tasks import FlowLevel, FlowReport, FlowTask
 from fastfair._problems.base import FAIR
@@ -42,10 +42,35 @@ class ClassTask(FlowTask):
         """A task measures its gap against the whole budget, of which others may hold the most."""
         cost = super().advance(tolerance * self._own_share, work, stop)
         if cost is not None and len(own := self.minimums.own) < len(cost):
-            spending = cost * user_rates(self.data, self.flows)
-            share = float(spending[own].sum()) / (float(spending.sum()) or 1.0)
-            self._own_share = max(share, LEAST_OWN_SHARE)
+            rate = user_rates(self.data, self.flows)
+            others = float(cost @ rate) - float(cost[own] @ rate[own])
+            value = float(self._unit_values(cost[own], rate[own]) @ rate[own])
+            self._own_share = max(value / (value + max(others, 0.0) or 1.0), LEAST_OWN_SHARE)
         return cost
+
+    def _unit_values(self, cost: Floats, rate: Floats) -> Floats:
+        """What the own users' flow adds to a bound: its cost, or its worth at a demand."""
+        if self.utility.kind == CONCURRENT:
+            return cost
+        (weight, _, demand), top = self.minimums.users, self.utility.top
+        if self.utility.kind == PROPORTIONAL:
+            return weight / np.where(rate > 0, rate, np.inf)
+        worth = self.utility.worth[
+            np.clip(np.searchsorted(top, rate / weight * (1 - NEAR)), 1, len(top) - 1)
+        ]
+        return np.maximum(cost, np.where(rate >= demand * (1 - NEAR), worth, IDLE_WORTH * worth))
+
+    def proving_prices(self, cost: Floats) -> tuple[Floats, Floats]:
+        """As without minimums, but what those spend is no part of the budget."""
+        data, minimum = self.data, self.data.minimum
+        if len(data.reach) and self.utility.kind in (LEVEL, PREFIXES):
+            patched, cheapest = patched_prices(data, self.utility, self.price, cost)
+            if cheapest < 1:
+                new = unit_costs(data, patched, np.inf)
+                left = minimums.left_over(new, minimum, budget_of(data, patched))
+                if left * cheapest < minimums.left_over(cost, minimum, self.budget):
+                    return patched, new
+        return self.price.copy(), cost
 
     def feasible(self) -> tuple[Flows, Floats]:
         return self.minimums.feasible(self.flows)
@@ -60,7 +85,8 @@ class ClassTask(FlowTask):
 class ClassLevel(ClassTask, FlowLevel):
     def _with_prices(self, report: FlowReport, cost: Floats) -> FlowReport:
         weight, minimum, demand = users = self.minimums.users
-        (cost, left), level = self.minimums.priced(cost, self.budget), self.height
+        price, cost = self.proving_prices(cost)
+        (cost, left), level = self.minimums.priced(cost, budget_of(self.data, price)), self.height
         if self.utility.kind == CONCURRENT:
             most = Concurrent().bound_above(users, cost, left)
             level = most if most < np.inf else max(level, float((minimum / weight).min()))
@@ -76,7 +102,7 @@ class ClassLevel(ClassTask, FlowLevel):
         )
         part = np.where(capped, 1.0, np.minimum(cost / self.worth, 1.0))
         position = min(float((weight * part * counted).sum()), self.total_weight)
-        dual = FlowDual(self.price.copy(), height=level)
+        dual = FlowDual(price, height=level)
         return replace(report, bound=bound, dual=dual, position=position)
 
 
@@ -99,8 +125,8 @@ class ClassFinal(ClassTask, Final):
             for values in (utility.top, utility.allowed, utility.least_scale):
                 values *= factor
         value = float((utility.break_price[1:-1] * utility.least_scale[1:-1]).sum())
-        if is_faint := 0 < value < LEAST_OWN_SHARE**2 * self.budget or (is_behind and value > 0):
-            growth = max(LEAST_OWN_SHARE * self.budget / value, 1.0)
+        if is_faint := 0 < value < FAINT_WORTH**2 * self.budget or (is_behind and value > 0):
+            growth = max(FAINT_WORTH * self.budget / value, 1.0)
             utility.break_price[1:-1] *= growth
             utility.worth[1:-1] *= growth
         if is_behind or is_faint:
@@ -118,7 +144,8 @@ class ClassFinal(ClassTask, Final):
     def _with_prices(self, report: FlowReport, cost: Floats) -> FlowReport:
         weight, minimum, demand = users = self.minimums.users
         top, worth = self.utility.top, self.utility.worth
-        limit_price, (cost, left) = np.zeros(len(cost)), self.minimums.priced(cost, self.budget)
+        (price, cost), limit_price = self.proving_prices(cost), np.zeros(len(cost))
+        cost, left = self.minimums.priced(cost, budget_of(self.data, price))
         # A user at a limit counts at the worth of its share there, rather than at its cost.
         at_demand = worth[np.clip(np.searchsorted(top, demand / weight, "right"), 1, len(top) - 1)]
         at_minimum = worth[np.searchsorted(top, minimum / weight)]
@@ -127,4 +154,4 @@ class ClassFinal(ClassTask, Final):
         )
         limit_price[self.minimums.own] = counted - cost
         costs = minimums.priced_limits(users, cost, left, counted - cost)
-        return replace(report, dual=FlowDual(self.price.copy(), limit_price), costs=costs)
+        return replace(report, dual=FlowDual(price, limit_price), costs=costs)

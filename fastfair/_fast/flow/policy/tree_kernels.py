@@ -321,13 +321,20 @@ def _first_state(tree: Tree, rows: Rows) -> _State:
 
 
 @kernel
-def fill_tree(tree: Tree, rows: Rows, ceiling: float) -> tuple[Floats, Floats, Floats]:
-    """The rates at the root level ``ceiling``; when each user stopped, and each row stopped one."""
+def fill_tree(
+    tree: Tree, rows: Rows, ceiling: float, marks: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """See `Filling`. The root's level rises to ``ceiling``, past the ascending ``marks``."""
     state, now = _first_state(tree, rows), 0.0
+    levels, mark = np.empty((len(marks), len(tree.end))), 0
     groups, stopped_any = state.groups, np.zeros(len(rows.capacity), np.bool_)
     while True:
         _refresh(tree, rows, state, now)
         item = state.first[1]
+        while mark < len(marks) and marks[mark] < state.due[item]:
+            for group in range(len(tree.end)):
+                levels[mark, group] = _level(groups, group, marks[mark])
+            mark += 1
         if state.due[item] > ceiling or state.due[item] == np.inf:
             break
         now = max(now, state.due[item])
@@ -358,4 +365,4 @@ def fill_tree(tree: Tree, rows: Rows, ceiling: float) -> tuple[Floats, Floats, F
         state.rate[user] = _rate_of(tree, state, user, ceiling if ceiling < np.inf else now)
     for row in range(len(stopped_any)):
         state.filled_at[row] = state.filled_at[row] if stopped_any[row] else np.inf
-    return state.rate, state.stopped_at, state.filled_at
+    return state.rate, state.stopped_at, state.filled_at, levels

@@ -1,10 +1,13 @@
 """Moves whole units of each user's rate between its paths, to fit the rates into the capacities.
 
 A row's marginal cost is ``max(0, price + steepness * (load - capacity))``, as in an augmented
-Lagrangian. Each move lowers the total cost, so the search ends.
+Lagrangian. Each move lowers the total cost, so the search ends. No move overloads a row with
+the part of the rates that is *held*, which must not be cut.
 """
 
 from typing import NamedTuple
+
+import numpy as np
 
 from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._jit.decorators import internal, kernel
@@ -19,11 +22,15 @@ class Choices(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """A rate is ``units`` equal parts, on at most ``paths`` paths with ``least`` or more each."""
+    """A rate is ``units`` equal parts, on at most ``paths`` paths with ``least`` or more each.
+
+    A path may have a fraction of a part, unless they must be ``whole``.
+    """
 
     units: int
     least: int
     paths: int
+    whole: bool
 
 
 class Costs(NamedTuple):
@@ -32,17 +39,31 @@ class Costs(NamedTuple):
     marginal: Floats
     steepness: Floats
     change: Floats  # all 0 between moves
+    room: Floats  # what the held rates leave
+
+
+class _Unit(NamedTuple):
+    """One part of a user's rate, and of what is held of that."""
+
+    load: float
+    held: float
 
 
 @kernel
 def sweep(
-    choices: Choices, grid: Grid, costs: Costs, rate: Floats, units: Floats, order: Longs
+    choices: Choices,
+    grid: Grid,
+    costs: Costs,
+    rate: Floats,
+    held: Floats,
+    units: Floats,
+    order: Longs,
 ) -> int:
     """Improve each user in turn, and count the moves. A split off the grid is first put on it."""
     moves = 0
     for user in order:
         first, beyond = choices.user_start[user], choices.user_start[user + 1]
-        unit = rate[user] / grid.units
+        unit = _Unit(rate[user] / grid.units, held[user] / grid.units)
         _round(choices, grid, costs, unit, units, first, beyond)
         for _ in range(2 * min(grid.paths, beyond - first)):
             if not _best_move(choices, grid, costs, unit, units, first, beyond):
@@ -53,7 +74,7 @@ def sweep(
 
 @internal
 def _round(
-    choices: Choices, grid: Grid, costs: Costs, unit: float, units: Floats, first: int, beyond: int
+    choices: Choices, grid: Grid, costs: Costs, unit: _Unit, units: Floats, first: int, beyond: int
 ) -> None:
     """Drop the smallest paths until the rest are few and large enough, and round those."""
     while True:
@@ -66,9 +87,10 @@ def _round(
                     smallest = path
         if used <= grid.paths and units[smallest] * grid.units >= (grid.least - 0.5) * total:
             break
-        _add(choices, costs, smallest, -unit * units[smallest])
+        _add(choices, costs, smallest, unit, -units[smallest])
         units[smallest] = 0.0
-    if whole and total == grid.units:
+    is_complete = abs(total - grid.units) <= 1e-13 * grid.units
+    if is_complete and (whole or not grid.whole) and units[smallest] >= grid.least:
         return
     left, scale = grid.units, grid.units / total
     wanted = 0.0
@@ -78,13 +100,13 @@ def _round(
             part = min(
                 max(round(wanted) - (grid.units - left), grid.least), left - used * grid.least
             )
-            _add(choices, costs, path, unit * (part - units[path]))
+            _add(choices, costs, path, unit, part - units[path])
             units[path], left = part, left - part
 
 
 @internal
 def _best_move(
-    choices: Choices, grid: Grid, costs: Costs, unit: float, units: Floats, first: int, beyond: int
+    choices: Choices, grid: Grid, costs: Costs, unit: _Unit, units: Floats, first: int, beyond: int
 ) -> bool:
     """Make the best transfer from one path to another, if any saves more than rounding."""
     used = 0
@@ -100,21 +122,23 @@ def _best_move(
             if slope <= 0:
                 continue
             curvature = _mark(choices, costs, old, new)
-            least, most = max(grid.least - units[new], 1.0), units[old] - grid.least
+            allowed = _room_on(choices, costs, new) / unit.held if unit.held else np.inf
+            least = max(grid.least - units[new], 1.0)
+            most = min(units[old] - grid.least, np.floor(allowed))
             part = 0.0
             if least <= most and (units[new] > 0 or used < grid.paths):
-                part = min(max(round(min(slope / (curvature * unit), most)), least), most)
+                part = min(max(round(min(slope / (curvature * unit.load), most)), least), most)
             for amount in (units[old], part):
-                saved = -_change_in_cost(choices, costs, old, new, unit * amount)
-                if saved > max(best, 1e-9 * dear * unit * amount):
+                saved = -_change_in_cost(choices, costs, old, new, unit.load * amount)
+                if amount <= allowed and saved > max(best, 1e-9 * dear * unit.load * amount):
                     best, best_from, best_to, best_amount = saved, old, new, amount
             _mark(choices, costs, new, old)
     if best_from < 0:
         return False
     units[best_from] -= best_amount
     units[best_to] += best_amount
-    _add(choices, costs, best_from, -unit * best_amount)
-    _add(choices, costs, best_to, unit * best_amount)
+    _add(choices, costs, best_from, unit, -best_amount)
+    _add(choices, costs, best_to, unit, best_amount)
     return True
 
 
@@ -127,10 +151,21 @@ def _cost(choices: Choices, costs: Costs, path: int) -> float:
 
 
 @internal
-def _add(choices: Choices, costs: Costs, path: int, load: float) -> None:
+def _add(choices: Choices, costs: Costs, path: int, unit: _Unit, amount: float) -> None:
     for place in range(choices.row_start[path], choices.row_start[path + 1]):
         row = choices.row[place]
-        costs.marginal[row] += costs.steepness[row] * load
+        costs.marginal[row] += costs.steepness[row] * (unit.load * amount)
+        costs.room[row] -= unit.held * amount
+
+
+@internal
+def _room_on(choices: Choices, costs: Costs, path: int) -> float:
+    """The least room among the rows that a marked transfer to this path loads."""
+    room = np.inf
+    for place in range(choices.row_start[path], choices.row_start[path + 1]):
+        if costs.change[choices.row[place]] > 0:
+            room = min(room, costs.room[choices.row[place]])
+    return room
 
 
 @internal
