@@ -5,7 +5,6 @@ import os
 import statistics
 import time
 from collections import deque
-from functools import partial
 from pathlib import Path
 
 import networkx as nx
@@ -100,7 +99,7 @@ class Event:
 
 
 def petersen_events(objective, count):
-    """The seconds of each warm solve and of the same solve cold, for a dozen weighted flows."""
+    """The CPU seconds of each warm solve and of the same solve cold, for a dozen weighted flows."""
     rng, graph = np.random.default_rng(0), nx.petersen_graph()
     for link in graph.edges.values():
         link["capacity"] = int(rng.integers(1, 11))
@@ -110,10 +109,11 @@ def petersen_events(objective, count):
             net.remove(list(net)[rng.integers(len(net))])
         else:
             net.add(key, *rng.choice(10, 2, replace=False).tolist(), weight=rng.integers(1, 11))
-        warm = best_time(lambda: converged(net.solve()), 1)
-        cold = partial(ff.solve, net.solve().problem, objective=objective, threads=1)
-        if key:  # The first loads the kernels.
-            yield warm, best_time(cold, 1)
+        began = time.process_time()
+        problem = converged(net.solve()).problem
+        between = time.process_time()
+        ff.solve(problem, objective=objective, threads=1)
+        yield between - began, time.process_time() - between
 
 
 class Tails:
@@ -125,6 +125,8 @@ class Tails:
 
     def setup_cache(self):
         count = 6 if QUICK else 2000
+        for rule in () if QUICK else OBJECTIVES:
+            list(petersen_events(rule, 200))  # This loads the kernels.
         return {rule: np.array(list(petersen_events(rule, count))).T for rule in OBJECTIVES}
 
     def track_warm_milliseconds(self, seconds, objective, percentile):

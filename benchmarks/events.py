@@ -10,26 +10,45 @@ import time
 from collections import deque
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 
 import fastfair as ff
 
 from .common import QUICK, converged
 from .fat_tree import FatTree, water_fill
+from .instances import topology
 
 OBJECTIVES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
 SIZES = ("8 ports, 100", "8 ports, 1000", "16 ports, 1000", "16 ports, 10000")
+BACKBONES = ("topozoo/Abilene, 100", "sndlib/geant, 300", "topozoo/TataNld, 1000")
+ROUTINGS = {"four paths": 4, "free": 0}
+
+
+class Backbone:
+    """A wide-area network. Unlike a fat tree's, its bottlenecks lie inside."""
+
+    def __init__(self, name):
+        self.graph = topology(name)
+        self.nodes = list(self.graph)
+
+    def random_paths(self, rng, ways=1):
+        """Up to ``ways`` shortest routes between two random nodes."""
+        ends = (self.nodes[k] for k in rng.choice(len(self.nodes), 2, replace=False))
+        return list(itertools.islice(nx.shortest_simple_paths(self.graph, *ends), ways))
 
 
 class Churn:
-    """Flows between random hosts of a fat tree. In an event the oldest leaves and a new one comes.
+    """Flows between random hosts. In an event the oldest leaves and a new one comes.
 
     ``ways`` is each flow's number of paths, and 0 is free routing.
     """
 
     def __init__(self, size, objective, ways=1, varied=False):
-        ports, flows = (4, 20) if QUICK else map(int, size.split(" ports, "))
-        self.tree, self.rng = FatTree(ports), np.random.default_rng(0)
+        name, flows = size.split(", ")
+        ports = name.endswith("ports") and (4 if QUICK else int(name.split()[0]))
+        self.tree = FatTree(ports) if ports else Backbone(name)
+        self.rng, flows = np.random.default_rng(0), 20 if QUICK else int(flows)
         self.net = ff.Allocator(self.tree.graph, objective=objective, threads=1)
         self.ways, self.varied, self.keys, self.present = ways, varied, itertools.count(), deque()
         for flow in self.arrivals(flows):
@@ -49,8 +68,8 @@ class Churn:
         return flows
 
     def event_seconds(self, count):
-        """The time of each of some events."""
-        net, present, clock, times = self.net, self.present, time.perf_counter, []
+        """The CPU time of each of some events."""
+        net, present, clock, times = self.net, self.present, time.process_time, []
         for flow in self.arrivals(3 if QUICK else count):
             oldest = present.popleft()[0]
             present.append(flow)
@@ -60,6 +79,9 @@ class Churn:
             net.changes(1e-3)
             times.append(clock() - began)
         return np.array(times)
+
+    def problem_and_rates(self):
+        return self.net.copy().solve(0).problem, np.array(list(map(self.net.rate, self.net)))
 
     def plain_arguments(self):
         _, _, _, demand, weight, paths = zip(*self.present, strict=True)
@@ -74,9 +96,9 @@ class Churn:
         rows, lengths = self.tree.link_table([flow[5][0] for flow in self.arrivals(count)])
         for k in range(count):
             table[k % len(hops)], hops[k % len(hops)] = rows[k], lengths[k]
-            began = time.perf_counter()
+            began = time.process_time()
             water_fill(*arguments)
-            times.append(time.perf_counter() - began)
+            times.append(time.process_time() - began)
         return np.mean(times)
 
 
@@ -103,12 +125,12 @@ class OnePath:
 class Choices:
     """An event with `changes`, where flows have a choice of route."""
 
-    params = (OBJECTIVES, SIZES[:1] if QUICK else SIZES[:2], ("four paths", "free"))
+    params = (OBJECTIVES, SIZES[:1] if QUICK else (*BACKBONES, SIZES[1]), tuple(ROUTINGS))
     param_names = ("objective", "flows", "routing")
     timeout = 600
 
     def setup(self, objective, size, routing):
-        self.churn = Churn(size, objective, 0 if routing == "free" else 4)
+        self.churn = Churn(size, objective, ROUTINGS[routing])
         self.churn.event_seconds(5)
 
     def track_milliseconds(self, objective, size, routing):
@@ -131,16 +153,45 @@ class Audited:
         churn, worst = Churn(size, objective), 1.0
         for _ in range(1 if QUICK else 10):
             churn.event_seconds(40)
-            problem, rates = (
-                churn.net.solve().problem,
-                np.array(list(map(churn.net.rate, churn.net))),
-            )
+            problem, rates = churn.problem_and_rates()
             best = converged(ff.solve(problem, 0.002, objective=objective))
             if objective == "fair":
                 worst = max(worst, ff.audit(problem, rates, 0.002).alpha / best.alpha_lower)
             else:
                 worst = max(worst, np.exp(np.log(best.x / rates).mean()) * (1 + best.gap))
         return worst
+
+
+class MaxMinAudited:
+    """With a choice of route, the rates of `changes` against those of a tight solve, in ten audits.
+
+    The same figures for a solve at the allocator's own eps show how ill-conditioned the rates are.
+    """
+
+    params = (BACKBONES[:1] if QUICK else (*BACKBONES, SIZES[1]), tuple(ROUTINGS))
+    param_names = ("flows", "routing")
+    timeout = 900
+
+    def track_mean_percent_off(self, size, routing):
+        """The worst rate, lowest share and sum of the poorest are printed."""
+        churn, misses = Churn(size, "maxmin", ROUTINGS[routing]), []
+        for _ in range(1 if QUICK else 10):
+            churn.event_seconds(20)
+            problem, rates = churn.problem_and_rates()
+            best, usual = (
+                converged(ff.solve(problem, eps, objective="maxmin", threads=1)).x
+                for eps in (0.002, 0.01)
+            )
+            misses.append([self.misses(x, best) for x in (rates, usual)])
+        mean, worst = 100 * np.mean(misses, axis=0), 100 * np.max(misses, axis=0)
+        for k, name in enumerate(("changes", "solve")):
+            print(f"{name}: mean {mean[k, 0]:.2f}%; worst", worst[k, 1:].round(1))
+        return mean[0, 0]
+
+    @staticmethod
+    def misses(rates, best):
+        off, short = np.abs(rates / best - 1), np.sort(best).cumsum() / np.sort(rates).cumsum() - 1
+        return off.mean(), off.max(), short[0], short.max()
 
 
 class Drift:

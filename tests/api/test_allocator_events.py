@@ -4,11 +4,12 @@ import pickle
 import tracemalloc
 from collections import Counter
 from functools import partial
-from itertools import pairwise
+from itertools import islice, pairwise, permutations
 
 import networkx as nx
 import numpy as np
 import pytest
+from objective_oracles import maxmin_by_lps
 from traffic import (
     OBJECTIVES,
     Mirror,
@@ -103,7 +104,7 @@ def shortfall(problem, x, objective):
     return (np.minimum(problem.demand[served], level * weight) / ours).max()
 
 
-@pytest.mark.parametrize("objective", ["fair", "proportional", "throughput", "concurrent"])
+@each_objective
 @pytest.mark.parametrize(
     ("graph", "options", "crowd"),
     [(small_network(), {"no_through": [2]}, 8), (grid(), {"duplex": False}, 50)],
@@ -139,7 +140,63 @@ def test_priced_rates_on_fixed_routes_overload_no_link(objective):
         assert all(x <= mirror.graph.edges[hop]["capacity"] * (1 + 1e-9) for hop, x in load.items())
 
 
-@pytest.mark.parametrize("objective", ["fair", "proportional", "throughput", "concurrent"])
+def linear_constraints(mirror):
+    """For `objective_oracles`: a row for each link and demand, and a variable for each path."""
+    graph, flows = mirror.graph.to_directed(), list(mirror.flows.values())
+    routes = [
+        (user, set(pairwise(path)))
+        for user, flow in enumerate(flows)
+        for path in flow["paths"] or nx.all_simple_paths(graph, *flow["ends"])
+    ]
+    image = np.array([[user == owner for owner, _ in routes] for user in range(len(flows))], float)
+    use = [[link in hops for _, hops in routes] for link in graph.edges]
+    limits = [size for *_, size in graph.edges(data="capacity")]
+    return np.vstack([use, image]), np.array(limits + [f["demand"] or 1e3 for f in flows]), image
+
+
+@pytest.mark.parametrize("ways", [None, 4])
+def test_max_min_with_choices_is_near_that_of_linear_programs(ways, monkeypatch):
+    graph, rng = nx.petersen_graph(), np.random.default_rng(1)
+    nx.set_edge_attributes(graph, {e: rng.choice([10, 40, 100]) for e in graph.edges}, "capacity")
+    net, mirror, errors = ff.Allocator(graph, objective="maxmin"), Mirror(graph), []
+    monkeypatch.delattr(interface, "solve_from")
+    for key in range(120):
+        ends = rng.choice(10, 2, replace=False).tolist()
+        paths = ways and list(islice(nx.shortest_simple_paths(graph, *ends), ways))
+        terms = {"weight": rng.uniform(1, 3), "demand": None if key % 3 else 8.0, "paths": paths}
+        apply(("add", (key, *ends), terms), net, mirror)
+        if key >= 20:
+            apply(("remove", (key - 20,), {}), net, mirror)
+        x = np.array([net.rate(key) for key in net])
+        if key % 20 == 19:
+            weight = np.array([flow["weight"] for flow in mirror.flows.values()])
+            best = maxmin_by_lps(linear_constraints(mirror), weight)
+            assert can_carry(mirror, x) and (best / weight).min() <= 1.03 * (x / weight).min()
+            errors.append(np.abs(x / best - 1))
+    assert np.mean(errors) < 0.015 and np.median(errors) < 0.005
+
+
+def test_under_max_min_a_new_flow_finds_all_its_paths_among_many_that_rest():
+    graph = nx.union(grid(), nx.Graph((end, -k) for end in "ab" for k in range(1, 9)))
+    net = ff.Allocator(graph, objective="maxmin", capacity=10)
+    pairs = list(permutations(range(20), 2))
+    net.add_many(pairs, *zip(*pairs, strict=True))
+    net.changes()
+    net.add("wide", "a", "b")
+    assert net.rate("wide") == exactly(80)
+
+
+def test_max_min_is_exact_again_when_the_last_choice_has_gone():
+    net = ff.Allocator(nx.cycle_graph(3), objective="maxmin", capacity=6)
+    net.add_many(["x", "y"], [0, 0], [1, 1], [[[0, 1]]] * 2, weight=[1, 2])
+    for _ in range(2):
+        net.add("free", 0, 1)
+        assert list(map(net.rate, net)) == pytest.approx([2, 4, 6], rel=0.01)
+        net.remove("free")
+        assert (net.rate("x"), net.rate("y")) == exactly((2, 4))
+
+
+@each_objective
 def test_twins_get_the_same_and_small_demands_are_met_exactly(objective):
     net = ff.Allocator(grid(), objective=objective)
     for key in range(12):

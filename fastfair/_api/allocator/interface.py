@@ -362,7 +362,7 @@ class Allocator(Stored):
     def _find_rates(self, tables: Tables) -> Tables:
         """Rates that water-filling cannot give: by prices, or failing that by a solve."""
         options, topology, priced = self._options, self._topology, self._priced
-        if priced_engine.applies(options.objective, options.eps):
+        if priced_engine.applies(options.eps):
             model, known = priced or (None, None)
             graph, new_links = topology.graph, known is not topology
             model, rates = priced_engine.find_rates(

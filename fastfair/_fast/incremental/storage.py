@@ -71,11 +71,9 @@ def resized(old: Tables, kept: Longs, slots: int, links: int) -> Tables:
 
 def ready_for_rates(old: Tables) -> Tables:
     """Tables whose rates can be set elsewhere, with no effect on the old."""
-    new = old._replace(
-        **{name: copy_table(getattr(old, name)) for name in ("status", "flows", "moved")}
-    )
-    new.status["stale"], new.status["refill"] = False, True
-    return new
+    status = copy_table(old.status)
+    status["stale"], status["refill"] = False, True
+    return old._replace(status=status, flows=copy_table(old.flows), moved=old.moved.copy())
 
 
 def with_rates(old: Tables, slots: Longs, rates: Floats) -> Tables:
@@ -87,6 +85,8 @@ def with_rates(old: Tables, slots: Longs, rates: Floats) -> Tables:
 
 def copy_table(table: Any) -> Any:
     """As bytes, which for records is many times faster than numpy's own copy."""
+    if table.dtype.names is None:
+        return table.copy()
     return np.ndarray(table.shape, table.dtype, table.view(np.uint8).copy())
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from fastfair._core.arrays import Floats
 from fastfair._fast.incremental.kernels.tables import Tables
-from fastfair._fast.incremental.priced import fair, params, storage
+from fastfair._fast.incremental.priced import params, storage
+from fastfair._fast.incremental.priced.fair import rule as fair
 from fastfair._fast.incremental.priced.kernels.model import (
     CONCURRENT,
     LEVEL,
@@ -17,20 +18,22 @@ from fastfair._fast.incremental.priced.kernels.model import (
     Graph,
     Model,
 )
+from fastfair._fast.incremental.priced.maxmin import rule as maxmin
 from fastfair._fast.incremental.priced.workspace import Workspace
 from fastfair._fast.incremental.storage import copy_table, fill_table, plain_table
 from fastfair._jit.sources import source_digest
 
 _TASKS = {
     "fair": fair.TASKS,
+    "maxmin": maxmin.TASKS,
     "proportional": (PROPORTIONAL,),
     "throughput": (LEVEL,),
     "concurrent": (CONCURRENT,),
 }
 
 
-def applies(objective: str, eps: float) -> bool:
-    return objective in _TASKS and eps >= params.LEAST_EPS
+def applies(eps: float) -> bool:
+    return eps >= params.LEAST_EPS
 
 
 def find_rates(
@@ -51,6 +54,8 @@ def find_rates(
     work = Workspace(model, graph, tables)
     if objective == "fair":
         rates = fair.fair_rates(work)
+    elif objective == "maxmin":
+        rates = maxmin.maxmin_rates(work)
     else:
         rates = work.improve(0, (params.ACCEPTED_GAP, params.SOUGHT_GAP), is_answer=True)
     return work.model, rates

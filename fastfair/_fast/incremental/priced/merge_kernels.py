@@ -23,7 +23,7 @@ from fastfair._fast.incremental.priced.kernels.model import (
     push,
     span,
 )
-from fastfair._fast.incremental.priced.kernels.rounds import sweep
+from fastfair._fast.incremental.priced.kernels.rounds import rate_of, sweep
 from fastfair._fast.incremental.priced.kernels.search import (
     Search,
     adopt,
@@ -89,12 +89,12 @@ def _check_user(model: Model, graph: Graph, search: Search, index: int) -> None:
             push(model, task, path, -model.flow[task, path])
     for task in range(len(model.tasks)):
         price = model.witness[task]
+        cost = known_cost(model, user, price)
         if user.is_free:
             set_tolls(model, graph, task, price, search)
             explore(model, graph, search, index, np.bool_(True))
-            model.cost[task, index] = adopt(model, graph, search, task, index, price)
-        else:
-            model.cost[task, index] = known_cost(model, user, price)
+            cost = adopt(model, graph, search, task, index, price, cost)
+        model.cost[task, index] = cost
 
 
 @hot_inlined
@@ -106,6 +106,20 @@ def _reach(model: Model, graph: Graph, user: Any) -> float:
     for path in span(user):
         total += model.paths[path].limit
     return total
+
+
+@hot_inlined
+def _wish(level: Any, weight: float, most: float) -> float:
+    return float(min(level.height * weight, most)) if most > 0 else 0.0
+
+
+@hot_inlined
+def _damage(cost: float, wish: float, sent: float) -> float:
+    """About how much a level's gap widens when a user's wish and its rate grow by these."""
+    bound = wish * (1 - cost) if cost < 1 else 0.0
+    if sent <= 0:
+        return max(bound - sent, 0.0)
+    return max(bound - sent * max(1 - cost, 0.0), 0.0) + params.USUAL_DAMAGE * sent * max(cost, 1)
 
 
 @kernel
@@ -124,8 +138,10 @@ def merge_flows(model: Model, graph: Graph, tables: Tables) -> None:
                 return
             members[slot, _REVISION] = tables.accounts[slot].revision
         users[members[slot, _USER]].new_weight += tables.flows[slot].weight
+    for task in range(len(model.tasks)):
+        model.tasks[task].age += 1
     search, status.n_free = new_search(graph), 0
-    one = int(np.int64(1))  # A literal would compile the sweep a second time.
+    alone = np.empty(1, np.int32)
     for index in range(status.n_users):
         user = users[index]
         status.n_free += user.is_free and user.new_weight > 0
@@ -136,20 +152,23 @@ def merge_flows(model: Model, graph: Graph, tables: Tables) -> None:
             if status.crowded:
                 return
         growth = user.new_weight / user.weight - 1 if user.weight else 0.0
-        change, most = abs(user.new_weight - user.weight), user.most
-        change = np.inf if user.unchecked else change
+        weight, most, unchecked, alone[0] = user.weight, user.most, user.unchecked, index
         user.weight, user.unchecked, user.most = user.new_weight, False, 0.0
         if user.weight > 0 and model.cost[0, index] < np.inf:
             user.most = min(user.demand * user.weight, _reach(model, graph, user))
         for task in range(len(model.tasks)):
+            own, had = model.tasks[task], rate_of(model, task, user)
             for path in range(user.first, user.last):
                 push(model, task, path, growth * model.flow[task, path])
-            own = model.tasks[task]
-            if own.kind == LEVEL:
-                at_stake = min(own.height * change, max(most, user.most))
-                own.slack -= np.inf if change == np.inf else params.USUAL_DAMAGE * at_stake
             if own.rounds:
-                sweep(model, task, index, one, one, one > 0)
+                sweep(model, task, alone, bool(np.bool_(True)))
+            if own.kind == LEVEL:
+                wish = _wish(own, user.weight, user.most) - _wish(own, weight, most)
+                damage = _damage(model.cost[task, index], wish, rate_of(model, task, user) - had)
+                own.slack -= np.inf if unchecked else damage
+    status.n_served = 0
+    for index in range(status.n_users):
+        status.n_served += users[index].most > 0
 
 
 @kernel

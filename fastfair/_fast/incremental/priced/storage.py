@@ -57,7 +57,7 @@ def blank(tasks: int, links: int, slots: int, sizes: Sequence[int]) -> Model:
 
 
 def first_model(kinds: Sequence[int], links: int, tables: Tables, eps: float) -> Model:
-    model = blank(len(kinds), links, len(tables.flows), _room((0, 0, 0)))
+    model = blank(len(kinds), links, len(tables.flows), _room((0, 0, 0), True))
     tasks, model.status["eps"] = model.tasks, eps
     tasks["kind"], tasks["height"] = kinds, [np.inf if kind == LEVEL else 0 for kind in kinds]
     return model
@@ -68,19 +68,19 @@ def repacked(old: Model, slots: int, grow: bool = False) -> Model:
     sizes = [len(old.users), len(old.paths), len(old.hops)]
     model = _copied_into(old, slots, sizes)
     used = [int(model.status[name][0]) for name in ("n_users", "n_paths", "n_hops")]
-    wanted = _room(used)
+    wanted = _room(used, bool(model.status["n_free"][0]))
     if grow:
         wanted = [2 * max(room, size) for room, size in zip(wanted, sizes, strict=True)]
     return _copied_into(model, slots, wanted)
 
 
-def with_tasks(old: Model, tasks: Longs) -> Model:
+def with_tasks(old: Model, tasks: list[int]) -> Model:
     """A model whose tasks are copies of these."""
     names = ("tasks", "rows", "flow", "witness", "cost")
     return old._replace(**{name: _lines(getattr(old, name), tasks) for name in names})
 
 
-def _lines(table: Any, chosen: Longs) -> Any:
+def _lines(table: Any, chosen: list[int]) -> Any:
     lines = table.view(np.uint8).reshape(len(table), -1)[chosen]
     return np.ndarray((len(chosen), *table.shape[1:]), table.dtype, lines)
 
@@ -93,9 +93,9 @@ def _copied_into(old: Model, slots: int, sizes: Sequence[int]) -> Model:
     return new
 
 
-def _room(used: Sequence[int]) -> list[int]:
+def _room(used: Sequence[int], learns_paths: bool) -> list[int]:
     least = params.FEWEST_USERS
-    (users, paths, hops), wide = used, params.PATH_ROOM
+    (users, paths, hops), wide = used, params.PATH_ROOM if learns_paths else params.ROOM
     return [
         int(params.ROOM * users) + least,
         int(wide * paths) + 4 * least,

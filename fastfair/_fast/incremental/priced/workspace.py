@@ -23,12 +23,16 @@ class Workspace:
 
     def make_room(self) -> bool:
         """Repack a crowded model, and say whether it was."""
-        was_crowded = False
+        repacks = 0
         while self.model.status["crowded"][0]:
-            self.model = storage.repacked(self.model, len(self._tables.flows), grow=was_crowded)
+            self.model = storage.repacked(self.model, len(self._tables.flows), grow=repacks > 0)
             merge_flows(self.model, self.graph, self._tables)
-            was_crowded = True
-        return was_crowded
+            repacks += 1
+        if repacks > 1:
+            # Every event copies the tables, so they should not stay larger than they need be.
+            self.model = storage.repacked(self.model, len(self._tables.flows))
+            merge_flows(self.model, self.graph, self._tables)
+        return repacks > 0
 
     def improve(self, task: int, tolerances: tuple[float, float], is_answer: bool) -> Floats | None:
         """See `gaps.improve`. The tolerances are in units of eps."""

@@ -31,6 +31,17 @@ def _least(model: Model, path: int, values: Floats) -> float:
 
 
 @hot_inlined
+def _room(model: Model, path: int, spare: Floats, least: float) -> float:
+    """The spare capacity along a path, or 0 unless that is above ``least``."""
+    room = np.inf
+    for hop in span(model.paths[path]):
+        room = min(room, spare[np.uint32(model.hops[hop])])
+        if room <= least:
+            return 0.0
+    return room
+
+
+@hot_inlined
 def _add(model: Model, path: int, values: Floats, amount: float) -> None:
     own = model.paths[path]
     for hop in span(own):
@@ -72,7 +83,7 @@ def final_rates(model: Model, capacity: Floats, task: int) -> Floats:
             hungry[count] = index
             count += 1
             if satisfied[index]:
-                _take_all(model, index, rate, spare)
+                take_all(model, index, rate, spare)
     chosen = np.empty(count, np.int32)
     for _ in range(params.EVEN_FILLS):
         for link in range(links):
@@ -94,7 +105,7 @@ def final_rates(model: Model, capacity: Floats, task: int) -> Floats:
             rate[hungry[k]] += more
             _add(model, chosen[k], spare, -more)
     for k in range(count):
-        _take_all(model, int(np.int64(hungry[k])), rate, spare)
+        take_all(model, int(np.int64(hungry[k])), rate, spare)
     return rate
 
 
@@ -102,17 +113,17 @@ def final_rates(model: Model, capacity: Floats, task: int) -> Floats:
 def _widest(model: Model, index: int, spare: Floats, least: float) -> int:
     widest = NONE
     for path in range(model.users[index].first, model.users[index].last):
-        room = _least(model, path, spare)
+        room = _room(model, path, spare, least)
         if room > least:
             widest, least = path, room
     return widest
 
 
 @hot_inlined
-def _take_all(model: Model, index: int, rate: Floats, spare: Floats) -> None:
+def take_all(model: Model, index: int, rate: Floats, spare: Floats) -> None:
     user = model.users[index]
     for path in span(user):
-        more = min(_least(model, path, spare), user.most - rate[index])
+        more = min(_room(model, path, spare, 0.0), user.most - rate[index])
         if more > 0:
             rate[index] += more
             _add(model, path, spare, -more)

@@ -15,8 +15,8 @@ from fastfair._fast.incremental.priced.kernels.model import (
     Model,
 )
 from fastfair._fast.incremental.priced.kernels.rounds import run_rounds
-from fastfair._fast.incremental.priced.kernels.search import price_users
-from fastfair._jit.decorators import hot, hot_inlined, internal, kernel
+from fastfair._fast.incremental.priced.kernels.search import base_prices, price_users
+from fastfair._jit.decorators import hot, hot_inlined, inlined, internal, kernel
 
 # What is summed for each group of costs.
 _LEAST, _WEIGHT, _WEIGHT_COST, _RATE, _RATE_COST = range(5)
@@ -110,8 +110,11 @@ def _bound(model: Model, capacity: Floats, task: int, price: Floats, cost: Float
 
 
 @hot
-def _gap(model: Model, task: int, rate: Floats, bound: float) -> float:
-    """For a level, this is relative to the users that it leaves short, whose sum it bounds."""
+def _gap(model: Model, task: int, rate: Floats, bound: float, is_strict: bool) -> float:
+    """For a level, this is relative to the users that it leaves short, whose sum it bounds.
+
+    If strict, the demands below a common height must be met exactly.
+    """
     own, value, size = model.tasks[task], 0.0, 0.0
     lowest, most = np.inf, 0.0
     for index in range(model.status[0].n_users):
@@ -124,8 +127,9 @@ def _gap(model: Model, task: int, rate: Floats, bound: float) -> float:
             size += sent if sent < top * (1 - params.ROUNDING) else 0.0
             most = max(most, min(sent, top))
         elif own.kind == CONCURRENT:
-            if sent < user.demand * user.weight * (1 - params.ROUNDING):
-                lowest = min(lowest, sent / user.weight)
+            share = sent / user.weight
+            if share < user.demand * (1 - params.ROUNDING):
+                lowest = min(lowest, share if is_strict else share * max(bound / user.demand, 1.0))
         else:
             value, size = value + user.weight * math.log(sent), size + user.weight
     if own.kind == CONCURRENT:
@@ -167,6 +171,27 @@ def _aim(model: Model, task: int) -> None:
         own.height = min(own.bound / margin, params.FASTEST_GROWTH * own.height or np.inf)
 
 
+@inlined
+def _tighten(
+    model: Model, graph: Graph, task: int, rate: Floats, test: tuple[float, bool], batch: int
+) -> None:
+    """Take the present prices as the witness, if they are better. That needs a search, which waits
+    until the known paths promise that the rates will pass the test, or for its turn."""
+    own, capacity, status = model.tasks[task], graph.capacity, model.status[0]
+    goal, is_strict = test
+    exact = status.n_free == 0 or batch % params.BATCHES_PER_SEARCH == 2
+    price = base_prices(model, task)
+    cost = price_users(model, graph, task, price, exact)
+    hope = _bound(model, capacity, task, price, cost)
+    if not exact and _gap(model, task, rate, hope, is_strict) <= goal:
+        exact = True
+        cost = price_users(model, graph, task, price, status.n_free > 0)
+        hope = _bound(model, capacity, task, price, cost)
+    if exact and hope < own.bound:
+        own.bound = hope
+        keep_witness(model, task, price, cost)
+
+
 @kernel
 def improve(
     model: Model, graph: Graph, task: int, gaps: tuple[float, float], is_answer: bool
@@ -190,25 +215,23 @@ def improve(
             )
         for _ in range(params.SETTLING_BATCHES if own.kind == PROPORTIONAL and not batch else 0):
             if _unsettled(model, capacity, task):
-                run_rounds(model, capacity, task, params.ROUNDS_PER_BATCH)
-        if is_answer:
+                run_rounds(model, capacity, task, int(np.int64(params.SETTLING_ROUNDS)))
+        # Filling adds little to the lowest share, so a concurrent flow is tested without it first.
+        is_final = is_answer and (own.kind != CONCURRENT or batch == 0)
+        if is_final:
             rate = final_rates(model, capacity, task)
         else:
             rate = scaled_rates(model, capacity, task)
-        if _gap(model, task, rate, own.bound) <= goal:
-            return True, rate
-        goal = gaps[0] if own.spent > params.PATIENCE else gaps[1]
-        exact = status.n_free == 0 or batch % params.BATCHES_PER_SEARCH == 2
-        price, cost = price_users(model, graph, task, exact)
-        hope = _bound(model, capacity, task, price, cost)
-        if not exact and _gap(model, task, rate, hope) <= goal:
-            exact = True
-            price, cost = price_users(model, graph, task, status.n_free > 0)
-            hope = _bound(model, capacity, task, price, cost)
-        if exact and hope < own.bound:
-            own.bound = hope
-            keep_witness(model, task, price, cost)
-        if _gap(model, task, rate, own.bound) <= goal:
+        is_near = _gap(model, task, rate, own.bound, is_final) <= goal
+        if not is_near:
+            goal = gaps[0] if own.spent > params.PATIENCE else gaps[1]
+            _tighten(model, graph, task, rate, (goal, is_final), batch)
+            is_near = _gap(model, task, rate, own.bound, is_final) <= goal
+        if is_near and is_answer and not is_final:
+            rate = final_rates(model, capacity, task)
+            is_strict = own.spent < params.EXACT_DEMAND_ROUNDS
+            is_near = _gap(model, task, rate, own.bound, is_strict) <= gaps[0]
+        if is_near:
             return True, rate
         if status.crowded or own.spent >= params.MOST_ROUNDS:
             return False, rate
@@ -216,29 +239,7 @@ def improve(
 
 
 @kernel
-def final_batch(model: Model, graph: Graph, task: int, rounds: int) -> Floats:
-    run_rounds(model, graph.capacity, task, rounds)
-    return final_rates(model, graph.capacity, task)
-
-
-@kernel
-def costs(model: Model, graph: Graph, task: int, everywhere: bool) -> tuple[Floats, Floats]:
-    return price_users(model, graph, task, everywhere)
-
-
-@kernel
-def all_prefix_points(model: Model, capacity: Floats, tasks: int) -> Floats:
-    """The `prefix_points` of the first tasks' witnesses."""
-    every, count = np.empty((tasks * (params.COST_GROUPS + 2), 2)), 0
-    for task in range(tasks):
-        own, cost, unit = model.tasks[task], model.cost[task], 1.0
-        if own.kind == CONCURRENT:
-            unit = 1e-300
-            for index in range(model.status[0].n_users):
-                unit = max(unit, 0.5 * cost[index] if model.users[index].most > 0 else 0.0)
-        budget = budget_of(model.witness[task], capacity)
-        points = prefix_points(model, cost, budget, own.height, unit)
-        for k in range(len(points)):
-            every[count, 0], every[count, 1] = points[k, 0], points[k, 1]
-            count += 1
-    return every[:count]
+def gap_of(model: Model, graph: Graph, task: int, rate: Floats) -> float:
+    """That of any rates which fit, by a task's witness."""
+    bound = _bound(model, graph.capacity, task, model.witness[task], model.cost[task])
+    return _gap(model, task, rate, bound, bool(np.bool_(False)))

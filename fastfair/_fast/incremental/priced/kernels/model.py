@@ -13,8 +13,9 @@ from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._jit.decorators import hot, hot_inlined, kernel
 from fastfair._jit.records import Record
 
-# What a task seeks: the most flow up to a height, a common height, logarithms, or prefix sums.
-LEVEL, CONCURRENT, PROPORTIONAL, PREFIXES = range(4)
+# What a task seeks: the most flow up to a height, a common height, logarithms, prefix sums or
+# max-min fairness.
+LEVEL, CONCURRENT, PROPORTIONAL, PREFIXES, MAXMIN = range(5)
 NONE = -1
 
 
@@ -25,6 +26,7 @@ class Status(Record):
     n_hops: int
     n_steps: int
     n_free: int
+    n_served: int
     stamp: int
     crowded: bool  # a table is full, so it must be repacked and the call repeated
 
@@ -61,6 +63,7 @@ class Task(Record):
     height: float
     bound: float  # from the witness
     slack: float  # for a level, the rate that may come or go before its gap is looked at
+    age: int  # in events
     rounds: int
     spent: int  # the rounds of this event
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._core.arrays import Floats
+from fastfair._core.arrays import Floats, Ints
 from fastfair._fast.incremental.priced import params
 from fastfair._fast.incremental.priced.kernels.model import (
     CONCURRENT,
@@ -114,8 +114,11 @@ def _descend(model: Model, user: Any, rate: float, cost: float, slope: float) ->
 
 
 @hot_inlined
-def _move_user(model: Model, task: int, index: int, all_paths: bool) -> None:
-    """Shift a user's flow to its cheapest path, and then bring its rate to the best."""
+def _move_user(model: Model, task: int, index: int, all_paths: bool) -> bool:
+    """Shift a user's flow to its cheapest path, and then bring its rate to the best.
+
+    Return whether a small change of prices could move it again.
+    """
     user, flow, own = model.users[np.uint32(index)], model.flow[task], model.tasks[task]
     cheap = dear = NONE
     rate, least, most = 0.0, np.inf, -1.0
@@ -129,15 +132,18 @@ def _move_user(model: Model, task: int, index: int, all_paths: bool) -> None:
             if cost > most and sent > 0:
                 dear, most = path, cost
     if cheap == NONE:
-        return
+        return False
+    is_active = dear != NONE and flow[dear] < rate
     doubt = params.INDIFFERENCE * model.status[0].eps
     if most - least > doubt * (most if own.kind == PROPORTIONAL else max(most, params.LEAST_PRICE)):
         _shift(model, task, dear, cheap)
+        is_active = True
         least = path_cost(model, task, cheap)
         dear = dear if flow[dear] > 0 else cheap
         most = path_cost(model, task, dear)
     new, ceiling, weight = rate, user.most, user.weight
     if own.kind == PROPORTIONAL:
+        is_active |= rate < ceiling or weight < rate * most * params.NEAR_TIE
         rises = rate < ceiling and weight > rate * least * (1 + doubt)
         if rises or weight < rate * most * (1 - doubt):
             slope = _slope(model, task, cheap if rises else dear)
@@ -147,6 +153,7 @@ def _move_user(model: Model, task: int, index: int, all_paths: bool) -> None:
             new = weight / (half + root) if half >= 0 else (root - half) / slope
     elif own.kind == LEVEL:
         ceiling = min(ceiling, own.height * weight)
+        is_active |= (rate < ceiling and least < params.NEAR_TIE) or most * params.NEAR_TIE > 1
         if rate < ceiling and least < 1 - doubt:
             new += (1 - least) / _slope(model, task, cheap)
         elif most > 1 + doubt:
@@ -158,6 +165,8 @@ def _move_user(model: Model, task: int, index: int, all_paths: bool) -> None:
         below = above
         if above and model.steps[above - 1].top * weight > rate * (1 - params.ROUNDING):
             below -= 1
+        is_active |= rate < ceiling and model.steps[above].worth * params.NEAR_TIE > least
+        is_active |= model.steps[below].worth < most * params.NEAR_TIE
         if rate < ceiling and model.steps[above].worth > least * (1 + doubt):
             new = _climb(model, user, rate, least, _slope(model, task, cheap))
         elif model.steps[below].worth < most * (1 - doubt):
@@ -168,15 +177,25 @@ def _move_user(model: Model, task: int, index: int, all_paths: bool) -> None:
         push(model, task, cheap if change > 0 else dear, change)
         if own.kind == PREFIXES:
             _account(model, weight, rate, rate + change)
+        return True
+    return bool(is_active)
 
 
 @hot
-def sweep(model: Model, task: int, first: int, count: int, step: int, all_paths: bool) -> None:
-    """Move some users in turn. Unless ``all_paths``, they look only at the paths that they use."""
+def sweep(model: Model, task: int, users: Ints, all_paths: bool) -> int:
+    """Move these users in turn, and then list them backwards. Return how many are listed.
+
+    With ``all_paths`` they look beyond the paths that they use, and only the active stay listed.
+    """
     own: Any = np.uint32(task)
-    for k in range(count):
-        if model.users[np.uint32(first + k * step)].most > 0:
-            _move_user(model, own, first + k * step, all_paths)
+    count = 0
+    for k in range(len(users)):
+        index = users[count] = users[k]
+        if model.users[np.uint32(index)].most > 0:
+            count += _move_user(model, own, index, all_paths) or not all_paths
+    for k in range(count // 2):
+        users[k], users[count - 1 - k] = users[count - 1 - k], users[k]
+    return count
 
 
 @hot_inlined
@@ -275,8 +294,10 @@ def run_rounds(model: Model, capacity: Floats, task: int, count: int) -> None:
     own, users = model.tasks[task], model.status[0].n_users
     least = _least_prices(model, capacity, task)
     _reprice(model, capacity, task, least, 0.0)
+    working = np.empty(users, np.int32)
+    for k in range(users):
+        working[k] = k if own.rounds & 1 else users - 1 - k
     for k in range(count):
         own.rounds, own.spent = own.rounds + 1, own.spent + 1
-        backwards = own.rounds & 1
-        sweep(model, task, backwards * (users - 1), users, 1 - 2 * backwards, k == 0)
+        users = sweep(model, task, working[:users], k == 0)
         _reprice(model, capacity, task, least, params.DAMPING)

@@ -1,41 +1,11 @@
-"""Tangents of the upper curve: where levels and the final task's steps belong, and Theorem 3.4."""
+"""Tangents of the upper curve: where levels and the final task's steps belong."""
 
 import numpy as np
 
-from fastfair._bounds.curve_kernels import matched_total
-from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.incremental.priced import params
-from fastfair._fast.incremental.priced.kernels.gaps import budget_of
 from fastfair._fast.incremental.priced.kernels.model import Model
-from fastfair._fast.incremental.priced.kernels.rounds import step_above
-from fastfair._jit.decorators import hot, hot_inlined, kernel
+from fastfair._jit.decorators import hot, hot_inlined, internal
 from fastfair._results.curve import Curve
-
-
-def lower_alpha(
-    model: Model, capacity: Floats, price: Floats, cost: Floats, served: Longs, bound: Curve
-) -> float:
-    """Theorem 3.4."""
-    own, weight, budget = _costs_with_demands(model, capacity, price, cost, served)
-    order = np.argsort(-own)
-    return max(matched_total(*bound, own[order], weight[order]) / budget, 1.0) if budget else 1.0
-
-
-@kernel
-def _costs_with_demands(
-    model: Model, capacity: Floats, price: Floats, cost: Floats, served: Longs
-) -> tuple[Floats, Floats, float]:
-    """A user's limit is one more row, priced at what the user would pay to go beyond it."""
-    own, weight, budget = np.empty(len(served)), np.empty(len(served)), budget_of(price, capacity)
-    worth, count = np.zeros(len(model.steps)), model.status[0].n_steps
-    for j in range(count - 1, 0, -1):
-        worth[j] = worth[j + 1] + model.steps[j].base
-    for k in range(len(served)):
-        user = model.users[served[k]]
-        above = max(step_above(model, user.most / user.weight), 1)
-        own[k], weight[k] = max(cost[served[k]], worth[above]), user.weight
-        budget += (own[k] - cost[served[k]]) * user.most
-    return own, weight, budget
 
 
 @hot_inlined
@@ -72,7 +42,7 @@ def _misfit(bound: Curve, low: float, high: float) -> float:
     return _value(bound, cross) / (v[left] + low * (cross - t[left])) if cross > 0 else 1.0
 
 
-@kernel
+@hot
 def level_to_change(model: Model, bound: Curve) -> tuple[int, float]:
     """A task and the height of a level to put before it; or one to drop and 0; or 0 and 0."""
     tasks, allowed = model.tasks, params.LEVEL_MISFIT * model.status[0].eps
@@ -82,11 +52,10 @@ def level_to_change(model: Model, bound: Curve) -> tuple[int, float]:
         steepest = min(high, _slope(bound, len(bound.t) - 2))
         if steepest > low * params.CLOSEST_LEVELS**2 and _misfit(bound, low, high) > 1 + allowed:
             return task, np.sqrt(low * steepest)
-        if task < throughput and (
-            high <= low
-            or _misfit(bound, low, tasks[task + 1].height) < 1 + params.SPARE_LEVEL * allowed
-        ):
-            spare = task
+        if task < throughput and (high <= low or tasks[task].age > params.LEVEL_TENURE):
+            further = tasks[task + 1].height
+            if high <= low or _misfit(bound, low, further) < 1 + params.SPARE_LEVEL * allowed:
+                spare = task
         low = max(low, high)
     return spare, 0.0
 
@@ -103,7 +72,7 @@ def _set_allowances(model: Model, bound: Curve, alpha: float) -> None:
         steps[j].scale = max(_value(bound, middle), params.ROUNDING * v[-1]) / alpha
 
 
-@kernel
+@hot
 def steps_fit(model: Model, bound: Curve, least_alpha: float) -> bool:
     """Whether the steps can stay where they are, and then with the allowances for this bound."""
     steps, count, eps = model.steps, model.status[0].n_steps, model.status[0].eps
@@ -119,7 +88,7 @@ def steps_fit(model: Model, bound: Curve, least_alpha: float) -> bool:
     return True
 
 
-@kernel
+@internal
 def aim_steps(model: Model, bound: Curve, least_alpha: float) -> None:
     """Few steps whose tangents are nearly the bound. Each takes over the nearest old prices."""
     steps, status, pieces = model.steps, model.status[0], len(bound.t) - 1

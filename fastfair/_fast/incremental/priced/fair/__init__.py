@@ -1,0 +1,1 @@
+"""The fair rule between solves. See docs/method.md for the terms."""

@@ -1,0 +1,1 @@
+"""Max-min between solves, for flows that have a choice of route."""
