@@ -16,6 +16,7 @@ from fastfair._fast.flow.kernels.feasible import divided, row_loads, user_rates
 from fastfair._fast.flow.kernels.fill import FULL
 from fastfair._fast.flow.objectives.water_filling import has_choices
 from fastfair._fast.flow.policy import params
+from fastfair._fast.flow.policy.minimum_kernels import firm_parts
 from fastfair._fast.flow.policy.projection import overload, projected
 from fastfair._fast.flow.tidy.paths import added, amounts, owners, with_amounts
 
@@ -25,11 +26,14 @@ _NO_ROOM = 1e-200
 
 def split(data: FlowData, flows: Flows) -> tuple[Flows, Flows]:
     """The firm part and the surplus. A user that has almost nothing is left out of the first."""
-    owner, amount, rate = owners(data, flows), amounts(flows), user_rates(data, flows)
-    served = (rate > 0) & (rate >= params.LEAST_SERVED * data.minimum)
-    part = np.divide(data.minimum, rate, out=np.zeros(len(rate)), where=served)
-    rest = np.where(served & (part < 1 - FULL), 1 - part, 0.0)
-    return with_amounts(flows, amount * part[owner]), with_amounts(flows, amount * rest[owner])
+    return _split(data, flows)[:2]
+
+
+def _split(data: FlowData, flows: Flows) -> tuple[Flows, Flows, Floats]:
+    """Also 1 for each user that is left out although it has a minimum."""
+    owner, amount = owners(data, flows), amounts(flows)
+    firm, surplus, absent = firm_parts(owner, amount, data.minimum, params.LEAST_SERVED)
+    return with_amounts(flows, firm), with_amounts(flows, surplus), absent
 
 
 def remaining(data: FlowData, firm_load: Floats) -> FlowData:
@@ -73,9 +77,9 @@ class Minimums:
     def feasible(self, flows: Flows) -> tuple[Flows, Floats]:
         """Flows near these that fit and carry the minimums, and the users' rates."""
         data = self.data
-        firm, surplus = split(data, flows)
-        if (absent := user_rates(data, firm) < data.minimum / 2).any():
-            firm = added(data, firm, scaled(data, self.anchor, absent.astype(np.float64)))
+        firm, surplus, absent = _split(data, flows)
+        if absent.any():
+            firm = added(data, firm, scaled(data, self.anchor, absent))
         if self._is_tight and (together := self._projected(firm, surplus)) is not None:
             firm, surplus = split(data, together)
         firm, load = self._fitted(firm)
