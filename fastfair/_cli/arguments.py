@@ -59,6 +59,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         "SNDlib largest-module",
     )
     add("--capacity", metavar="NAME", help="the column or attribute that holds capacities")
+    add("--users", metavar="FILE", help="a packing's demands, weights and policy, as CSV")
     add(
         "--group-weight",
         action="append",
@@ -160,6 +161,7 @@ def read_problem(args: argparse.Namespace) -> Problem:
         encoding=_one_or_each(args.encoding),
         sheet=_one_or_each(args.sheet),
         line=args.line,
+        users=args.users,
         length=args.length,
         paths=_candidates(args),
     )

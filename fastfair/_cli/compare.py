@@ -38,7 +38,8 @@ def run(args: argparse.Namespace) -> int:
     from fastfair._io.export.tables import write_csv
 
     arguments.check_outputs(
-        [args.out, args.plot], [args.network, args.demands, args.background, args.candidates]
+        [args.out, args.plot],
+        [args.network, args.demands, args.background, args.candidates, args.users],
     )
     if args.plot is not None:
         plot._picture_format(args.plot)

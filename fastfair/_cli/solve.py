@@ -78,7 +78,8 @@ def run(args: argparse.Namespace) -> int:
     from fastfair._problems.flow import Flow
 
     outputs = [*args.out, args.loads, args.paths, args.tunnels, args.plot]
-    arguments.check_outputs(outputs, [args.network, args.background, args.demands, args.candidates])
+    inputs = args.network, args.background, args.demands, args.candidates, args.users
+    arguments.check_outputs(outputs, inputs)
     for path in args.out:
         if _suffix(path) in (".txt", ".tsv", ".xls", ".xlsx", ".gz", ".png", ".svg", ".pdf"):
             raise InputError(f"--out cannot write {path}; end the name with .csv, .json or .npz")

@@ -10,7 +10,7 @@ from typing import Any
 from fastfair._core import checks
 from fastfair._io.build.capacities import LARGEST_MODULE, default_amount
 from fastfair._io.build.conventions import Conventions, build_flow
-from fastfair._io.build.matrices import KINDS, build_matrix_problem
+from fastfair._io.build.matrices import KINDS, build_matrix_problem, with_users
 from fastfair._io.detect import FORMATS, NETWORK_FORMATS, NetworkFormat, open_document, recognise
 from fastfair._io.formats import orlib
 from fastfair._io.options import ColumnNames, chosen_columns, for_each_file, refuse_unmatched
@@ -23,6 +23,7 @@ from fastfair._io.tunnels import keep_to_paths
 from fastfair._problems.base import Problem
 from fastfair._problems.candidates import KShortest, as_rule
 from fastfair._problems.flow import Flow
+from fastfair._problems.packing import Packing
 from fastfair.errors import InputError
 
 _ROLES = SOURCE, TARGET, *links.ROLES, *demand_tables.ROLES
@@ -49,6 +50,7 @@ def read(
     length: str | None = None,
     paths: int | KShortest | FilePath | None = None,
     group_weight: Mapping[Any, float] | None = None,
+    users: FilePath | None = None,
 ) -> Problem:
     """Read a problem from a file, plain or gzipped. Its ``notes`` list the conventions applied.
 
@@ -77,6 +79,8 @@ def read(
 
     A Matrix Market file holds A, and ``kind`` says whether for "packing" (the default),
     "covering" or "assignment". Its b is the second file, or ``default_capacity`` for every row.
+    A packing's ``users`` are a table with a row for each column of A, and any of the columns
+    demand, weight, minimum, priority, group and group_weight.
     """
     _check_options(default_capacity, capacity, directed, duplex, use_paths)
     checks.choice(demands_as, "demands_as", ("limits", "weights", "both"))
@@ -109,6 +113,10 @@ def read(
                 "line= (--line) picks a matrix from a second file that has one on each line"
             )
     format = format or recognise(document)
+    if not isinstance(users, str | os.PathLike | None):
+        raise InputError(f"users is the name of a file; got {type(users).__name__}")
+    if format != "mtx" or kind not in (None, "packing"):
+        _refuse(document, "no packing", users=users is not None)
     if format in NETWORK_FORMATS:
         _refuse(document, "a network", kind=kind is not None)
         if format not in _WITH_NAMED_FIELDS:
@@ -133,14 +141,19 @@ def read(
         duplex=not duplex,
         capacity=capacity is not None,
         use_paths=use_paths,
-        columns=bool(columns),
+        columns=bool(columns) and users is None,
         line=line is not None,
         length=length is not None,
         paths=paths is not None,
-        group_weight=group_weight is not None,
+        group_weight=group_weight is not None and users is None,
     )
     if format == "mtx":
-        return build_matrix_problem(document, second, default_capacity, kind or "packing", hints)
+        matrix = build_matrix_problem(document, second, default_capacity, kind or "packing", hints)
+        if users is None:
+            return matrix
+        assert isinstance(matrix, Packing)
+        [table] = _open([users], encoding if isinstance(encoding, str) else None, None)
+        return with_users(matrix, table, group_weight, hints)
     _refuse(
         document,
         "a set cover",

@@ -171,6 +171,27 @@ def test_columns_and_flags_state_a_policy(files, tmp_path, capsys):
     assert ff.read(links, demands, columns={"group": None}).group is None
 
 
+def test_a_table_states_a_packings_policy(tmp_path):
+    matrix, jobs, rates = (tmp_path / name for name in ("A.mtx", "jobs.csv", "rates.csv"))
+    matrix.write_text("%%MatrixMarket matrix array real general\n1 4\n1\n1\n1\n1\n")
+    table = "job,demand,minimum,priority,group\nv,10,,,a/x\nw,,,,a/y\nu,,,,b\nt,,10,-1,b\n"
+    jobs.write_text(table)
+    flags = ["--default-capacity", "100", "--objective", "maxmin", "--group-weight", "a=2"]
+    assert main(["solve", str(matrix), "--users", str(jobs), *flags, "--out", str(rates)]) == 0
+    rows = csv.DictReader(rates.read_text().splitlines())
+    assert [float(row["rate"]) for row in rows] == pytest.approx([10, 50, 30, 10])
+    for text, message in (
+        (table + "s,,,,b\n", "5 rows, but the matrix has 4"),
+        (table.replace("10,,", "10,11,"), r"jobs\.csv.*minimum of user 0"),
+        ("job,colour\nv,red\n", "some of the columns"),
+    ):
+        jobs.write_text(text)
+        with pytest.raises(ff.InputError, match=message):
+            ff.read(matrix, default_capacity=1, users=jobs)
+    with pytest.raises(ff.InputError, match="no packing"):
+        ff.read(matrix, default_capacity=1, kind="covering", users=jobs)
+
+
 @pytest.mark.parametrize(
     ("demands", "message"),
     [

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import re
+from typing import Any
 
 import numpy as np
 
 from fastfair._core.arrays import Floats
 from fastfair._io.build.capacities import default_amount
+from fastfair._io.build.policies import with_group_weights
 from fastfair._io.formats import matrix_market
+from fastfair._io.options import refuse_unmatched
+from fastfair._io.tables.users import read_users
 from fastfair._io.text import quantities
 from fastfair._io.text.columns import TableBuilder, lines_of
 from fastfair._io.text.records import Document, Hints
@@ -71,6 +75,20 @@ def build_matrix_problem(
         raise InputError(f"{document.name} (counting from 0): {error}") from None
     problem.notes = tuple(notes)
     return problem
+
+
+def with_users(packing: Packing, table: Document, group_weight: Any, hints: Hints) -> Packing:
+    """The same matrix, for the users that a table lists."""
+    notes = list(packing.notes)
+    demand, weight, policy = read_users(table, packing.n_users, hints, notes)
+    refuse_unmatched(hints, table.name)
+    try:
+        terms = with_group_weights(policy, group_weight)._asdict()
+        packing = Packing(packing.A, packing.b, demand=demand, weight=weight, **terms)
+    except InputError as error:
+        raise InputError(f"{table.name} (counting from 0): {error}") from None
+    packing.notes = tuple(notes)
+    return packing
 
 
 def read_vector(document: Document, what: str, hints: Hints) -> quantities.Quantities:
