@@ -1,12 +1,13 @@
 """Instructions that Python cannot spell, written with Numba's extension interface."""
 
+import math
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-# The width of the vectors in `relax`.
+# The width of the vectors in `relax` and `relax_all`.
 LANES = 16
 
 
@@ -42,6 +43,32 @@ def prefetch(typing_context: Any, table: Any, row: Any) -> Any:
     return types.void(table, row), generate
 
 
+class _Lanes:
+    """Writes the code for tables that have `LANES` entries for each vertex."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        self.context, self.builder = context, builder
+        self.types, self.values = signature.args, arguments
+
+    def data(self, table: int) -> Any:
+        array = self.context.make_array(self.types[table])
+        return array(self.context, self.builder, self.values[table]).data
+
+    def of(self, table: int, vertex: Any) -> Any:
+        element = self.context.get_value_type(self.types[table].dtype)
+        vectors = self.builder.bitcast(self.data(table), ir.VectorType(element, LANES).as_pointer())
+        return self.builder.gep(vectors, [self.builder.zext(vertex, ir.IntType(64))])
+
+    def everywhere(self, value: Any) -> Any:
+        empty = ir.Constant(ir.VectorType(value.type, LANES), None)
+        first = self.builder.insert_element(empty, value, ir.IntType(32)(0))
+        return self.builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), LANES)(None))
+
+    def any(self, mask: Any) -> Any:
+        bits = self.builder.bitcast(mask, ir.IntType(LANES))
+        return self.builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
 @intrinsic  # type: ignore[untyped-decorator]
 def relax(
     typing_context: Any,
@@ -56,29 +83,80 @@ def relax(
     """Try an arc in every lane. Return whether it shortened a path that stays within the radius."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def lanes_of(table: int, vertex: int) -> Any:
-            array = context.make_array(signature.args[table])(context, builder, arguments[table])
-            element = context.get_value_type(signature.args[table].dtype)
-            vectors = builder.bitcast(array.data, ir.VectorType(element, LANES).as_pointer())
-            return builder.gep(vectors, [builder.zext(arguments[vertex], ir.IntType(64))])
-
-        def everywhere(value: Any) -> Any:
-            empty = ir.Constant(ir.VectorType(value.type, LANES), None)
-            first = builder.insert_element(empty, value, ir.IntType(32)(0))
-            return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), LANES)(None))
-
-        here, there, via = lanes_of(0, 2), lanes_of(0, 3), lanes_of(1, 3)
+        lanes = _Lanes(context, builder, signature, arguments)
+        _, _, tail, head, length, radius, arc = arguments
+        here, there, via = lanes.of(0, tail), lanes.of(0, head), lanes.of(1, head)
         old = builder.load(there, align=8)
-        new = builder.fadd(builder.load(here, align=8), everywhere(arguments[4]))
+        new = builder.fadd(builder.load(here, align=8), lanes.everywhere(length))
         shorter = builder.and_(
             builder.fcmp_ordered("<", new, old),
-            builder.fcmp_ordered("<", new, everywhere(arguments[5])),
+            builder.fcmp_ordered("<", new, lanes.everywhere(radius)),
         )
         builder.store(builder.select(shorter, new, old), there, align=8)
-        arcs = builder.select(shorter, everywhere(arguments[6]), builder.load(via, align=4))
+        arcs = builder.select(shorter, lanes.everywhere(arc), builder.load(via, align=4))
         builder.store(arcs, via, align=4)
-        mask = builder.bitcast(shorter, ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", mask, mask.type(0))
+        return lanes.any(shorter)
 
     vertex, real = types.uint32, types.float64
     return types.boolean(distance, entering, vertex, vertex, real, real, types.int32), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def relax_all(
+    typing_context: Any,
+    distance: Any,
+    entering: Any,
+    tails: Any,
+    head: Any,
+    lengths: Any,
+    radius: Any,
+    arcs: Any,
+) -> Any:
+    """`relax` for several arcs into one head, whose labels meanwhile stay in registers.
+
+    The arrays are contiguous and equally long. Return whether some lane is within the radius.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes, wide = _Lanes(context, builder, signature, arguments), ir.IntType(64)
+        there, via, radius = lanes.of(0, arguments[3]), lanes.of(1, arguments[3]), arguments[5]
+        before = builder.load(via, align=4)
+        # Arcs as wide as the distances can share their masks.
+        first = (
+            wide(0),
+            builder.load(there, align=8),
+            builder.sext(before, ir.VectorType(wide, LANES)),
+        )
+        count = context.make_array(signature.args[2])(context, builder, arguments[2]).nitems
+        entry, test, body, done = builder.block, *map(builder.append_basic_block, ("", "", ""))
+        builder.branch(test)
+        builder.position_at_end(test)
+        k, best, last = changing = [builder.phi(value.type) for value in first]
+        builder.cbranch(builder.icmp_signed("<", k, count), body, done)
+
+        builder.position_at_end(body)
+        tail, length, arc = (builder.load(builder.gep(lanes.data(at), [k])) for at in (2, 4, 6))
+        new = builder.fadd(builder.load(lanes.of(0, tail), align=8), lanes.everywhere(length))
+        shorter, arc = (
+            builder.fcmp_ordered("<", new, best),
+            lanes.everywhere(builder.sext(arc, wide)),
+        )
+        then = (
+            builder.add(k, wide(1)),
+            builder.select(shorter, new, best),
+            builder.select(shorter, arc, last),
+        )
+        for value, at_first, later in zip(changing, first, then, strict=True):
+            value.add_incoming(at_first, entry)
+            value.add_incoming(later, builder.block)
+        builder.branch(test)
+
+        builder.position_at_end(done)
+        within = builder.fcmp_ordered("<", best, lanes.everywhere(radius))
+        beyond = lanes.everywhere(ir.DoubleType()(math.inf))
+        builder.store(builder.select(within, best, beyond), there, align=8)
+        builder.store(builder.trunc(last, before.type), via, align=4)
+        return lanes.any(within)
+
+    kinds = distance, entering, tails, types.uint32, lengths, types.float64, arcs
+    return types.boolean(*kinds), generate

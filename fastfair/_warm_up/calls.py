@@ -85,6 +85,7 @@ def _loads() -> list[Assignment | Covering]:
 
 @_call
 def sharing() -> None:
+    solve(Flow(nx.circulant_graph(40, range(1, 7)), weight=_random(1560), capacity=1), _EPS)
     for problem in (*_flows(), *_packings()):
         for objective in OBJECTIVES:
             solve(problem, _EPS, objective=objective, alpha=True)

@@ -9,7 +9,8 @@ from fastfair._bounds.outcome import served_users
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._fast.flow.equals.merging import merge_users
 from fastfair._fast.flow.kernels.data import DEAD_END, JUNCTION, FixedColumns, Graph
-from fastfair._fast.flow.kernels.multi_source import neighbours_together
+from fastfair._fast.flow.kernels.search.contraction import NO_HIERARCHY, hierarchy_of
+from fastfair._fast.flow.kernels.search.multi_source import neighbours_together
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import Links
 from fastfair._problems.network import Network
@@ -105,6 +106,7 @@ def free_routing(
         sources[order],
         first_user + starts(block[distinct], len(sources)),
         np.concatenate((np.zeros(first_user, np.int32), target[place[distinct]])),
+        hierarchy_of(network.tail, network.head, len(network.start) - 1, len(sources)),
     )
     return graph, folded
 
@@ -120,7 +122,8 @@ def _transposed(problem: Flow) -> tuple[Network, Ints]:
 
 def no_graph(first_user: int) -> Graph:
     none = _ints([])
-    return Graph(_ints([0]), none, none, none, none, none, np.full(1, first_user), none)
+    user_start = np.full(1, first_user)
+    return Graph(_ints([0]), none, none, none, none, none, user_start, none, NO_HIERARCHY)
 
 
 def _onward_arcs(network: Network) -> Ints:

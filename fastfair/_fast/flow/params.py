@@ -33,6 +33,20 @@ GENTLE_GAIN = 0.25
 NOISE_PER_DETOUR, NOISE_PER_IMBALANCE, MOST_NOISE = 2.1, 0.57, 0.37
 # Less noise than this is not worth a second search.
 LEAST_NOISE = 0.05
+# An unused fixed column enters with its user if it is dearer than the cheapest by at most the first
+# number times the working gap's square root, plus the second.
+SHORTLIST_SLOPE, LEAST_SHORTLIST = 0.5, 0.02
+
+# Few users on many links. Each spreads over many paths, and most links are worth nothing.
+
+# That is the case beyond this many rows for each user. They then get no noise.
+FEW_USERS_ROWS = 10
+# The minimum prices are then this many times higher, and rise like a barrier up to this share of
+# spare capacity. That keeps new paths off links that are about to fill, and weakens the bounds.
+FEW_USERS_MIN_PRICE, BARRIER_SLACK = 5.0, 0.03
+# Where searches are dear, a user with this many routes is offered variants that save this multiple
+# of the working gap: fewer rounds against more routes.
+SPREAD_ROUTES, VARIANT_SAVING = 3, 0.1
 
 # A task's estimate of its own gap. Too low wastes batches, and too high wastes rounds.
 
@@ -135,14 +149,25 @@ SHUFFLE_BLOCK = 8
 # A working set is split when it outgrows the flows, which count this many entries for each step,
 # but never below the second number of entries.
 ENTRIES_PER_STEP, SMALL_WORKING_SET = 3, 1 << 22
+# Given paths are priced by their shared beginnings, if those are at most this share of all hops.
+MOST_PREFIX_SHARE = 0.6
 # Flows that are kept drop their unused routes, unless they have fewer than this.
 FEW_ROUTES = 20_000
 # Loops over scattered memory ask for it this many items ahead, and for its index twice as far.
 PAIRS_AHEAD, USERS_AHEAD = 4, 8
-# Dijkstra's algorithm spends about as long on a vertex as this many scans of a multi-source search.
-SCANS_PER_VISIT = 3
+
+# Which search finds the shortest paths
+
+# Counted work: of Dijkstra's algorithm for a vertex and an arc, and for a hierarchy's triangle.
+VISIT_WORK, ARC_WORK, TRIANGLE_WORK = 70, 4, 3
+# A hierarchy needs this many sources to pay, and has at most so many triangles, of 4 bytes each.
+LEAST_SOURCES, MOST_TRIANGLES = 4, 20_000_000
+# It is used unless Dijkstra's algorithm visits less than this share of the vertices.
+LOCAL_SEARCH = 0.08
+# That spends about as long on a vertex as this many scans of a label-correcting search.
+SCANS_PER_VISIT = 2
 # Such a search is tried if it can afford this many scans of every vertex.
-LEAST_SCANS = 4
+LEAST_SCANS = 20
 
 # Curves
 

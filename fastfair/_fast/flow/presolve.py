@@ -13,9 +13,10 @@ from fastfair._fast.flow.columns import free_routing, given_paths, matrix_column
 from fastfair._fast.flow.equals import params
 from fastfair._fast.flow.equals.dealing import Members, deal, path_keys
 from fastfair._fast.flow.equals.quotient import Quotient
-from fastfair._fast.flow.kernels.costs import user_reaches
+from fastfair._fast.flow.kernels.costs import shared_prefixes, user_reaches
 from fastfair._fast.flow.kernels.data import FlowData, Flows, Routes
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
+from fastfair._fast.flow.params import MOST_PREFIX_SHARE
 from fastfair._fast.flow.route_trees import NodeRoutes, as_nodes, as_trees, joined
 from fastfair._fast.symmetry import Hashes, colours
 from fastfair._problems.flow import Flow
@@ -106,6 +107,10 @@ class Presolve:
         )
         if not len(graph.source):
             self.data = self.data._replace(reach=user_reaches(self.data))
+        if isinstance(problem, Flow) and len(self.origin) > len(columns.user_start):
+            prefixes = shared_prefixes(columns, len(capacity))
+            if len(prefixes.row) < MOST_PREFIX_SHARE * len(columns.row):
+                self.data = self.data._replace(prefixes=prefixes)
 
     @property
     def has_own_arcs(self) -> bool:

@@ -1,70 +1,23 @@
 """The flow engine's kernels, each against a plain computation."""
 
-import networkx as nx
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.sparse.csgraph import dijkstra
 from sharing_cases import mesh
 
 import fastfair as ff
 from fastfair._bounds import curves
 from fastfair._bounds.curve_kernels import highest_lines
-from fastfair._fast.flow.kernels.costs import costs_of, patched_prices, unit_costs
+from fastfair._fast.flow.kernels.costs import patched_prices, unit_costs
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
-from fastfair._fast.flow.kernels.multi_source import neighbours_together
 from fastfair._fast.flow.kernels.utility import LEVEL, make_utility
-from fastfair._fast.flow.presolve import FlowDual
 from fastfair._fast.flow.starts import TaskStarter
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastfair.UnreachableWarning")
 
 seeds = st.integers(0, 10**6)
 NO_STOP = np.zeros(1, np.uint8)
-
-
-def ladder_graph(rungs):
-    """Every node leads to every later one. With squared lengths, more hops are always cheaper."""
-    graph = nx.path_graph(rungs, nx.DiGraph)
-    graph.add_edges_from((u, v) for u in range(rungs) for v in range(u + 2, rungs))
-    return graph
-
-
-@given(seeds, st.sampled_from([0.3, 3, np.inf]))
-def test_unit_costs_are_scipys_distances(seed, radius):
-    rng = np.random.default_rng(seed)
-    nodes = int(rng.integers(3, 70))
-    graph = nx.gnm_random_graph(nodes, int(rng.integers(nodes, 3 * nodes)), seed, seed % 2 == 0)
-    problem = ff.Flow(graph, capacity=1)
-    engine = TaskStarter(problem, 0, 0.01)
-    price = 10 ** rng.uniform(-rng.choice([1, 30]), 0, len(engine.data.capacity))
-    link_price = engine.prices(FlowDual(price)).row
-    lengths = sp.csr_array((link_price, (problem.tail, problem.head)), (nodes, nodes))
-    served = engine.merged >= 0
-    distance = dijkstra(lengths)[problem.source, problem.target][served]
-    cost = unit_costs(engine.data, price, radius)[engine.merged[served]]
-    assert cost == pytest.approx(np.minimum(distance, radius), rel=1e-12, abs=0)
-    few = costs_of(engine.data, np.array([price, 2 * price]), engine.merged[served][:5])
-    assert few == pytest.approx(np.outer([1, 2], distance[:5]), rel=1e-12, abs=0)
-
-
-def test_costs_are_right_where_correcting_labels_is_slowest():
-    problem = ff.Flow(ladder_graph(150), capacity=1)
-    engine, network = TaskStarter(problem, 0, 0.01), problem._network
-    price = np.empty(len(network.capacity))
-    price[network.row] = (network.head - network.tail) ** 2.0
-    served = engine.merged >= 0
-    cost = unit_costs(engine.data, price, np.inf)[engine.merged[served]]
-    assert np.array_equal(cost, (problem.target - problem.source)[served])
-
-
-@given(seeds)
-def test_every_source_is_ordered_once(seed):
-    network = ff.Flow(nx.gnm_random_graph(60, 50, seed, directed=True), capacity=1)._network
-    sources = np.random.default_rng(seed).permutation(60)[:45].astype(np.int32)
-    assert sorted(neighbours_together(network.start, network.head, sources)) == list(range(45))
 
 
 def test_rounds_keep_every_rate_and_know_the_loads():

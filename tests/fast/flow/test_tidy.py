@@ -143,3 +143,13 @@ def test_a_symmetric_problem_does_not_use_every_given_path(rule):
     result = solve_and_verify(problem, objective=rule)
     assert_tidy(problem, result)
     assert len(set(result.x)) == 1
+
+
+def test_thinned_paths_are_short_and_few():
+    rng = np.random.default_rng(0)
+    graph = nx.random_regular_graph(16, 30, seed=0)
+    nx.set_edge_attributes(graph, {link: rng.uniform(1, 3) for link in graph.edges}, "capacity")
+    problem = ff.Flow(graph, weight=rng.uniform(1, 3, 870))
+    result = solve_and_verify(problem, objective="proportional")
+    assert extra_length(result) <= 0.02 and route_shares(result).min() > 1e-6
+    assert len(route_shares(result)) <= problem.n_users + 1.7 * len(problem.links)

@@ -32,6 +32,8 @@ class ControllerState(Record):
     drift: float  # how far the last round moved the prices
     inner_regret: float  # what it left among the users that it moved
     unseen_rate: float = params.FIRST_UNSEEN_RATE  # the regret of the others, per unit of drift
+    has_few_users: bool  # that route freely, beside the number of rows
+    has_variants: bool  # whether users with many routes are offered variants of them
     is_priced: bool  # whether the last pricing holds for the present flows and prices
     rounds: int  # in the last run
     round_work: float
@@ -46,6 +48,9 @@ def next_rule(
     rescaling: float,
 ) -> PricingRule:
     state.seed = next_seed(state.seed)
+    few = len(data.capacity) > params.FEW_USERS_ROWS * len(data.weight)
+    state.has_few_users = few and len(data.graph.source) > 0
+    state.has_variants = state.has_few_users and len(data.graph.hierarchy.order) == 0
     gap = max(state.working_gap, tolerance)
     margin = params.TIE_MARGIN * math.sqrt(gap)
     optional = utility.top[0] == 0 and utility.kind != PROPORTIONAL and not len(data.minimum)
@@ -55,11 +60,13 @@ def next_rule(
         margin=margin,
         tied_share=state.tied_share,
         gentle=params.GENTLE_GAIN * gap,
-        noise=state.noise,
+        noise=0.0 if state.has_few_users else state.noise,
         inertia=state.inertia,
         rescaling=rescaling,
         radius=utility.worth[1] * (1 + margin) if optional else np.inf,
         seed=state.seed,
+        shortlist=params.SHORTLIST_SLOPE * math.sqrt(gap) + params.LEAST_SHORTLIST,
+        saving=params.VARIANT_SAVING * gap + state.inertia if state.has_variants else np.inf,
     )
 
 

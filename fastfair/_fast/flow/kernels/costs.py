@@ -3,29 +3,73 @@
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._fast.flow.kernels.data import FlowData, column_cost
-from fastfair._fast.flow.kernels.multi_source import blank_search, next_tree
-from fastfair._fast.flow.kernels.shortest import blank_tree, search
+from fastfair._fast.flow.kernels.data import FixedColumns, FlowData, Prefixes, column_cost, span
+from fastfair._fast.flow.kernels.search.dijkstra import blank_tree, search
+from fastfair._fast.flow.kernels.search.multi_source import blank_search, next_distances
 from fastfair._fast.flow.kernels.utility import MarginalUtility, piece_above
-from fastfair._jit.decorators import hot_inlined, kernel
+from fastfair._jit.decorators import hot_inlined, internal, kernel
+
+
+@kernel
+def shared_prefixes(columns: FixedColumns, rows: int) -> Prefixes:
+    """For columns that are paths."""
+    most, count = len(columns.row) + 1, 1
+    parent, row = np.empty(most, np.int32), np.empty(most, np.int32)
+    first_child, sibling = np.zeros(most, np.int32), np.zeros(most, np.int32)
+    end, of_root = np.empty(len(columns.start) - 1, np.int32), np.zeros(rows, np.int32)
+    for column in range(len(end)):
+        step = 0
+        for k in span(columns.start, column):
+            here = columns.row[k]
+            child = first_child[step] if step else of_root[here]
+            while child and row[child] != here:
+                child = sibling[child]
+            if not child:
+                child, count = count, count + 1
+                parent[child], row[child] = step, here
+                if step:
+                    sibling[child], first_child[step] = first_child[step], child
+                else:
+                    of_root[here] = child
+            step = child
+        end[column] = step
+    return Prefixes(parent[:count], row[:count], end)
+
+
+@internal
+def column_costs(data: FlowData, price: Floats) -> Floats:
+    """The cost of each fixed column."""
+    cost, (parent, row, end) = np.empty(len(data.columns.start) - 1), data.prefixes
+    if not len(end):
+        for column in range(len(cost)):
+            cost[column] = column_cost(data.columns, price, column)
+        return cost
+    at_step = np.empty(len(parent))
+    at_step[0] = 0.0
+    for step in range(1, len(parent)):
+        at_step[step] = at_step[np.uint32(parent[step])] + price[np.uint32(row[step])]
+    for column in range(len(cost)):
+        cost[column] = at_step[np.uint32(end[column])]
+    return cost
 
 
 @kernel
 def unit_costs(data: FlowData, price: Floats, radius: float) -> Floats:
     """The cost of each user's cheapest column, or ``radius`` if that is less."""
     cost = np.empty(len(data.weight))
-    user_start = data.columns.user_start
+    user_start, of_column = data.columns.user_start, column_costs(data, price)
     for user in range(len(user_start) - 1):
-        cost[user] = radius
-        for column in range(user_start[user], user_start[user + 1]):
-            cost[user] = min(cost[user], column_cost(data.columns, price, column))
+        cheapest = radius
+        for column in span(user_start, user):
+            cheapest = min(cheapest, of_column[column])
+        cost[user] = cheapest
     graph = data.graph
     tree, length = blank_tree(graph), np.empty(len(graph.row))
     multi = blank_search(graph)
     for arc in range(len(length)):
         length[arc] = price[graph.row[arc]]
     for source in range(len(graph.source)):
-        next_tree(graph, length, source, radius, multi, tree)
+        next_distances(graph, length, source, radius, multi, tree)
         for user in range(graph.user_start[source], graph.user_start[source + 1]):
             cost[user] = min(tree.distance[graph.target[user]], radius)
     return cost

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._fast.flow.params import USERS_AHEAD
 from fastfair._jit.decorators import hot_inlined, internal
+from fastfair._jit.intrinsics import prefetch
 
 # Rates this close, relatively, to a breakpoint or a demand count as being on it.
 NEAR = 1e-10
@@ -22,6 +24,29 @@ class FixedColumns(NamedTuple):
     start: Longs
     row: Ints
     use: Floats
+
+
+class Prefixes(NamedTuple):
+    """Fixed paths as a tree of shared beginnings, from step 0. Column c ends at ``end[c]``."""
+
+    parent: Ints
+    row: Ints
+    end: Ints
+
+
+class Hierarchy(NamedTuple):
+    """The vertices in ``order`` of rank. Rank r has edges ``start[r]:start[r + 1]`` to ``higher``.
+
+    Those ascend by rank. For each two edges of a rank in turn, ``closing`` has the edge between
+    their ends. Edges have *sides*: first all that lead up, then all that lead down. An arc lies on
+    its ``arc_side``, which is -1 for a loop.
+    """
+
+    order: Ints
+    start: Longs
+    higher: Ints
+    closing: Ints
+    arc_side: Ints
 
 
 class Graph(NamedTuple):
@@ -39,6 +64,7 @@ class Graph(NamedTuple):
     source: Ints
     user_start: Longs
     target: Ints
+    hierarchy: Hierarchy  # empty where it would not pay
 
 
 DEAD_END, JUNCTION = -1, -2
@@ -61,6 +87,7 @@ class FlowData(NamedTuple):
     minimum: Floats = np.zeros(0)
     toll: Floats = np.zeros(0)
     reach: Floats = np.zeros(0)
+    prefixes: Prefixes = Prefixes(*[np.zeros(0, np.int32)] * 3)  # empty unless they save work
 
 
 class Routes(NamedTuple):
@@ -107,6 +134,29 @@ def column_cost(columns: FixedColumns, price: Floats, column: int) -> float:
         for k in span(columns.start, column):
             cost += price[np.uint32(columns.row[k])]
     return cost
+
+
+@hot_inlined
+def fetch_ahead(columns: FixedColumns, chosen: Ints, place: int) -> None:
+    """For a loop over chosen columns, which are too scattered for the processor to foresee."""
+    last = len(chosen) - 1
+    prefetch(columns.start, chosen[np.uint64(min(place + 2 * USERS_AHEAD, last))])
+    near = np.uint64(chosen[np.uint64(min(place + USERS_AHEAD, last))])
+    first, end = columns.start[near], columns.start[near + np.uint64(1)] - 1
+    prefetch(columns.row, first)
+    prefetch(columns.row, end)
+    if len(columns.use):
+        prefetch(columns.use, first)
+        prefetch(columns.use, end)
+
+
+@internal
+def used_columns(flow: Floats) -> Ints:
+    used, count = np.empty(len(flow) + 1, np.int32), 0
+    for column in range(len(flow)):
+        used[np.uint64(count)] = column
+        count += flow[column] > 0
+    return used[:count]
 
 
 @internal

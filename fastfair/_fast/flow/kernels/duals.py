@@ -27,12 +27,16 @@ class DualState(NamedTuple):
 
 
 class PriceUpdate(NamedTuple):
-    """``min_price`` and ``offset`` are totals over all rows. Both revive forgotten rows."""
+    """``min_price`` and ``offset`` are totals over all rows. Both revive forgotten rows.
+
+    A row's minimum is divided by its share of spare capacity, but by at least ``barrier``.
+    """
 
     sharpness: float
     damping: float
     min_price: float
     offset: float
+    barrier: float
 
 
 @hot_inlined
@@ -69,7 +73,8 @@ def reweight(
         steepness = 1 / (flatness + abs(excess) * (1 / params.ROW_RANGE))
         duals.steepness[row] = steepness * unit
         step = update.damping * steepness * excess
-        least = entry_or_zero(data.toll, row) + min_price * unit
+        least = entry_or_zero(data.toll, row)
+        least += min_price * unit / min(1.0, max(-excess, 0.0) + update.barrier)
         duals.price[row] = _updated(duals.price[row], step, offset * unit, least)
     if utility.kind == PREFIXES:
         breakpoints = len(utility.top) - 2

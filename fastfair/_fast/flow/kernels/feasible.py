@@ -3,7 +3,15 @@
 import numpy as np
 
 from fastfair._core.arrays import Floats
-from fastfair._fast.flow.kernels.data import FlowData, Flows, Routes, span, widest_block
+from fastfair._fast.flow.kernels.data import (
+    FlowData,
+    Flows,
+    Routes,
+    fetch_ahead,
+    span,
+    used_columns,
+    widest_block,
+)
 from fastfair._jit.decorators import kernel
 
 
@@ -12,10 +20,11 @@ def row_loads(data: FlowData, flows: Flows) -> Floats:
     """The use of each row."""
     load = np.zeros(len(data.capacity))
     _, start, row, use = data.columns
-    for column in range(len(flows.column)):
-        if flows.column[column] > 0:
-            for k in span(start, column):
-                load[np.uint32(row[k])] += flows.column[column] * (use[k] if len(use) else 1.0)
+    used = used_columns(flows.column)
+    for place, column in enumerate(used):
+        fetch_ahead(data.columns, used, place)
+        for k in span(start, column):
+            load[np.uint32(row[k])] += flows.column[column] * (use[k] if len(use) else 1.0)
     step_start, parent, arc, route_start, _, end, flow = flows.routes
     arc_row = data.graph.row
     through = np.zeros(widest_block(step_start))
@@ -45,21 +54,24 @@ def user_rates(data: FlowData, flows: Flows) -> Floats:
 
 @kernel
 def divided(data: FlowData, flows: Flows, congestion: Floats) -> tuple[Flows, Floats]:
-    """Each column's flow over the largest ``crowding`` among its rows, cut to the demands.
+    """Each column's flow over the largest ``congestion`` among its rows, cut to the demands.
 
-    With load / capacity for ``crowding`` the result is feasible. Also returns the users' rates.
+    With load / capacity for ``congestion`` the result is feasible. Also returns the users' rates.
     """
     user_start, start, row, _ = data.columns
     demand, arc_row = data.demand, data.graph.row
     column_flow, rate = np.zeros(len(flows.column)), np.zeros(len(demand))
+    used = used_columns(flows.column)
+    for place, column in enumerate(used):
+        fetch_ahead(data.columns, used, place)
+        worst = 0.0
+        for k in span(start, column):
+            worst = max(worst, congestion[np.uint32(row[k])])
+        column_flow[column] = flows.column[column] / worst
     for owner in range(len(user_start) - 1):
-        for column in range(user_start[owner], user_start[owner + 1]):
-            if flows.column[column] > 0:
-                worst = 0.0
-                for k in span(start, column):
-                    worst = max(worst, congestion[np.uint32(row[k])])
-                column_flow[column] = min(flows.column[column] / worst, demand[owner])
-                rate[owner] += column_flow[column]
+        for column in span(user_start, owner):
+            column_flow[column] = min(column_flow[column], demand[owner])
+            rate[owner] += column_flow[column]
         if rate[owner] > demand[owner]:
             for column in range(user_start[owner], user_start[owner + 1]):
                 column_flow[column] *= demand[owner] / rate[owner]

@@ -11,7 +11,7 @@ from fastfair._fast.flow.kernels.data import (
     trimmed,
     with_room,
 )
-from fastfair._fast.flow.kernels.shortest import blank_tree, search
+from fastfair._fast.flow.kernels.search.dijkstra import blank_tree, search
 from fastfair._jit.decorators import kernel
 
 # A row with less than this share of its capacity to spare is full.

@@ -44,15 +44,15 @@ def _cost(working: WorkingSet, duals: DualState, column: int) -> float:
 
 
 @hot_inlined
-def _curvature(working: WorkingSet, duals: DualState, column: int) -> tuple[float, float]:
-    """How fast a column's cost rises with its flow, and the longest step that is safe."""
-    curvature = steepest = 0.0
+def _curvature(working: WorkingSet, duals: DualState, column: int) -> tuple[float, float, float]:
+    """A column's present cost, how fast that rises with its flow, and the longest safe step."""
+    cost = curvature = steepest = 0.0
     for k in span(working.start, column):
         row, use = np.uint32(working.row[k]), _use(working, k)
-        steepness = duals.steepness[row] * use
-        curvature += duals.price[row] * use * steepness
+        paid, steepness = duals.price[row] * use, duals.steepness[row] * use
+        cost, curvature = cost + paid, curvature + paid * steepness
         steepest = max(steepest, steepness)
-    return curvature, 1 / steepest
+    return cost, curvature, 1 / steepest
 
 
 @hot_inlined
@@ -114,6 +114,16 @@ def _shift(working: WorkingSet, duals: DualState, dear: int, cheap: int, fee: fl
     return rise
 
 
+@hot
+def _shift_along(
+    working: WorkingSet, duals: DualState, first: int, last: int, inertia: float
+) -> None:
+    for column in range(first, last - 1):
+        if working.flow[column] > 0:
+            fee = inertia * _cost(working, duals, column) if inertia else 0.0
+            _shift(working, duals, column, column + 1, fee)
+
+
 @hot_inlined
 def _walk(
     utility: MarginalUtility,
@@ -169,6 +179,9 @@ def sweep(
     )
     for user in range(len(working.weight)):
         first, last = working.user_start[user], working.user_start[user + 1]
+        # A route's variant follows it, and differs in so little that much flow can move there.
+        if state.has_variants and last - first > params.SPREAD_ROUTES:
+            _shift_along(working, duals, first, last, inertia)
         best, cheapest, rate = first, np.inf, 0.0
         for column in range(first, last):
             cost = costs[column - first] = _cost(working, duals, column)
@@ -198,8 +211,10 @@ def sweep(
         else:
             above = piece_above(utility.top, rate / weight)
             rise = utility.worth[above]
+        curvature = safe = 0.0
         if rise > cheapest and room > NEAR * rate:
-            curvature, safe = _curvature(working, duals, best)
+            cheapest, curvature, safe = _curvature(working, duals, best)
+        if rise > cheapest and room > NEAR * rate:
             if utility.kind == PROPORTIONAL:
                 step = min(room, safe, _logarithmic_step(weight, rate, cheapest, curvature))
             else:
@@ -227,10 +242,10 @@ def sweep(
                 below = above - (rate <= weight * utility.top[above - 1] * (1 + NEAR))
                 fall = utility.worth[below]
             cost = costs[column - first]
-            if cost < 0 and fall < np.inf:
-                cost = _cost(working, duals, column)
+            # Columns share rows, so each step lowers the next one's cost.
+            if cost > fall or (cost < 0 and fall < np.inf):
+                cost, curvature, safe = _curvature(working, duals, column)
             if cost > fall:
-                curvature, safe = _curvature(working, duals, column)
                 room = min(working.flow[column], safe, rate - minimum if minimum else np.inf)
                 if utility.kind == PROPORTIONAL:
                     step = min(

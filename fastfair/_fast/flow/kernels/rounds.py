@@ -98,7 +98,7 @@ def _rebalance(
     duals, utility, controller, found = state
     picked, paired = found.picked[: found.totals.picked], found.totals.paired
     slices = slices_needed(data, flows, picked)
-    working = gather(data, flows, picked[::slices], controller.seed)
+    working = gather(data, flows, picked[::slices], found.listed, controller.seed)
     if is_set(stop):
         return 0.0
     merged = merge_pairs(data, flows, found.pairs, paired, controller.seed)
@@ -116,6 +116,8 @@ def _rebalance(
     controller.softness = max(1.0, min(controller.softness, sharpness / params.LEAST_SHARPNESS))
     sharpness /= controller.softness
     min_price = params.MIN_PRICE * gap * max(gaps.value, controller.least_value)
+    barrier = params.BARRIER_SLACK if controller.has_few_users else 1.0
+    min_price *= params.FEW_USERS_MIN_PRICE if controller.has_few_users else 1.0
     offset = gaps.value * min(1.0, params.PRICE_OFFSET_SLOPE * math.sqrt(gap))
     regret, slack, inner = gaps.regret, gaps.idle + gaps.excess, 0.0
     before = duals.price.copy()
@@ -128,7 +130,7 @@ def _rebalance(
         # Prices that run ahead of the flows oscillate.
         damping = params.LEAST_DAMPING + params.DAMPING_SLOPE * slack / (regret + 1e-300)
         damping = caution * controller.trust * min(params.MOST_DAMPING, damping)
-        reweight(data, duals, utility, PriceUpdate(sharpness, damping, min_price, offset))
+        reweight(data, duals, utility, PriceUpdate(sharpness, damping, min_price, offset, barrier))
         for first in range(1, slices if passes == 1 and not is_set(stop) else 1):
             _move_once(data, flows, picked[first::slices], state)
         for _ in range(params.SWEEPS_PER_PASS):
@@ -160,8 +162,8 @@ def _rebalance(
 @internal
 def _move_once(data: FlowData, flows: Flows, picked: Picks, state: TaskState) -> None:
     """For users that do not fit in the round's working set."""
-    duals, utility, controller, _ = state
-    working = gather(data, flows, picked, controller.seed)
+    duals, utility, controller, found = state
+    working = gather(data, flows, picked, found.listed, controller.seed)
     costs = np.empty(widest_block(working.user_start))
     for _sweep in range(params.SWEEPS_PER_PASS):
         update_worths(utility)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fastfair._core.arrays import Floats
+from fastfair._core.arrays import Bools, Floats
 from fastfair._fast.flow.kernels.data import NEAR, FlowData, entry_or_zero
 from fastfair._fast.flow.kernels.utility import (
     CONCURRENT,
@@ -40,6 +40,8 @@ class PricingRule(NamedTuple):
     rescaling: float  # every rate below its demand is first multiplied by this
     radius: float  # users that send nothing and cost more than this are of no interest
     seed: int
+    shortlist: float  # an unused fixed column enters the working set if it is only this much dearer
+    saving: float  # a route's variant must save this share of the cost; infinite for no variants
 
 
 class Totals(Record):
@@ -92,6 +94,7 @@ class PricingResult(NamedTuple):
     piece_weight: Floats
     picked: Picks
     pairs: ColumnPairs
+    listed: Bools  # the fixed columns of picked users that enter the working set
 
 
 class Usage(NamedTuple):
@@ -116,6 +119,7 @@ def blank_result(data: FlowData, utility: MarginalUtility) -> PricingResult:
         np.empty(len(utility.top)),
         np.empty(users, Pick.dtype),
         np.empty(users, ColumnPair.dtype),
+        np.empty(len(data.columns.start) - 1, np.bool_),
     )
 
 

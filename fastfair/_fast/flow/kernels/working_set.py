@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.data import FlowData, Flows, span
 from fastfair._fast.flow.kernels.scoring import Picks
 from fastfair._jit.decorators import hot, internal
+from fastfair._jit.intrinsics import prefetch
 from fastfair._jit.random import scrambled
 
 
@@ -40,7 +41,7 @@ def slices_needed(data: FlowData, flows: Flows, picked: Picks) -> int:
 
 
 @internal
-def gather(data: FlowData, flows: Flows, picked: Picks, seed: int) -> WorkingSet:
+def gather(data: FlowData, flows: Flows, picked: Picks, listed: Bools, seed: int) -> WorkingSet:
     """Copy the picked users' columns."""
     count = len(picked)
     # Neighbouring routes are too much alike to stay together.
@@ -63,7 +64,7 @@ def gather(data: FlowData, flows: Flows, picked: Picks, seed: int) -> WorkingSet
         np.empty(columns),
         np.empty(columns, np.int64),
     )
-    _copy_columns(data, flows, picked, place, entry_start, working)
+    _copy_columns(data, flows, picked, listed, place, entry_start, working)
     return working
 
 
@@ -72,19 +73,33 @@ def _copy_columns(
     data: FlowData,
     flows: Flows,
     picked: Picks,
+    listed: Bools,
     place: Ints,
     entry_start: Longs,
     working: WorkingSet,
 ) -> None:
     fixed, routes, arc_row = data.columns, flows.routes, data.graph.row
     for k in range(len(picked)):
+        ahead = picked[min(k + params.USERS_AHEAD, len(picked) - 1)]
+        if ahead.source < 0:
+            home = ahead.first
+            for _ in range(ahead.columns):
+                while not listed[home]:
+                    home += 1
+                prefetch(fixed.row, fixed.start[home])
+                prefetch(fixed.use, fixed.start[home] if len(fixed.use) else 0)
+                home += 1
         user, source, first, slot = picked[k].user, picked[k].source, picked[k].first, place[k]
         working.weight[slot], working.demand[slot] = data.weight[user], data.demand[user]
         if len(data.minimum):
             working.minimum[slot] = data.minimum[user]
         column, entry = working.user_start[slot], entry_start[slot]
-        for home in range(first, first + picked[k].columns):
+        home = first - 1
+        for _ in range(picked[k].columns):
+            home += 1
             if source < 0:
+                while not listed[home]:
+                    home += 1
                 working.flow[column], working.home[column] = flows.column[home], home
                 for own in span(fixed.start, home):
                     working.row[np.uint64(entry)] = fixed.row[own]

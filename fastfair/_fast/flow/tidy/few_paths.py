@@ -13,46 +13,14 @@ from fastfair._fast.flow.kernels.feasible import row_loads
 from fastfair._fast.flow.tidy import params
 from fastfair._fast.flow.tidy.elimination import eliminate
 from fastfair._fast.flow.tidy.paths import amounts, as_columns, largest_along, owners, with_amounts
-from fastfair._jit.decorators import kernel
-from fastfair._jit.random import uniform
 
 _ROUNDING = 1e-12
 
 
-def _extra_paths(owner: Ints, amount: Floats) -> int:
+def extra_paths(owner: Ints, amount: Floats) -> int:
     """How many paths are in use beyond one for each user."""
     used = owner[amount > 0]
     return int(np.count_nonzero(used[1:] == used[:-1]))
-
-
-def rounded(data: FlowData, flows: Flows, seed: int) -> Flows:
-    """Fewer paths: the smallest users draw one of theirs. Loads stay as expected."""
-    owner, amount = owners(data, flows), amounts(flows)
-    extra, rows = _extra_paths(owner, amount), len(data.capacity)
-    if extra <= rows:
-        return flows
-    split, rate = _of_split_users(owner, amount), np.bincount(owner, amount).astype(np.float64)
-    size = np.zeros(len(rate))
-    np.maximum.at(size, owner[split], (amount * largest_along(data, flows, data.inverse))[split])
-    extras = owner[split][1:][owner[split][1:] == owner[split][:-1]]
-    surplus = extra - int(params.ROUNDED_PATHS * rows)
-    limit = np.partition(size[extras], surplus - 1)[surplus - 1]
-    chosen = split[size[owner[split]] <= limit]
-    amount[chosen] = _drawn(owner[chosen], amount[chosen], rate, seed)
-    return with_amounts(flows, amount)
-
-
-@kernel
-def _drawn(owner: Ints, amount: Floats, rate: Floats, seed: int) -> Floats:
-    """Each user's whole rate on one of its paths, with a chance in proportion to their amounts."""
-    whole, left = np.zeros(len(amount)), 0.0
-    for k, user in enumerate(owner):
-        if k == 0 or user != owner[k - 1]:
-            left = uniform(user, seed) * rate[user]
-        if left >= 0 and (left < amount[k] or k + 1 == len(owner) or owner[k + 1] != user):
-            whole[k] = rate[user]
-        left -= amount[k]
-    return whole
 
 
 def without_surplus(data: FlowData, flows: Flows, near: bool, control: Control) -> Flows:
@@ -62,12 +30,12 @@ def without_surplus(data: FlowData, flows: Flows, near: bool, control: Control) 
     loads keep rounding errors, which can overload a row.
     """
     owner, amount, rows = owners(data, flows), amounts(flows), len(data.capacity)
-    extra, aim = _extra_paths(owner, amount), rows
+    extra, aim = extra_paths(owner, amount), rows
     if rows > params.FEW_ROWS:
-        aim += int(params.TOLERATED_PATHS * rows)
+        aim, near = int(params.THINNED_PATHS * rows), True
     if extra <= (2 * rows if near else aim):
         return flows
-    split = _of_split_users(owner, amount)
+    split = of_split_users(owner, amount)
     smallest = np.full(len(data.weight), np.inf)
     np.minimum.at(smallest, owner[split], amount[split])
     # Large pairs in the basis absorb the shifts of small ones, which saves pivots.
@@ -116,7 +84,7 @@ def resized(data: FlowData, flows: Flows, chosen: Bools, size: Floats | float) -
     return with_amounts(flows, changed * factor[owner])
 
 
-def _of_split_users(owner: Ints, amount: Floats) -> Longs:
+def of_split_users(owner: Ints, amount: Floats) -> Longs:
     """The paths in use whose users have several."""
     used = np.flatnonzero(amount)
     return used[np.bincount(owner[used])[owner[used]] > 1]

@@ -17,6 +17,8 @@ OVERLOAD, ROUGHEST_EPS = 0.25, 0.01
 MOST_ROUNDS_FACTOR, LEAST_ROUNDS = 2, 400
 # An overload that falls by less than this factor in so many rounds is taken to be unavoidable.
 OVERLOAD_GAIN, OVERLOAD_PATIENCE = 0.7, 25
+# Where rounds gain slowly, the patience is this share of the proof's: giving up costs a new proof.
+PATIENCE_SHARE = 0.04
 # If their result loses too much of the gap, the overload must first shrink by this factor.
 OVERLOAD_STEP = 0.5
 # The working gap at which they start: sooner done against a risk of oscillation.
@@ -38,6 +40,8 @@ EXTRA_LENGTH = 0.018
 # The starting prices put this multiple of the tolls on all capacity. More keeps the loads in bounds
 # and weakens the bound on the length.
 LENGTH_LEVERAGE = 3.0
+# Whenever rates are known to fit, that multiple is cut to this.
+MOST_LEVERAGE = 20.0
 # A route with less than this share of its user's rate, and of its narrowest row, is dust. Removing
 # it costs about as much of the gap, so the share is at most eps over the second number.
 DUST, DUST_PRECISION = 2e-5, 20
@@ -46,12 +50,25 @@ DUST_RAISE, DUST_TRIES = 3, 6
 # Before the rounds, routes below this share join their user's others.
 SMALL_ROUTE = 1e-3
 # Paths are eliminated down to one for each user and row. But that takes the cube of the rows, so
-# beyond the first number of rows it tolerates the second number of further paths for each.
-FEW_ROWS, TOLERATED_PATHS = 400, 0.8
-# Before the rounds, small users draw one of their paths, until so many are left for each row.
-ROUNDED_PATHS = 0.3
+# beyond this many rows they are thinned instead, and eliminated only if two for each row are left.
+FEW_ROWS = 400
 # Beyond this many rows in use, eliminating would take minutes, and is skipped.
 MOST_ELIMINATED_ROWS = 5000
+
+# Thinning
+
+# It aims at so many further paths for each row. Fewer take more stages, and move the loads more.
+THINNED_PATHS = 1.4
+# Loads may change by about this share of the rounds' overload. Rows within the second number of
+# times that error count as full, and keep their load.
+THINNING_ERROR, FULL_ERRORS = 0.5, 5
+# A stage removes this share of the users' lesser paths. The last passes the aim by the second
+# number, since some return. Bolder stages are fewer, and bring the loads back less well.
+STAGE_SHARE, RETURNING_SHARE, MOST_STAGES = 0.4, 0.1, 14
+# A stage has so many sweeps. After the second number, removed paths may return in every so many.
+STAGE_SWEEPS, FIRST_RETURN, RETURN_PERIOD = 16, 7, 4
+# The multiple of a Newton step that is taken: faster against rougher.
+RELAXATION = 1.3
 
 # Demands
 

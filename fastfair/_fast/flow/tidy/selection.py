@@ -62,6 +62,7 @@ def select(
         if control.reason_to_stop():
             break
         selection.may_wait = tries_left > 0 and status == "converged"
+        selection.tidier.proof_rounds = control.rounds
         if (found := selection.attempt()) is not None:
             return "converged", lambda: found.flows
         if status != "converged":
@@ -75,7 +76,8 @@ class _Selection:
         self, engine: TaskStarter, optimiser: Optimiser, control: Control, examine: Examine | None
     ) -> None:
         self.data, self.eps, self.previous = engine.data, engine.eps, engine.previous
-        self.optimiser, self.aim = optimiser, params.FIRST_AIM * engine.eps
+        loses = has_choices(self.data) or bool((self.data.demand < np.inf).any())
+        self.optimiser, self.aim = optimiser, (params.FIRST_AIM if loses else 1.0) * engine.eps
         self.may_wait = True  # for a tighter proof
         self._examine = examine or (lambda *_: None)
         seed = engine.next_seed()

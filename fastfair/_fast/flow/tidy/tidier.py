@@ -27,6 +27,7 @@ from fastfair._fast.flow.tasks import FlowTask
 from fastfair._fast.flow.tidy import few_paths, params
 from fastfair._fast.flow.tidy.fill import fill, shortfalls
 from fastfair._fast.flow.tidy.repair import repair
+from fastfair._fast.flow.tidy.thinning import thinned
 
 # At fixed rates a unit of flow has no worth, but a level's is never quite 0.
 _NO_WORTH = 1e-150
@@ -63,7 +64,7 @@ class Tidier:
         self.eps, self.seed, self.is_proven = eps, seed, is_proven
         self.has_routes = has_choices(data) and bool(length.any())
         self.prices: dict[str, Floats] = {}  # those that last proved "length" and "waste"
-        self._most_rounds = max(params.LEAST_ROUNDS, params.MOST_ROUNDS_FACTOR * control.rounds)
+        self.proof_rounds = 0  # The rounds here are limited in proportion.
         self._dust = min(params.DUST, eps / params.DUST_PRECISION)
         self._overload = params.OVERLOAD * min(eps, params.ROUGHEST_EPS)
 
@@ -77,6 +78,8 @@ class Tidier:
         """From nearly feasible flows, by a repair, a fill and the removal of needless paths."""
         data = self.data
         if self.has_routes:
+            if not near:
+                flows = thinned(data, flows, params.THINNING_ERROR * self._overload, self.control)
             flows = few_paths.without_small(data, flows, self._dust)
         for tries_left in reversed(range(params.DUST_TRIES)):
             flows = fill(data, self.length, repair(data, self.length, flows, guarantee))
@@ -124,7 +127,8 @@ class Tidier:
                 if bound > (1 + allowed) * best.rate.sum() and promising and overload <= tolerated:
                     tolerated = params.OVERLOAD_STEP * max(overload, 0.0)
                     sated = shortfalls(data.demand, rate) == 0
-                    found = self.finished(task.flows, np.where(sated, data.demand, start.rate))
+                    guarantee = np.where(sated, data.demand, start.rate)
+                    found = self.filled(repair(data, self.length, task.flows, guarantee))
                     if found.rate.sum() > best.rate.sum() and self.is_proven(found.rate):
                         best = found
                 yield Standing(bound / best.rate.sum() - 1)
@@ -143,13 +147,10 @@ class Tidier:
         at = self.measured(flows)
         last = self.prices.get("length")
         price = self._on_full_rows(guide if last is None else np.maximum(last, 0.0), at)
-        value = budget_of(self.data, price) or 1.0
-        factor = params.LENGTH_LEVERAGE * (float((at.load * self.length).sum()) or 1.0) / value
         # On a full cut prices can only rise, so from solve to solve they would drown the lengths.
-        price *= factor if last is None else min(factor, 1.0)
+        price = self._leveraged(price, at, params.LENGTH_LEVERAGE, may_rise=last is None)
         if kept is None and self.has_routes:
             flows = few_paths.without_small(self.data, flows, params.SMALL_ROUTE)
-            flows = few_paths.rounded(self.data, flows, self.seed)
         best = None
 
         def standings() -> Iterator[Standing]:
@@ -194,10 +195,11 @@ class Tidier:
         task = self._task(data, flows, self.length + np.maximum(price, 0.0), _NO_WORTH)
         task.controller.inertia = inertia
         lowest, last_gain, tolerated = math.inf, self.control.rounds, math.inf
+        patience = max(params.OVERLOAD_PATIENCE, params.PATIENCE_SHARE * self.proof_rounds)
         for cost, overload in self._batches(task):
             if overload < params.OVERLOAD_GAIN * lowest:
                 lowest, last_gain = overload, self.control.rounds
-            stuck = self.control.rounds > last_gain + params.OVERLOAD_PATIENCE
+            stuck = self.control.rounds > last_gain + patience
             found = None
             if stuck or (task.controller.gap <= self._overload and overload <= tolerated):
                 found = self.finished(task.flows, guarantee, near=inertia > 0)
@@ -215,6 +217,9 @@ class Tidier:
                 # Rates that are known to fit spare the prices a pointless rise.
                 data.minimum[:] = data.demand[:] = found.rate
                 task.flows = found.flows
+                # Rates that did not quite fit have raised the prices until they drown the lengths.
+                price = self._leveraged(task.price - self.length, found, params.MOST_LEVERAGE)
+                task.price[:] = self.length + price
                 task.forget_pricing()
 
     def is_short(self, found: Candidate) -> bool:
@@ -236,6 +241,14 @@ class Tidier:
         total = float((found.load * self.length).sum())
         return 0.0 if total == 0 else total / least - 1 if least > 0 else math.inf
 
+    def _leveraged(
+        self, price: Floats, at: Candidate, most: float, may_rise: bool = False
+    ) -> Floats:
+        """The prices, scaled so that all capacity costs at most this multiple of the length."""
+        length = float((at.load * self.length).sum()) or 1.0
+        factor = most * length / (budget_of(self.data, price) or 1.0)
+        return price * (factor if may_rise else min(factor, 1.0))
+
     def _on_full_rows(self, guide: Floats, at: Candidate) -> Floats:
         return np.where(at.load * self.data.inverse >= params.PRICED_LOAD, guide, 0.0)
 
@@ -248,9 +261,8 @@ class Tidier:
 
     def _batches(self, task: FlowTask) -> Iterator[tuple[Floats, float]]:
         """After each batch, the unit costs and the largest overload."""
-        runner, last = (
-            Runner(task, self.control, self._overload),
-            self.control.rounds + self._most_rounds,
-        )
+        runner = Runner(task, self.control, self._overload)
+        last = self.control.rounds
+        last += max(params.LEAST_ROUNDS, params.MOST_ROUNDS_FACTOR * self.proof_rounds)
         while self.control.rounds < last and (cost := runner.batch()) is not None:
             yield cost, float((task.load * self.data.inverse).max()) - 1

@@ -1,8 +1,8 @@
 """Shortest paths from many sources at once, one in each lane of a vector.
 
-Labels are corrected from a plain queue, so a vertex is scanned several times. But a scan serves
-every lane and needs no heap, which on most networks is several times faster than Dijkstra's
-algorithm. Where it is not, that algorithm takes over.
+Networks with small separators have a hierarchy. In the others, labels are corrected from a plain
+queue, so that a vertex is scanned several times, but for every lane and without a heap. Dijkstra's
+algorithm takes over where searches are local, or labels are slow to settle.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +12,8 @@ import numpy as np
 from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.data import Graph
-from fastfair._fast.flow.kernels.shortest import PathTree, search
+from fastfair._fast.flow.kernels.search.dijkstra import PathTree, search
+from fastfair._fast.flow.kernels.search.hierarchy import Shortcuts, customise, sweep_hierarchy
 from fastfair._jit.decorators import hot, internal, kernel
 from fastfair._jit.intrinsics import LANES, relax
 from fastfair._jit.records import Record
@@ -22,9 +23,12 @@ class _Tally(Record):
     first: int  # the range of sources that the lanes hold
     last: int
     touched: int  # the vertices that they reached
+    is_listed: bool  # whether the tree lists those as its own
     visits: int  # the vertices that Dijkstra's algorithm visited, in so many searches
     searches: int
-    gave_up: bool  # whether this search has proved too slow
+    gave_up: bool  # whether correcting labels has proved too slow
+    is_customised: bool  # whether the shortcuts are those of the present lengths
+    may_loop: bool  # whether rounding could close a cycle of entering arcs
 
 
 _TALLY = _Tally.dtype
@@ -38,6 +42,7 @@ class MultiSourceSearch(NamedTuple):
     state: Ints
     queue: Ints
     touched: Ints
+    shortcuts: Shortcuts
     tally: Any  # an array of one `_Tally`
 
 
@@ -46,13 +51,15 @@ _UNSEEN, _SCANNED, _QUEUED = range(3)
 
 @internal
 def blank_search(graph: Graph) -> MultiSourceSearch:
-    vertices = len(graph.start) - 1 if len(graph.source) >= LANES // 2 else 0
+    vertices = len(graph.start) - 1 if len(graph.source) >= params.LEAST_SOURCES else 0
+    sides = 2 * len(graph.hierarchy.higher)
     return MultiSourceSearch(
         np.full(vertices * LANES, np.inf),
         np.empty(vertices * LANES, np.int32),
         np.zeros(vertices, np.int32),
         np.empty(vertices + 1, np.int32),
         np.empty(vertices + 1, np.int32),
+        Shortcuts(np.empty(sides), np.zeros(sides, np.int32)),
         np.zeros(1, _TALLY),
     )
 
@@ -97,18 +104,55 @@ def next_tree(
     tree: PathTree,
 ) -> None:
     """Like `search`, for sources that come in order with the same lengths and radius."""
+    next_distances(graph, length, source, radius, multi, tree)
+    tally = multi.tally[0]
+    if tally.may_loop and source < tally.last and not _is_tree(graph, source, tree):
+        search(graph, length, source, radius, tree)
+        tally.is_listed = False
+
+
+@hot
+def _is_tree(graph: Graph, source: int, tree: PathTree) -> bool:
+    """Whether the entering arcs lead back to the source from every vertex that has one."""
+    walk = tree.heap_key  # The first walk to pass each vertex.
+    for vertex in range(len(tree.entering)):
+        walk[vertex] = np.inf
+    walk[graph.source[source]] = -1
+    for first in range(len(tree.entering)):
+        vertex = first
+        while walk[vertex] > first and tree.entering[vertex] >= 0:
+            walk[vertex], vertex = first, graph.tail[tree.entering[vertex]]
+        if tree.entering[first] >= 0 and walk[first] == first and walk[vertex] >= first:
+            return False
+    return True
+
+
+@hot
+def next_distances(
+    graph: Graph,
+    length: Floats,
+    source: int,
+    radius: float,
+    multi: MultiSourceSearch,
+    tree: PathTree,
+) -> None:
+    """The same, but the entering arcs are not to be followed."""
     tally, vertices = multi.tally[0], len(multi.state)
-    if source >= tally.last and tally.searches and not tally.gave_up:
-        lanes = min(LANES, len(graph.source) - source)
-        affordable = params.SCANS_PER_VISIT * lanes * tally.visits // tally.searches
-        if 0 < params.LEAST_SCANS * vertices < affordable:
+    if source >= tally.last and tally.searches and vertices and not tally.gave_up:
+        lanes, visits = min(LANES, len(graph.source) - source), tally.visits / tally.searches
+        affordable = int(params.SCANS_PER_VISIT * lanes * visits)
+        if len(graph.hierarchy.order):
+            if lanes * visits > params.LOCAL_SEARCH * LANES * vertices:
+                _through_hierarchy(graph, length, source, lanes, radius, multi)
+        elif params.LEAST_SCANS * vertices < affordable:
             tally.gave_up = not _correct(graph, length, source, lanes, radius, affordable, multi)
     if source >= tally.last:
         search(graph, length, source, radius, tree)
         tally.visits += tree.n_touched[0]
         tally.searches += 1
         return
-    if source == tally.first:
+    if source == tally.first or not tally.is_listed:
+        tally.is_listed = True
         for k in range(tree.n_touched[0]):
             tree.distance[tree.touched[k]], tree.entering[tree.touched[k]] = np.inf, -1
         tree.n_touched[0] = tally.touched
@@ -127,6 +171,35 @@ def next_tree(
 
 
 @hot
+def _start_lanes(graph: Graph, first: int, lanes: int, multi: MultiSourceSearch) -> None:
+    distance, state, touched = multi.distance, multi.state, multi.touched
+    for k in range(multi.tally[0].touched):
+        state[touched[k]] = _UNSEEN
+        for lane in range(LANES):
+            distance[np.uint64(touched[k] * LANES + lane)] = np.inf
+    for lane in range(lanes):
+        root = touched[lane] = graph.source[first + lane]
+        distance[root * LANES + lane], state[root] = 0.0, _SCANNED
+
+
+@hot
+def _through_hierarchy(
+    graph: Graph, length: Floats, first: int, lanes: int, radius: float, multi: MultiSourceSearch
+) -> None:
+    """Fill the lanes."""
+    distance, entering, state, _, touched, shortcuts, tallies = multi
+    tally, count = tallies[0], 0
+    if not tally.is_customised:
+        tally.is_customised, tally.may_loop = True, customise(graph.hierarchy, length, shortcuts)
+    _start_lanes(graph, first, lanes, multi)
+    sweep_hierarchy(graph.hierarchy, shortcuts, radius, distance, entering, state)
+    for vertex in range(len(state)):
+        touched[count] = vertex
+        count += state[vertex] != _UNSEEN
+    tally.first, tally.last, tally.touched = first, first + lanes, count
+
+
+@hot
 def _correct(
     graph: Graph,
     length: Floats,
@@ -137,15 +210,11 @@ def _correct(
     multi: MultiSourceSearch,
 ) -> bool:
     """Fill the lanes, unless that takes more than the given number of scans."""
-    distance, entering, state, queue, touched, tallies = multi
+    distance, entering, state, queue, touched, _, tallies = multi
     tally = tallies[0]
-    for k in range(tally.touched):
-        state[touched[k]] = _UNSEEN
-        for lane in range(LANES):
-            distance[np.uint64(touched[k] * LANES + lane)] = np.inf
+    _start_lanes(graph, first, lanes, multi)
     for lane in range(lanes):
-        root = queue[lane] = touched[lane] = graph.source[first + lane]
-        distance[root * LANES + lane], state[root] = 0.0, _QUEUED
+        queue[lane], state[touched[lane]] = touched[lane], _QUEUED
     front, back, count = 0, lanes, lanes
     while front != back:
         scans -= 1

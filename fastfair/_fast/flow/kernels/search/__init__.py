@@ -1,0 +1,1 @@
+"""Shortest paths under the prices. Begin at `multi_source.next_tree`."""
