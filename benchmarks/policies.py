@@ -39,6 +39,18 @@ def cluster(jobs, **policy):
     return ff.Packing(A, np.append(total, np.ones(jobs)), utility=share, **policy)
 
 
+def gpu_cluster(jobs, **policy):
+    """Jobs that run on any of three kinds of GPU, each at its own speed."""
+    random, run = np.random.default_rng(0), np.arange(3 * jobs)
+    gpus = random.choice([1.0, 2, 4, 8], jobs)
+    speed = random.lognormal(0, 0.5, (jobs, 3)) * [1, 2, 4]
+    job, work = run // 3, speed * (gpus / speed.mean(axis=1))[:, None]
+    kinds, own = sp.csr_array((gpus[job], (run % 3, run))), sp.csr_array((run * 0 + 1, (job, run)))
+    b = np.append(np.full(3, 0.15 * gpus.sum()), np.ones(jobs))
+    utility = sp.csr_array((work.ravel(), (job, run)))
+    return ff.Packing(sp.vstack((kinds, own)), b, utility=utility, **policy)
+
+
 class Minimums:
     """A random half of the users is guaranteed up to 1.5 times the common level that fits."""
 
@@ -64,10 +76,14 @@ class Minimums:
 class QueueTree:
     """Jobs in 200 queues, of ten departments."""
 
-    def setup(self):
-        jobs = 2_000 if QUICK else 20_000
-        queue = np.random.default_rng(1).integers(200, size=jobs).tolist()
-        self.plain, self.problem = cluster(jobs), cluster(jobs, group=[(q % 10, q) for q in queue])
+    params = (("fixed needs", "three kinds of GPU"),)
+    param_names = ("jobs",)
+    timeout = 600
 
-    def track_time_over_flat(self):
+    def setup(self, kind):
+        jobs, build = 2_000 if QUICK else 20_000, cluster if kind == "fixed needs" else gpu_cluster
+        queue = np.random.default_rng(1).integers(200, size=jobs).tolist()
+        self.plain, self.problem = build(jobs), build(jobs, group=[(q % 10, q) for q in queue])
+
+    def track_time_over_flat(self, kind):
         return time_ratio(self.problem, self.plain, objective="maxmin")

@@ -167,6 +167,7 @@ def policies() -> None:
     policy: dict[str, Any] = {"minimum": 0.1, "priority": [1, 1, 0, 0, 0, 0]}
     for paths in (None, 1):
         solve(Flow(_grid(), pairs, paths=paths, **policy), _EPS)
+        solve(Flow(_grid(), pairs, paths=paths, **policy), _EPS, objective="maxmin")
         grouped = Flow(_grid(), pairs, paths=paths, group=list("aabbcc"), **policy)
         solve(grouped, _EPS, objective="maxmin")
     solve(Flow(_grid(), priority=np.arange(240) % 30 // 29), _EPS, objective="proportional")

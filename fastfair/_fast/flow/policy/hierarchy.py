@@ -50,6 +50,7 @@ class Hierarchy:
         present = np.concatenate((np.ones(len(users.weight)), [0], size[1:])) > 0
         members = np.arange(len(present))
         self._members = grouped(self._owner, members[present], members, self._weight, count)
+        self.is_flat = count == 1
         self._starting = np.flatnonzero(present & (self._minimum > 0))
 
     def limited_to(self, most: Floats) -> Tree:
@@ -72,7 +73,7 @@ class Hierarchy:
     def under(self, most: Floats, entries: Entries, room: float) -> tuple[float, Floats]:
         """The root's level at which these rates fill one row, or inf; and the rates by then."""
         weight, minimum, _ = self.users
-        if len(self._end) == 1:
+        if self.is_flat:
             slope, least, top = (
                 entries.use * each[entries.user] for each in (weight, minimum, most)
             )

@@ -15,14 +15,15 @@ import numpy as np
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.flow.kernels.data import Flows
+from fastfair._fast.flow.maxmin.cut_kernels import Cuts
 from fastfair._fast.flow.maxmin.cuts import Bottleneck, Cut
 from fastfair._fast.flow.maxmin.cutting import CuttingPlanes
 from fastfair._fast.flow.policy import params
 from fastfair._fast.flow.policy.bottlenecks import proven_gap
+from fastfair._fast.flow.policy.flat_kernels import fill_above
 from fastfair._fast.flow.policy.hierarchy import Entries, Filling, Hierarchy, filled
 from fastfair._fast.flow.policy.minimums import Minimums
 from fastfair._fast.flow.policy.router import ClassRouter, surplus_share
-from fastfair._fast.flow.policy.tree_kernels import Tree
 from fastfair._fast.flow.starts import TaskStarter
 
 # Concurrent flow cannot route nothing, so every target is at least this share of the largest.
@@ -77,7 +78,7 @@ class ClassCuttingPlanes(CuttingPlanes):
         return super().best() if math.isfinite(self.rank[1]) else self._restored(super().best())
 
     def _targets(self) -> tuple[Floats, list[Bottleneck]]:
-        found = self._filled(self._tree, self.cuts, self.ceiling)
+        found = self._filled()
         self._is_below_ceiling = bool(found.stopped_at.max() < np.inf)
         rate = self._with_held(np.maximum(found.rate, _LEAST_TARGET * found.rate.max()))
         stops = zip(self.cuts, found.filled_at.tolist(), strict=True)
@@ -140,9 +141,21 @@ class ClassCuttingPlanes(CuttingPlanes):
         rate[self.minimums.own] = own_rate
         return rate
 
-    def _filled(self, tree: Tree, cuts: Sequence[Cut], ceiling: float) -> Filling:
-        least_cost = np.array([cut.least_cost for cut in cuts])
-        return filled(tree, self.hierarchy.rows(*self._entries(cuts), least_cost), ceiling)
+    def _filled(self) -> Filling:
+        """Water-filling under the cuts, up to the ceiling."""
+        cuts, data, ceiling = self.cuts, self.minimums.data, self.ceiling
+        least_cost = np.array([cut.least_cost for cut in cuts], np.float64)
+        if not (cuts and self.hierarchy.is_flat):
+            rows = self.hierarchy.rows(*self._entries(cuts), least_cost)
+            return filled(self._tree, rows, ceiling)
+        users, costs = [cut.user for cut in cuts], [cut.cost for cut in cuts]
+        start = np.cumsum([0, *map(len, users)])
+        joined = Cuts(start, np.concatenate(users), np.concatenate(costs), least_cost)
+        share = np.where(self._number >= 0, np.minimum(data.demand / data.weight, ceiling), 0.0)
+        filled_at = fill_above(joined, data.weight, data.minimum / data.weight, share)
+        share, (weight, minimum, demand) = share[self.minimums.own], self.minimums.users
+        stopped_at = np.where((share < ceiling) | (share == demand / weight), share, np.inf)
+        return Filling(np.clip(share * weight, minimum, demand), stopped_at, filled_at, np.zeros(0))
 
     def _entries(self, cuts: Sequence[Cut]) -> tuple[Entries, Floats]:
         """The own users' costs, and what the others leave of each cut."""

@@ -34,6 +34,15 @@ LEAST_KEPT = 1e-3
 SURPLUS_YIELD = 0.02
 # Surpluses are projected too if the anchor fills a row to this share. Otherwise they are scaled.
 TIGHT_ANCHOR = 0.98
+# The projection watches the rows within this multiple of the worst overload of their limit.
+WATCHED_ROWS = 10
+# The ridge on its equations, which are singular where a cut is full. With more, it creeps there.
+RIDGE = 1e-13
+# Up to this many equations are solved as a dense matrix.
+DENSE_ROWS = 300
+
+# A class's tasks
+
 # A task's tolerance shrinks with the share of the budget that the class spends, down to this.
 LEAST_OWN_SHARE = 1e-3
 # A user that pays next to nothing counts there at this share of its worth: less asks for needless
@@ -42,12 +51,6 @@ IDLE_WORTH = 0.01
 # A final task whose staircase is worth less than the square of this share of the budget is raised
 # to this share.
 FAINT_WORTH = 0.01
-# It watches the rows within this multiple of the worst overload of their limit.
-WATCHED_ROWS = 10
-# The ridge on its equations, which are singular where a cut is full.
-RIDGE = 1e-13
-# Up to this many equations are solved as a dense matrix.
-DENSE_ROWS = 300
 
 # Starved users
 

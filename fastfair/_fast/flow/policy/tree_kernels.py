@@ -114,8 +114,18 @@ def grouped(owner: Longs, order: Longs, index: Longs, value: Floats, count: int)
     return lists
 
 
+@internal
+def tournament(items: int) -> Longs:
+    """For two or more items that are never due. Entry 1 is the one that is due first."""
+    first = np.empty(2 * items, np.int64)
+    for node in range(2 * items - 1, 0, -1):
+        first[node] = node - items if node >= items else first[2 * node]
+    return first
+
+
 @hot_inlined
-def _schedule(due: Floats, first: Longs, item: int, time: float) -> None:
+def schedule(due: Floats, first: Longs, item: int, time: float) -> None:
+    """Change when an item of a `tournament` is due."""
     due[item], node = time, (item + len(due)) >> 1
     while node:
         left, right = first[2 * node], first[2 * node + 1]
@@ -149,7 +159,7 @@ def _update_slot(rows: Rows, state: _State, slot: int, speed: float, now: float)
     item, room = len(state.groups.level) + row, max(rows.capacity[row] - loads.load[row], 0.0)
     is_open = loads.slope[row] > 0 and state.filled_at[row] == np.inf
     if is_open and room < loads.slope[row] * (state.due[item] - now):
-        _schedule(state.due, state.first, item, now + room / loads.slope[row])
+        schedule(state.due, state.first, item, now + room / loads.slope[row])
 
 
 @hot_inlined
@@ -235,7 +245,7 @@ def _refresh(tree: Tree, rows: Rows, state: _State, now: float) -> None:
                     time = now
                 elif groups.speed[group] > 0:
                     time = now + ahead / groups.speed[group]
-            _schedule(state.due, state.first, group, time)
+            schedule(state.due, state.first, group, time)
     state.changed[0] = 0
 
 
@@ -290,9 +300,7 @@ def _first_state(tree: Tree, rows: Rows) -> _State:
     sums, counts = np.zeros((5, count)), np.zeros((2, count), np.int64)
     next_event = tree.events.start[:count].copy()
     groups = _Groups(sums[0], sums[1], sums[2], sums[3], sums[4], counts[0], counts[1], next_event)
-    status, first = np.empty(users + count, np.int64), np.empty(2 * items, np.int64)
-    for node in range(2 * items - 1, 0, -1):
-        first[node] = node - items if node >= items else first[2 * node]
+    status = np.empty(users + count, np.int64)
     for member in range(users + count):
         status[member] = _WAITING if tree.minimum[member] > 0 and member != users else _RISING
     state = _State(
@@ -303,7 +311,7 @@ def _first_state(tree: Tree, rows: Rows) -> _State:
         np.full(users, np.inf),
         np.full(len(rows.capacity), np.inf),
         np.full(items, np.inf),
-        first,
+        tournament(items),
         np.zeros(count + 1, np.int64),
         np.zeros(count, np.int64),
     )
@@ -353,7 +361,7 @@ def fill_tree(
             continue
         row = item - len(tree.end)
         time = _fill_time(tree, rows, state, row, now)
-        _schedule(state.due, state.first, item, time if time > now else np.inf)
+        schedule(state.due, state.first, item, time if time > now else np.inf)
         if time <= now:
             state.filled_at[row] = now
             for k in range(rows.by_row.start[row], rows.by_row.start[row + 1]):
