@@ -39,7 +39,7 @@ def upgrades(result: Result, priority: Any = None) -> list[Upgrade]:
 def row_gains(resources: Resources, priority: Any = None) -> Gains:
     """By default for the highest class that would gain, since that is served first."""
     results = class_results(resources.result)
-    known = [level for level, _ in classes_of(resources.problem)] or [0]
+    known = [level for level, _ in classes_of(resources.problem)]
     if priority is not None and (priority := one_priority(priority, "priority")) not in known:
         raise InputError(f"no user has the priority {priority}; the priorities are {known}")
     for level, own in zip(known, results, strict=True):

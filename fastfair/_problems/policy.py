@@ -118,7 +118,8 @@ def has_policy(problem: Problem) -> bool:
 
 def classes_of(problem: SharingProblem) -> list[tuple[int, Longs]]:
     """Each priority and its users, the highest first."""
-    priority = np.zeros(problem.n_users, np.int64) if problem.priority is None else problem.priority
+    if (priority := problem.priority) is None:
+        return [(0, np.arange(problem.n_users))]
     levels = np.unique(priority)[::-1].tolist()
     return [(level, np.flatnonzero(priority == level)) for level in levels]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastfair._bounds.minimums import Users, highest_level
 from fastfair._core.arrays import Floats, Longs
+from fastfair._fast.flow.columns import starts
 from fastfair._fast.flow.policy.tree_kernels import Lists, Rows, Tree, fill_tree, grouped
 from fastfair._problems.policy import Groups
 
@@ -87,7 +88,7 @@ class Hierarchy:
 def lists(owner: Longs, item: Longs, value: Floats, count: int) -> Lists:
     """Entries by their owner."""
     if np.all(owner[1:] >= owner[:-1]):
-        return Lists(np.searchsorted(owner, np.arange(count + 1)), item, value)
+        return Lists(starts(owner, count), item, value)
     return grouped(owner, np.arange(len(owner)), item, value, count)
 
 

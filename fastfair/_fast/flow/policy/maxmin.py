@@ -42,19 +42,19 @@ def fill_single_columns(minimums: Minimums, hierarchy: Hierarchy) -> tuple[Float
         held = np.repeat(data.minimum, np.diff(start)) * (user < 0)
         room, kept = room - np.bincount(row, use * held, len(room)), kept & (user >= 0)
     # A row of one user is only another limit on it, which saves its group's rows many updates.
-    alone = np.bincount(row, kept, len(room))[row] == 1
-    private, shared = np.flatnonzero(kept & alone), np.flatnonzero(kept & ~alone)
+    is_shared = np.bincount(row, kept, len(room)) > 1
+    on_shared, rows = is_shared[row], np.flatnonzero(is_shared)
+    private, shared = np.flatnonzero(kept & ~on_shared), kept & on_shared
     limit = room[row[private]] / use[private]
     np.minimum.at(most, user[private], limit)
-    most = np.maximum(most, minimums.users.minimum)
-    rows = hierarchy.rows(
-        Entries(row[shared], user[shared], use[shared]), room, np.zeros(len(room))
-    )
-    found, rate = filled(hierarchy.limited_to(most), rows), data.minimum.copy()
-    rate[own] = found.rate
+    tree = hierarchy.limited_to(np.maximum(most, minimums.users.minimum))
+    entries = Entries((np.cumsum(is_shared) - 1)[row[shared]], user[shared], use[shared])
+    found = filled(tree, hierarchy.rows(entries, room[rows], np.zeros(len(rows))))
+    rate, filled_at = data.minimum.copy(), np.full(len(room), np.inf)
+    rate[own], filled_at[rows] = found.rate, found.filled_at
     binding = private[found.rate[user[private]] >= limit]
-    found.filled_at[row[binding]] = found.stopped_at[user[binding]]
-    return rate, found.filled_at
+    filled_at[row[binding]] = found.stopped_at[user[binding]]
+    return rate, filled_at
 
 
 class ClassCuttingPlanes(CuttingPlanes):
