@@ -79,46 +79,6 @@ def wild_problem(seed, kind):
     return ff.Covering(A, b, load=load, weight=weights(7 if kind == "covering" else columns))
 
 
-def spanning_problem(seed):
-    """A covering or, for a seed of 4 modulo 5, an assignment; and an eps from 0.1 to 1e-4.
-
-    Numbers span up to nine orders, often with ties. Seeds from a million have up to 250 rows.
-    """
-    rng, is_medium = np.random.default_rng(seed), seed >= 10**6
-    orders, has_ties = rng.choice([1, 3, 6, 9]), rng.random() < 0.3
-    eps = rng.choice([0.1, 0.01, 0.001, 1e-4], p=[0.2, 0.4, 0.28, 0.12])
-
-    def numbers(*shape, varied=0.75):
-        if rng.random() > varied:
-            return np.ones(shape)
-        power = rng.uniform(0, orders, shape)
-        three_digits = np.vectorize(lambda number: float(f"{number:.3g}"))
-        return 10 ** power.round() if has_ties else three_digits(10**power)
-
-    if is_medium:
-        rows, columns = (int(10 ** rng.uniform(0.7, most)) for most in (2.4, 2.2))
-    else:
-        rows, columns = rng.integers(1, 13), rng.integers(1, 17)
-    used = rng.random((rows, columns)) < rng.choice([0.03, 0.2, 1] if is_medium else [0.15, 0.4, 1])
-    used[np.arange(rows), rng.integers(columns, size=rows)] = True
-    A = numbers(rows, columns) * used
-    if rng.random() < 0.15 and rows > 1:
-        A[0] = A[1]
-    rng.random()  # The seeds in the tests were found with this draw in place.
-    if seed % 5 == 4:
-        return ff.Assignment(np.where(A > 0, A, np.inf), weight=numbers(columns, varied=0.4)), eps
-    b, load, machines = numbers(rows), None, columns
-    if rng.random() < 0.08:
-        b[rng.integers(rows)] = 0
-    if rng.random() < 0.5:
-        machines = rng.integers(1, columns + 1)
-        load, sizes = np.zeros((machines, columns)), numbers(columns, varied=0.5)
-        load[rng.integers(machines, size=columns), np.arange(columns)] = sizes
-        if rng.random() < 0.5:
-            load += numbers(machines, columns) * (rng.random((machines, columns)) < 0.2)
-    return ff.Covering(A, b, load=load, weight=numbers(machines, varied=0.5)), eps
-
-
 def as_rows(problem):
     """Dense (A, b, load), so that the loads are background + load @ z with A z >= b."""
     if isinstance(problem, ff.Covering):

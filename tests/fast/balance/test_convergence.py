@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from balance_cases import spanning_problem, with_background
+from balance_cases import with_background
 
 import fastfair as ff
+from benchmarks.spanning import spanning_problem
 
 MOST_ROUNDS = 50_000
 
@@ -40,6 +41,6 @@ def test_hard_seeds(seed):
 @pytest.mark.parametrize("objective", ["fair", "minmax"])
 def test_a_sample(seeds, objective):
     for seed in (seed for seed in seeds if seed % 5 >= 3):
-        problem, eps = spanning_problem(seed)
+        problem, eps, _ = spanning_problem(seed)
         assert_converges(problem, eps, objective)
         assert_converges(loaded(problem, seed), eps, objective)

@@ -52,10 +52,13 @@ def equalise(
     symmetric = flows if quotient is None else _symmetric(data, quotient, flows)
     pooled = _pooled(presolve, symmetric, quotient, lambda key, limit, _: (key, limit))
     answer = _levelled(presolve, pooled)
-    if pooled is flows or (gap := gap_of(answer.rate)) <= eps * (1 - ROUNDING_MARGIN):
+    if (gap := gap_of(answer.rate)) <= eps * (1 - ROUNDING_MARGIN):
         return answer
-    unpooled = _levelled(presolve, flows)
-    if gap <= (old_gap := gap_of(unpooled.rate)):
+    unpooled, rate = _levelled(presolve, flows), user_rates(data, flows)
+    old_gap = gap_of(unpooled.rate)
+    if min(gap, old_gap) > eps >= gap_of(rate):
+        return Levelled((flows,), rate / data.weight, rate)  # A proof can rest on the last digits.
+    if gap <= old_gap:
         return answer
 
     def identical(key: Hashes, limit: Floats, _: Floats) -> tuple[Hashes, Floats]:

@@ -22,9 +22,11 @@ class Cuts(NamedTuple):
 
 
 @hot
-def _towards_full(cuts: Cuts, cut: int, weight: Floats, share: Floats, at: float) -> float:
-    """One Newton step, from below, to the share at which a cut fills."""
-    width, room = 0.0, 1.0
+def towards_full(
+    cuts: Cuts, cut: int, weight: Floats, share: Floats, at: float, room: float
+) -> float:
+    """One Newton step, from below, to the share at which a cut has no ``room`` left."""
+    width = 0.0
     for k in range(np.uint64(cuts.start[cut]), np.uint64(cuts.start[cut + 1])):
         user = np.uint32(cuts.user[k])
         use, rising = cuts.cost[k] * weight[user], share[user] > at
@@ -34,7 +36,7 @@ def _towards_full(cuts: Cuts, cut: int, weight: Floats, share: Floats, at: float
 
 
 @hot
-def _sift_down(heap: Longs, key: Floats) -> None:
+def sift_down(heap: Longs, key: Floats) -> None:
     """Restore the heap after the key of its first item has risen."""
     hole, item = 0, heap[0]
     while 2 * hole + 1 < len(heap):
@@ -55,13 +57,13 @@ def fill_under_cuts(cuts: Cuts, weight: Floats, share: Floats) -> Floats:
     key, stopped_at, heap = np.zeros(count), np.zeros(count), np.arange(count)
     while count and key[heap[0]] < np.inf:
         cut, at = heap[0], key[heap[0]]
-        key[cut] = _towards_full(cuts, cut, weight, share, at)
+        key[cut] = towards_full(cuts, cut, weight, share, at, 1.0)
         if key[cut] == at:
             key[cut] = np.inf
             for k in range(cuts.start[cut], cuts.start[cut + 1]):
                 if cuts.cost[k] >= cuts.least_cost[cut] and share[cuts.user[k]] > at:
                     share[cuts.user[k]] = stopped_at[cut] = at
-        _sift_down(heap, key)
+        sift_down(heap, key)
     return stopped_at
 
 

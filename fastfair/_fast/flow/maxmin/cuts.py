@@ -61,7 +61,7 @@ def water_fill(
 
 def stopping_shares(data: FlowData, cuts: Sequence[Cut], share: Floats) -> Floats:
     """See `fill_under_cuts`."""
-    return fill_under_cuts(_joined(cuts), data.weight, share) if cuts else np.zeros(0)
+    return fill_under_cuts(joined(cuts), data.weight, share) if cuts else np.zeros(0)
 
 
 def row_cuts(data: FlowData) -> list[Cut]:
@@ -121,12 +121,12 @@ def proven_gap(data: FlowData, bottlenecks: Sequence[Bottleneck], rate: Floats) 
         poorer = np.searchsorted((rate / data.weight)[order], shares)
         floors = np.append(0.0, np.cumsum(rate[order]))[poorer]
         floors += shares * np.append(np.cumsum(data.weight[order][::-1])[::-1], 0.0)[poorer]
-        cuts = _joined([stop.cut for stop in bottlenecks])
+        cuts = joined([stop.cut for stop in bottlenecks])
         lower_gaps(cuts, shares, floors, np.array(data.weight), np.array(rate), gaps)
     return max(float(gaps.max()), 0.0)
 
 
-def _joined(cuts: Sequence[Cut]) -> Cuts:
+def joined(cuts: Sequence[Cut]) -> Cuts:
     _, users, costs, least_cost, _ = zip(*cuts, strict=True)
     start = np.cumsum([0, *map(len, users)])
     return Cuts(start, np.concatenate(users), np.concatenate(costs), np.array(least_cost))

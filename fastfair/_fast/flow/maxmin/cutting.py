@@ -29,6 +29,7 @@ from fastfair._fast.flow.maxmin.cuts import (
     row_cuts,
     water_fill,
 )
+from fastfair._fast.flow.maxmin.reserves import fill_with_reserves
 from fastfair._fast.flow.maxmin.vertex_sets import SetSearch
 from fastfair._fast.flow.objectives.water_filling import bottleneck_prices
 from fastfair._fast.flow.presolve import FlowDual
@@ -40,7 +41,7 @@ from fastfair._fast.flow.tidy.fill import fill
 from fastfair._results.witnesses import Prices
 
 # Rounding errors are as large as this.
-_LEAST_TOLERANCE = 1e-10
+_LEAST_TOLERANCE = 1e-14
 
 
 class _Router(FlowLevel):
@@ -61,7 +62,7 @@ class CuttingPlanes:
         # The search aims at ``eps``, which falls to the ``goal`` in steps.
         self.goal, self.eps = engine.eps, max(engine.eps, params.FIRST_EPS)
         self.tolerance, self.growth = params.ROUTED_SHARE * self.eps, params.CEILING_GROWTH
-        self.reserve = 0.0
+        self.has_reserves = False
         before = engine.memory.get("maxmin")
         self.cuts, self.sets = row_cuts(self.data), SetSearch(self.data, engine.next_seed())
         self.routed = 0.0  # The ceiling up to which the targets are known to be routable.
@@ -123,6 +124,8 @@ class CuttingPlanes:
     # What minimums and groups change.
 
     def _targets(self) -> tuple[Floats, list[Bottleneck]]:
+        if self.has_reserves:
+            return fill_with_reserves(self.data, self.cuts, self.ceiling, self.eps)
         return water_fill(self.data, self.cuts, self.ceiling)
 
     def _is_rising(self, share: Floats) -> bool:
@@ -143,14 +146,13 @@ class CuttingPlanes:
 
     def _aim_at(self, eps: float) -> None:
         self.eps, self.tolerance = eps, min(self.tolerance, params.ROUTED_SHARE * eps)
-        self.reserve = min(self.reserve, params.RESERVE * eps)
 
     def _step_down(self) -> None:
         """Begin again at a smaller eps. Rough prices blend cuts, and would stop users too soon."""
         self._aim_at(max(self.goal, params.EPS_STEP * self.eps))
         self.cuts = [cut for cut in self.cuts if not cut.least_cost]
         self.ceiling, self.routed = self.first_ceiling, 0.0
-        self.growth, self.reserve = params.CEILING_GROWTH, 0.0
+        self.growth = params.CEILING_GROWTH
 
     def _bottlenecks(self) -> list[Bottleneck]:
         assert self.found is not None
@@ -170,7 +172,7 @@ class CuttingPlanes:
         )
         while self.tolerance > _LEAST_TOLERANCE and len(self.cuts) < most_cuts:
             self.stage += 1
-            yield from self._route(*self._plausible_targets())
+            yield from self._route(*self._next_targets())
             if len(self.cuts) > self.restart_at:
                 # Much has changed. A poor user's cut upsets all above it, so go from the bottom.
                 lowest = self._targets()[0].min()
@@ -179,13 +181,15 @@ class CuttingPlanes:
                     math.inf,
                 )
 
+    def _next_targets(self) -> tuple[Floats, list[Bottleneck]]:
+        """Where a tighter tolerance has not brought a proof, the cuts begin to keep reserves."""
+        if self.tolerance < params.FINEST_TOLERANCE * self.eps and not self.has_reserves:
+            most = params.RESERVE_TOLERANCE * params.RESERVE * self.eps
+            self.has_reserves, self.tolerance = True, min(self.tolerance, most)
+        return self._plausible_targets()
+
     def _plausible_targets(self) -> tuple[Floats, list[Bottleneck]]:
         """Targets that no cut refutes which can be found without routing them."""
-        if self.tolerance < params.FINEST_TOLERANCE * self.eps and not self.reserve:
-            self.reserve = params.RESERVE * self.eps
-            self.tolerance = params.RESERVE_TOLERANCE * self.reserve * math.sqrt(self.eps)
-        if self.reserve:
-            return self._targets_with_reserve()
         share, bottlenecks = self._targets()
         # Until a warm start has changed much, routing is the quicker test.
         for _ in range(params.MOST_SEARCHES if self.restart_at == math.inf else 0):
@@ -196,21 +200,6 @@ class CuttingPlanes:
             self.cuts += new
             share, bottlenecks = self._targets()
         return share, bottlenecks
-
-    def _targets_with_reserve(self) -> tuple[Floats, list[Bottleneck]]:
-        """Each cut keeps a little for the users that pay next to nothing for it.
-
-        Their proof needs more precision than rounds can give, unless they use a fair part of it.
-        """
-        cuts, share = self.cuts, self._targets()[0]
-        narrow = [cut._replace(cost=cut.cost * (1 + self.reserve)) for cut in cuts]
-        least = params.COST_MARGIN * (self.reserve + self.tolerance) / math.sqrt(self.eps)
-        narrow = [cut._replace(least_cost=least / self._under(cut, share)[2]) for cut in narrow]
-        true = {id(each): cut for each, cut in zip(narrow, cuts, strict=True)}
-        self.cuts = cuts + narrow
-        share, bottlenecks = self._targets()
-        self.cuts = cuts
-        return share, [Bottleneck(true.get(id(cut), cut), at) for cut, at in bottlenecks]
 
     def _route(self, share: Floats, bottlenecks: list[Bottleneck]) -> Iterator[Standing]:
         """Work until these shares are routed or refuted."""
@@ -307,6 +296,9 @@ class CuttingPlanes:
 
     def _adopt(self, cut: Cut, share: Floats) -> bool:
         """Add a cut that stops those whom it can prove stopped, or else those who overfill it."""
+        if self.has_reserves:
+            self.cuts.append(cut)
+            return True
         user, cost, weight = cut.user, cut.cost, self.data.weight
         full_at, lowest, total = self._under(cut, share)
         over = cost * (share * weight - lowest)[user]

@@ -11,9 +11,12 @@ FIRST_EPS, EPS_STEP = 0.005, 0.015
 # An eps of at least this share of the present one takes no step of its own.
 DIRECT_STEP = 0.1
 # Once the tolerance is below this share of eps, cuts keep the second share of eps for users that
-# pay little: a proof against accurate rates for those. The tolerance is then the third number times
-# what their proof needs.
-FINEST_TOLERANCE, RESERVE, RESERVE_TOLERANCE = 1e-5, 0.3, 0.3
+# pay little: a proof against accurate rates for those. The tolerance is then at most the third
+# number times that reserve.
+FINEST_TOLERANCE, RESERVE, RESERVE_TOLERANCE = 0.1, 0.3, 0.3
+# A cut stops those who could gain this many times less from its reserve than the proof allows. It
+# keeps the second share of the reserve, until that is lost in rounding.
+RESERVE_MARGIN, KEPT_RESERVE, LEAST_RESERVE = 1.5, 0.25, 1e-13
 # The ceiling on the shares rises by this factor, squared after each success up to the second.
 CEILING_GROWTH, MOST_CEILING_GROWTH = 2.0, 1e6
 # The search gives up at this many cuts for each row, and for the second number of rows more.

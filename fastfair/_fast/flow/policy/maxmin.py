@@ -18,6 +18,7 @@ from fastfair._fast.flow.kernels.data import Flows
 from fastfair._fast.flow.maxmin.cut_kernels import Cuts
 from fastfair._fast.flow.maxmin.cuts import Bottleneck, Cut
 from fastfair._fast.flow.maxmin.cutting import CuttingPlanes
+from fastfair._fast.flow.maxmin.params import COST_MARGIN, RESERVE, RESERVE_TOLERANCE
 from fastfair._fast.flow.policy import params
 from fastfair._fast.flow.policy.bottlenecks import proven_gap
 from fastfair._fast.flow.policy.flat_kernels import fill_above
@@ -67,7 +68,7 @@ class ClassCuttingPlanes(CuttingPlanes):
         self.minimums, self.hierarchy = minimums, hierarchy
         self.data, self.flows = self.data._replace(minimum=np.zeros(0)), minimums.anchor
         self._tree, self._number = hierarchy.limited_to(minimums.users.demand), _numbers(minimums)
-        self._is_below_ceiling = False
+        self._is_below_ceiling, self._reserved_at = False, math.nan
         # The first ceiling is on the users' own shares. A group shares at a far higher level.
         weight, minimum, demand = minimums.users
         first = hierarchy.limited_to(np.clip(self.ceiling * weight, minimum, demand))
@@ -85,6 +86,23 @@ class ClassCuttingPlanes(CuttingPlanes):
         return rate / self.data.weight, [
             Bottleneck(cut, at) for cut, at in stops if 0 < at < np.inf
         ]
+
+    def _next_targets(self) -> tuple[Floats, list[Bottleneck]]:
+        """In the last resort each cut keeps one reserve, for the users that pay next to nothing."""
+        reserve, precision = RESERVE * self.eps, math.sqrt(self.eps)
+        if self.tolerance < params.FINEST_TOLERANCE * self.eps and self._reserved_at != self.eps:
+            self._reserved_at, self.tolerance = self.eps, RESERVE_TOLERANCE * reserve * precision
+        if self._reserved_at != self.eps:
+            return self._plausible_targets()
+        cuts, share = self.cuts, self._targets()[0]
+        narrow = [cut._replace(cost=cut.cost * (1 + reserve)) for cut in cuts]
+        least = COST_MARGIN * (reserve + self.tolerance) / precision
+        narrow = [cut._replace(least_cost=least / self._under(cut, share)[2]) for cut in narrow]
+        true = {id(each): cut for each, cut in zip(narrow, cuts, strict=True)}
+        self.cuts = cuts + narrow
+        share, bottlenecks = self._targets()
+        self.cuts = cuts
+        return share, [Bottleneck(true.get(id(cut), cut), at) for cut, at in bottlenecks]
 
     def _is_rising(self, share: Floats) -> bool:
         return not self._is_below_ceiling

@@ -82,6 +82,8 @@ EASED_SHARE = 0.6
 # A cut with more than so many distinct prices must explain this share of the shortfall: fewer cuts
 # against more rounds for each.
 SIMPLE_PRICES, SHARP_CUT = 5, 0.75
+# Cuts keep a reserve once the tolerance is below this share of eps: a proof against accurate rates.
+FINEST_TOLERANCE = 1e-5
 # After a failure, minimums are restored again once the shortfall has fallen to this share: fewer
 # projections against more rounds.
 RESTORING_STEP = 0.5
