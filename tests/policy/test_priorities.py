@@ -6,6 +6,8 @@ import pytest
 from policy_oracles import KINDS, Case
 
 import fastfair as ff
+from fastfair._fast.flow.newton.schedule import advance
+from fastfair._fast.flow.newton.steps import expected_work
 
 RULES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
 
@@ -122,3 +124,20 @@ def test_a_class_that_is_left_little_of_a_backbone_converges(objective, test_dat
         terms = {"demand": 6 * net.demand, "priority": priority}
     arrays = net.tail, net.head, net.capacity, net.source, net.target
     assert solved(ff.Flow.from_arrays(*arrays, **terms), objective=objective).status == "converged"
+
+
+@pytest.mark.parametrize("objective", ["fair", "proportional", "throughput", "concurrent"])
+@pytest.mark.parametrize("kind", ["free", "packing", "choices"])
+def test_joint_steps_keep_to_minimums_and_higher_classes(kind, objective, monkeypatch):
+    def jointly(choice, data, flows, state, *rest):
+        if expected_work(data, flows, state.utility) < np.inf and not choice.spent:
+            choice = choice._replace(is_joint=True, spent=1.0)
+        return advance(choice, data, flows, state, *rest)
+
+    monkeypatch.setattr("fastfair._fast.flow.tasks.advance", jointly)
+    case = Case(kind, 5)
+    least, priority = case.minimums(0.6), np.arange(case.n) % 2
+    result = solved(case.build(minimum=least, priority=priority), eps=1e-4, objective=objective)
+    assert result.status == "converged"
+    if objective == "throughput":
+        assert result.x @ priority == pytest.approx(case.best(priority * 1.0, least), rel=1e-4)

@@ -1,7 +1,7 @@
 """A task on its known columns and some of its rows, as a `Program`.
 
-A user's flows add up to its compulsory rate and its *pieces*, one for each step of the marginal
-utility. A row that only one column touches is that column's bound.
+A user's flows add up to its fixed rate, a compulsory one that follows the scale, and its *pieces*,
+one for each step of the marginal utility. A row of only one column is that column's bound.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from fastfair._core.arrays import Bools, Flag, Floats, Longs
 from fastfair._fast.flow.columns import starts
-from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.kernels.data import NEAR, FlowData, Flows
 from fastfair._fast.flow.kernels.utility import (
     CONCURRENT,
     LEVEL,
@@ -50,7 +50,8 @@ class Columns:
         inverse = data.inverse
         if demand_rows:
             entries.append((np.arange(len(owner)), len(inverse) + owner, 1.0))
-            inverse = np.append(inverse, 1 / data.demand)
+            is_free = data.demand > (data.minimum if len(data.minimum) else 0.0)
+            inverse = np.append(inverse, is_free / data.demand)
         column, rows = (np.concatenate([part[k] for part in entries]) for k in range(2))
         share = np.concatenate([inverse[rows] * use for _, rows, use in entries])
         self.use = sp.csr_array((share, (rows, column)), (len(inverse), len(owner)))
@@ -105,48 +106,55 @@ class Restricted:
     ) -> None:
         self.columns, kind, top = columns, utility.kind, utility.top[:-1]
         weight, demand = data.weight[columns.users], data.demand[columns.users]
-        users = np.arange(len(weight))
         reach = np.bincount(columns.owner, columns.reach).astype(np.float64)
-        self.compulsory, self.needs = weight * top[0], np.zeros(0)
+        least = data.minimum[columns.users] if len(data.minimum) else np.zeros(len(weight))
+        self.compulsory, self.needs = np.zeros(len(weight)), np.zeros(0)
         self.pieces = _Variables(np.zeros(0))
         self.surplus, self.first_scale, self.most_scale = np.zeros(0), 0.0, most_scale
         if kind in (LEVEL, PROPORTIONAL):
             most = np.minimum(demand, weight * top[1]) if kind == LEVEL else demand
-            size = np.minimum(most, reach)
-            gain, log_weight = (1.0, 0.0) if kind == LEVEL else (0.0, weight)
+            self.fixed, free = least, np.flatnonzero(most > least)
+            above = (most - least)[free]
+            size = np.minimum(above, reach[free])
+            gain, log_weight = (1.0, 0.0) if kind == LEVEL else (0.0, weight[free])
             # A bound that cannot be reached would only blur the prices.
-            limit = np.where(most <= reach, most, np.inf)
-            self.pieces = _Variables(size, users, -1.0, gain, log_weight, limit, room=limit)
-            self.most = float((size if kind == LEVEL else weight).sum())
-        elif kind == CONCURRENT:
-            self.compulsory = np.minimum(demand, self.compulsory)
-            self.most = self.first_scale = float((reach / self.compulsory).min())
-            most, self.most_scale = self.most * self.compulsory, 2 * self.most
+            limit = np.where(above <= reach[free], above, np.inf)
+            self.pieces = _Variables(size, free, -1.0, gain, log_weight, limit, room=limit)
+            self.most = float((size if kind == LEVEL else weight[free]).sum()) or float(least.sum())
         else:
-            assert kind == PREFIXES
-            scale = min(most_scale, float((reach / self.compulsory).min()))
-            self._add_pieces(utility, weight, reach, scale)
-            self.first_scale = scale
-            most, self.most_scale = scale * top[-1] * weight, min(most_scale, 2 * scale)
-        size = np.minimum(columns.reach, most[columns.owner])
+            due = np.minimum(demand, weight * top[0]) if kind == CONCURRENT else weight * top[0]
+            # Those whose minimum is above the present scale stay there.
+            is_free = due * (1 + NEAR) >= least if kind == CONCURRENT else demand > least
+            free = np.flatnonzero(is_free)
+            self.fixed, self.compulsory[free] = least.copy(), due[free]
+            self.fixed[free], scale = 0.0, float((reach[free] / due[free]).min(initial=np.inf))
+            if kind == CONCURRENT:
+                self.most = self.first_scale = scale
+                most, self.most_scale = scale * self.compulsory, 2 * scale
+            else:
+                assert kind == PREFIXES
+                self.first_scale = scale = min(most_scale, scale)
+                self._add_pieces(utility, free, weight[free], reach[free])
+                most, self.most_scale = scale * top[-1] * weight, min(most_scale, 2 * scale)
+        size = np.minimum(columns.reach, np.maximum(most, least)[columns.owner])
         self.flows = _Variables(size, columns.owner, 1.0, limit=columns.limit, room=columns.limit)
 
     def _add_pieces(
-        self, utility: MarginalUtility, weight: Floats, reach: Floats, scale: float
+        self, utility: MarginalUtility, users: Longs, weight: Floats, reach: Floats
     ) -> None:
         """A piece that must be nearly full is counted from its top, or rounding would swamp it."""
-        rise, allowed = np.diff(utility.top[:-1]), utility.allowed[:-1]
+        rise, allowed, scale = np.diff(utility.top[:-1]), utility.allowed[:-1], self.first_scale
         spare = np.maximum(allowed, utility.least_scale[:-1])[1:]
         width = np.outer(weight, rise)
         from_top = width > spare
-        self.compulsory = self.compulsory + (width * from_top).sum(axis=1)
+        self.compulsory[users] += (width * from_top).sum(axis=1)
         self.needs = (width * ~from_top).sum(axis=0) - np.diff(allowed)
         self.surplus = scale * spare
         # A shortfall far below what is allowed may decide the scale, and is then priced so.
         self.most = float((self.surplus / utility.least_scale[1:-1]).max())
         self.pieces = _Variables(
             np.where(from_top, self.surplus, np.minimum(scale * width, reach[:, None])).ravel(),
-            np.repeat(np.arange(len(weight)), len(rise)),
+            np.repeat(users, len(rise)),
             np.where(from_top, 1.0, -1.0).ravel(),
             limit=np.where(from_top, np.inf, 0.0).ravel(),
             limit_per_scale=width.ravel(),
@@ -188,7 +196,10 @@ class Restricted:
 
         use, first_piece = self.columns.use[rows], len(self.flows.size)
         first_slack = len(order) - shared
-        piece, carried = np.arange(users * breaks), len(rows) + np.arange(max(breaks - 1, 0))
+        piece, carried = (
+            np.arange(len(self.pieces.size) if breaks else 0),
+            len(rows) + np.arange(max(breaks - 1, 0)),
+        )
         entries: tuple[tuple[Any, Any, Any], ...] = (
             (np.repeat(np.arange(len(rows)), np.diff(use.indptr)), use.indices, use.data),
             (len(rows) + piece % max(breaks, 1), first_piece + piece, sign[first_piece + piece]),
@@ -209,7 +220,7 @@ class Restricted:
         bounded = np.flatnonzero(limit[order] < np.inf)
         program = Program(
             matrix,
-            np.concatenate((np.ones(len(rows)), np.zeros(breaks), cap, np.zeros(users))),
+            np.concatenate((np.ones(len(rows)), np.zeros(breaks), cap, self.fixed)),
             np.concatenate((np.zeros(len(rows)), self.needs, np.ones(len(cap)), -self.compulsory)),
             gain[order],
             log_weight[order],

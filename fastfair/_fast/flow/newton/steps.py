@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from fastfair._bounds.minimums import highest_level, left_over
 from fastfair._core.arrays import Bools, Flag, Floats
 from fastfair._fast.flow.kernels.data import FlowData, Flows, budget_of
 from fastfair._fast.flow.kernels.feasible import row_loads
@@ -19,8 +20,13 @@ from fastfair._fast.flow.tidy.paths import amounts, owners, with_amounts
 
 def expected_work(data: FlowData, flows: Flows, utility: MarginalUtility) -> float:
     """What `run_steps` would cost; infinite for a task that it cannot take."""
-    if len(data.toll) or len(data.minimum):
+    if len(data.toll) or not data.demand.all():
         return math.inf
+    if len(data.minimum):
+        may_rise = data.minimum < data.demand
+        is_curved = utility.kind not in (LEVEL, CONCURRENT)
+        if not may_rise.any() or (is_curved and data.minimum[may_rise].any()):
+            return math.inf
     users, is_routed = len(data.weight), len(data.graph.source) > 0
     columns = len(flows.column) + len(flows.routes.user)
     entries = len(data.columns.row) + len(flows.routes.arc) + len(flows.routes.user)
@@ -54,9 +60,7 @@ def run_steps(
     while not (is_done or stop[0]) and rounds <= params.MOST_RESTARTS:
         if utility.kind == CONCURRENT:
             # Users stop at their demand, so the share to aim at comes from the prices' bound.
-            budget = budget_of(data, duals.price)
-            bound = fair_share(data.demand / data.weight, found.cost * data.weight, budget)
-            ceiling = min(ceiling, bound)
+            ceiling = min(ceiling, _common_share(data, found.cost, budget_of(data, duals.price)))
             _rescale(state, ceiling / utility.top[0])
         if not len(flow := amounts(flows)):
             break
@@ -69,7 +73,9 @@ def run_steps(
         flows = _priced(data, with_amounts(flows, solution.flow), state, tolerance, stop)
         rounds += 1
         is_done = controller.gap <= tolerance or bool(flows.routes.flow.all())
-        if utility.kind == CONCURRENT and (data.demand < ceiling * data.weight).any():
+        if utility.kind == CONCURRENT and (
+            len(data.minimum) or (data.demand < ceiling * data.weight).any()
+        ):
             is_done &= solution.scale * (1 + params.USABLE_ERROR * tolerance) >= 1
     if is_done and controller.is_priced:
         flows = _without_residue(data, flows, state, tolerance)
@@ -77,6 +83,17 @@ def run_steps(
         controller.gap = min(controller.gap, tolerance)
     controller.rounds, controller.drift = rounds, 0.0
     return flows, worked
+
+
+def _common_share(data: FlowData, cost: Floats, budget: float) -> float:
+    """The highest that the budget buys."""
+    if not len(data.minimum):
+        return fair_share(data.demand / data.weight, cost * data.weight, budget)
+    paying = cost > 0
+    slope, least, most = (
+        cost[paying] * v[paying] for v in (data.weight, data.minimum, data.demand)
+    )
+    return highest_level(slope, least, most, left_over(cost, data.minimum, budget))
 
 
 def _priced(data: FlowData, flows: Flows, state: TaskState, tolerance: float, stop: Flag) -> Flows:
