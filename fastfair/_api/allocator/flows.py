@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence, Set
+from itertools import chain
 from math import inf
 from numbers import Number
 from typing import Any, NamedTuple
@@ -59,12 +60,11 @@ class Entry(NamedTuple):
 
 
 def columns(flows: Collection[Terms]) -> dict[str, Any]:
-    """The `COLUMNS` as arrays, and the other terms as tuples."""
-    fields = zip(*flows, strict=True) if flows else [()] * len(Terms._fields)
-    return {
-        name: np.array(values, COLUMNS[name]) if name in COLUMNS else values
-        for name, values in zip(Terms._fields, fields, strict=True)
-    }
+    """The `COLUMNS` as arrays, and the other terms as lists."""
+    # A `zip` would make an iterator for each flow, and so set off the garbage collector.
+    flat = list(chain.from_iterable(flows))
+    fields = {name: flat[k :: len(Terms._fields)] for k, name in enumerate(Terms._fields)}
+    return fields | {name: np.fromiter(fields[name], COLUMNS[name], len(flows)) for name in COLUMNS}
 
 
 def read_terms(

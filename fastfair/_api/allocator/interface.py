@@ -340,7 +340,7 @@ class Allocator(Stored):
             # The same words each time, so that Python shows them once and keeps one record.
             message = "some flows cannot be served and get 0; see result.unreachable"
             warnings.warn(message, UnreachableWarning, stacklevel=3)
-        if not isinstance(problem, Flow) or has_policy(problem):
+        if not isinstance(problem, Flow) or has_policy(problem) or _is_filled(problem, options):
             return solve_cold(problem, options), None
         start, serials = None, np.array([entry.serial for entry in entries.values()], np.int64)
         if solved is not None and _same_links(solved.memory.engine.problem, problem):
@@ -422,6 +422,13 @@ class Allocator(Stored):
             remembered := warm_start.from_bytes(private["warm_start"][0])
         ):
             self._solved = _Solved(remembered, private["warm_start"][1])
+
+
+def _is_filled(problem: Flow, options: Options) -> bool:
+    """Whether one water-filling is the whole solve, so that a warm start would only cost time."""
+    if options.objective != "maxmin" or options.alpha:
+        return False
+    return np.array_equal(problem._paths.user, np.arange(problem.n_users))
 
 
 def _same_links(old: Any, new: Flow) -> bool:
