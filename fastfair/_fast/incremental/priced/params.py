@@ -98,4 +98,7 @@ MOST_STEPS = 64
 ROOM = 1.3
 # The same for paths under free routing, which move to the table's end when a user learns one.
 PATH_ROOM = 2.5
+# The same under "maxmin", where users learn many. It is repacked before a cycle if it is fuller
+# than the second number, since a cycle that fills it is wasted.
+MAXMIN_PATH_ROOM, FULLEST_PATHS = 5.0, 0.7
 FEWEST_USERS = 32

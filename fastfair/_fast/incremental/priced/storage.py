@@ -11,7 +11,7 @@ from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.incremental.kernels.tables import Tables
 from fastfair._fast.incremental.priced import params
 from fastfair._fast.incremental.priced.kernels import model as layout
-from fastfair._fast.incremental.priced.kernels.model import LEVEL, NONE, Graph, Model
+from fastfair._fast.incremental.priced.kernels.model import LEVEL, MAXMIN, NONE, Graph, Model
 from fastfair._problems.network import Network
 
 
@@ -57,7 +57,7 @@ def blank(tasks: int, links: int, slots: int, sizes: Sequence[int]) -> Model:
 
 
 def first_model(kinds: Sequence[int], links: int, tables: Tables, eps: float) -> Model:
-    model = blank(len(kinds), links, len(tables.flows), _room((0, 0, 0), True))
+    model = blank(len(kinds), links, len(tables.flows), _room((0, 0, 0), params.ROOM))
     tasks, model.status["eps"] = model.tasks, eps
     tasks["kind"], tasks["height"] = kinds, [np.inf if kind == LEVEL else 0 for kind in kinds]
     return model
@@ -68,7 +68,8 @@ def repacked(old: Model, slots: int, grow: bool = False) -> Model:
     sizes = [len(old.users), len(old.paths), len(old.hops)]
     model = _copied_into(old, slots, sizes)
     used = [int(model.status[name][0]) for name in ("n_users", "n_paths", "n_hops")]
-    wanted = _room(used, bool(model.status["n_free"][0]))
+    path_room = params.MAXMIN_PATH_ROOM if model.tasks["kind"][-1] == MAXMIN else params.PATH_ROOM
+    wanted = _room(used, path_room if model.status["n_free"][0] else params.ROOM)
     if grow:
         wanted = [2 * max(room, size) for room, size in zip(wanted, sizes, strict=True)]
     return _copied_into(model, slots, wanted)
@@ -93,11 +94,11 @@ def _copied_into(old: Model, slots: int, sizes: Sequence[int]) -> Model:
     return new
 
 
-def _room(used: Sequence[int], learns_paths: bool) -> list[int]:
+def _room(used: Sequence[int], path_room: float) -> list[int]:
     least = params.FEWEST_USERS
-    (users, paths, hops), wide = used, params.PATH_ROOM if learns_paths else params.ROOM
+    users, paths, hops = used
     return [
         int(params.ROOM * users) + least,
-        int(wide * paths) + 4 * least,
-        int(wide * hops) + 32 * least,
+        int(path_room * paths) + 4 * least,
+        int(path_room * hops) + 32 * least,
     ]

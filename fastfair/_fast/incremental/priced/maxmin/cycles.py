@@ -39,8 +39,8 @@ def run_cycle(model: Model, graph: Graph, sum_share: float) -> tuple[Floats, flo
         if batch == params.BATCHES - 1:
             late = _rates(model)
         run_batch(model, graph.capacity, sum_share / 2**batch)
-        if model.status[0].n_free and batch % 2 == 0:
-            _search(model, graph, params.POWERS[batch // 2 % len(params.POWERS)])
+        if model.status[0].n_free and batch < len(params.POWERS):
+            _search(model, graph, params.POWERS[batch])
     rate, moved, grown, count = water_filled_rates(model, graph.capacity), 0.0, 0.0, 0
     for index in range(len(first)):
         if model.users[index].most > 0:

@@ -15,15 +15,17 @@ ATTEMPTS = 4
 # Batches in a cycle, and rounds in a batch. More are slower, and come closer to max-min.
 BATCHES = 4
 ROUNDS = 6
-# Searches raise the prices to these powers, in turn. A low one finds paths that cross few full
-# links, and a high one those whose dearest link is cheapest.
-POWERS = (2.0, 16.0)
+# The searches after the first batches raise the prices to these powers. A low one finds paths that
+# cross few full links, and a high one those whose dearest link is cheapest.
+POWERS = (2.0, 6.0, 16.0)
 # A cycle is repeated if it moved the rates by more than this on average. Smaller repeats more.
 ACCEPTED_MOVE = 5.0
 # The same once one has been repeated.
 SOUGHT_MOVE = 2.0
 # It is also repeated if a rate grew by this much in the last batch, as more paths may await it.
-LATE_GROWTH = 20.0
+ACCEPTED_GROWTH = 20.0
+# The same once that has happened. Each further path adds less, so smaller finds more of them.
+SOUGHT_GROWTH = 6.0
 
 # Smaller differences between two paths, or in a rate, move nothing. Larger saves work, and errs.
 INDIFFERENCE = 0.2

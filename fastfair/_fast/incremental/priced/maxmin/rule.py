@@ -33,14 +33,17 @@ def maxmin_rates(work: Workspace) -> Floats | None:
 
 
 def _settled_rates(work: Workspace, sum_share: float) -> Floats | None:
-    eps, allowed = work.eps, params.ACCEPTED_MOVE
+    eps, allowed, growth = work.eps, params.ACCEPTED_MOVE, params.ACCEPTED_GROWTH
     while not work.is_spent(TASK):
+        work.make_room_for_paths()
         rates, moved, grown = run_cycle(work.model, work.graph, sum_share * eps)
-        is_settled = moved <= allowed * eps and grown <= params.LATE_GROWTH * eps
+        is_settled = moved <= allowed * eps and grown <= growth * eps
         if not work.make_room() and (is_settled or work.model.tasks["spent"][TASK] > PATIENCE):
             return rates
         if moved > allowed * eps:
             allowed = params.SOUGHT_MOVE
+        if grown > growth * eps:
+            growth = params.SOUGHT_GROWTH
     return None
 
 
