@@ -75,6 +75,11 @@ class Control:
         compiling = compile_clock.seconds - self._compiled_before
         return max(self.time_limit - max(self.seconds - compiling, 0.0), 0.0)
 
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether the user wants the answer now."""
+        return self.reason_to_stop() in ("interrupted", "time_limit")
+
     def reason_to_stop(self) -> str | None:
         """The status of a solve that must end now."""
         if self.interrupted or self.cancelled:
@@ -105,7 +110,9 @@ class Control:
     ) -> list[Outcome]:
         """The jobs' outcomes, in order. ``work`` is their expected total."""
         lanes = min(self._threads, len(jobs))
-        if work < (params.WORK_WORTH_A_THREAD if lanes > 1 else params.WORK_TOO_LONG_TO_BLOCK):
+        # The work is only an estimate, so under a time limit little of it runs unwatched.
+        needs_thread = lanes > 1 or (timed and self.time_limit < np.inf)
+        if work < (params.WORK_WORTH_A_THREAD if needs_thread else params.WORK_TOO_LONG_TO_BLOCK):
             return [job() for job in jobs]
         outcomes: list[Any] = [None] * len(jobs)
         failures: list[BaseException] = []

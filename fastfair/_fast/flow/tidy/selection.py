@@ -111,9 +111,10 @@ class _Selection:
         plain = tidier.filled(self.optimiser.best())
         if (old := self._adapted()) is not None and gap_of(old.rate) <= gap_of(plain.rate):
             plain = old
-        for guarantee in (self._entitlements(plain.flows), np.zeros(len(plain.rate))):
+        entitled, plain_gap = self._entitlements(plain.flows), gap_of(plain.rate)
+        for guarantee in (entitled, np.zeros(len(entitled)))[: 1 + entitled.any()]:
             found = tidier.finished(plain.flows, guarantee)
-            if self._is_proven(found.rate) or gap_of(found.rate) <= gap_of(plain.rate):
+            if gap_of(found.rate) <= max(self._most_gap, plain_gap):
                 return found.flows
         return plain.flows
 

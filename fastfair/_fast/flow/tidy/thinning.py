@@ -34,7 +34,7 @@ def thinned(data: FlowData, flows: Flows, error: float, control: Control) -> Flo
     """The same rates on fewer paths. A full row's load may change by about the share ``error``."""
     owner, amount, rows = owners(data, flows), amounts(flows), len(data.capacity)
     aim = int(params.THINNED_PATHS * rows)
-    if rows <= params.FEW_ROWS or extra_paths(owner, amount) <= aim:
+    if rows <= params.FEW_ROWS or extra_paths(owner, amount) <= aim or control.is_cut_short:
         return flows
     chosen = of_split_users(owner, amount)
     columns, flow = as_columns(data, flows, chosen, owner[chosen]), amount[chosen]
@@ -47,7 +47,7 @@ def thinned(data: FlowData, flows: Flows, error: float, control: Control) -> Flo
     for _ in range(params.MOST_STAGES):
         minor = np.flatnonzero((flow > 0) & (flow < np.maximum.reduceat(flow, first)[user]))
         surplus = int(np.count_nonzero(flow)) - len(first) - aim
-        if surplus <= 0 or control.reason_to_stop():
+        if surplus <= 0 or control.is_cut_short:
             break
         count = int(min(surplus + params.RETURNING_SHARE * aim, params.STAGE_SHARE * len(minor)))
         kept = flow.copy()

@@ -83,7 +83,7 @@ class Tidier:
             flows = few_paths.without_small(data, flows, self._dust)
         for tries_left in reversed(range(params.DUST_TRIES)):
             flows = fill(data, self.length, repair(data, self.length, flows, guarantee))
-            if not (self.has_routes and tries_left):
+            if not (self.has_routes and tries_left) or self.control.is_cut_short:
                 break
             before, flows = flows, few_paths.without_surplus(data, flows, near, self.control)
             near = True  # A repair adds only a few paths, which are not worth another elimination.
