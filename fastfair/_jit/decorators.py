@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from fastfair._jit.internals import NO_REFERENCE_COUNTS, cache_on_disk
+from fastfair._jit.internals import NO_REFERENCE_COUNTS, cache_on_disk, compiler_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,20 +24,21 @@ def inlined(function: Function) -> Function:
 
 def internal(function: Function) -> Function:
     """A kernel that only kernels call. It compiles faster without an entry for Python."""
-    return _compile(function, no_cpython_wrapper=True)
+    return _compile(function, has_python_entry=False)
 
 
 def hot(function: Function) -> Function:
     """An internal kernel that allocates nothing, and so counts no references."""
-    return _compile(function, **NO_REFERENCE_COUNTS, no_cpython_wrapper=True)
+    return _compile(function, has_python_entry=False, **NO_REFERENCE_COUNTS)
 
 
 def hot_inlined(function: Function) -> Function:
     """A small part of a `hot` kernel."""
-    return _compile(function, **NO_REFERENCE_COUNTS, forceinline=True, no_cpython_wrapper=True)
+    return _compile(function, has_python_entry=False, forceinline=True, **NO_REFERENCE_COUNTS)
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, has_python_entry: bool = True, **options: Any) -> Function:
+    options |= compiler_options(has_python_entry)
     compiler = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     dispatcher = compiler(function)
     cache_on_disk(dispatcher)

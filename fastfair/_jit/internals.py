@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import importlib
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from llvmlite import ir
 
 from fastfair._jit.sources import source_digest
 
@@ -30,6 +36,60 @@ _is_locked = _internal("compiler_lock", "global_compiler_lock", "is_locked")
 
 # The option of a kernel that counts no references.
 NO_REFERENCE_COUNTS = {"_nrt": False} if _internal("cpu", "CPUTargetOptions", "_nrt") else {}
+
+
+_Compiler: Any = _internal("compiler", "Compiler") or object
+# The compilers below were tested from the first of these versions to the second. Others do without.
+_TESTED_VERSIONS = (0, 61), (0, 68)
+# Compiling makes millions of objects, so the garbage collector waits for this many.
+_OBJECTS_PER_COLLECTION = 100_000
+
+
+class _KernelCompiler(_Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        first, *others = gc.get_threshold()
+        gc.set_threshold(first and max(first, _OBJECTS_PER_COLLECTION), *others)
+        try:
+            return super().compile_extra(function)
+        finally:
+            gc.set_threshold(first, *others)
+
+
+class _LinkOnlyCompiler(_KernelCompiler):
+    """For a kernel that only kernels call.
+
+    Every caller optimises its own copy and turns that into machine code. Numba would also do both
+    for the kernel alone, and again at each level of a chain of calls.
+    """
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        library.enable_object_caching()
+        library._optimize_final_module = partial(_keep_for_linking, library)
+        self.state.library = library
+        return super().compile_extra(function)
+
+
+def _keep_for_linking(library: Any) -> None:
+    """Leave only the pointers to environments, which Numba sets, to become machine code."""
+    whole = library._final_module
+    for function in whole.functions:
+        if not function.is_declaration and function.linkage == llvm.Linkage.external:
+            function.linkage = "linkonce_odr"
+    stub = library.codegen._create_empty_module(library.name)
+    for variable in whole.global_variables:
+        if variable.name.startswith("_ZN08NumbaEnv"):
+            pointer = ir.GlobalVariable(stub, ir.IntType(8).as_pointer(), variable.name)
+            pointer.linkage, pointer.initializer = "common", pointer.value_type(None)
+    library._shared_module, library._final_module = whole, llvm.parse_assembly(str(stub))
+    del library._optimize_final_module
+
+
+def compiler_options(has_python_entry: bool) -> dict[str, Any]:
+    options: dict[str, Any] = {"no_cpython_wrapper": not has_python_entry}
+    if _TESTED_VERSIONS[0] <= numba.version_info.short <= _TESTED_VERSIONS[1]:
+        options["pipeline_class"] = _KernelCompiler if has_python_entry else _LinkOnlyCompiler
+    return options
 
 
 def is_compiling() -> bool:

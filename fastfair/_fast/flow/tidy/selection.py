@@ -210,7 +210,7 @@ class _Selection:
         met = np.where(shortfalls(target.guarantee, found.rate) > 0, 0.0, target.guarantee)
         near = tidier.refitted(self.previous.flows, Target(start.rate, met))
         if near is None:
-            return None if self.may_wait else found
+            return None if self.may_wait and self.previous.same_users else found
         return near if tidier.is_short(near) else found
 
 
