@@ -14,7 +14,7 @@ import fastfair as ff
 
 from . import peers
 from .common import QUICK, best_time, converged
-from .instances import topology
+from .workloads.instances import topology
 
 OBJECTIVES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
 

@@ -6,7 +6,7 @@ import fastfair as ff
 
 from . import peers
 from .common import QUICK, best_time, converged, sweep_seconds
-from .instances import scattered
+from .workloads.instances import scattered
 
 
 def assignment(jobs, spread, seed=0):

@@ -13,7 +13,7 @@ import numpy as np
 import fastfair as ff
 
 from .common import QUICK
-from .spanning import MEDIUM, spanning_problem
+from .workloads.spanning import MEDIUM, spanning_problem
 
 TIME_LIMIT = 60
 

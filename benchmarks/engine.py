@@ -9,8 +9,8 @@ import sys
 
 import fastfair as ff
 
-from . import instances
 from .common import DATA, QUICK, best_time, converged, sweep_seconds, timed_solve
+from .workloads import instances
 
 
 class Networks:

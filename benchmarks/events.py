@@ -16,8 +16,8 @@ import numpy as np
 import fastfair as ff
 
 from .common import QUICK, converged
-from .fat_tree import FatTree, water_fill
-from .instances import topology
+from .workloads.fat_tree import FatTree, water_fill
+from .workloads.instances import topology
 
 OBJECTIVES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
 SIZES = ("8 ports, 100", "8 ports, 1000", "16 ports, 1000", "16 ports, 10000")

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 import fastfair as ff
 
 from .common import QUICK, best_time, converged
-from .instances import gabriel_graph, random_pairs
+from .workloads.instances import gabriel_graph, random_pairs
 
 NODES = 20 if QUICK else 100
 

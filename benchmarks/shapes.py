@@ -23,7 +23,7 @@ from scipy.sparse.csgraph import dijkstra
 import fastfair as ff
 
 from .common import QUICK, converged
-from .fat_tree import FatTree
+from .workloads.fat_tree import FatTree
 
 TIME_LIMIT = 30
 # A solve that takes longer than this is not repeated.

@@ -13,7 +13,7 @@ import numpy as np
 import fastfair as ff
 
 from .common import QUICK
-from .fat_tree import FatTree
+from .workloads.fat_tree import FatTree
 
 CAPACITY, MEAN_SIZE = 1e9, 1e8  # bytes/s and bytes
 

@@ -5,7 +5,7 @@ import pytest
 from balance_cases import with_background
 
 import fastfair as ff
-from benchmarks.spanning import spanning_problem
+from benchmarks.workloads.spanning import spanning_problem
 
 MOST_ROUNDS = 50_000
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fastfair as ff
-from benchmarks.spanning import COVERING, MEDIUM, spanning_problem
+from benchmarks.workloads.spanning import COVERING, MEDIUM, spanning_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastfair.UnreachableWarning")
 
