@@ -18,10 +18,11 @@ import numpy as np
 
 import fastfair as ff
 
-from . import facilities, instances, scheduling, shapes
+from . import facilities, scheduling, shapes
 from .common import QUICK
 from .contests import ERRORS, OURS, Entrant, our_entrant, race, shortfall, speedup, unfairness
 from .peers import column_generation, garg_konemann, highs, pdlp, pdmcf, soroush
+from .workloads import instances
 
 _PDMCF_SETTINGS = tuple(itertools.product((20, 100, 10, 50), sorted({1, os.cpu_count()})))
 PEERS = {

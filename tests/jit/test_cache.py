@@ -62,6 +62,22 @@ def test_a_kernel_that_imports_from_other_folders_is_cached_until_they_change(pa
     assert value_and_cache_hits(package) == (2, 0)
 
 
+def test_an_internal_kernel_serves_new_callers_from_the_cache(package):
+    (package / "far" / "below" / "inner.py").write_text(
+        "import numpy as np\nfrom fastfair._jit.decorators import internal\n"
+        "@internal\ndef inner(size):\n    return len(np.zeros(size))\n"
+    )
+    imports = "from fastfair.far.below.inner import inner"
+    write_outer(package, imports, "inner(3)")
+    assert value_and_cache_hits(package) == (3, 0)
+    write_outer(package, imports, "inner(3) + 1")
+    script = (
+        "import gc; gc.set_threshold(321); from fastfair.near.outer import *;"
+        "print(outer(), len(inner.stats.cache_hits), gc.get_threshold()[0])"
+    )
+    assert run(package, script).stdout == "4 1 321\n"
+
+
 @pytest.mark.parametrize(
     "statement",
     [
