@@ -92,7 +92,7 @@ def test_ctrl_c_gives_the_audit_so_far(ctrl_c_at, batch):
     assert partial.alpha_lower <= whole.alpha and whole.alpha_lower <= partial.alpha
 
 
-@pytest.mark.parametrize("batch", [1, 6, 30])
+@pytest.mark.parametrize("batch", [1, 6, 20])
 def test_ctrl_c_gives_the_comparison_so_far(ctrl_c_at, batch):
     problem = mesh(5)
     partial = ctrl_c_at(batch, lambda: ff.compare(problem))
