@@ -109,10 +109,9 @@ def test_no_folder_has_more_than_twenty_files():
     assert [folder for folder, size in sizes.items() if size > 20] == []
 
 
-def test_one_module_uses_numbas_internals():
-    assert {name for name, tree in SOURCES.items() if "numba.core" in ast.unparse(tree)} == {
-        "_jit.internals"
-    }
+def test_one_folder_uses_numbas_internals():
+    users = [name for name, tree in SOURCES.items() if "numba.core" in ast.unparse(tree)]
+    assert {name.rpartition(".")[0] for name in users} == {"_jit.internals"}
 
 
 def long_signatures():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from fastfair._api.engines import fast_solver, solve_cold, solve_near
+from fastfair._api.first_solve import compiling_ahead
 from fastfair._api.options import Options, check_problem, warn_of_unreachable
 from fastfair._bounds import outcome
 from fastfair._problems.base import Problem
@@ -47,7 +48,10 @@ def solve(
     options = Options(eps, objective, time_limit, threads, seed, progress, alpha, method, callback)
     check_problem(problem, options.objective)
     warn_of_unreachable(problem, "see result.unreachable")
-    return solve_cold(problem, options) if start is None else solve_near(problem, options, start)
+    with compiling_ahead(problem, options):
+        if start is None:
+            return solve_cold(problem, options)
+        return solve_near(problem, options, start)
 
 
 def profile(

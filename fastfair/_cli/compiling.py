@@ -17,10 +17,10 @@ def announce_compiling() -> AbstractContextManager[None]:
     """Print one line to standard error if any kernel is compiled."""
     announced = False
 
-    def announce(cached: bool) -> None:
+    def announce(folder: str | None) -> None:
         nonlocal announced
         if not announced:
-            announced, outlook = True, _CACHED if cached else _NOT_CACHED
+            announced, outlook = True, _CACHED if folder else _NOT_CACHED
             tqdm.write(f"fastfair: compiling for this machine; {outlook}", file=sys.stderr)
 
     return on_compiling(announce)

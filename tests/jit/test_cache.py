@@ -14,12 +14,13 @@ from fastfair._control.control import Control
 from fastfair._jit import sources
 
 HEADER = "from fastfair._jit.decorators import kernel\n"
+NO_CACHES = shutil.ignore_patterns("__pycache__")
 
 
 @pytest.fixture
 def package(tmp_path):
     root = tmp_path / "fastfair"
-    shutil.copytree(Path(sources.__file__).parent, root / "_jit")
+    shutil.copytree(Path(sources.__file__).parent, root / "_jit", ignore=NO_CACHES)
     for folder in (root, root / "near", root / "far" / "below"):
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "__init__.py").touch()
@@ -113,6 +114,65 @@ def test_a_cache_that_names_a_type_that_has_gone_is_renewed(package):
         )
         script = "from fastfair.near.outer import *; print(first(State(7)))"
         assert run(package, script).stdout == "7\n"
+
+
+def test_code_that_an_index_names_before_it_is_written_is_not_loaded(package):
+    assert value_and_cache_hits(package) == (1, 0)
+    stale = {file: file.read_bytes() for file in package.rglob("*.nbc")}
+    write_inner(package, 2)
+    assert value_and_cache_hits(package) == (2, 0)
+    for file, code in stale.items():
+        file.write_bytes(code)
+    assert value_and_cache_hits(package) == (2, 0)
+
+
+def test_a_process_waits_for_the_kernel_that_another_is_compiling(package):
+    """The second starts once the first has the lock, which it keeps until the second has missed."""
+    second = """if True:
+        from fastfair._jit.internals import on_compiling
+        from fastfair.near.outer import outer
+        with on_compiling(lambda _: print("missed", flush=True)):
+            print(outer(), len(outer.stats.cache_hits))
+    """
+    first = f"""if True:
+        import subprocess, sys
+        from fastfair.near.outer import outer
+
+        def compile_late(*arguments, compile=outer._compiler.compile):
+            global other
+            other = subprocess.Popen([sys.executable, "-c", {second!r}], stdout=-1, text=True)
+            assert other.stdout.readline() == "missed\\n"
+            return compile(*arguments)
+
+        outer._compiler.compile = compile_late
+        print(outer(), other.stdout.read(), end="")
+    """
+    assert run(package, first).stdout == "1 1 1\n"
+
+
+def test_indices_are_checked_on_request(package):
+    source = f"{HEADER}@kernel\ndef get(a, i): return a[i]\n@kernel\ndef put(a, i): a[i] = 1\n"
+    (package / "near" / "outer.py").write_text(source)
+    script = """if True:
+        import numpy as np
+        from fastfair.near.outer import get, put
+        for kernel in get, put:
+            for index in 2, 3, -3, -4:
+                try:
+                    kernel(np.zeros(9)[3:6], index)
+                except IndexError:
+                    print(index, end=" ")
+    """
+    assert run(package, script, NUMBA_BOUNDSCHECK="1").stdout == "3 -4 3 -4 "
+
+
+def test_kernels_run_under_an_untested_version_of_numba(package):
+    script = (
+        "import fastfair._jit.internals.compilers as c; c._TESTED_VERSIONS = (0, 1), (0, 2);"
+        "from fastfair.near.outer import outer as f;"
+        "print(f(), f._compiler.pipeline_class.__name__)"
+    )
+    assert run(package, script).stdout == "1 Compiler\n"
 
 
 def test_kernels_run_where_no_cache_can_be_written(package):
