@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -26,3 +27,14 @@ def test_data():
     if not folder:
         pytest.skip("set FASTFAIR_TEST_DATA to the folder that holds cases/ and data/")
     return Path(folder).resolve()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What collection builds stays to the end, so the garbage collector need never search it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
