@@ -17,6 +17,7 @@ import numpy as np
 
 from fastfair._control import params
 from fastfair._control.progress import GapBar
+from fastfair._jit.forks import HAS_FORKED, assist, shared_flag
 from fastfair._jit.internals import compile_clock, is_compiling
 from fastfair._results.history import Callback, SolveState
 
@@ -36,7 +37,7 @@ class Control:
         bar: GapBar | None = None,
         callback: Callback | None = None,
     ) -> None:
-        self.stop = np.zeros(1, np.uint8)
+        self.stop = shared_flag()
         self.interrupted = False  # by Ctrl-C
         self.cancelled = False  # by the callback
         self.history: list[SolveState] = []
@@ -106,10 +107,18 @@ class Control:
             self.cancelled |= isinstance(verdict, bool | np.bool_) and bool(verdict)
 
     def run(
-        self, jobs: Sequence[Callable[[], Outcome]], work: float, *, timed: bool = True
+        self,
+        jobs: Sequence[Callable[[], Outcome]],
+        work: float,
+        *,
+        timed: bool = True,
+        assisted: bool = False,
     ) -> list[Outcome]:
-        """The jobs' outcomes, in order. ``work`` is their expected total."""
-        lanes = min(self._threads, len(jobs))
+        """The jobs' outcomes, in order. ``work`` is their expected total.
+
+        ``assisted`` jobs may fork, so a thread without a job stays to take their offers.
+        """
+        lanes = min(self._threads, (1 + assisted) * len(jobs))
         # The work is only an estimate, so under a time limit little of it runs unwatched.
         needs_thread = lanes > 1 or (timed and self.time_limit < np.inf)
         if work < (params.WORK_WORTH_A_THREAD if needs_thread else params.WORK_TOO_LONG_TO_BLOCK):
@@ -117,18 +126,29 @@ class Control:
         outcomes: list[Any] = [None] * len(jobs)
         failures: list[BaseException] = []
         waiting = list(enumerate(jobs))[::-1]
+        unfinished, finished, flag = set(range(len(jobs))), threading.Event(), np.zeros(1, np.uint8)
 
         def serve() -> None:
             while True:
                 try:
                     index, job = waiting.pop()
                 except IndexError:
-                    return
+                    break
                 try:
                     outcomes[index] = job()
                 except BaseException as error:
                     failures.append(error)
                     self.stop[0] = 1
+                unfinished.remove(index)
+            if not unfinished:
+                flag[0] = 1
+                finished.set()
+            while assisted and not finished.is_set():
+                if self.stop[HAS_FORKED]:
+                    self.stop[HAS_FORKED] = 0
+                    assist(self.stop, flag, params.LOOKS_FOR_OFFERS)
+                else:
+                    finished.wait(params.NAP_SECONDS)
 
         # Fresh threads for each batch leave nothing behind for a fork to break.
         workers = [threading.Thread(target=serve, name=_WORKER, daemon=True) for _ in range(lanes)]

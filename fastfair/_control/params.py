@@ -6,6 +6,9 @@ WORK_WORTH_A_THREAD = 1.5e6
 WORK_TOO_LONG_TO_BLOCK = 3e7
 # How often that thread looks: sooner stops against more wake-ups.
 POLL_SECONDS = 0.02
+# A thread without a job looks so many times for an offer, about a microsecond apart, and then naps.
+# More looks and shorter naps miss fewer offers, and burn more of an idle core.
+LOOKS_FOR_OFFERS, NAP_SECONDS = 2000, 0.0005
 # After Ctrl-C, a batch gets this long to end before its work is given up.
 INTERRUPT_PATIENCE_SECONDS = 0.3
 # The exit waits this long for a worker that was given up before it says so.

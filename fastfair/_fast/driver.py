@@ -143,7 +143,8 @@ class Driver(Generic[Primal, Dual]):
         batch = sorted(batch, key=lambda tracked: -tracked.task.round_work)
         work = params.ROUNDS_PER_BATCH * sum(tracked.task.round_work for tracked in batch)
         try:
-            reports = self.control.run([partial(job, each) for each in batch], work, timed=timed)
+            jobs = [partial(job, each) for each in batch]
+            reports = self.control.run(jobs, work, timed=timed, assisted=True)
         except KeyboardInterrupt:
             if not (timed and self.control.interrupted):
                 raise

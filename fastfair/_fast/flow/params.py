@@ -65,7 +65,9 @@ SHARPNESS, MOST_SHARPNESS = 1.8, 160.0
 LEAST_SHARPNESS = 4
 # Flow lags when its regret is this many times the rows' slack. The divisor follows that ratio to
 # the second power, by at most the third factor in a round.
-LAG_RATIO, SOFTNESS_POWER, SOFTNESS_STEP = 40, 0.25, 1.3
+LAG_RATIO, SOFTNESS_POWER, SOFTNESS_STEP = 1.5, 0.25, 1.3
+# It is at least this.
+LEAST_SOFTNESS = 0.9
 # Breakpoints are this much less sharp than rows.
 BREAKPOINT_SHARPNESS = 0.7
 # A row's or breakpoint's steepness times its excess stays below this, so that flow can cover a long
@@ -109,11 +111,13 @@ NEWTON_SHARE = 0.85
 EMPTYING_STEP = 1.8
 # A user with this many columns shifts flow to several in a sweep: fewer rounds against more routes.
 MANY_COLUMNS = 8
-# Routes whose costs differ by less than this multiple of the working gap are left alone.
+# Costs and worths that differ by less than this multiple of the working gap are left alone.
 DEADBAND = 0.036
-# The other pieces learn of a move once it changes a price by this multiple of the working gap, or
-# by the second number: fresher prices against dearer moves.
-BREAKPOINT_LAG, MOST_BREAKPOINT_LAG = 0.4, 0.03
+# The worths answer moves to first order, until one has changed a price by this share.
+BREAKPOINT_LAG = 0.03
+# Below this working gap flow has momentum, while its regret is the second number times the rows'
+# slack. The nth push in a row repeats n / (n + the third number) of the last pass.
+MOMENTUM_GAP, MOMENTUM_LAG, MOMENTUM_RAMP = 0.05, 1.0, 2.0
 # Under proportional fairness one step takes at most this share of a rate, which must stay positive.
 LARGEST_DESCENT = 0.9
 
@@ -142,6 +146,17 @@ COPY_SWEEPS, MERGE_SWEEPS, MERGE_WORK_PAIR = 2, 7, 15
 PRICINGS_PER_ROUND = 3
 GUESSED_WORK_USER, GUESSED_WORK_ENTRY, GUESSED_WORK_STEP = 3, 10, 100
 
+# Threads
+
+# A task that runs alone is split in two once a round is this much work. Less helps smaller problems
+# on two threads, and costs them more on one.
+SPLIT_WORK = 1.5e6
+# Its shards' prices are this much steeper, and meet so often in a sweep. At 1 the two together
+# overshoot for ever, and at 2 neither overshoots, but each step is halved.
+SHARD_STEEPNESS, MEETINGS = 1.4, 3
+# In the choice of the pricing's halves, a search counts this share of a step for each vertex.
+SEARCH_STEPS = 0.7
+
 # Memory and the processor's caches
 
 # Fixed columns are shuffled in blocks of this many users: faster copies against less randomness.
@@ -149,6 +164,8 @@ SHUFFLE_BLOCK = 8
 # A working set is split when it outgrows the flows, which count this many entries for each step,
 # but never below the second number of entries.
 ENTRIES_PER_STEP, SMALL_WORKING_SET = 3, 1 << 22
+# Beside its entries, a column takes as long to move as this many more.
+ENTRIES_PER_COLUMN = 8
 # Given paths are priced by their shared beginnings, if those are at most this share of all hops.
 MOST_PREFIX_SHARE = 0.6
 # Flows that are kept drop their unused routes, unless they have fewer than this.

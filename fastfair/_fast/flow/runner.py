@@ -18,7 +18,7 @@ class Runner:
     """Advances a task in bounded batches, and asks more of it whenever it is content."""
 
     def __init__(self, task: FlowTask, control: Control, gap: float) -> None:
-        self.task, self.control = task, control
+        self.task, self.control, task.is_alone = task, control, True
         self.tolerance = params.FIRST_AIM * gap
         self.work = 0.0
 
@@ -28,7 +28,7 @@ class Runner:
         expected = params.ROUNDS_PER_BATCH * task.round_work
         work = 0.0 if first else max(expected, LEAST_BATCH_WORK)
         job = partial(task.advance, self.tolerance, work, control.stop)
-        [cost] = control.run([job], expected, timed=not first)
+        [cost] = control.run([job], expected, timed=not first, assisted=True)
         control.rounds += int(task.controller.rounds)
         self.work += task.controller.rounds * task.round_work
         if task.controller.gap <= self.tolerance:

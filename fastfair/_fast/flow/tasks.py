@@ -30,6 +30,9 @@ FlowReport = Report[FlowPrimal, FlowDual]
 class FlowTask:
     """Flows and prices, and the marginal utility that they are brought into balance with."""
 
+    # Whether it mostly runs with no other task beside it, and so should use two threads.
+    is_alone = True
+
     def __init__(
         self,
         data: FlowData,
@@ -64,6 +67,7 @@ class FlowTask:
         else:
             # Moves write into the flows, which other tasks may have taken as their start.
             flows = Flows(flows.column.copy(), flows.routes._replace(flow=flows.routes.flow.copy()))
+        controller.is_split = self.is_alone and self.round_work > params.SPLIT_WORK
         rows = len(self.price)
         duals = DualState(self.price, self.load, np.empty(rows), np.zeros(rows))
         state = TaskState(duals, self.utility, controller, found)
@@ -144,6 +148,7 @@ class FlowLevel(FlowTask):
 
     # Prices divided by this make a unit of flow worth 1.
     worth = 1.0
+    is_alone = False
 
     @property
     def height(self) -> float:

@@ -28,12 +28,13 @@ class ControllerState(Record):
     seed: int
     trust: float = 1.0  # falls when a round makes matters worse, and shortens the prices' steps
     merit: float  # what the trust goes by
-    softness: float  # divides the sharpness, where flow lags far behind the prices
+    softness: float = 1.0  # divides the sharpness, where flow lags far behind the prices
     drift: float  # how far the last round moved the prices
     inner_regret: float  # what it left among the users that it moved
     unseen_rate: float = params.FIRST_UNSEEN_RATE  # the regret of the others, per unit of drift
     has_few_users: bool  # that route freely, beside the number of rows
     has_variants: bool  # whether users with many routes are offered variants of them
+    is_split: bool  # whether users are priced and moved in two halves, for two threads
     is_priced: bool  # whether the last pricing holds for the present flows and prices
     rounds: int  # in the last run
     round_work: float
@@ -65,6 +66,7 @@ def next_rule(
         rescaling=rescaling,
         radius=utility.worth[1] * (1 + margin) if optional else np.inf,
         seed=state.seed,
+        is_split=state.is_split,
         shortlist=params.SHORTLIST_SLOPE * math.sqrt(gap) + params.LEAST_SHORTLIST,
         saving=params.VARIANT_SAVING * gap + state.inertia if state.has_variants else np.inf,
     )

@@ -37,31 +37,32 @@ def shared_prefixes(columns: FixedColumns, rows: int) -> Prefixes:
 
 
 @internal
-def column_costs(data: FlowData, price: Floats) -> Floats:
-    """The cost of each fixed column."""
-    cost, (parent, row, end) = np.empty(len(data.columns.start) - 1), data.prefixes
-    if not len(end):
-        for column in range(len(cost)):
-            cost[column] = column_cost(data.columns, price, column)
-        return cost
-    at_step = np.empty(len(parent))
-    at_step[0] = 0.0
+def prefix_costs(data: FlowData, price: Floats) -> Floats:
+    """The cost up to each step of the `Prefixes`."""
+    parent, row, _ = data.prefixes
+    at_step = np.zeros(len(parent))
     for step in range(1, len(parent)):
         at_step[step] = at_step[np.uint32(parent[step])] + price[np.uint32(row[step])]
-    for column in range(len(cost)):
-        cost[column] = at_step[np.uint32(end[column])]
-    return cost
+    return at_step
+
+
+@hot_inlined
+def fixed_cost(data: FlowData, price: Floats, at_step: Floats, column: int) -> float:
+    """A fixed column's cost, given the `prefix_costs`."""
+    if len(at_step):
+        return float(at_step[np.uint32(data.prefixes.end[np.uint64(column)])])
+    return column_cost(data.columns, price, column)
 
 
 @kernel
 def unit_costs(data: FlowData, price: Floats, radius: float) -> Floats:
     """The cost of each user's cheapest column, or ``radius`` if that is less."""
     cost = np.empty(len(data.weight))
-    user_start, of_column = data.columns.user_start, column_costs(data, price)
+    user_start, at_step = data.columns.user_start, prefix_costs(data, price)
     for user in range(len(user_start) - 1):
         cheapest = radius
         for column in span(user_start, user):
-            cheapest = min(cheapest, of_column[column])
+            cheapest = min(cheapest, fixed_cost(data, price, at_step, column))
         cost[user] = cheapest
     graph = data.graph
     tree, length = blank_tree(graph), np.empty(len(graph.row))

@@ -198,6 +198,28 @@ def blank_routes(sources: int, steps: int, routes: int) -> Routes:
 
 
 @internal
+def appended(routes: Routes, more: Routes, source: int) -> Routes:
+    """``routes`` up to a source, and ``more``, whose first block is that source's."""
+    step, route = routes.step_start[source], routes.route_start[source]
+    if source < len(routes.step_start) - 1:
+        routes = with_room(routes, source, more.step_start[-1], more.route_start[-1])
+        for k in range(np.uint64(more.step_start[-1])):
+            routes.parent[np.uint64(step) + k] = more.parent[k]
+            routes.arc[np.uint64(step) + k] = more.arc[k]
+        for k in range(np.uint64(more.route_start[-1])):
+            at = np.uint64(route) + k
+            routes.user[at], routes.end[at], routes.flow[at] = (
+                more.user[k],
+                more.end[k],
+                more.flow[k],
+            )
+        for later in range(source + 1, len(routes.step_start)):
+            routes.step_start[later] = step + more.step_start[later]
+            routes.route_start[later] = route + more.route_start[later]
+    return trimmed(routes)
+
+
+@internal
 def trimmed(routes: Routes) -> Routes:
     steps, count = routes.step_start[-1], routes.route_start[-1]
     return Routes(

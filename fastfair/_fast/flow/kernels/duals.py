@@ -11,7 +11,7 @@ from fastfair._core.arrays import Floats
 from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.data import FlowData, entry_or_zero
 from fastfair._fast.flow.kernels.utility import CONCURRENT, PREFIXES, MarginalUtility
-from fastfair._jit.decorators import hot, hot_inlined
+from fastfair._jit.decorators import hot, hot_inlined, internal
 
 # Prices stay within this and its inverse.
 _LEAST_PRICE = 1e-200
@@ -39,11 +39,27 @@ class PriceUpdate(NamedTuple):
     barrier: float
 
 
+@internal
+def blank_duals(rows: int) -> DualState:
+    return DualState(np.zeros(rows), np.zeros(rows), np.zeros(rows), np.zeros(rows))
+
+
 @hot_inlined
 def load_row(duals: DualState, row: np.uint32, amount: float) -> None:
     z = duals.steepness[row] * amount
     duals.load[row] += amount
     duals.price[row] *= (2 + z) / (2 - z)
+
+
+@hot
+def add_loads(duals: DualState, first: Floats, second: Floats) -> None:
+    """`load_row` for amounts of any size on all rows. Both lists, which may be one, become 0."""
+    for row in range(len(first)):
+        amount, first[row] = first[row], 0.0
+        amount, second[row] = amount + second[row], 0.0
+        z = min(0.9, max(-0.9, 0.125 * duals.steepness[row] * amount))
+        duals.load[row] += amount
+        duals.price[row] *= ((1 + z) / (1 - z)) ** 4
 
 
 @hot_inlined

@@ -1,25 +1,30 @@
 """Pricing: find every user's cheapest column, measure the gap, and pick the users worth moving."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fastfair._core.arrays import Flag, Floats, Ints
-from fastfair._fast.flow.kernels.costs import column_costs
+from fastfair._fast.flow.kernels.costs import fixed_cost, prefix_costs
 from fastfair._fast.flow.kernels.data import (
     FixedColumns,
     FlowData,
     Flows,
+    Routes,
+    appended,
     entry_or_zero,
     fetch_ahead,
     span,
 )
 from fastfair._fast.flow.kernels.duals import DualState
-from fastfair._fast.flow.kernels.route_pricing import price_routes
+from fastfair._fast.flow.kernels.route_pricing import middle_source, price_routes
 from fastfair._fast.flow.kernels.scoring import (
     REROUTES,
     STAYS,
     PricingResult,
     PricingRule,
     Usage,
+    absorb,
     add_shed,
     clear,
     pair,
@@ -30,7 +35,22 @@ from fastfair._fast.flow.kernels.scoring import (
 from fastfair._fast.flow.kernels.steps import priced_arcs
 from fastfair._fast.flow.kernels.utility import MarginalUtility
 from fastfair._jit.decorators import hot, hot_inlined, internal
+from fastfair._jit.forks import forked
 from fastfair._jit.random import row_key
+
+
+class _Pricing(NamedTuple):
+    """What the two halves of a pricing share. Each writes its own users' ``new_flow``."""
+
+    data: FlowData
+    utility: MarginalUtility
+    rule: PricingRule
+    flows: Flows
+    price: Floats
+    congestion: Floats
+    at_step: Floats
+    new_flow: Floats
+    middle: tuple[int, int]  # the second half's first user with fixed columns, and first source
 
 
 @internal
@@ -47,60 +67,102 @@ def price_users(
 
     The loads in ``duals`` only estimate what overloaded rows shed. ``flows`` is not changed.
     """
-    price, load = duals.price, duals.load
-    congestion = np.empty(len(load))
-    for row in range(len(load)):
-        congestion[row] = load[row] * data.inverse[row]
-        found.load[row] = 0.0
-    clear(found.totals)
-    for j in range(len(utility.top)):
-        found.piece_weight[j] = utility.shortfall[j] = 0.0
-
-    column_flow = flows.column.copy()
-    used, payer = np.empty(len(column_flow) + 1, np.int32), np.empty(len(column_flow) + 1, np.int32)
-    of_column = column_costs(data, price)
-    count = _price_columns(data, of_column, (used, payer), utility, rule, column_flow, found)
-    _load_columns(data.columns, column_flow, used[:count], payer, congestion, found)
-    arcs = priced_arcs(data.graph, price, congestion, rule.seed)
-    routes, complete = price_routes(data, arcs, utility, rule, flows.routes, found, stop)
-    if not complete:
+    price, rows, pieces = duals.price, len(duals.price), len(utility.top)
+    congestion = np.empty(rows)
+    for row in range(rows):
+        congestion[row] = duals.load[row] * data.inverse[row]
+    middle = len(data.columns.user_start) - 1, len(data.graph.source)
+    other = found
+    if rule.is_split:
+        middle = _middle_user(data.columns), middle_source(data.graph, flows.routes)
+        picked, pairs = np.empty_like(found.picked), np.empty_like(found.pairs)
+        by_piece = np.empty(pieces), np.empty(pieces)
+        other = PricingResult(
+            found.cost,
+            np.empty(rows),
+            found.spare,
+            *by_piece,
+            picked,
+            pairs,
+            found.listed,
+            found.spare,
+        )
+    new_flow, at_step = np.empty(len(flows.column)), prefix_costs(data, price)
+    pricing = _Pricing(data, utility, rule, flows, price, congestion, at_step, new_flow, middle)
+    flag = stop if rule.is_split else stop[:1]
+    (routes, complete), (more, also) = _price_halves(flag, pricing, (found, other), stop)
+    if not (complete and also):
         return flows, False
+    if rule.is_split:
+        absorb(found, other, routes.route_start[middle[1]])
+    routes = appended(routes, more, middle[1])
 
-    poorer = 0.0
+    poorer = utility.shortfall[0] = 0.0
     for j in range(1, len(utility.top) - 1):
         rise = utility.top[j] - utility.top[j - 1]
-        utility.shortfall[j] += utility.shortfall[j - 1] + poorer * rise
+        utility.shortfall[j] = found.piece_room[j] + utility.shortfall[j - 1] + poorer * rise
         poorer += found.piece_weight[j]
         # Scaling the allocation reduces a shortfall by the rates of the users below the breakpoint.
         utility.scale[j] = max(
             utility.least_scale[j], poorer * utility.top[j] - utility.shortfall[j]
         )
-    return Flows(column_flow, routes), True
+    return Flows(new_flow, routes), True
+
+
+@hot
+def _middle_user(columns: FixedColumns) -> int:
+    """The first user of the second half of the fixed columns."""
+    low, high = 0, len(columns.user_start) - 1
+    while low < high:
+        user = (low + high) // 2
+        is_early = 2 * columns.start[columns.user_start[user]] < len(columns.row)
+        low, high = (user + 1, high) if is_early else (low, user)
+    return low
+
+
+@internal
+def _price_half(
+    half: int, pricing: _Pricing, results: tuple[PricingResult, PricingResult], stop: Flag
+) -> tuple[Routes, bool]:
+    data, utility, rule, flows, price, congestion, _, new_flow, (user, source) = pricing
+    if half and not rule.is_split:
+        return flows.routes, True
+    found, user_start = results[half], data.columns.user_start
+    users = (user, len(user_start) - 1) if half else (0, user)
+    sources = (source, len(data.graph.source)) if half else (0, source)
+    clear(found)
+    most = user_start[users[1]] - user_start[users[0]] + 1
+    used, payer = np.empty(most, np.int32), np.empty(most, np.int32)
+    count = _price_columns(pricing, users, (used, payer, np.empty(most)), found)
+    _load_columns(data.columns, new_flow, used[:count], payer, congestion, found)
+    arcs = priced_arcs(data.graph, price, congestion, rule.seed)
+    return price_routes(data, arcs, utility, rule, flows.routes, sources, found, stop)
+
+
+_price_halves = forked(_price_half)
 
 
 @hot
 def _price_columns(
-    data: FlowData,
-    of_column: Floats,
-    scratch: tuple[Ints, Ints],
-    utility: MarginalUtility,
-    rule: PricingRule,
-    flow: Floats,
+    pricing: _Pricing,
+    users: tuple[int, int],
+    scratch: tuple[Ints, Ints, Floats],
     found: PricingResult,
 ) -> int:
     """List the columns in use, and their users, in ``scratch``. Return their number."""
+    data, utility, rule, flows, price, _, at_step, flow, _ = pricing
     columns = data.columns
     user_start, start, _, use = columns
     plain, patching = len(use) == 0, len(data.reach) > 0 and len(data.toll) == 0
-    (used, payer), count = scratch, 0
-    for user in range(len(user_start) - 1):
+    (used, payer, costs), count = scratch, 0
+    for user in range(users[0], users[1]):
         first, last = user_start[user], user_start[user + 1]
         cheapest, best, had, paid = np.inf, first, 0.0, 0.0
         for column in range(first, last):
-            cost = of_column[np.uint64(column)]
+            cost = costs[np.uint64(column - first)] = fixed_cost(data, price, at_step, column)
             best, cheapest = column if cost < cheapest else best, min(cost, cheapest)
-            had += flow[np.uint64(column)]
-            paid += flow[np.uint64(column)] * cost
+            amount = flow[np.uint64(column)] = flows.column[np.uint64(column)]
+            had, paid = had + amount, paid + amount * cost
         found.cost[user] = cheapest
         minimum = entry_or_zero(data.minimum, user)
         if had == 0 and cheapest > rule.radius:
@@ -135,7 +197,8 @@ def _price_columns(
             # Where the columns are many, most are too dear to matter before the next pricing.
             most, listed, entries = cheapest * (1 + rule.shortlist), 0, 0
             for at in span(user_start, user):
-                is_listed = found.listed[at] = (flow[at] > 0) | (of_column[at] <= most)
+                is_cheap = costs[at - np.uint64(first)] <= most
+                is_listed = found.listed[at] = (flow[at] > 0) | is_cheap
                 listed += is_listed
                 entries += is_listed * (start[at + np.uint64(1)] - start[at])
             pick(found, user, -1, first, listed, entries)

@@ -3,12 +3,10 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from fastfair._core.arrays import Flag
 from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.controller import ControllerState, adapt, next_rule
-from fastfair._fast.flow.kernels.data import FlowData, Flows, widest_block
+from fastfair._fast.flow.kernels.data import FlowData, Flows
 from fastfair._fast.flow.kernels.duals import (
     DualState,
     PriceUpdate,
@@ -18,12 +16,19 @@ from fastfair._fast.flow.kernels.duals import (
     slack_and_drift,
 )
 from fastfair._fast.flow.kernels.gaps import Gaps, measure
-from fastfair._fast.flow.kernels.moves import sweep
+from fastfair._fast.flow.kernels.moving.shards import (
+    Chosen,
+    Shared,
+    push_shards,
+    shards_of,
+    store,
+    sweep_shards,
+    sweep_work,
+)
+from fastfair._fast.flow.kernels.moving.working_set import slices_needed
 from fastfair._fast.flow.kernels.pricing import price_users
-from fastfair._fast.flow.kernels.scoring import Picks, PricingResult
-from fastfair._fast.flow.kernels.segment_pairs import merge_pairs, share_out, sweep_pairs
+from fastfair._fast.flow.kernels.scoring import PricingResult
 from fastfair._fast.flow.kernels.utility import CONCURRENT, PREFIXES, MarginalUtility, update_worths
-from fastfair._fast.flow.kernels.working_set import gather, scatter, slices_needed
 from fastfair._jit.decorators import hot, internal, kernel
 from fastfair._jit.intrinsics import is_set
 
@@ -96,35 +101,30 @@ def _rebalance(
 ) -> float:
     """Reweight and move by turns, until the users left out have more to say. Return the work."""
     duals, utility, controller, found = state
-    picked, paired = found.picked[: found.totals.picked], found.totals.paired
-    slices = slices_needed(data, flows, picked)
-    working = gather(data, flows, picked[::slices], found.listed, controller.seed)
-    if is_set(stop):
-        return 0.0
-    merged = merge_pairs(data, flows, found.pairs, paired, controller.seed)
-    costs = np.empty(widest_block(working.user_start))
-    set_work = params.SWEEP_WORK_ENTRY * len(working.row) + params.SWEEP_WORK_USER * len(
-        working.weight
-    )
-    pair_work = params.PAIR_WORK_ENTRY * len(merged.row) + params.PAIR_WORK_SIDE * len(merged.room)
+    picked, pairs = found.picked[: found.totals.picked], found.pairs[: found.totals.paired]
+    slices, shared = slices_needed(data, flows, picked), Shared(duals, utility, controller)
+    flag = stop if controller.is_split else stop[:1]
+    shards = shards_of(flag, data, flows, shared, Chosen(picked[::slices], pairs, found.listed))
+    set_work, pair_work = sweep_work(shards)
     pass_work = params.SWEEPS_PER_PASS * (set_work + pair_work)
     pass_work += params.REWEIGHT_WORK_ROW * len(duals.price)
     affordable = max(params.LEAST_PASSES, int(params.PASS_WORK * pricing_work / pass_work))
 
     gap = controller.working_gap
     sharpness = min(params.MOST_SHARPNESS, params.SHARPNESS / math.sqrt(gap))
-    controller.softness = max(1.0, min(controller.softness, sharpness / params.LEAST_SHARPNESS))
+    softness = min(controller.softness, sharpness / params.LEAST_SHARPNESS)
+    controller.softness = max(params.LEAST_SOFTNESS, softness)
     sharpness /= controller.softness
     min_price = params.MIN_PRICE * gap * max(gaps.value, controller.least_value)
     barrier = params.BARRIER_SLACK if controller.has_few_users else 1.0
     min_price *= params.FEW_USERS_MIN_PRICE if controller.has_few_users else 1.0
     offset = gaps.value * min(1.0, params.PRICE_OFFSET_SLOPE * math.sqrt(gap))
-    regret, slack, inner = gaps.regret, gaps.idle + gaps.excess, 0.0
+    regret, slack, inner = gaps.regret, gaps.idle + gaps.excess, controller.inner_regret
     before = duals.price.copy()
     slack_unit = slack / (slack_and_drift(data, duals, utility, before)[0] + 1e-100)
     # While users lack the paths that they need, the loads say little about the right prices.
     caution = max(params.LEAST_CAUTION, 1 - gaps.detour**2)
-    passes = 0
+    passes = pushes = 0
     while passes < min(params.MOST_PASSES, affordable) and not is_set(stop):
         passes += 1
         # Prices that run ahead of the flows oscillate.
@@ -132,12 +132,19 @@ def _rebalance(
         damping = caution * controller.trust * min(params.MOST_DAMPING, damping)
         reweight(data, duals, utility, PriceUpdate(sharpness, damping, min_price, offset, barrier))
         for first in range(1, slices if passes == 1 and not is_set(stop) else 1):
-            _move_once(data, flows, picked[first::slices], state)
+            # These users do not fit in the round's working set, and move only now.
+            chosen = Chosen(picked[first::slices], pairs[:0], found.listed)
+            others = shards_of(flag, data, flows, shared, chosen)
+            for _ in range(params.SWEEPS_PER_PASS):
+                sweep_shards(flag, others, shared)
+            store(flag, others, pairs, flows)
+        if gap < params.MOMENTUM_GAP and inner > params.MOMENTUM_LAG * slack:
+            push_shards(flag, shards, shared, pushes / (pushes + params.MOMENTUM_RAMP))
+            pushes += 1
+        else:
+            pushes = 0
         for _ in range(params.SWEEPS_PER_PASS):
-            update_worths(utility)
-            inner = sweep_pairs(merged, duals) + sweep(working, duals, utility, controller, costs)
-        update_worths(utility)
-        inner = max(inner, 0.0) / gaps.value
+            inner = max(sweep_shards(flag, shards, shared), 0.0) / gaps.value
         slack, controller.drift = slack_and_drift(data, duals, utility, before)
         slack *= slack_unit
         unseen = controller.unseen_rate * controller.drift
@@ -148,24 +155,11 @@ def _rebalance(
     controller.inner_regret = inner
     lag = (inner / (params.LAG_RATIO * slack + 1e-300)) ** params.SOFTNESS_POWER
     controller.softness *= min(params.SOFTNESS_STEP, max(1 / params.SOFTNESS_STEP, lag))
-    scatter(working, flows)
-    share_out(merged, found.pairs, flows)
+    store(flag, shards, pairs, flows)
     set_sweeps = params.COPY_SWEEPS * slices + params.SWEEPS_PER_PASS * (slices - 1)
     return float(
         passes * pass_work
         + set_sweeps * set_work
         + params.MERGE_SWEEPS * pair_work
-        + params.MERGE_WORK_PAIR * paired
+        + params.MERGE_WORK_PAIR * len(pairs)
     )
-
-
-@internal
-def _move_once(data: FlowData, flows: Flows, picked: Picks, state: TaskState) -> None:
-    """For users that do not fit in the round's working set."""
-    duals, utility, controller, found = state
-    working = gather(data, flows, picked, found.listed, controller.seed)
-    costs = np.empty(widest_block(working.user_start))
-    for _sweep in range(params.SWEEPS_PER_PASS):
-        update_worths(utility)
-        sweep(working, duals, utility, controller, costs)
-    scatter(working, flows)

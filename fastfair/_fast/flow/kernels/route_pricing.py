@@ -13,11 +13,11 @@ from fastfair._core.arrays import Flag, Ints
 from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.data import (
     FlowData,
+    Graph,
     Routes,
     blank_routes,
     entry_or_zero,
     span,
-    trimmed,
     widest_block,
     with_room,
 )
@@ -60,6 +60,29 @@ class _Source(NamedTuple):
     steps: Steps
 
 
+@hot
+def middle_source(graph: Graph, routes: Routes) -> int:
+    """The first source of the second half of the work."""
+    sources, search = len(graph.source), params.SEARCH_STEPS * len(graph.start)
+    whole = (
+        search * sources
+        + len(routes.arc)
+        + len(routes.user)
+        + graph.user_start[sources]
+        - graph.user_start[0]
+    )
+    for source in range(sources):
+        done = (
+            routes.step_start[source]
+            + routes.route_start[source]
+            + graph.user_start[source]
+            - graph.user_start[0]
+        )
+        if 2 * (done + search * (source + 0.5)) > whole:
+            return source
+    return sources
+
+
 @internal
 def price_routes(
     data: FlowData,
@@ -67,10 +90,11 @@ def price_routes(
     utility: MarginalUtility,
     rule: PricingRule,
     old: Routes,
+    sources: tuple[int, int],
     found: PricingResult,
     stop: Flag,
 ) -> tuple[Routes, bool]:
-    """The routes with their new paths, and whether the pricing is complete."""
+    """A range of sources' routes with their new paths, and whether the pricing is complete."""
     graph, size, radius = data.graph, len(arcs.length), rule.radius
     tree, multi = blank_tree(graph), blank_search(graph)
     offered, noisy_multi, noisy = tree, multi, np.empty(size)
@@ -81,7 +105,7 @@ def price_routes(
     steps = blank_steps(most, offered)
     likely = len(old.user) + min(len(old.user), len(data.weight))
     new = blank_routes(len(graph.source), 3 * len(old.arc) // 2 + most, likely)
-    for source in range(len(graph.source)):
+    for source in range(sources[0], sources[1]):
         if is_set(stop):
             return old, False
         routes = 2 * (old.route_start[source + 1] - old.route_start[source])
@@ -92,17 +116,18 @@ def price_routes(
             new = with_room(new, source, most, routes)
         next_tree(graph, arcs.length, source, radius, multi, tree)
         if rule.noise > 0:
-            for arc in range(size if source % LANES == 0 else 0):
+            is_next_group = (source - sources[0]) % LANES == 0
+            for arc in range(size if is_next_group else 0):
                 error = rule.noise * (2 * uniform(source * size + arc, rule.seed) - 1)
                 noisy[arc] = arcs.length[arc] * (1 + error)
-            noisy_multi.tally[0].is_customised &= source % LANES != 0
+            noisy_multi.tally[0].is_customised &= not is_next_group
             next_tree(graph, noisy, source, radius * (1 + rule.noise), noisy_multi, offered)
         at = _Source(source, tree, offered, steps)
         count = _price_source(data, utility, rule, arcs, at, (old, new), found)
         store_steps(steps, count, new, source, arcs.load)
     for arc, row in enumerate(graph.row):
         found.load[row] += arcs.load[arc]
-    return trimmed(new), True
+    return new, True
 
 
 @hot

@@ -15,7 +15,7 @@ from fastfair._fast.flow.kernels.utility import (
     logarithmic_gain,
     piece_above,
 )
-from fastfair._jit.decorators import hot_inlined
+from fastfair._jit.decorators import hot, hot_inlined
 from fastfair._jit.random import uniform
 from fastfair._jit.records import Record
 
@@ -40,6 +40,7 @@ class PricingRule(NamedTuple):
     rescaling: float  # every rate below its demand is first multiplied by this
     radius: float  # users that send nothing and cost more than this are of no interest
     seed: int
+    is_split: bool  # whether the users are priced in two halves
     shortlist: float  # an unused fixed column enters the working set if it is only this much dearer
     saving: float  # a route's variant must save this share of the cost; infinite for no variants
 
@@ -92,9 +93,11 @@ class PricingResult(NamedTuple):
     load: Floats
     totals: Totals
     piece_weight: Floats
+    piece_room: Floats  # what the users on each piece lack of its top
     picked: Picks
     pairs: ColumnPairs
     listed: Bools  # the fixed columns of picked users that enter the working set
+    spare: Totals  # for the second half of the users
 
 
 class Usage(NamedTuple):
@@ -117,17 +120,53 @@ def blank_result(data: FlowData, utility: MarginalUtility) -> PricingResult:
         np.empty(len(data.capacity)),
         Totals.new(),
         np.empty(len(utility.top)),
+        np.empty(len(utility.top)),
         np.empty(users, Pick.dtype),
         np.empty(users, ColumnPair.dtype),
         np.empty(len(data.columns.start) - 1, np.bool_),
+        Totals.new(),
     )
 
 
-@hot_inlined
-def clear(totals: Totals) -> None:
+@hot
+def clear(found: PricingResult) -> None:
+    totals = found.totals
     totals.detour = totals.descent = totals.climb = totals.steep_climb = totals.steepest = 0.0
     totals.capped = totals.shed = totals.shed_cost = 0.0
     totals.scored = totals.tied = totals.picked = totals.paired = 0
+    for row in range(len(found.load)):
+        found.load[row] = 0.0
+    for j in range(len(found.piece_weight)):
+        found.piece_weight[j] = found.piece_room[j] = 0.0
+
+
+@hot
+def absorb(found: PricingResult, other: PricingResult, routes: int) -> None:
+    """Add what was found of other users, whose routes will follow so many."""
+    totals, more = found.totals, other.totals
+    totals.detour += more.detour
+    totals.descent += more.descent
+    totals.climb += more.climb
+    totals.steep_climb += more.steep_climb
+    totals.steepest = max(totals.steepest, more.steepest)
+    totals.capped += more.capped
+    totals.shed += more.shed
+    totals.shed_cost += more.shed_cost
+    totals.scored += more.scored
+    totals.tied += more.tied
+    for row in range(len(other.load)):
+        found.load[row] += other.load[row]
+    for j in range(len(other.piece_weight)):
+        found.piece_weight[j] += other.piece_weight[j]
+        found.piece_room[j] += other.piece_room[j]
+    for k in range(more.picked):
+        own = other.picked[k]
+        first = own.first + (routes if own.source >= 0 else 0)
+        pick(found, own.user, own.source, first, own.columns, own.entries)
+    for k in range(more.paired):
+        two = other.pairs[k]
+        shift = routes if two.source >= 0 else 0
+        pair(found, two.key, two.source, two.first + shift, two.second + shift)
 
 
 @hot_inlined
@@ -172,7 +211,7 @@ def score_user(
         on_break = share <= top[above - 1] * (1 + NEAR)
         found.piece_weight[above] += weight
         if utility.kind == PREFIXES:
-            utility.shortfall[above] += weight * top[above] - rate
+            found.piece_room[above] += weight * top[above] - rate
         if capped | held:
             totals.capped += rate * (worth[above] - cost)
         rise, fall = 0.0 if capped else worth[above], np.inf if held else worth[above - on_break]

@@ -14,7 +14,7 @@ import numpy as np
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.data import NEAR
-from fastfair._jit.decorators import hot, hot_inlined
+from fastfair._jit.decorators import hot, hot_inlined, internal
 
 # The kinds: one piece of worth 1; only the compulsory share; priced breakpoints; 1 / share.
 LEVEL, CONCURRENT, PREFIXES, PROPORTIONAL = range(4)
@@ -55,6 +55,14 @@ def make_utility(
     )
 
 
+@internal
+def unpriced_copy(utility: MarginalUtility) -> MarginalUtility:
+    """The same breakpoints, with zeros for all that moves change."""
+    size = len(utility.top)
+    prices = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    return MarginalUtility(*utility[:5], *prices, np.zeros(size), np.zeros(size))
+
+
 @hot_inlined
 def piece_above(top: Floats, rate: float) -> int:
     """The piece that a user at this rate would climb next."""
@@ -65,6 +73,15 @@ def piece_above(top: Floats, rate: float) -> int:
         low += half if top[low + half - 1] <= rate else 0
         size -= half
     return max(low, 1)
+
+
+@hot_inlined
+def enter_piece(utility: MarginalUtility, piece: int, amount: float) -> None:
+    """Flow enters a piece. Until `update_worths`, all worths answer to first order."""
+    worth, stiffness, own = utility.worth, utility.stiffness, utility.stiffness[piece]
+    utility.pending[piece] += amount
+    for j in range(len(worth)):
+        worth[j] -= amount * (stiffness[j] if stiffness[j] < own else own)
 
 
 @hot

@@ -33,14 +33,20 @@ class SegmentPairs(NamedTuple):
     row: Ints
     room: Floats
     room_before: Floats
+    unpushed: Floats  # ``room[::2]`` before the last push of momentum
+    member: Ints  # the column pairs
     of_pair: Ints
 
 
 @internal
 def merge_pairs(
-    data: FlowData, flows: Flows, pairs: ColumnPairs, count: int, seed: int
+    data: FlowData, flows: Flows, pairs: ColumnPairs, half: int, is_split: bool, seed: int
 ) -> SegmentPairs:
-    """The distinct segment pairs among the first ``count`` column pairs."""
+    """The distinct segment pairs among the column pairs of a shard, which their key decides."""
+    member, count = np.empty(len(pairs) + 1, np.int32), 0
+    for pair in range(len(pairs) if is_split or not half else 0):
+        member[np.uint64(count)] = pair
+        count += (pairs[pair].key >> 4) & is_split == half
     size = 16
     while size < 2 * count:
         size *= 2
@@ -50,25 +56,26 @@ def merge_pairs(
         np.empty(count, np.int32),
     )
     keys, distinct = np.empty(count, np.int64), 0
-    for pair in range(count):
-        key = pairs[pair].key
+    for place in range(count):
+        key = pairs[member[place]].key
         slot = (key >> 8) & (size - 1)
         while slots[slot] and keys[slots[slot] - 1] != key:
             slot = (slot + 1) & (size - 1)
         if not slots[slot]:
-            keys[distinct], leader[distinct] = key, pair
+            keys[distinct], leader[distinct] = key, member[place]
             slots[slot] = distinct = distinct + 1
-        of_pair[pair] = slots[slot] - 1
+        of_pair[place] = slots[slot] - 1
 
     room = np.zeros(2 * distinct)
-    for pair in range(count):
-        flow = flows.column if pairs[pair].source < 0 else flows.routes.flow
-        room[2 * of_pair[pair]] += flow[pairs[pair].first]
-        room[2 * of_pair[pair] + 1] += flow[pairs[pair].second]
+    for place in range(count):
+        own = pairs[member[place]]
+        flow = flows.column if own.source < 0 else flows.routes.flow
+        room[2 * of_pair[place]] += flow[own.first]
+        room[2 * of_pair[place] + 1] += flow[own.second]
 
     row, start = np.empty(0, np.int32), np.zeros(2 * distinct + 1, np.int64)
-    surplus = np.zeros(len(data.capacity), np.int32)
-    scratch = np.empty((2, _longest(data)), np.int32)
+    surplus = np.zeros(len(data.capacity) if count else 0, np.int32)
+    scratch = np.empty((2, _longest(data, pairs, leader[:distinct])), np.int32)
     for number in range(distinct):
         used = start[2 * number]
         if used + scratch.size > len(row):
@@ -76,15 +83,19 @@ def merge_pairs(
             expected = used * distinct // number if 64 * number > distinct else used + distinct
             row = grown(row, used, expected + scratch.size)
         _difference(data, flows, pairs[leader[number]], scratch, surplus, row, start[2 * number :])
-    order = scrambled(distinct, seed, 1)
-    return SegmentPairs(order, start, row[: start[-1]], room, room.copy(), of_pair)
+    order, unpushed = scrambled(distinct, seed, 1), np.zeros(distinct)
+    return SegmentPairs(
+        order, start, row[: start[-1]], room, room.copy(), unpushed, member[:count], of_pair
+    )
 
 
 @hot
-def _longest(data: FlowData) -> int:
+def _longest(data: FlowData, pairs: ColumnPairs, chosen: Ints) -> int:
     longest, start = len(data.graph.start), data.columns.start
-    for column in range(len(start) - 1):
-        longest = max(longest, start[column + 1] - start[column])
+    for pair in chosen:
+        if pairs[pair].source < 0:
+            for column in (pairs[pair].first, pairs[pair].second):
+                longest = max(longest, start[column + 1] - start[column])
     return longest
 
 
@@ -142,13 +153,13 @@ def _difference(
 
 
 @hot
-def sweep_pairs(merged: SegmentPairs, duals: DualState) -> float:
-    """One Newton step for each segment pair. Return the cost that it found on the dearer sides."""
+def sweep_pairs(merged: SegmentPairs, duals: DualState, turns: tuple[int, int]) -> float:
+    """A Newton step for each pair of a range. Return the cost that it found on the dearer sides."""
     start, row, room = merged.start, merged.row, merged.room
     price, steepness = duals.price, duals.steepness
     regret = 0.0
     order, last = merged.order, len(merged.order) - 1
-    for turn in range(len(order)):
+    for turn in range(turns[0], turns[1]):
         far, near = (
             2 * order[min(turn + 2 * params.PAIRS_AHEAD, last)],
             2 * order[min(turn + params.PAIRS_AHEAD, last)],
@@ -188,8 +199,8 @@ def share_out(merged: SegmentPairs, pairs: ColumnPairs, flows: Flows) -> None:
     room, left = merged.room, merged.room_before
     for side in range(len(room)):
         left[side] = np.inf if room[side] == 0 else max(left[side] - room[side], 0.0)
-    for pair in range(len(merged.of_pair)):
-        side = 2 * merged.of_pair[pair]
+    for place in range(len(merged.of_pair)):
+        pair, side = merged.member[place], 2 * merged.of_pair[place]
         flow = flows.column if pairs[pair].source < 0 else flows.routes.flow
         first, second = pairs[pair].first, pairs[pair].second
         forth, back = min(left[side], flow[first]), min(left[side + 1], flow[second])

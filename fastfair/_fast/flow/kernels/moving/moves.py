@@ -9,14 +9,15 @@ from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.controller import ControllerState
 from fastfair._fast.flow.kernels.data import NEAR, entry_or_zero, span
 from fastfair._fast.flow.kernels.duals import DualState, load_row, shifted
+from fastfair._fast.flow.kernels.moving.working_set import WorkingSet, use_of
 from fastfair._fast.flow.kernels.utility import (
     PREFIXES,
     PROPORTIONAL,
     MarginalUtility,
+    enter_piece,
     piece_above,
     update_worths,
 )
-from fastfair._fast.flow.kernels.working_set import WorkingSet
 from fastfair._jit.decorators import hot, hot_inlined
 
 
@@ -31,15 +32,10 @@ class _Mover(NamedTuple):
 
 
 @hot_inlined
-def _use(working: WorkingSet, entry: int) -> float:
-    return float(working.use[entry]) if len(working.use) else 1.0
-
-
-@hot_inlined
 def _cost(working: WorkingSet, duals: DualState, column: int) -> float:
     cost = 0.0
     for k in span(working.start, column):
-        cost += duals.price[np.uint32(working.row[k])] * _use(working, k)
+        cost += duals.price[np.uint32(working.row[k])] * use_of(working, k)
     return cost
 
 
@@ -48,7 +44,7 @@ def _curvature(working: WorkingSet, duals: DualState, column: int) -> tuple[floa
     """A column's present cost, how fast that rises with its flow, and the longest safe step."""
     cost = curvature = steepest = 0.0
     for k in span(working.start, column):
-        row, use = np.uint32(working.row[k]), _use(working, k)
+        row, use = np.uint32(working.row[k]), use_of(working, k)
         paid, steepness = duals.price[row] * use, duals.steepness[row] * use
         cost, curvature = cost + paid, curvature + paid * steepness
         steepest = max(steepest, steepness)
@@ -59,7 +55,7 @@ def _curvature(working: WorkingSet, duals: DualState, column: int) -> tuple[floa
 def _send(working: WorkingSet, duals: DualState, column: int, amount: float) -> None:
     working.flow[column] += amount
     for k in span(working.start, column):
-        load_row(duals, np.uint32(working.row[k]), amount * _use(working, k))
+        load_row(duals, np.uint32(working.row[k]), amount * use_of(working, k))
 
 
 @hot_inlined
@@ -81,17 +77,17 @@ def _shift(working: WorkingSet, duals: DualState, dear: int, cheap: int, fee: fl
     dear_entries = range(np.uint64(dear_first), np.uint64(dear_last))
     cheap_entries = range(np.uint64(cheap_first), np.uint64(cheap_last))
     for k in cheap_entries:
-        net[np.uint32(row[k])] = _use(working, k)
+        net[np.uint32(row[k])] = use_of(working, k)
     gain, curvature, steepest = -fee, 0.0, 0.0
     for k in dear_entries:
-        e, use = np.uint32(row[k]), _use(working, k)
+        e, use = np.uint32(row[k]), use_of(working, k)
         change = net[e] - use
         net[e] = change
         gain += duals.price[e] * use
         curvature -= duals.price[e] * duals.steepness[e] * use * change
         steepest = max(steepest, -duals.steepness[e] * change)
     for k in cheap_entries:
-        e, use = np.uint32(row[k]), _use(working, k)
+        e, use = np.uint32(row[k]), use_of(working, k)
         gain -= duals.price[e] * use
         curvature += duals.price[e] * duals.steepness[e] * use * net[e]
         steepest = max(steepest, duals.steepness[e] * net[e])
@@ -105,7 +101,7 @@ def _shift(working: WorkingSet, duals: DualState, dear: int, cheap: int, fee: fl
         e = np.uint32(row[k])
         before = duals.price[e]
         load_row(duals, e, amount * net[e])
-        rise += (duals.price[e] - before) * _use(working, k)
+        rise += (duals.price[e] - before) * use_of(working, k)
         net[e] = 0.0
     for k in dear_entries:
         e = np.uint32(row[k])
@@ -125,22 +121,12 @@ def _shift_along(
 
 
 @hot_inlined
-def _walk(
-    utility: MarginalUtility,
-    j: int,
-    direction: np.int64,
-    mover: _Mover,
-    lag: float,
-) -> float:
-    """How far a user climbs (direction 1) or descends (-1) from piece j.
-
-    The other pieces learn of the move once that would change a price by the share ``lag``.
-    """
+def _walk(utility: MarginalUtility, j: int, direction: np.int64, mover: _Mover) -> float:
+    """How far a user climbs (direction 1) or descends (-1) from piece j."""
     rate, weight, room, cost, curvature = mover
     moved, stale = 0.0, False
     while 0 < j < len(utility.top):
-        worth = utility.worth[j] - utility.stiffness[j] * utility.pending[j]
-        gain = direction * (worth - cost) - curvature * moved
+        gain = direction * (utility.worth[j] - cost) - curvature * moved
         if not gain > 0:
             break
         edge = weight * utility.top[j if direction > 0 else j - 1]
@@ -148,8 +134,8 @@ def _walk(
         step = min(gain / (curvature + utility.stiffness[j]), rest, room - moved)
         if utility.kind == PREFIXES and j < len(utility.top) - 1:
             step = min(step, 1 / utility.steepest[j])
-            utility.pending[j] += direction * step
-            stale |= abs(utility.pending[j]) * utility.steepest[j] > lag
+            enter_piece(utility, j, direction * step)
+            stale |= abs(utility.pending[j]) * utility.steepest[j] > params.BREAKPOINT_LAG
         moved += step
         if step < rest:
             break
@@ -166,18 +152,14 @@ def sweep(
     utility: MarginalUtility,
     state: ControllerState,
     costs: Floats,
+    users: tuple[int, int],
 ) -> float:
-    """Move every user of the working set once. Return about what they stood to gain.
+    """Move a range of the users once. Return about what they stood to gain.
 
     Differences that are small beside the working gap are let pass.
     """
-    gap, inertia = state.working_gap, state.inertia
-    regret, deadband, lag = (
-        0.0,
-        params.DEADBAND * gap,
-        min(params.MOST_BREAKPOINT_LAG, params.BREAKPOINT_LAG * gap),
-    )
-    for user in range(len(working.weight)):
+    regret, deadband, inertia = 0.0, params.DEADBAND * state.working_gap, state.inertia
+    for user in range(users[0], users[1]):
         first, last = working.user_start[user], working.user_start[user + 1]
         # A route's variant follows it, and differs in so little that much flow can move there.
         if state.has_variants and last - first > params.SPREAD_ROUTES:
@@ -194,7 +176,7 @@ def sweep(
             if dearer and working.flow[column] > 0 and column != best:
                 regret += working.flow[column] * (costs[column - first] - cheapest * (1 + inertia))
                 cheapest += _shift(working, duals, column, best, inertia * cheapest)
-                costs[column - first] = -1.0
+                costs[column - first] *= -1  # It has had its turn.
                 # One column cannot take the flow of many, so other cheap ones take turns.
                 while spare >= first and (
                     spare == best or not 0 <= costs[spare - first] < cheapest
@@ -212,19 +194,15 @@ def sweep(
             above = piece_above(utility.top, rate / weight)
             rise = utility.worth[above]
         curvature = safe = 0.0
-        if rise > cheapest and room > NEAR * rate:
+        if rise > cheapest * (1 + deadband) and room > NEAR * rate:
             cheapest, curvature, safe = _curvature(working, duals, best)
-        if rise > cheapest and room > NEAR * rate:
+        if safe > 0 and rise > cheapest:
             if utility.kind == PROPORTIONAL:
                 step = min(room, safe, _logarithmic_step(weight, rate, cheapest, curvature))
             else:
                 room = min(room, safe)
                 step = _walk(
-                    utility,
-                    above,
-                    np.int64(1),
-                    _Mover(rate, weight, room, cheapest, curvature),
-                    lag,
+                    utility, above, np.int64(1), _Mover(rate, weight, room, cheapest, curvature)
                 )
             goal = min(working.demand[user], weight * utility.top[above], 2 * rate)
             regret += (rise - cheapest) * max(step, goal - rate)
@@ -243,8 +221,9 @@ def sweep(
                 fall = utility.worth[below]
             cost = costs[column - first]
             # Columns share rows, so each step lowers the next one's cost.
-            if cost > fall or (cost < 0 and fall < np.inf):
-                cost, curvature, safe = _curvature(working, duals, column)
+            if not abs(cost) > fall * (1 + deadband):
+                continue
+            cost, curvature, safe = _curvature(working, duals, column)
             if cost > fall:
                 room = min(working.flow[column], safe, rate - minimum if minimum else np.inf)
                 if utility.kind == PROPORTIONAL:
@@ -255,11 +234,7 @@ def sweep(
                     )
                 else:
                     step = _walk(
-                        utility,
-                        below,
-                        np.int64(-1),
-                        _Mover(rate, weight, room, cost, curvature),
-                        lag,
+                        utility, below, np.int64(-1), _Mover(rate, weight, room, cost, curvature)
                     )
                 goal = max(minimum, weight * utility.top[max(below - 1, 0)])
                 regret += (cost - fall) * min(working.flow[column], rate - goal)

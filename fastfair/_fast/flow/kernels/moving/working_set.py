@@ -8,7 +8,7 @@ from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.data import FlowData, Flows, span
 from fastfair._fast.flow.kernels.scoring import Picks
-from fastfair._jit.decorators import hot, internal
+from fastfair._jit.decorators import hot, hot_inlined, internal
 from fastfair._jit.intrinsics import prefetch
 from fastfair._jit.random import scrambled
 
@@ -27,7 +27,25 @@ class WorkingSet(NamedTuple):
     row: Ints
     use: Floats
     flow: Floats
+    unpushed: Floats  # the flow before the last push of momentum
     home: Longs
+
+
+@hot_inlined
+def use_of(working: WorkingSet, entry: int) -> float:
+    return float(working.use[entry]) if len(working.use) else 1.0
+
+
+@hot
+def middle_of(picked: Picks) -> int:
+    """The number of picks that make half of the work."""
+    work, middle = 0, 0
+    for k in range(len(picked)):
+        work += picked[k].entries + params.ENTRIES_PER_COLUMN * picked[k].columns
+    while work > 0:
+        work -= 2 * (picked[middle].entries + params.ENTRIES_PER_COLUMN * picked[middle].columns)
+        middle += 1
+    return middle
 
 
 @hot
@@ -62,6 +80,7 @@ def gather(data: FlowData, flows: Flows, picked: Picks, listed: Bools, seed: int
         np.empty(entries, np.int32),
         np.empty(entries if len(data.columns.use) else 0),
         np.empty(columns),
+        np.zeros(columns),
         np.empty(columns, np.int64),
     )
     _copy_columns(data, flows, picked, listed, place, entry_start, working)

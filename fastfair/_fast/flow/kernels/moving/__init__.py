@@ -1,0 +1,1 @@
+"""Moving flow between two pricings."""

@@ -1,0 +1,170 @@
+"""Shards: the two halves of the users that a round moves, so that two threads can move them.
+
+Each moves against prices of its own, which often meet again. Those answer load more steeply, since
+the other shard is correcting the same errors. A task that is not split has all in the first shard.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfair._core.arrays import Bools, Flag, Floats
+from fastfair._fast.flow import params
+from fastfair._fast.flow.kernels.controller import ControllerState
+from fastfair._fast.flow.kernels.data import FlowData, Flows, widest_block
+from fastfair._fast.flow.kernels.duals import DualState, add_loads, blank_duals
+from fastfair._fast.flow.kernels.moving.momentum import push_pairs, push_users
+from fastfair._fast.flow.kernels.moving.moves import sweep
+from fastfair._fast.flow.kernels.moving.segment_pairs import (
+    SegmentPairs,
+    merge_pairs,
+    share_out,
+    sweep_pairs,
+)
+from fastfair._fast.flow.kernels.moving.working_set import WorkingSet, gather, middle_of, scatter
+from fastfair._fast.flow.kernels.scoring import ColumnPairs, Picks
+from fastfair._fast.flow.kernels.utility import (
+    PREFIXES,
+    MarginalUtility,
+    unpriced_copy,
+    update_worths,
+)
+from fastfair._jit.decorators import hot, internal
+from fastfair._jit.forks import forked
+
+
+class Shard(NamedTuple):
+    """In a split task, its loads and shortfalls are only the changes since the last meeting."""
+
+    working: WorkingSet
+    merged: SegmentPairs
+    duals: DualState
+    utility: MarginalUtility
+    costs: Floats  # scratch space
+
+
+class Shared(NamedTuple):
+    """The task's own."""
+
+    duals: DualState
+    utility: MarginalUtility
+    controller: ControllerState
+
+
+class Chosen(NamedTuple):
+    """The users to move, and their `PricingResult.listed`."""
+
+    picked: Picks
+    pairs: ColumnPairs
+    listed: Bools
+
+
+Shards = tuple[Shard, Shard]
+
+
+@internal
+def _shard(half: int, data: FlowData, flows: Flows, shared: Shared, chosen: Chosen) -> Shard:
+    (duals, utility, controller), (picked, pairs, listed) = shared, chosen
+    is_split, seed = controller.is_split, controller.seed
+    middle = middle_of(picked) if is_split else len(picked)
+    working = gather(data, flows, picked[middle:] if half else picked[:middle], listed, seed)
+    merged = merge_pairs(data, flows, pairs, half, is_split, seed)
+    if is_split:
+        duals, utility = blank_duals(len(duals.price)), unpriced_copy(utility)
+    return Shard(working, merged, duals, utility, np.empty(widest_block(working.user_start)))
+
+
+shards_of = forked(_shard)
+
+
+@hot
+def sweep_work(shards: Shards) -> tuple[float, float]:
+    """The work of a sweep over the working sets, and over the segment pairs."""
+    of_users = of_pairs = 0.0
+    for half in range(2):
+        working, merged = shards[half].working, shards[half].merged
+        of_users += params.SWEEP_WORK_ENTRY * len(working.row)
+        of_users += params.SWEEP_WORK_USER * len(working.weight)
+        of_pairs += params.PAIR_WORK_ENTRY * len(merged.row)
+        of_pairs += params.PAIR_WORK_SIDE * len(merged.room)
+    return of_users, of_pairs
+
+
+@hot
+def _store(half: int, shards: Shards, pairs: ColumnPairs, flows: Flows) -> int:
+    scatter(shards[half].working, flows)
+    share_out(shards[half].merged, pairs, flows)
+    return 0
+
+
+store = forked(_store)
+
+
+@hot
+def _sweep_part(half: int, shards: Shards, shared: Shared, part: int, parts: int) -> float:
+    (working, merged, duals, utility, costs), controller = shards[half], shared.controller
+    if controller.is_split:
+        for row in range(len(duals.price)):
+            duals.price[row] = shared.duals.price[row]
+            duals.steepness[row] = params.SHARD_STEEPNESS * shared.duals.steepness[row]
+        for j in range(len(utility.top)):
+            utility.break_price[j] = shared.utility.break_price[j]
+            utility.worth[j] = shared.utility.worth[j]
+            utility.steepness[j] = params.SHARD_STEEPNESS * shared.utility.steepness[j]
+    elif half:
+        return 0.0
+    update_worths(utility)
+    pairs, users = len(merged.order), len(working.weight)
+    regret = sweep_pairs(merged, duals, (pairs * part // parts, pairs * (part + 1) // parts))
+    own = users * part // parts, users * (part + 1) // parts
+    regret += sweep(working, duals, utility, controller, costs, own)
+    update_worths(utility)
+    return regret
+
+
+_sweep_parts = forked(_sweep_part)
+
+
+@hot
+def sweep_shards(flag: Flag, shards: Shards, shared: Shared) -> float:
+    """Move every user once. Return about what they stood to gain."""
+    is_split, regret = shared.controller.is_split, 0.0
+    parts = params.MEETINGS if is_split else 1
+    for part in range(parts):
+        first, second = _sweep_parts(flag, shards, shared, part, parts)
+        regret += first + second
+        if is_split:
+            add_loads(shared.duals, shards[0].duals.load, shards[1].duals.load)
+            _add_entered(shards, shared.utility)
+    return regret
+
+
+@hot
+def _push(half: int, shards: Shards, share: float) -> int:
+    working, merged, duals, utility, _ = shards[half]
+    push_users(working, utility, share, duals.net)
+    push_pairs(merged, share, duals.net)
+    return 0
+
+
+_push_both = forked(_push)
+
+
+@hot
+def push_shards(flag: Flag, shards: Shards, shared: Shared, share: float) -> None:
+    """Move all on by this share of what they have moved since the last push."""
+    _push_both(flag, shards, share)
+    add_loads(shared.duals, shards[0].duals.net, shards[1].duals.net)
+    if shared.controller.is_split:
+        _add_entered(shards, shared.utility)
+
+
+@hot
+def _add_entered(shards: Shards, utility: MarginalUtility) -> None:
+    """Pass the flow that has entered the shards' pieces on to the task's."""
+    for half in range(2 if utility.kind == PREFIXES else 0):
+        own, below = shards[half].utility, 0.0
+        for j in range(1, len(utility.top) - 1):
+            utility.pending[j] += own.pending[j] + below - own.shortfall[j]
+            below, own.shortfall[j], own.pending[j] = own.shortfall[j], 0.0, 0.0
+    update_worths(utility)
