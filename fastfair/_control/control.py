@@ -11,13 +11,14 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from types import FrameType
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 
 from fastfair._control import params
+from fastfair._control.jobs import Jobs
 from fastfair._control.progress import GapBar
-from fastfair._jit.forks import HAS_FORKED, assist, shared_flag
+from fastfair._jit.forks import shared_flag
 from fastfair._jit.internals import compile_clock, is_compiling
 from fastfair._results.history import Callback, SolveState
 
@@ -116,48 +117,22 @@ class Control:
     ) -> list[Outcome]:
         """The jobs' outcomes, in order. ``work`` is their expected total.
 
-        ``assisted`` jobs may fork, so a thread without a job stays to take their offers.
+        ``assisted`` jobs can each use two threads.
         """
         lanes = min(self._threads, (1 + assisted) * len(jobs))
         # The work is only an estimate, so under a time limit little of it runs unwatched.
         needs_thread = lanes > 1 or (timed and self.time_limit < np.inf)
         if work < (params.WORK_WORTH_A_THREAD if needs_thread else params.WORK_TOO_LONG_TO_BLOCK):
             return [job() for job in jobs]
-        outcomes: list[Any] = [None] * len(jobs)
-        failures: list[BaseException] = []
-        waiting = list(enumerate(jobs))[::-1]
-        unfinished, finished, flag = set(range(len(jobs))), threading.Event(), np.zeros(1, np.uint8)
-
-        def serve() -> None:
-            while True:
-                try:
-                    index, job = waiting.pop()
-                except IndexError:
-                    break
-                try:
-                    outcomes[index] = job()
-                except BaseException as error:
-                    failures.append(error)
-                    self.stop[0] = 1
-                unfinished.remove(index)
-            if not unfinished:
-                flag[0] = 1
-                finished.set()
-            while assisted and not finished.is_set():
-                if self.stop[HAS_FORKED]:
-                    self.stop[HAS_FORKED] = 0
-                    assist(self.stop, flag, params.LOOKS_FOR_OFFERS)
-                else:
-                    finished.wait(params.NAP_SECONDS)
-
+        batch = Jobs(jobs, self.stop, assisted)
         # Fresh threads for each batch leave nothing behind for a fork to break.
-        workers = [threading.Thread(target=serve, name=_WORKER, daemon=True) for _ in range(lanes)]
+        workers = [
+            threading.Thread(target=batch.serve, name=_WORKER, daemon=True) for _ in range(lanes)
+        ]
         for worker in workers:
             worker.start()
         self._await(workers, timed)
-        if failures:
-            raise failures[0]
-        return outcomes
+        return batch.outcomes()
 
     def _await(self, workers: list[threading.Thread], timed: bool) -> None:
         waited = 0.0

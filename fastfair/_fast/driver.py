@@ -142,9 +142,10 @@ class Driver(Generic[Primal, Dual]):
     ) -> None:
         batch = sorted(batch, key=lambda tracked: -tracked.task.round_work)
         work = params.ROUNDS_PER_BATCH * sum(tracked.task.round_work for tracked in batch)
+        jobs = [partial(job, each) for each in batch]
+        assisted = any(tracked.task.is_split for tracked in batch)
         try:
-            jobs = [partial(job, each) for each in batch]
-            reports = self.control.run(jobs, work, timed=timed, assisted=True)
+            reports = self.control.run(jobs, work, timed=timed, assisted=assisted)
         except KeyboardInterrupt:
             if not (timed and self.control.interrupted):
                 raise

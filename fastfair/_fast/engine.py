@@ -52,6 +52,10 @@ class Task(Protocol[Primal_co, Dual_co]):
     def round_work(self) -> float:
         """The cost of one round in units of about a nanosecond: counted, never timed."""
 
+    @property
+    def is_split(self) -> bool:
+        """Whether its rounds can use a second thread."""
+
     def run(self, tolerance: float, work: float, stop: Flag) -> Report[Primal_co, Dual_co]:
         """Improve until the task's own gap is within the tolerance or the work is spent."""
 

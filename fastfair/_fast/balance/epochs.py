@@ -49,6 +49,10 @@ class EpochSearch(ABC):
         self._age, self._last_gap, self._tolerance = 0.0, math.inf, 0.0
 
     @property
+    def is_split(self) -> bool:
+        return False
+
+    @property
     def round_work(self) -> float:
         return self.model.round_work * self._epoch_rounds / params.ROUNDS_PER_EPOCH
 

@@ -150,10 +150,14 @@ GUESSED_WORK_USER, GUESSED_WORK_ENTRY, GUESSED_WORK_STEP = 3, 10, 100
 
 # A task that runs alone is split in two once a round is this much work. Less helps smaller problems
 # on two threads, and costs them more on one.
-SPLIT_WORK = 1.5e6
-# Its shards' prices are this much steeper, and meet so often in a sweep. At 1 the two together
-# overshoot for ever, and at 2 neither overshoots, but each step is halved.
-SHARD_STEEPNESS, MEETINGS = 1.4, 3
+SPLIT_WORK = 4e5
+# A level mostly has others beside it, and gains only at the end of a batch.
+SPLIT_LEVEL_WORK = 3e6
+# Its shards' prices are this much steeper. At 1 the two together overshoot for ever, and at 2
+# neither overshoots, but each step is halved. It moves towards 2 as trust is lost.
+SHARD_STEEPNESS = 1.4
+# They meet up to so often in a sweep, after this work for each row: fewer rounds against waiting.
+MOST_MEETINGS, MEETING_WORK_ROW = 4, 60
 # In the choice of the pricing's halves, a search counts this share of a step for each vertex.
 SEARCH_STEPS = 0.7
 

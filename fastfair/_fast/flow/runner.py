@@ -28,7 +28,7 @@ class Runner:
         expected = params.ROUNDS_PER_BATCH * task.round_work
         work = 0.0 if first else max(expected, LEAST_BATCH_WORK)
         job = partial(task.advance, self.tolerance, work, control.stop)
-        [cost] = control.run([job], expected, timed=not first, assisted=True)
+        [cost] = control.run([job], expected, timed=not first, assisted=task.is_split)
         control.rounds += int(task.controller.rounds)
         self.work += task.controller.rounds * task.round_work
         if task.controller.gap <= self.tolerance:

@@ -30,7 +30,7 @@ FlowReport = Report[FlowPrimal, FlowDual]
 class FlowTask:
     """Flows and prices, and the marginal utility that they are brought into balance with."""
 
-    # Whether it mostly runs with no other task beside it, and so should use two threads.
+    # Whether it mostly runs with no other task beside it.
     is_alone = True
 
     def __init__(
@@ -54,6 +54,10 @@ class FlowTask:
         self.method = MethodChoice()
 
     @property
+    def is_split(self) -> bool:
+        return self.round_work > (params.SPLIT_WORK if self.is_alone else params.SPLIT_LEVEL_WORK)
+
+    @property
     def budget(self) -> float:
         """The price of all capacity."""
         return budget_of(self.data, self.price)
@@ -67,7 +71,7 @@ class FlowTask:
         else:
             # Moves write into the flows, which other tasks may have taken as their start.
             flows = Flows(flows.column.copy(), flows.routes._replace(flow=flows.routes.flow.copy()))
-        controller.is_split = self.is_alone and self.round_work > params.SPLIT_WORK
+        controller.is_split = self.is_split
         rows = len(self.price)
         duals = DualState(self.price, self.load, np.empty(rows), np.zeros(rows))
         state = TaskState(duals, self.utility, controller, found)

@@ -64,23 +64,17 @@ class _Source(NamedTuple):
 def middle_source(graph: Graph, routes: Routes) -> int:
     """The first source of the second half of the work."""
     sources, search = len(graph.source), params.SEARCH_STEPS * len(graph.start)
-    whole = (
-        search * sources
-        + len(routes.arc)
-        + len(routes.user)
-        + graph.user_start[sources]
-        - graph.user_start[0]
-    )
+    whole = search * sources + _items_before(graph, routes, sources)
     for source in range(sources):
-        done = (
-            routes.step_start[source]
-            + routes.route_start[source]
-            + graph.user_start[source]
-            - graph.user_start[0]
-        )
-        if 2 * (done + search * (source + 0.5)) > whole:
+        if 2 * (search * (source + 0.5) + _items_before(graph, routes, source)) > whole:
             return source
     return sources
+
+
+@hot_inlined
+def _items_before(graph: Graph, routes: Routes, source: int) -> int:
+    users = graph.user_start[source] - graph.user_start[0]
+    return int(users + routes.step_start[source] + routes.route_start[source])
 
 
 @internal

@@ -54,6 +54,10 @@ class LazyTask:
         return "carried" in vars(self)
 
     @property
+    def is_split(self) -> bool:
+        return (self.carried if self.is_carried else self.task).is_split
+
+    @property
     def round_work(self) -> float:
         return (self.carried if self.is_carried else self.task).round_work
 

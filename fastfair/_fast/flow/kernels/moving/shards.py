@@ -104,13 +104,14 @@ store = forked(_store)
 def _sweep_part(half: int, shards: Shards, shared: Shared, part: int, parts: int) -> float:
     (working, merged, duals, utility, costs), controller = shards[half], shared.controller
     if controller.is_split:
+        steeper = 2 - controller.trust * (2 - params.SHARD_STEEPNESS)
         for row in range(len(duals.price)):
             duals.price[row] = shared.duals.price[row]
-            duals.steepness[row] = params.SHARD_STEEPNESS * shared.duals.steepness[row]
+            duals.steepness[row] = steeper * shared.duals.steepness[row]
         for j in range(len(utility.top)):
             utility.break_price[j] = shared.utility.break_price[j]
             utility.worth[j] = shared.utility.worth[j]
-            utility.steepness[j] = params.SHARD_STEEPNESS * shared.utility.steepness[j]
+            utility.steepness[j] = steeper * shared.utility.steepness[j]
     elif half:
         return 0.0
     update_worths(utility)
@@ -129,7 +130,9 @@ _sweep_parts = forked(_sweep_part)
 def sweep_shards(flag: Flag, shards: Shards, shared: Shared) -> float:
     """Move every user once. Return about what they stood to gain."""
     is_split, regret = shared.controller.is_split, 0.0
-    parts = params.MEETINGS if is_split else 1
+    work = sweep_work(shards)
+    affordable = int((work[0] + work[1]) / (params.MEETING_WORK_ROW * len(shared.duals.price)))
+    parts = max(1, min(params.MOST_MEETINGS, affordable)) if is_split else 1
     for part in range(parts):
         first, second = _sweep_parts(flag, shards, shared, part, parts)
         regret += first + second
