@@ -18,12 +18,12 @@ LEVEL_WORKING_GAP = 13
 # Pricing: who enters the working set. A larger set makes rounds dearer and fewer.
 
 # A user is sure to enter if its gain, or its detour, passes this multiple of the working gap.
-GAIN_THRESHOLD, DETOUR_THRESHOLD = 0.42, 0.55
+GAIN_THRESHOLD, DETOUR_THRESHOLD = 0.75, 0.55
 # A user counts as tied within this multiple of the working gap's square root.
 TIE_MARGIN = 0.17
 # Of the tied users, this many enter for each row and for each other user that entered. Every row
 # needs a few that can answer a change in its price.
-TIED_PER_ROW, TIED_PER_PICK = 2.6, 0.3
+TIED_PER_ROW, TIED_PER_PICK = 1.5, 0.15
 # The share of tied users that enters before anything is known.
 FIRST_TIED_SHARE = 0.1
 # A gain below this multiple of the working gap is cheaper to price away than to move for.
@@ -60,23 +60,23 @@ EXCESS_IN_IMBALANCE = 0.25
 # Reweighting. Sharper prices converge faster, until they oscillate.
 
 # The sharpness is this over the working gap's square root, up to the second number.
-SHARPNESS, MOST_SHARPNESS = 1.8, 160.0
+SHARPNESS, MOST_SHARPNESS = 2.0, 160.0
 # Where flow lags behind the prices the sharpness is divided, but not below this.
-LEAST_SHARPNESS = 4
+LEAST_SHARPNESS = 3
 # Flow lags when its regret is this many times the rows' slack. The divisor follows that ratio to
 # the second power, by at most the third factor in a round.
-LAG_RATIO, SOFTNESS_POWER, SOFTNESS_STEP = 1.5, 0.25, 1.3
+LAG_RATIO, SOFTNESS_POWER, SOFTNESS_STEP = 0.6, 0.25, 1.3
 # It is at least this.
 LEAST_SOFTNESS = 0.9
-# Breakpoints are this much less sharp than rows.
-BREAKPOINT_SHARPNESS = 0.7
+# Breakpoints are this much sharper than rows.
+BREAKPOINT_SHARPNESS = 1.6
 # A row's or breakpoint's steepness times its excess stays below this, so that flow can cover a long
 # way in a few steps.
 ROW_RANGE, BREAKPOINT_RANGE = 3.8, 3.3
 # An update changes a price by at most about e to this power; a breakpoint's within a sweep too.
 LARGEST_STEP, LARGEST_BREAKPOINT_STEP = 1.3, 1.2
 # Damping is the first number plus the second times slack / regret, up to the third.
-LEAST_DAMPING, DAMPING_SLOPE, MOST_DAMPING = 0.02, 0.35, 0.92
+LEAST_DAMPING, DAMPING_SLOPE, MOST_DAMPING = 0.02, 0.44, 0.92
 # It is multiplied by 1 - detour², but by at least this: steadier prices against slower ones.
 LEAST_CAUTION = 0.03
 # All minimum prices together are this multiple of the working gap. They let a forgotten row come
@@ -105,10 +105,8 @@ LEAST_RESPONSE = 0.1
 
 # Moves
 
-# The share of a Newton step that is taken, since other users move too.
-NEWTON_SHARE = 0.85
 # A route is emptied if this multiple of the step would do so: fewer routes against overshoot.
-EMPTYING_STEP = 1.8
+EMPTYING_STEP = 2.0
 # A user with this many columns shifts flow to several in a sweep: fewer rounds against more routes.
 MANY_COLUMNS = 8
 # Costs and worths that differ by less than this multiple of the working gap are left alone.
@@ -125,10 +123,10 @@ LARGEST_DESCENT = 0.9
 
 SWEEPS_PER_PASS = 2
 # They may do this multiple of a pricing's work, in a number of passes between the other two.
-PASS_WORK, LEAST_PASSES, MOST_PASSES = 3.5, 2, 20
+PASS_WORK, LEAST_PASSES, MOST_PASSES = 2.8, 2, 20
 # They end once their own gap is below this share of the tolerance, or of the estimated regret of
 # the users outside the working set.
-PASS_TOLERANCE, PASS_UNSEEN_SHARE = 0.42, 0.7
+PASS_TOLERANCE, PASS_UNSEEN_SHARE = 0.3, 0.7
 # That regret, per unit of drift: its first guess, its largest value, and its slowest decay.
 FIRST_UNSEEN_RATE, MOST_UNSEEN_RATE, UNSEEN_RATE_DECAY = 0.1, 3.0, 0.36
 # Its weight in the damping.

@@ -66,7 +66,7 @@ def add_loads(duals: DualState, first: Floats, second: Floats) -> None:
 def shifted(newton: float, flow: float, steepest: float) -> float:
     """How much of a flow changes its route. A small remainder goes too, so that routes stay few."""
     empties = params.EMPTYING_STEP * newton > flow
-    return min(flow if empties else params.NEWTON_SHARE * newton, 1 / steepest)
+    return min(flow if empties else newton, 1 / steepest)
 
 
 @hot_inlined
