@@ -16,9 +16,10 @@ from fastfair._problems.packing import Packing
 # First the last parts of `run_rounds`, which the solve compiles meanwhile. Then what follows the
 # rounds, from the end, so that the two processes meet only once. A missing name costs only time.
 _BY_MODULE = {
-    "_fast.flow.kernels.moves": "sweep",
+    "_fast.flow.kernels.moving.moves": "sweep",
     "_fast.flow.kernels.duals": "slack_and_drift reweight rescale",
-    "_fast.flow.kernels.segment_pairs": "sweep_pairs",
+    "_fast.flow.kernels.moving.segment_pairs": "sweep_pairs",
+    "_fast.flow.kernels.moving.momentum": "push_users push_pairs",
     "_fast.flow.equals.pools": "pools_by",
     "_fast.flow.equals.route_twins": "find_route_twins",
     "_fast.flow.tidy.elimination": "eliminate",

@@ -20,6 +20,7 @@ from fastfair._api.solve import solve
 from fastfair._discrete.facilities.locate import locate
 from fastfair._discrete.scheduling.graham import OnlineScheduler
 from fastfair._discrete.scheduling.schedule import schedule
+from fastfair._jit.forks import assist, shared_flag
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.candidates import KShortest
 from fastfair._problems.covering import Covering
@@ -81,6 +82,11 @@ def _loads() -> list[Assignment | Covering]:
         Covering(cover, _random(8), load=_random(3, 6)),
         Covering(np.tile(cover, 2), _random(8), background=np.tile(_random(6), 2) / 9),
     ]
+
+
+@_call
+def assisting() -> None:
+    assist(shared_flag(), shared_flag(), 0)
 
 
 @_call

@@ -20,9 +20,13 @@ _TESTED_VERSIONS = (0, 61), (0, 68)
 _OBJECTS_PER_COLLECTION = 100_000
 
 
+def is_tested() -> bool:
+    return bool(_TESTED_VERSIONS[0] <= numba.version_info.short <= _TESTED_VERSIONS[1])
+
+
 def compiler_options(has_python_entry: bool) -> dict[str, Any]:
     options: dict[str, Any] = {"no_cpython_wrapper": not has_python_entry}
-    if _TESTED_VERSIONS[0] <= numba.version_info.short <= _TESTED_VERSIONS[1]:
+    if is_tested():
         options["pipeline_class"] = _KernelCompiler
     return options
 

@@ -98,5 +98,5 @@ HOPEFUL = 0.6
 # passes, found by so many halvings. It must pass within this share of the gap.
 MIXING_STEPS, MIXED_GAP = 5, 0.75
 # To fit the previous routes to new rates, flow moves only to save this share of its cost. More
-# moves less traffic, and takes more rounds.
-INERTIA = 0.1
+# moves less traffic, and fails more often, so they are tried in turn.
+INERTIAS = 0.1, 0.025, 0.005

@@ -208,10 +208,13 @@ class _Selection:
         if found is None or found is start or self.previous is None or not tidier.has_routes:
             return found
         met = np.where(shortfalls(target.guarantee, found.rate) > 0, 0.0, target.guarantee)
-        near = tidier.refitted(self.previous.flows, Target(start.rate, met))
-        if near is None:
-            return None if self.may_wait and self.previous.same_users else found
-        return near if tidier.is_short(near) else found
+        for inertia in params.INERTIAS:
+            near = tidier.refitted(self.previous.flows, Target(start.rate, met), inertia)
+            if near is None and self.may_wait:
+                return None
+            if near is not None and tidier.is_short(near):
+                return near
+        return found
 
 
 def _all_might_fit(data: FlowData, rate: Floats, guide: Floats, eps: float) -> bool:

@@ -171,13 +171,13 @@ class Tidier:
         run_until(self.control, params.EXTRA_LENGTH, standings(), report=False)
         return best
 
-    def refitted(self, flows: Flows, target: Target) -> Candidate | None:
+    def refitted(self, flows: Flows, target: Target, inertia: float) -> Candidate | None:
         """The target on the routes of ``flows``, which move only where they must."""
         best, price = None, self.prices["length"]
 
         def standings() -> Iterator[Standing]:
             nonlocal best
-            for best, _, _ in self._routed(flows, target, price, params.INERTIA):
+            for best, _, _ in self._routed(flows, target, price, inertia):
                 yield Standing(math.inf if best is None else 0.0)
 
         run_until(self.control, self.eps, standings(), report=False)
