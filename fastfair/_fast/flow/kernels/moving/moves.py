@@ -9,7 +9,7 @@ from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.controller import ControllerState
 from fastfair._fast.flow.kernels.data import NEAR, entry_or_zero, span
 from fastfair._fast.flow.kernels.duals import DualState, load_row, shifted
-from fastfair._fast.flow.kernels.moving.working_set import WorkingSet, use_of
+from fastfair._fast.flow.kernels.moving.working_set import Part, WorkingSet, items_in, use_of
 from fastfair._fast.flow.kernels.utility import (
     PREFIXES,
     PROPORTIONAL,
@@ -152,14 +152,14 @@ def sweep(
     utility: MarginalUtility,
     state: ControllerState,
     costs: Floats,
-    users: tuple[int, int],
+    part: Part,
 ) -> float:
-    """Move a range of the users once. Return about what they stood to gain.
+    """Move a part of the users once. Return about what they stood to gain.
 
     Differences that are small beside the working gap are let pass.
     """
     regret, deadband, inertia = 0.0, params.DEADBAND * state.working_gap, state.inertia
-    for user in range(users[0], users[1]):
+    for user in items_in(len(working.weight), part):
         first, last = working.user_start[user], working.user_start[user + 1]
         # A route's variant follows it, and differs in so little that much flow can move there.
         if state.has_variants and last - first > params.SPREAD_ROUTES:

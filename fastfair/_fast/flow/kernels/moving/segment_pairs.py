@@ -15,6 +15,7 @@ from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.data import FlowData, Flows, grown
 from fastfair._fast.flow.kernels.duals import DualState, load_row, shifted
+from fastfair._fast.flow.kernels.moving.working_set import Part, items_in
 from fastfair._fast.flow.kernels.scoring import ColumnPair, ColumnPairs
 from fastfair._jit.decorators import hot, hot_inlined, internal
 from fastfair._jit.intrinsics import prefetch
@@ -153,13 +154,13 @@ def _difference(
 
 
 @hot
-def sweep_pairs(merged: SegmentPairs, duals: DualState, turns: tuple[int, int]) -> float:
-    """A Newton step for each pair of a range. Return the cost that it found on the dearer sides."""
+def sweep_pairs(merged: SegmentPairs, duals: DualState, part: Part) -> float:
+    """A Newton step for each pair of a part. Return the cost that it found on the dearer sides."""
     start, row, room = merged.start, merged.row, merged.room
     price, steepness = duals.price, duals.steepness
     regret = 0.0
     order, last = merged.order, len(merged.order) - 1
-    for turn in range(turns[0], turns[1]):
+    for turn in items_in(len(order), part):
         far, near = (
             2 * order[min(turn + 2 * params.PAIRS_AHEAD, last)],
             2 * order[min(turn + params.PAIRS_AHEAD, last)],

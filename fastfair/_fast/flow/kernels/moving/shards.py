@@ -21,7 +21,13 @@ from fastfair._fast.flow.kernels.moving.segment_pairs import (
     share_out,
     sweep_pairs,
 )
-from fastfair._fast.flow.kernels.moving.working_set import WorkingSet, gather, middle_of, scatter
+from fastfair._fast.flow.kernels.moving.working_set import (
+    Part,
+    WorkingSet,
+    gather,
+    middle_of,
+    scatter,
+)
 from fastfair._fast.flow.kernels.scoring import ColumnPairs, Picks
 from fastfair._fast.flow.kernels.utility import (
     PREFIXES,
@@ -101,7 +107,7 @@ store = forked(_store)
 
 
 @hot
-def _sweep_part(half: int, shards: Shards, shared: Shared, part: int, parts: int) -> float:
+def _sweep_part(half: int, shards: Shards, shared: Shared, part: Part) -> float:
     (working, merged, duals, utility, costs), controller = shards[half], shared.controller
     if controller.is_split:
         steeper = 2 - controller.trust * (2 - params.SHARD_STEEPNESS)
@@ -115,10 +121,8 @@ def _sweep_part(half: int, shards: Shards, shared: Shared, part: int, parts: int
     elif half:
         return 0.0
     update_worths(utility)
-    pairs, users = len(merged.order), len(working.weight)
-    regret = sweep_pairs(merged, duals, (pairs * part // parts, pairs * (part + 1) // parts))
-    own = users * part // parts, users * (part + 1) // parts
-    regret += sweep(working, duals, utility, controller, costs, own)
+    regret = sweep_pairs(merged, duals, part)
+    regret += sweep(working, duals, utility, controller, costs, part)
     update_worths(utility)
     return regret
 
@@ -134,7 +138,7 @@ def sweep_shards(flag: Flag, shards: Shards, shared: Shared) -> float:
     affordable = int((work[0] + work[1]) / (params.MEETING_WORK_ROW * len(shared.duals.price)))
     parts = max(1, min(params.MOST_MEETINGS, affordable)) if is_split else 1
     for part in range(parts):
-        first, second = _sweep_parts(flag, shards, shared, part, parts)
+        first, second = _sweep_parts(flag, shards, shared, Part(part, parts))
         regret += first + second
         if is_split:
             add_loads(shared.duals, shards[0].duals.load, shards[1].duals.load)

@@ -31,6 +31,18 @@ class WorkingSet(NamedTuple):
     home: Longs
 
 
+class Part(NamedTuple):
+    """One of the equal parts of a sweep."""
+
+    number: int
+    parts: int
+
+
+@hot_inlined
+def items_in(items: int, part: Part) -> range:
+    return range(items * part.number // part.parts, items * (part.number + 1) // part.parts)
+
+
 @hot_inlined
 def use_of(working: WorkingSet, entry: int) -> float:
     return float(working.use[entry]) if len(working.use) else 1.0
