@@ -10,17 +10,33 @@ from fastfair._jit.decorators import inlined, kernel
 
 
 @kernel
-def accumulate(size: Floats, slope: Floats) -> tuple[Floats, Floats]:
-    """The corners of the curve whose k-th piece has the given length and slope."""
+def piece_ends(size: Floats, first: float, last: float) -> Floats:
+    """Where each piece ends, if together they reach from ``first`` to ``last``.
+
+    Each is measured from the nearer end, as the bounds' corners are. Among the richest users a
+    curve can be so steep that the last digit of t matters, so it must not depend on the poor.
+    """
+    end, lower, rest = np.empty(len(size)), 0, 0.0
+    while lower < len(size) - 1 and first + size[lower] < last / 2:
+        first += size[lower]
+        end[lower], lower = first, lower + 1
+    for k in range(len(size) - 1, lower - 1, -1):
+        end[k] = max(last - rest, first)
+        rest += size[k]
+    return end
+
+
+@kernel
+def accumulate(size: Floats, slope: Floats, end: Floats) -> tuple[Floats, Floats]:
+    """The corners of the curve whose k-th piece has the given length, slope and end."""
     t, v = np.zeros(len(size) + 1), np.zeros(len(size) + 1)
     count = 0
-    length = total = 0.0
+    total = 0.0
     for k in range(len(size)):
-        length += size[k]
         total += size[k] * slope[k]
-        if k == 0 or (slope[k] != slope[k - 1] and length > t[count]):
+        if k == 0 or (slope[k] != slope[k - 1] and end[k] > t[count]):
             count += 1
-        t[count], v[count] = length, total
+        t[count], v[count] = end[k], total
     return t[: count + 1], v[: count + 1]
 
 

@@ -41,8 +41,8 @@ def attained_curve(x: Floats, weight: Floats, total_weight: float, sense: int) -
         share, size = np.concatenate(([0.0], share)), np.concatenate(([rest], size))
     if sense != FAIR:
         share, size = share[::-1].copy(), size[::-1].copy()
-    t, v = kernels.accumulate(size, share)
-    # Sums taken in different orders differ in their last digits, but all curves must end together.
+    t, v = kernels.accumulate(size, share, kernels.piece_ends(size, 0.0, total_weight))
+    # Users whose weight is lost in rounding share the last corner.
     inner = np.searchsorted(t[:-1], total_weight)
     return Curve(np.append(t[:inner], total_weight), np.append(v[:inner], v[-1]))
 

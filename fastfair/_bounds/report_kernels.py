@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfair._bounds.curve_kernels import hull, prefix_bound_points, thin
+from fastfair._bounds.curve_kernels import hull, piece_ends, prefix_bound_points, thin
 from fastfair._core.arrays import Floats
 from fastfair._jit.decorators import kernel
 
@@ -27,19 +27,19 @@ def sums_from_below(
     t, v = np.empty(len(share) + 3), np.empty(len(share) + 3)
     t[0] = v[0] = v[1] = 0.0
     t[1] = length = idle
+    end = piece_ends(size, idle, total_weight)
     last, first, total, rounded = int(idle > 0), 0, 0.0, False
     for k in range(len(share)):
         # A chord exceeds its curve by at most a quarter of its length times the turn in slope.
-        span, turn = length + size[k] - t[last], share[k] - share[first]
+        span, turn = end[k] - t[last], share[k] - share[first]
         if turn * span > tolerance * max(4 * v[last], share[first] * span):
             if t[last] < length < total_weight:
                 last += 1
                 t[last], v[last] = length, total
             first = k
         rounded |= share[k] > share[first]
-        length += size[k]
+        length = end[k]
         total += size[k] * share[k]
-    # Sums taken in different orders differ in their last digits, but all curves must end together.
     last += t[last] < total_weight and len(share) > 0
     t[last], v[last] = total_weight, total
     return t[: last + 1].copy(), v[: last + 1] / (1 + tolerance * rounded)

@@ -55,7 +55,7 @@ def _sorted_curve(model: Model, rate: Floats) -> tuple[Floats, Floats]:
         if model.users[index].most > 0:
             share[index] = rate[index] / model.users[index].weight
     weight, share = _in_order(model, share, bool(np.bool_(False)))
-    return accumulate(weight, share)
+    return accumulate(weight, share, np.cumsum(weight))
 
 
 @inlined
