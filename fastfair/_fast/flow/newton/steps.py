@@ -148,9 +148,10 @@ def _rescale(state: TaskState, factor: float) -> None:
 def _without_residue(data: FlowData, flows: Flows, state: TaskState, tolerance: float) -> Flows:
     """The barrier leaves a little flow on every column, which nobody would want to route."""
     flow, owner = amounts(flows), owners(data, flows)
-    rate = np.bincount(owner, flow).astype(np.float64)[owner]
+    rate = np.bincount(owner, flow).astype(np.float64)[owner] / np.bincount(owner)[owner]
     if state.utility.kind == LEVEL:
-        rate = np.full(len(flow), budget_of(data, state.duals.price) / len(flow))
-    else:
-        rate /= np.bincount(owner)[owner]
+        # A user may be left with nothing, unless it has a minimum, however small.
+        typical = budget_of(data, state.duals.price) / len(flow)
+        is_owed = data.minimum[owner] > 0 if len(data.minimum) else False
+        rate = np.where(is_owed, np.minimum(rate, typical), typical)
     return with_amounts(flows, np.where(flow < params.RESIDUE * tolerance * rate, 0.0, flow))
