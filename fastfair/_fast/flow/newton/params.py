@@ -33,6 +33,8 @@ ROUNDING = 1e-14
 FIRST_BARRIER = 3.0
 # Steps jam if that is too low. If they miss the precision by this factor, they start again higher.
 JAMMED, SECOND_BARRIER = 1e3, 1e8
+# If they still do and users have minimums, rows may be overloaded by this multiple of it.
+OVERLOAD = 1e3
 # A step goes this share of the way to the boundary.
 STEP_SHARE = 0.995
 # The steps end after this many, or after the second number without a gain.

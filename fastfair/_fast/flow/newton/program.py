@@ -21,6 +21,7 @@ from fastfair._fast.flow.kernels.utility import (
     PROPORTIONAL,
     MarginalUtility,
 )
+from fastfair._fast.flow.newton import params
 from fastfair._fast.flow.newton.barrier import Program, follow_barrier
 from fastfair._fast.flow.newton.kernels import Equations
 
@@ -166,6 +167,14 @@ class Restricted:
         columns, breaks = self.columns, len(self.needs)
         program, place = self._program(rows)
         point, error = follow_barrier(program, precision, stop)
+        if error > params.JAMMED * precision and self.fixed.any() and not stop[0]:
+            # Minimums can fill the known columns to the last digit, which leaves a barrier no room.
+            widening, right = 1 + params.OVERLOAD * precision, program.right.copy()
+            right[: len(rows)] *= widening
+            is_flow = program.matrix.sign[program.bounded] > 0
+            limit = np.where(is_flow, widening * program.limit, program.limit)
+            wider = follow_barrier(program._replace(right=right, limit=limit), precision, stop)
+            point, error = wider if wider[1] < error else (point, error)
         count, first_slack = len(columns.owner), len(place) - program.matrix.shared
         # A slack's multiplier is its row's price, and is positive to the last digit.
         slack_price = point.excess[place[first_slack:]]

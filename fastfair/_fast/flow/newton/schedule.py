@@ -13,7 +13,7 @@ from fastfair._core.arrays import Flag
 from fastfair._fast.flow.kernels.data import FlowData, Flows
 from fastfair._fast.flow.kernels.rounds import TaskState, run_rounds
 from fastfair._fast.flow.newton import params
-from fastfair._fast.flow.newton.steps import expected_work, run_steps
+from fastfair._fast.flow.newton.steps import expected_work, least_work, run_steps
 
 
 class MethodChoice(NamedTuple):
@@ -43,5 +43,7 @@ def advance(
     spent = choice.spent + max(controller.rounds * controller.round_work, params.STEP_WORK)
     if spent < choice.reviewed:
         return flows, choice._replace(spent=spent)
-    due = params.PATIENCE * expected_work(data, flows, state.utility)
+    # A large task's estimate costs as much as a round, so a lower bound comes first.
+    if spent >= (due := params.PATIENCE * least_work(flows)):
+        due = params.PATIENCE * expected_work(data, flows, state.utility)
     return flows, MethodChoice(spent >= due, spent, due if due < math.inf else 2 * spent)

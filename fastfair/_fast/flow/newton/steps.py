@@ -18,6 +18,12 @@ from fastfair._fast.flow.shares import fair_share
 from fastfair._fast.flow.tidy.paths import amounts, owners, with_amounts
 
 
+def least_work(flows: Flows) -> float:
+    """At most `expected_work`."""
+    columns = len(flows.column) + len(flows.routes.user)
+    return params.EXPECTED_STEPS * (params.STEP_WORK + params.VARIABLE_WORK * columns)
+
+
 def expected_work(data: FlowData, flows: Flows, utility: MarginalUtility) -> float:
     """What `run_steps` would cost; infinite for a task that it cannot take."""
     if len(data.toll) or not data.demand.all():
