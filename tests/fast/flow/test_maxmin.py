@@ -54,8 +54,8 @@ def test_row_cuts_are_the_cuts_of_all_rows_that_cannot_be_avoided(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_search_finds_the_sparsest_cut_of_a_small_network(seed, directed):
     weight = np.random.default_rng(seed).uniform(1, 3, 90) if directed else None
-    data = Presolve(network(seed, 10, weight=weight)).data
-    graph, fullest = data.graph, 0.0
+    presolve = Presolve(network(seed, 10, weight=weight))
+    data, graph, fullest = presolve.data, presolve.data.graph, 0.0
     for inside in np.array(list(itertools.product([False, True], repeat=10))):
         price = np.zeros(len(data.capacity))
         price[graph.row[inside[graph.tail] & ~inside[graph.head]]] = 1
@@ -64,8 +64,20 @@ def test_the_search_finds_the_sparsest_cut_of_a_small_network(seed, directed):
         crosses = leaves if directed else inside[source] != inside[graph.target]
         fullest = max(fullest, data.weight[crosses].sum() / (price @ data.capacity or np.inf))
     share = np.full(len(data.weight), 1.001 / fullest)
-    cuts = SetSearch(data, seed).cuts(share, 1e-4)
+    cuts = SetSearch(presolve, seed).cuts(share, 1e-4)
     assert max(cut.excess(share * data.weight) for cut in cuts) >= 0.001 - 1e-9
+
+
+def test_the_search_sees_users_with_given_paths():
+    graph = nx.barbell_graph(4, 0)
+    graph.add_edge(2, 5)
+    pairs = list(itertools.product(range(4), range(4, 8)))
+    paths = [list(nx.all_simple_paths(graph, *pair, cutoff=4)) for pair in pairs]
+    presolve = Presolve(ff.Flow(graph, pairs, paths=paths, capacity=1))
+    rate = np.full(len(pairs), 0.15)
+    [cut] = SetSearch(presolve, 0).cuts(rate, 0.01)
+    assert np.count_nonzero(cut.price) == 2
+    assert cut.excess(rate) == pytest.approx(0.2)
 
 
 def test_most_bottlenecks_of_a_network_take_no_rounds():

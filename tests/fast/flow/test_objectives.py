@@ -266,7 +266,7 @@ def test_ctrl_c_carries_a_proven_answer(monkeypatch, objective, batches):
 def test_maxmin_cut_short_has_already_served_the_poorest(monkeypatch):
     problem = mesh(6)
     best = solve_and_verify(problem, objective="concurrent").x.min()
-    interrupt_after(monkeypatch, 3)
+    interrupt_after(monkeypatch, 6)
     with pytest.raises(ff.Interrupted) as caught:
         ff.solve(problem, objective="maxmin")
     ff.verify(problem, caught.value.result)

@@ -18,40 +18,28 @@ from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow.kernels.data import Flows
 from fastfair._fast.flow.kernels.feasible import user_rates
-from fastfair._fast.flow.kernels.utility import CONCURRENT, make_utility
 from fastfair._fast.flow.maxmin import params
 from fastfair._fast.flow.maxmin.cuts import (
     Bottleneck,
     Cut,
-    blend,
     merged,
     proven_gap,
     row_cuts,
     water_fill,
 )
 from fastfair._fast.flow.maxmin.reserves import fill_with_reserves
+from fastfair._fast.flow.maxmin.router import Router
 from fastfair._fast.flow.maxmin.vertex_sets import SetSearch
 from fastfair._fast.flow.objectives.water_filling import bottleneck_prices
 from fastfair._fast.flow.presolve import FlowDual
 from fastfair._fast.flow.runner import Runner
 from fastfair._fast.flow.shares import fair_share
 from fastfair._fast.flow.starts import TaskStarter
-from fastfair._fast.flow.tasks import FlowLevel
 from fastfair._fast.flow.tidy.fill import fill
 from fastfair._results.witnesses import Prices
 
 # Rounding errors are as large as this.
 _LEAST_TOLERANCE = 1e-14
-
-
-class _Router(FlowLevel):
-    """Concurrent flow on the targets. An `Allocator` carries it, and so these, to the next solve.
-
-    ``known`` has the prices, by link, and the ``least_cost`` of each cut that stopped somebody.
-    """
-
-    known: tuple[tuple[Floats, float], ...] = ()
-    ceiling = 0.0
 
 
 class CuttingPlanes:
@@ -64,11 +52,12 @@ class CuttingPlanes:
         self.tolerance, self.growth = params.ROUTED_SHARE * self.eps, params.CEILING_GROWTH
         self.has_reserves = False
         before = engine.memory.get("maxmin")
-        self.cuts, self.sets = row_cuts(self.data), SetSearch(self.data, engine.next_seed())
+        self.cuts, self.sets = row_cuts(self.data), SetSearch(engine, engine.next_seed())
+        self.search_at, self.pause = 0, 0.0  # in stages, for the search for sets
         self.routed = 0.0  # The ceiling up to which the targets are known to be routable.
         self.unread: list[tuple[Floats, float]] = []
         self.restart_at = math.inf
-        if isinstance(before, _Router):
+        if isinstance(before, Router):
             self.flows, self.ceiling, self.unread = before.flows, before.ceiling, list(before.known)
             self._aim_at(self.goal)
             self._recall()
@@ -84,7 +73,7 @@ class CuttingPlanes:
         self.rank = (0.0, -math.inf)
         self.lowered: list[Bottleneck] = []
         self.stage = 0
-        self.latest: tuple[_Router, list[Bottleneck]] | None = None
+        self.latest: tuple[Router, list[Bottleneck]] | None = None
         self._standings = self._batches()
 
     def improve(self, eps: float) -> str:
@@ -192,23 +181,27 @@ class CuttingPlanes:
         """Targets that no cut refutes which can be found without routing them."""
         share, bottlenecks = self._targets()
         # Until a warm start has changed much, routing is the quicker test.
-        for _ in range(params.MOST_SEARCHES if self.restart_at == math.inf else 0):
+        if self.restart_at < math.inf or self.stage < self.search_at:
+            return share, bottlenecks
+        self.pause = min(params.PAUSE_GROWTH * (self.pause + 1), params.MOST_PAUSE)
+        for _ in range(params.MOST_SEARCHES):
             if self.control.reason_to_stop():
                 break
             if not (new := self.sets.cuts(share, params.SET_EXCESS * self.tolerance)):
                 break
-            self.cuts += new
+            self.cuts, self.pause = self.cuts + new, 0.0
             share, bottlenecks = self._targets()
+        self.search_at = self.stage + int(self.pause)
         return share, bottlenecks
 
     def _route(self, share: Floats, bottlenecks: list[Bottleneck]) -> Iterator[Standing]:
         """Work until these shares are routed or refuted."""
         target, control = share * self.data.weight, self.control
-        task = self._router(target, bottlenecks)
-        runner, self.latest = (
-            Runner(task, control, params.SHARP_CUT * self.tolerance),
-            (task, bottlenecks),
-        )
+        task = self._router(target, [stop.cut for stop in bottlenecks])
+        if self.latest is not None:
+            task.follow(self.latest[0])
+        runner = Runner(task, control, params.SHARP_CUT * self.tolerance)
+        self.latest = task, bottlenecks
         while True:
             cost = runner.batch(first=self.found is None)
             self.flows = task.flows
@@ -223,27 +216,22 @@ class CuttingPlanes:
             yield Standing(-self.rank[1], stage=self.stage, residual=short, detail=detail)
             if routed:
                 return
-            cut = None if cost is None else self._refutation(task, cost, target, short)
-            if cut is not None and self._adopt(cut, share):
+            if cost is not None and self._is_refuted(task, cost, share, short):
                 return
 
-    def _router(self, target: Floats, bottlenecks: list[Bottleneck]) -> _Router:
-        engine, data = self.engine, self.data._replace(weight=target, demand=target)
-        # Full cuts must stay priced, or the flows would waste them. Each counts by its users.
-        rows = len(data.inverse)
-        price = min(params.UNIFORM_PRICE_SHARE, params.UNIFORM_ROWS / rows) * data.inverse / rows
-        if bottlenecks:
-            cuts = [stop.cut for stop in bottlenecks]
-            weight = np.array([len(cut.user) for cut in cuts])
-            price += blend(data, cuts, weight / weight.sum())
-        utility = make_utility(CONCURRENT, [1.0], [])
-        task = _Router(data, utility, self.flows, price, engine.next_seed(), self.eps)
-        task.move_to(data, task.total_weight)
-        return task
+    def _is_refuted(self, task: Router, cost: Floats, share: Floats, short: float) -> bool:
+        """Whether the task's prices have given one more cut."""
+        short = min(short, params.EXPECTATION_MARGIN * task.expected_shortfall(cost))
+        cut = self._refutation(task, cost, short, self.tolerance)
+        return cut is not None and self._adopt(cut, share, self.tolerance)
+
+    def _router(self, target: Floats, full: Sequence[Cut]) -> Router:
+        data = self.data._replace(weight=target, demand=target)
+        return Router(data, self.flows, full, self.engine.next_seed(), self.eps)
 
     def _accept(self, flows: Flows, bottlenecks: list[Bottleneck], share: Floats) -> None:
         rank, lowered = (self.ceiling, -math.inf), []
-        self.routed = self.ceiling
+        self.routed, self.search_at = self.ceiling, 0
         if self._is_rising(share):
             self.ceiling *= self.growth
             self.growth = min(self.growth**2, params.MOST_CEILING_GROWTH)
@@ -274,19 +262,17 @@ class CuttingPlanes:
                     lowered.append(Bottleneck(cut, lower))
         return lowered
 
-    def _refutation(
-        self, task: FlowLevel, cost: Floats, target: Floats, short: float
-    ) -> Cut | None:
+    def _refutation(self, task: Router, cost: Floats, short: float, tolerance: float) -> Cut | None:
         """A cut that the targets exceed by about as much as any, if the prices show one yet."""
-        data, price = self.data, task.price
+        data, price, target = self.data, task.price, task.data.weight
         excess = float((cost * target).sum()) / (task.budget or 1.0) - 1
-        if excess < max(params.EXPLAINED_SHARE * short, self.tolerance / 2):
+        if excess < max(params.EXPLAINED_SHARE * short, tolerance / 2):
             return None
         # In a network the true prices are simple fractions, which rounding finds early.
         value = price * data.capacity
         unit = price[value >= params.ROUNDING_ROWS * value.max()].max()
         candidates = [np.round(parts * price / unit) for parts in params.ROUNDING_PARTS]
-        allowed = max((1 + excess) * params.SHARP_CUT * self.tolerance, params.ROUGH_CUT * excess)
+        allowed = max((1 + excess) * params.SHARP_CUT * tolerance, params.ROUGH_CUT * excess)
         if sharp := short - excess <= allowed:
             candidates.append(np.where(value >= params.NOISE_ROWS * value.max(), price, 0.0))
         for candidate in candidates:
@@ -294,7 +280,7 @@ class CuttingPlanes:
                 return cut
         return Cut.at(data, price) if sharp else None
 
-    def _adopt(self, cut: Cut, share: Floats) -> bool:
+    def _adopt(self, cut: Cut, share: Floats, tolerance: float) -> bool:
         """Add a cut that stops those whom it can prove stopped, or else those who overfill it."""
         if self.has_reserves:
             self.cuts.append(cut)
@@ -302,12 +288,10 @@ class CuttingPlanes:
         user, cost, weight = cut.user, cut.cost, self.data.weight
         full_at, lowest, total = self._under(cut, share)
         over = cost * (share * weight - lowest)[user]
-        least_cost = params.COST_MARGIN * self.tolerance / math.sqrt(self.eps) / total
+        least_cost = params.COST_MARGIN * tolerance / math.sqrt(self.eps) / total
         blended = over[cost < least_cost].sum() > over.sum() / 2
         # Lowering shares that were routed upsets all above them, so it waits until it must be.
-        if (
-            blended or full_at < self.routed
-        ) and over.sum() < params.URGENT_EXCESS * self.tolerance:
+        if (blended or full_at < self.routed) and over.sum() < params.URGENT_EXCESS * tolerance:
             return False
         if blended:
             order = np.argsort(cost)

@@ -25,10 +25,6 @@ MOST_CUTS_PER_ROW, SPARE_ROWS = 50, 10
 # A warm start begins again from the poorest once it has added this share to its cuts, plus the
 # second number.
 RESTART_SHARE, RESTART_CUTS = 0.1, 3
-# The weight of uniform prices beside the known cuts', when routing starts. More spreads the flow
-# sooner, and over more paths than it needs. Removing those takes the cube of the rows, so the
-# weight is at most the second number over theirs.
-UNIFORM_PRICE_SHARE, UNIFORM_ROWS = 0.3, 80
 # Prices are tried as a cut once they explain this share of the shortfall: sooner, but weaker.
 EXPLAINED_SHARE = 0.3
 # Prices that cannot be rounded make a cut only once their own gap is this share of the tolerance,
@@ -48,6 +44,27 @@ LOWERED_SLACKS = 0.45, 0.9
 # Rows that fill within this share of the tolerance make one witness: fewer against a larger gap.
 MERGED_SHARE = 0.25
 
+# One stage
+
+# The weight of prices on all rows beside the known cuts', when routing starts. More spreads the
+# flow sooner, and over more paths than it needs. Removing those takes the cube of the rows, so the
+# weight is at most the second number over theirs.
+OPEN_PRICE_SHARE, OPEN_ROWS = 0.3, 80
+# This share of them is spread evenly. The rest goes by a power of each row's congestion, which
+# counts up to the third number: new cuts show sooner, and flow strays more easily onto other rows.
+EVEN_SHARE, CROWDING_POWER, MOST_CONGESTION = 0.3, 6, 1.2
+# The working gap starts at this multiple of eps.
+FIRST_WORKING_GAP = 1.0
+# A batch lasts about so many rounds, or the second number times the stage's so far, and does at
+# least the third's work: less Python against a later decision.
+FIRST_BATCH, BATCH_GROWTH, LEAST_BATCH_WORK = 1.1, 0.1, 5e5
+# This share of the earlier stages' rounds counts towards a change to Newton steps, whose cuts are
+# exact: fewer stages against dearer ones.
+REMEMBERED_WORK = 0.8
+# A cut is judged against this multiple of the expected shortfall, if the present one is larger:
+# sharper cuts against more rounds for each.
+EXPECTATION_MARGIN = 1.6
+
 # The search for overfull sets of vertices
 
 # A generation of passes does about the work of this many rounds: fewer missed cuts against time.
@@ -62,6 +79,9 @@ SET_EXCESS = 0.5
 TIGHT_SET = 0.98
 # Targets are routed after at most this many searches.
 MOST_SEARCHES = 30
+# After a search in vain, the pause until the next grows by a stage and then by this factor, up to
+# the second number. A higher ceiling ends it.
+PAUSE_GROWTH, MOST_PAUSE = 1.5, 20
 # A search has so many generations, each from the second number of sets of the one before.
 GENERATIONS, KEPT_SETS = 3, 20
 # A pass moves at most so many vertices across the border of a set.

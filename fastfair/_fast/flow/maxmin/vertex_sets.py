@@ -3,28 +3,45 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._fast.flow.columns import starts
-from fastfair._fast.flow.kernels.data import FlowData, budget_of
+from fastfair._fast.flow.kernels.data import budget_of
 from fastfair._fast.flow.maxmin import params
 from fastfair._fast.flow.maxmin.cuts import Cut, stopping_shares
 from fastfair._fast.flow.maxmin.set_kernels import Crossing, Passes, fullest_sets
+from fastfair._fast.flow.presolve import Presolve
+from fastfair._problems.flow import Flow
+
+
+class _Arcs(NamedTuple):
+    tail: Ints
+    head: Ints
+    row: Ints
 
 
 class SetSearch:
-    """A heuristic: what it misses, routing finds. It sees only the users that route freely."""
+    """A heuristic: what it misses, routing finds. If some users route freely, it sees only them."""
 
-    def __init__(self, data: FlowData, seed: int) -> None:
-        graph = data.graph
+    def __init__(self, presolve: Presolve, seed: int) -> None:
+        data, problem, graph = presolve.data, presolve.problem, presolve.data.graph
         self.data, self.random = data, np.random.default_rng(seed)
-        self.size, self.first_user = len(graph.start) - 1, int(graph.user_start[0])
-        self.source = np.repeat(graph.source, np.diff(graph.user_start))
-        self.target = graph.target[self.first_user :]
+        if len(graph.source) or not isinstance(problem, Flow):
+            self.arcs = _Arcs(graph.tail, graph.head, graph.row)
+            self.size, self.first_user = len(graph.start) - 1, int(graph.user_start[0])
+            self.source = np.repeat(graph.source, np.diff(graph.user_start))
+            self.target = graph.target[self.first_user :]
+        else:
+            network = problem._network
+            self.arcs = _Arcs(network.node_of[network.tail], network.head, network.row)
+            self.size, self.first_user = network.n_nodes, 0
+            users = presolve.members[np.argsort(presolve.merged[presolve.members])]
+            self.source, self.target = problem.source[users], problem.target[users]
         # Where a link's two directions share a row, traffic in either direction fills it.
-        self.is_undirected = 2 * len(np.unique(graph.row)) <= len(graph.row)
+        self.is_undirected = 2 * len(np.unique(self.arcs.row)) <= len(self.arcs.row)
         work = params.USER_WORK * len(self.source)
         work += params.ARC_WORK * len(graph.source) * len(graph.row)
         self.passes = int(params.SEARCH_ROUNDS * work / max(self.size, 1) ** 2)
@@ -46,7 +63,7 @@ class SetSearch:
         return new
 
     def _overfull(self, rate: Floats, least_excess: float) -> list[Bools]:
-        data, graph, size = self.data, self.data.graph, self.size
+        data, graph, size = self.data, self.arcs, self.size
         # A row that could carry everybody twice is as good as one without limit.
         room = np.minimum(np.where(data.inverse > 0, data.capacity, np.inf), 2 * rate.sum())
         capacity = self._matrix(graph.tail, graph.head, room[graph.row])
@@ -83,7 +100,7 @@ class SetSearch:
 
     def _passes(self, sets: Bools) -> Passes:
         """From vertices on the border of each set, as many as the work allows."""
-        graph, size = self.data.graph, self.size
+        graph, size = self.arcs, self.size
         start, arc = np.nonzero(sets[:, graph.tail] != sets[:, graph.head])
         border = np.zeros(sets.shape, np.bool_)
         border[start, graph.tail[arc]] = border[start, graph.head[arc]] = True
@@ -98,7 +115,7 @@ class SetSearch:
     @cached_property
     def _neighbours(self) -> tuple[Longs, Longs]:
         """Where each vertex's list starts, and the lists, whatever the arcs' directions."""
-        graph = self.data.graph
+        graph = self.arcs
         linked = self._matrix(graph.tail, graph.head, np.ones(len(graph.row)))
         vertex, neighbour = np.nonzero(linked + linked.T)
         return starts(vertex, self.size), np.ascontiguousarray(neighbour)
@@ -113,7 +130,7 @@ class SetSearch:
 
     def _rough_cut(self, inside: Bools) -> Cut:
         """It charges each user for one crossing, which takes no search for paths."""
-        graph, crosses = self.data.graph, np.not_equal if self.is_undirected else np.greater
+        graph, crosses = self.arcs, np.not_equal if self.is_undirected else np.greater
         price = np.zeros(len(self.data.capacity))
         price[graph.row[crosses(inside[graph.tail], inside[graph.head])]] = 1.0
         price[self.data.inverse == 0] = 0.0

@@ -6,19 +6,17 @@ A *share* or *ceiling* here is a level of the tree's root.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.flow.kernels.data import Flows
-from fastfair._fast.flow.maxmin.cut_kernels import Cuts
-from fastfair._fast.flow.maxmin.cuts import Bottleneck, Cut
+from fastfair._fast.flow.maxmin.cuts import Bottleneck, Cut, joined
 from fastfair._fast.flow.maxmin.cutting import CuttingPlanes
 from fastfair._fast.flow.maxmin.params import COST_MARGIN, RESERVE, RESERVE_TOLERANCE
+from fastfair._fast.flow.maxmin.router import Router
 from fastfair._fast.flow.policy import params
 from fastfair._fast.flow.policy.bottlenecks import proven_gap
 from fastfair._fast.flow.policy.flat_kernels import fill_above
@@ -107,33 +105,26 @@ class ClassCuttingPlanes(CuttingPlanes):
     def _is_rising(self, share: Floats) -> bool:
         return not self._is_below_ceiling
 
-    def _router(self, target: Floats, bottlenecks: list[Bottleneck]) -> Any:
+    def _router(self, target: Floats, full: Sequence[Cut]) -> ClassRouter:
         minimum = self.minimums.data.minimum
         eased = np.maximum(target / (1 + params.EASED_SHARE * self.tolerance), minimum)
-        return ClassRouter(super()._router(eased, bottlenecks), self.minimums, self.tolerance)
+        data = self.data._replace(weight=eased, demand=eased)
+        task = ClassRouter(data, self.flows, full, self.engine.next_seed(), self.eps)
+        task.keep(self.minimums, self.tolerance)
+        return task
 
-    def _refutation(self, task: Any, cost: Floats, target: Floats, short: float) -> Cut | None:
+    def _is_refuted(self, task: Router, cost: Floats, share: Floats, short: float) -> bool:
         """Any cut that the eased targets overfill counts. A rough one would soon need another."""
-        with self._tolerating(2 * params.SHORTAGE):
-            cut = super()._refutation(task, cost, task.data.weight, task.short)
-        if cut is None or len(np.unique(cut.price)) <= params.SIMPLE_PRICES:
-            return cut
-        return cut if cut.excess(task.data.weight) >= params.SHARP_CUT * task.short else None
-
-    def _adopt(self, cut: Cut, share: Floats) -> bool:
+        assert isinstance(task, ClassRouter)
+        if (cut := self._refutation(task, cost, task.short, 2 * params.SHORTAGE)) is None:
+            return False
+        is_simple = len(np.unique(cut.price)) <= params.SIMPLE_PRICES
+        if not (is_simple or cut.excess(task.data.weight) >= params.SHARP_CUT * task.short):
+            return False
+        # Without minimums the tolerance is a share of the whole cut.
         rate, minimum = (share * self.data.weight)[cut.user], self.minimums.data.minimum[cut.user]
         margin = params.EASED_SHARE * self.tolerance * surplus_share(cut.cost, rate, minimum)
-        with self._tolerating(margin):
-            return super()._adopt(cut, share)
-
-    @contextmanager
-    def _tolerating(self, excess: float) -> Iterator[None]:
-        """Meanwhile the tolerance is this share of a whole cut, as it is without minimums."""
-        own, self.tolerance = self.tolerance, excess
-        try:
-            yield
-        finally:
-            self.tolerance = own
+        return self._adopt(cut, share, margin)
 
     def _restored(self, flows: Flows) -> Flows:
         return self.minimums.feasible(flows)[0]
@@ -162,15 +153,12 @@ class ClassCuttingPlanes(CuttingPlanes):
     def _filled(self) -> Filling:
         """Water-filling under the cuts, up to the ceiling."""
         cuts, data, ceiling = self.cuts, self.minimums.data, self.ceiling
-        least_cost = np.array([cut.least_cost for cut in cuts], np.float64)
         if not (cuts and self.hierarchy.is_flat):
+            least_cost = np.array([cut.least_cost for cut in cuts], np.float64)
             rows = self.hierarchy.rows(*self._entries(cuts), least_cost)
             return filled(self._tree, rows, ceiling)
-        users, costs = [cut.user for cut in cuts], [cut.cost for cut in cuts]
-        start = np.cumsum([0, *map(len, users)])
-        joined = Cuts(start, np.concatenate(users), np.concatenate(costs), least_cost)
         share = np.where(self._number >= 0, np.minimum(data.demand / data.weight, ceiling), 0.0)
-        filled_at = fill_above(joined, data.weight, data.minimum / data.weight, share)
+        filled_at = fill_above(joined(cuts), data.weight, data.minimum / data.weight, share)
         share, (weight, minimum, demand) = share[self.minimums.own], self.minimums.users
         stopped_at = np.where((share < ceiling) | (share == demand / weight), share, np.inf)
         return Filling(np.clip(share * weight, minimum, demand), stopped_at, filled_at, np.zeros(0))

@@ -12,9 +12,9 @@ import numpy as np
 
 from fastfair._core.arrays import Flag, Floats
 from fastfair._fast.flow.kernels.data import Flows
+from fastfair._fast.flow.maxmin.router import Router
 from fastfair._fast.flow.policy import params
 from fastfair._fast.flow.policy.minimums import Minimums, scaled
-from fastfair._fast.flow.tasks import FlowTask
 
 
 def surplus_share(cost: Floats, rate: Floats, minimum: Floats) -> float:
@@ -23,14 +23,14 @@ def surplus_share(cost: Floats, rate: Floats, minimum: Floats) -> float:
     return float(spending.sum(where=rate > minimum)) / (float(spending.sum()) or 1.0)
 
 
-class ClassRouter(FlowTask):
+class ClassRouter(Router):
     """A concurrent flow on targets that are *eased*, so that it has room to spare on every cut.
 
     ``short`` is by what share scaling alone would miss them.
     """
 
-    def __init__(self, task: FlowTask, minimums: Minimums, tolerance: float) -> None:
-        vars(self).update(vars(task))
+    def keep(self, minimums: Minimums, tolerance: float) -> None:
+        """Name the minimums, before the first batch."""
         self.minimums, self._tolerance, self._restore_at = minimums, tolerance, tolerance
         self.short, self._scale, self._is_refuted = math.inf, 1.0, False
 
