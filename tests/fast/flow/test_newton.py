@@ -6,6 +6,8 @@ import pytest
 import scipy.sparse as sp
 
 import fastfair as ff
+from fastfair._fast.flow.kernels.feasible import user_rates
+from fastfair._fast.flow.kernels.utility import LEVEL, make_utility
 from fastfair._fast.flow.newton import schedule
 from fastfair._fast.flow.newton.kernels import (
     Equations,
@@ -14,6 +16,8 @@ from fastfair._fast.flow.newton.kernels import (
     substitute,
     without_users,
 )
+from fastfair._fast.flow.presolve import Presolve
+from fastfair._fast.flow.tasks import FlowTask
 
 OBJECTIVES = ("fair", "proportional", "throughput", "concurrent")
 
@@ -71,6 +75,28 @@ def joint_runs(monkeypatch):
     monkeypatch.setattr(schedule, "run_steps", recorded)
     monkeypatch.setattr("fastfair._fast.flow.tasks.advance", hasty)
     return outcomes
+
+
+def most_flow_above(minimum, uses, owner):
+    """The rates after one run of the steps, where every row has capacity 1."""
+    presolve = Presolve(ff.Packing(uses, np.ones(len(uses)), utility=owner))
+    data, utility = presolve.data, make_utility(LEVEL, [0.0, np.inf], [1.0])
+    data = data._replace(minimum=np.array(minimum))
+    task = FlowTask(data, utility, presolve.no_flows(), data.inverse.copy(), 0, 0.001)
+    task.method = schedule.MethodChoice(is_joint=True)
+    task.advance(0.001, 0.0, np.zeros(1, np.uint8))
+    assert task.method.is_joint
+    return user_rates(data, task.flows)
+
+
+def test_a_tiny_minimum_is_not_dropped_as_residue():
+    rate = most_flow_above([0.0, 1e-7], [[1, 2]], np.eye(2))
+    assert rate[1] >= 0.99e-7
+
+
+def test_minimums_that_barely_overfill_the_columns_do_not_jam_the_steps():
+    uses, owner = [[1, 0, 1, 0], [0, 1, 0, 0], [0, 0, 0, 1]], [[1, 1, 0, 0], [0, 0, 1, 1]]
+    assert most_flow_above([2 + 1e-5, 0.0], uses, owner) == pytest.approx([2, 1], rel=0.001)
 
 
 def test_the_elimination_solves_the_normal_equations():
