@@ -36,6 +36,33 @@ def towards_full(
 
 
 @hot
+def _towards_full_above(
+    cuts: Cuts, cut: int, weight: Floats, least: Floats, share: Floats, at: float
+) -> float:
+    """The same with minimums. Users that would leave theirs on the way rise at once."""
+    entries = range(np.uint64(cuts.start[cut]), np.uint64(cuts.start[cut + 1]))
+    width, room, next_start = 0.0, 1.0, np.inf
+    for k in entries:
+        user = np.uint32(cuts.user[k])
+        use, low, high = cuts.cost[k] * weight[user], least[user], share[user]
+        rising = (low <= at) & (at < high)
+        width += use if rising else 0.0
+        room -= 0.0 if rising else use * max(low, min(high, at))
+        next_start = min(next_start, low if (at < low) & (low < high) else np.inf)
+    if not width > 0:
+        return next_start
+    full = max(at, room / width)
+    if full <= next_start:
+        return full
+    starting = 0.0
+    for k in entries:
+        user = np.uint32(cuts.user[k])
+        starts = (at < least[user]) & (least[user] < min(full, share[user]))
+        starting += cuts.cost[k] * weight[user] if starts else 0.0
+    return max(next_start, at + (full - at) * width / (width + starting))
+
+
+@hot
 def sift_down(heap: Longs, key: Floats) -> None:
     """Restore the heap after the key of its first item has risen."""
     hole, item = 0, heap[0]
@@ -50,14 +77,20 @@ def sift_down(heap: Longs, key: Floats) -> None:
 
 
 @kernel
-def fill_under_cuts(cuts: Cuts, weight: Floats, share: Floats) -> Floats:
-    """Lower each user's ``share`` in place. Return the share where each cut stopped any, or 0."""
+def fill_under_cuts(cuts: Cuts, weight: Floats, least: Floats, share: Floats) -> Floats:
+    """Lower each user's ``share`` in place. Return the share where each cut stopped any, or 0.
+
+    A user gets that or its ``least``, whichever is more. Those are empty if they would be all 0.
+    """
     count = len(cuts.least_cost)
     # A cut cannot fill below its key, which is corrected when it is the lowest.
     key, stopped_at, heap = np.zeros(count), np.zeros(count), np.arange(count)
     while count and key[heap[0]] < np.inf:
         cut, at = heap[0], key[heap[0]]
-        key[cut] = towards_full(cuts, cut, weight, share, at, 1.0)
+        if len(least):
+            key[cut] = _towards_full_above(cuts, cut, weight, least, share, at)
+        else:
+            key[cut] = towards_full(cuts, cut, weight, share, at, 1.0)
         if key[cut] == at:
             key[cut] = np.inf
             for k in range(cuts.start[cut], cuts.start[cut + 1]):

@@ -61,7 +61,7 @@ def water_fill(
 
 def stopping_shares(data: FlowData, cuts: Sequence[Cut], share: Floats) -> Floats:
     """See `fill_under_cuts`."""
-    return fill_under_cuts(joined(cuts), data.weight, share) if cuts else np.zeros(0)
+    return fill_under_cuts(joined(cuts), data.weight, np.zeros(0), share) if cuts else np.zeros(0)
 
 
 def row_cuts(data: FlowData) -> list[Cut]:

@@ -13,13 +13,13 @@ import numpy as np
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.flow.kernels.data import Flows
+from fastfair._fast.flow.maxmin.cut_kernels import fill_under_cuts
 from fastfair._fast.flow.maxmin.cuts import Bottleneck, Cut, joined
 from fastfair._fast.flow.maxmin.cutting import CuttingPlanes
 from fastfair._fast.flow.maxmin.params import COST_MARGIN, RESERVE, RESERVE_TOLERANCE
 from fastfair._fast.flow.maxmin.router import Router
 from fastfair._fast.flow.policy import params
 from fastfair._fast.flow.policy.bottlenecks import proven_gap
-from fastfair._fast.flow.policy.flat_kernels import fill_above
 from fastfair._fast.flow.policy.hierarchy import Entries, Filling, Hierarchy, filled
 from fastfair._fast.flow.policy.minimums import Minimums
 from fastfair._fast.flow.policy.router import ClassRouter, surplus_share
@@ -153,12 +153,14 @@ class ClassCuttingPlanes(CuttingPlanes):
     def _filled(self) -> Filling:
         """Water-filling under the cuts, up to the ceiling."""
         cuts, data, ceiling = self.cuts, self.minimums.data, self.ceiling
+        # A tree must follow each user in every cut, which takes three times as long.
         if not (cuts and self.hierarchy.is_flat):
             least_cost = np.array([cut.least_cost for cut in cuts], np.float64)
             rows = self.hierarchy.rows(*self._entries(cuts), least_cost)
             return filled(self._tree, rows, ceiling)
         share = np.where(self._number >= 0, np.minimum(data.demand / data.weight, ceiling), 0.0)
-        filled_at = fill_above(joined(cuts), data.weight, data.minimum / data.weight, share)
+        filled_at = fill_under_cuts(joined(cuts), data.weight, data.minimum / data.weight, share)
+        filled_at[filled_at == 0] = np.inf
         share, (weight, minimum, demand) = share[self.minimums.own], self.minimums.users
         stopped_at = np.where((share < ceiling) | (share == demand / weight), share, np.inf)
         return Filling(np.clip(share * weight, minimum, demand), stopped_at, filled_at, np.zeros(0))
