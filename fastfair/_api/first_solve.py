@@ -6,7 +6,7 @@ import contextlib
 from contextlib import AbstractContextManager
 
 from fastfair._api.options import Options
-from fastfair._control.control import _usable_cores
+from fastfair._control.control import usable_cores
 from fastfair._jit.second_core import compiling_beside
 from fastfair._jit.signatures import compile_by_name
 from fastfair._problems.base import Problem
@@ -36,5 +36,5 @@ KERNELS = [f"fastfair.{at}:{name}" for at, names in _BY_MODULE.items() for name 
 def compiling_ahead(problem: Problem, options: Options) -> AbstractContextManager[None]:
     if options.method != "fast" or not isinstance(problem, Flow | Packing):
         return contextlib.nullcontext()
-    cores = 1 if options.threads == 1 else _usable_cores()
+    cores = 1 if options.threads == 1 else usable_cores()
     return compiling_beside(compile_by_name, KERNELS, cores)

@@ -46,7 +46,7 @@ class Control:
         self.most_rounds = np.inf  # A solve that needs more counts as stalled.
         self._started, self._compiled_before = time.perf_counter(), compile_clock.seconds
         self.time_limit = np.inf if time_limit is None else time_limit
-        self._threads = threads or _usable_cores()
+        self._threads = threads or usable_cores()
         self._bar, self._callback = bar, callback
         self._handles_sigint = False
 
@@ -173,5 +173,5 @@ def _await_abandoned_workers() -> None:
         os._exit(128 + signal.SIGINT)
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from tqdm import tqdm
 
-from fastfair._control.control import _usable_cores
+from fastfair._control.control import usable_cores
 from fastfair._jit.second_core import compiling_beside
 from fastfair._warm_up.calls import CALLS
 from fastfair.errors import MissingExtraError
@@ -21,7 +21,7 @@ def warm_up(*, progress: bool = False) -> None:
     or on each machine of a cluster before its workers start. ``progress`` draws a bar.
     """
     # The child works through the calls from the other end.
-    child = compiling_beside(run_calls, [*reversed(CALLS)], _usable_cores())
+    child = compiling_beside(run_calls, [*reversed(CALLS)], usable_cores())
     with child, tqdm(CALLS, "warming up", disable=not progress) as names:
         run_calls(names)
 

@@ -67,7 +67,7 @@ def test_a_name_that_has_gone_is_passed_over():
 def test_a_solve_has_a_child_unless_it_has_one_thread(
     children, tmp_path, monkeypatch, threads, expected
 ):
-    monkeypatch.setattr(first_solve, "_usable_cores", lambda: 2)
+    monkeypatch.setattr(first_solve, "usable_cores", lambda: 2)
     problem = ff.Packing([[1, 2], [3, 1]], 1)
     ff.solve(problem, threads=1)  # Afterwards no real kernel is missing.
     ff.solve(problem, threads=threads, callback=lambda _: miss_a_kernel(tmp_path))

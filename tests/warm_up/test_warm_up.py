@@ -26,7 +26,7 @@ def test_a_helper_compiles_from_the_other_end_into_the_same_cache(tmp_path):
             while not glob.glob(pattern):
                 time.sleep(0.05)
 
-        run._usable_cores = lambda: 2
+        run.usable_cores = lambda: 2
         run.CALLS = {"oracles": run.CALLS["oracles"], "random_loads": wait_for_the_helper}
         run.warm_up()
     """

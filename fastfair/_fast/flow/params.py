@@ -209,7 +209,7 @@ ROUNDS_PER_BATCH = 5
 # A task's own gap is only an estimate, so it first aims at this share of the goal.
 FIRST_AIM = 0.8
 # Going on from eps to accurate rates may multiply the work by this.
-REFINEMENT_WORK = 3.0
+REFINEMENT_WORK = 2.0
 # A previous answer is kept while its gap is within this multiple of what those rates reach.
 KEPT_GAP_FACTOR = 2.0
 # Its rates are raised as far as this share of eps needs: less moves less, and fails more often.

@@ -97,8 +97,11 @@ def price_routes(
     # There is room for the stored steps, as many for variants, and the offered tree.
     most = 2 * widest_block(old.step_start) + 4 * len(graph.start)
     steps = blank_steps(most, offered)
-    likely = len(old.user) + min(len(old.user), len(data.weight))
-    new = blank_routes(len(graph.source), 3 * len(old.arc) // 2 + most, likely)
+    # The first range has room for the others too.
+    later_steps = len(old.arc) - old.step_start[sources[0]]
+    later_routes = len(old.user) - old.route_start[sources[0]]
+    likely = later_routes + min(later_routes, len(data.weight))
+    new = blank_routes(len(graph.source), 3 * later_steps // 2 + most, likely)
     for source in range(sources[0], sources[1]):
         if is_set(stop):
             return old, False
