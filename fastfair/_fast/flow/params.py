@@ -54,6 +54,8 @@ SPREAD_ROUTES, VARIANT_SAVING = 3, 0.1
 SHED_LOSS = 1.5
 # The weight of the worst breakpoint's violation, and the least weight of priced overload.
 BREAKPOINT_EXCESS, OVERLOAD_EXCESS = 0.5, 0.5
+# Minimums count as leaving at least this share of the price of all capacity.
+LEAST_LEFT = 0.005
 # The weight of the excess in the imbalance.
 EXCESS_IN_IMBALANCE = 0.25
 

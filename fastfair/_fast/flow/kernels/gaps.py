@@ -45,11 +45,13 @@ def measure(
     value = budget + (0.0 if utility.kind == CONCURRENT else max(totals.capped, 0.0))
     if value == 0:
         return Gaps(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    # Raising all prices a little removes the gain of a climb, at a cost in proportion.
+    # Raising all prices a little removes the gain of a climb, at a cost in proportion to what the
+    # minimums leave of the budget.
+    left = max(budget - totals.committed, params.LEAST_LEFT * budget)
     climb = min(
         totals.climb,
-        totals.steep_climb + gentle * budget,
-        max(totals.steepest - 1, 0.0) * budget,
+        totals.steep_climb + gentle * left,
+        max(totals.steepest - 1, 0.0) * left,
         value,
     )
     regret = max(totals.detour + totals.descent + climb, 0.0)  # Rounding can pass 0.

@@ -54,6 +54,7 @@ class Totals(Record):
     steep_climb: float  # the part of it from users that are well below their worth
     steepest: float  # the largest worth / cost of a user that could send more
     capped: float  # worth less cost of the users at their demand or minimum
+    committed: float  # the cost of the minimums
     shed: float  # the flow that overloaded rows would lose
     shed_cost: float
     scored: int
@@ -132,7 +133,7 @@ def blank_result(data: FlowData, utility: MarginalUtility) -> PricingResult:
 def clear(found: PricingResult) -> None:
     totals = found.totals
     totals.detour = totals.descent = totals.climb = totals.steep_climb = totals.steepest = 0.0
-    totals.capped = totals.shed = totals.shed_cost = 0.0
+    totals.capped = totals.committed = totals.shed = totals.shed_cost = 0.0
     totals.scored = totals.tied = totals.picked = totals.paired = 0
     for row in range(len(found.load)):
         found.load[row] = 0.0
@@ -150,6 +151,7 @@ def absorb(found: PricingResult, other: PricingResult, routes: int) -> None:
     totals.steep_climb += more.steep_climb
     totals.steepest = max(totals.steepest, more.steepest)
     totals.capped += more.capped
+    totals.committed += more.committed
     totals.shed += more.shed
     totals.shed_cost += more.shed_cost
     totals.scored += more.scored
@@ -197,6 +199,7 @@ def score_user(
     share, least, most = rate / weight, minimum / weight, demand / weight
     capped, held = rate >= demand * (1 - NEAR), (minimum > 0) & (rate <= minimum * (1 + NEAR))
     totals.detour += detour
+    totals.committed += cost * minimum
     totals.scored += 1
     luck = uniform(user, rule.seed + 1)
     threshold = rule.threshold * luck
