@@ -152,7 +152,7 @@ GUESSED_WORK_USER, GUESSED_WORK_ENTRY, GUESSED_WORK_STEP = 3, 10, 100
 # on two threads, and costs them more on one.
 SPLIT_WORK = 4e5
 # A level mostly has others beside it, and gains only at the end of a batch.
-SPLIT_LEVEL_WORK = 3e6
+SPLIT_LEVEL_WORK = 3e7
 # Its shards' prices are this much steeper. At 1 the two together overshoot for ever, and at 2
 # neither overshoots, but each step is halved. It moves towards 2 as trust is lost.
 SHARD_STEEPNESS = 1.4
