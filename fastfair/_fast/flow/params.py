@@ -84,7 +84,7 @@ LEAST_CAUTION = 0.03
 # All minimum prices together are this multiple of the working gap. They let a forgotten row come
 # back sooner, and weaken the bounds.
 MIN_PRICE = 0.054
-# A level's minimum prices assume at least this share of the value of the level before it.
+# A level's gap and minimum prices assume at least this share of the value of the level before it.
 LEAST_VALUE = 1e-3
 # An overloaded row or breakpoint grows as if its price were higher by this share of the mean, times
 # the third number times the working gap's square root. That revives cheap rows, and adds noise.
@@ -95,6 +95,9 @@ ROW_PRICE_OFFSET, BREAKPOINT_PRICE_OFFSET, PRICE_OFFSET_SLOPE = 0.13, 0.04, 10
 # A round is bad if it raises regret plus imbalance by this factor.
 BAD_ROUND = 1.1
 TRUST_FALL, TRUST_RISE, LEAST_TRUST = 0.5, 1.1, 0.2
+# A bad round at the least trust multiplies the boldness by this. The least trust follows it, down
+# to the second number, and so do the price offsets and what few users add to the minimum prices.
+FADING, TIMID_TRUST = 0.8, 0.25
 # At full trust the prices may drift this far between pricings.
 TRUST_RADIUS = 0.21
 

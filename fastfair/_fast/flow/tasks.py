@@ -105,6 +105,7 @@ class FlowTask:
         """Go on with a changed problem, to which the flows and prices have been carried."""
         self.data, self.total_weight, self.method = data, total_weight, MethodChoice()
         self.forget_pricing()
+        self.controller.boldness = 1.0
         self.controller.working_gap = params.WARM_WORKING_GAP * self.eps
 
     def run(self, tolerance: float, work: float, stop: Flag) -> FlowReport:

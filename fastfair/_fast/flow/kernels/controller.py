@@ -21,12 +21,13 @@ class ControllerState(Record):
     working_gap: float = params.FIRST_GAP
     scale: float = 1.0  # the factor by which the marginal utility has been rescaled
     most_scale: float = np.inf
-    least_value: float  # the minimum prices are a share of at least this
+    least_value: float  # gaps and minimum prices are shares of at least this
     tied_share: float = params.FIRST_TIED_SHARE
     noise: float
     inertia: float  # flow changes its route only to save more than this share of its cost
     seed: int
     trust: float = 1.0  # falls when a round makes matters worse, and shortens the prices' steps
+    boldness: float = 1.0  # falls for good while trust stays low, and fades what revives prices
     merit: float  # what the trust goes by
     softness: float = 1.0  # divides the sharpness, where flow lags far behind the prices
     drift: float  # how far the last round moved the prices
@@ -89,7 +90,10 @@ def adapt(state: ControllerState, gaps: Gaps, found: PricingResult, tolerance: f
     merit = gaps.regret + gaps.imbalance
     if state.drift > 0:
         change = params.TRUST_FALL if merit > params.BAD_ROUND * state.merit else params.TRUST_RISE
-        state.trust = min(1.0, max(params.LEAST_TRUST, state.trust * change))
+        least = params.LEAST_TRUST * max(state.boldness, params.TIMID_TRUST)
+        if state.trust * change < least:
+            state.boldness *= params.FADING
+        state.trust = min(1.0, max(least, state.trust * change))
         unseen = max(gaps.regret - state.inner_regret, 0.0) / state.drift
         decayed = params.UNSEEN_RATE_DECAY * state.unseen_rate
         state.unseen_rate = max(min(unseen, params.MOST_UNSEEN_RATE), decayed)

@@ -31,8 +31,14 @@ class Gaps(NamedTuple):
 
 @hot
 def measure(
-    data: FlowData, price: Floats, utility: MarginalUtility, gentle: float, found: PricingResult
+    data: FlowData,
+    price: Floats,
+    utility: MarginalUtility,
+    gentle: float,
+    least_value: float,
+    found: PricingResult,
 ) -> Gaps:
+    """Where all users fit, the prices fall to their minimums, which follow ``least_value``."""
     totals = found.totals
     budget = idle = over = congestion = 0.0
     for row in range(len(price)):
@@ -43,6 +49,7 @@ def measure(
         over += price[row] * max(-spare, 0.0)
         congestion = max(congestion, found.load[row] * data.inverse[row])
     value = budget + (0.0 if utility.kind == CONCURRENT else max(totals.capped, 0.0))
+    value = max(value, least_value)
     if value == 0:
         return Gaps(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     # Raising all prices a little removes the gain of a climb, at a cost in proportion to what the

@@ -62,7 +62,7 @@ def run_rounds(
                 return flows
             for row in range(len(duals.load)):
                 duals.load[row] = found.load[row]
-        gaps = measure(data, duals.price, utility, rule.gentle, found)
+        gaps = measure(data, duals.price, utility, rule.gentle, controller.least_value, found)
         pricing_work = _pricing_work(data, flows, found)
         if fresh:
             adapt(controller, gaps, found, tolerance)
@@ -115,10 +115,10 @@ def _rebalance(
     softness = min(controller.softness, sharpness / params.LEAST_SHARPNESS)
     controller.softness = max(params.LEAST_SOFTNESS, softness)
     sharpness /= controller.softness
-    min_price = params.MIN_PRICE * gap * max(gaps.value, controller.least_value)
-    barrier = params.BARRIER_SLACK if controller.has_few_users else 1.0
-    min_price *= params.FEW_USERS_MIN_PRICE if controller.has_few_users else 1.0
-    offset = gaps.value * min(1.0, params.PRICE_OFFSET_SLOPE * math.sqrt(gap))
+    boost = controller.boldness if controller.has_few_users else 0.0
+    min_price = params.MIN_PRICE * gap * gaps.value * params.FEW_USERS_MIN_PRICE**boost
+    barrier = params.BARRIER_SLACK**boost
+    offset = controller.boldness * gaps.value * min(1.0, params.PRICE_OFFSET_SLOPE * math.sqrt(gap))
     regret, slack, inner = gaps.regret, gaps.idle + gaps.excess, controller.inner_regret
     before = duals.price.copy()
     slack_unit = slack / (slack_and_drift(data, duals, utility, before)[0] + 1e-100)
