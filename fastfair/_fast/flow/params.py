@@ -62,14 +62,12 @@ EXCESS_IN_IMBALANCE = 0.25
 # Reweighting. Sharper prices converge faster, until they oscillate.
 
 # The sharpness is this over the working gap's square root, up to the second number.
-SHARPNESS, MOST_SHARPNESS = 2.0, 160.0
+SHARPNESS, MOST_SHARPNESS = 1.7, 160.0
 # Where flow lags behind the prices the sharpness is divided, but not below this.
 LEAST_SHARPNESS = 3
 # Flow lags when its regret is this many times the rows' slack. The divisor follows that ratio to
 # the second power, by at most the third factor in a round.
 LAG_RATIO, SOFTNESS_POWER, SOFTNESS_STEP = 0.6, 0.25, 1.3
-# It is at least this.
-LEAST_SOFTNESS = 0.9
 # Breakpoints are this much sharper than rows.
 BREAKPOINT_SHARPNESS = 1.6
 # A row's or breakpoint's steepness times its excess stays below this, so that flow can cover a long

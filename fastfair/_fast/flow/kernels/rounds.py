@@ -112,8 +112,7 @@ def _rebalance(
 
     gap = controller.working_gap
     sharpness = min(params.MOST_SHARPNESS, params.SHARPNESS / math.sqrt(gap))
-    softness = min(controller.softness, sharpness / params.LEAST_SHARPNESS)
-    controller.softness = max(params.LEAST_SOFTNESS, softness)
+    controller.softness = max(1.0, min(controller.softness, sharpness / params.LEAST_SHARPNESS))
     sharpness /= controller.softness
     boost = controller.boldness if controller.has_few_users else 0.0
     min_price = params.MIN_PRICE * gap * gaps.value * params.FEW_USERS_MIN_PRICE**boost

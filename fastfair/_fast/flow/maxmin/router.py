@@ -46,7 +46,7 @@ class Router(FlowLevel):
     def follow(self, before: Router) -> None:
         """Stages are alike in what a round costs, and in whether rounds will do."""
         self.round_work, (is_joint, spent, reviewed) = before.round_work, before.method
-        spent *= 1.0 if is_joint else params.REMEMBERED_WORK
+        spent = min(spent * (1.0 if is_joint else params.REMEMBERED_WORK), params.MOST_REMEMBERED)
         self.method = MethodChoice(False, spent, 0.0 if is_joint else reviewed)
 
     def advance(self, tolerance: float, work: float, stop: Flag) -> Floats | None:
