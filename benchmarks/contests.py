@@ -25,7 +25,7 @@ from .peers import seconds_to
 
 ERRORS = (0.1, 0.03, 0.01)
 RUNS = 1 if QUICK else 3
-OURS = "fastfair"
+OURS, OURS_STOPPED = "fastfair", "fastfair, stopped at its proof"
 
 
 @dataclass(frozen=True)
@@ -60,15 +60,17 @@ class Record:
         return points
 
 
-def ours(problem, eps, limit, goal, score=None, *, objective):
+def ours(problem, eps, limit, goal, score=None, *, objective, stopped):
+    stop = (lambda state: state.gap <= eps) if stopped else None
     start = time.perf_counter()
-    result = ff.solve(problem, eps, objective=objective, time_limit=limit)
+    result = ff.solve(problem, eps, objective=objective, time_limit=limit, callback=stop)
     seconds = time.perf_counter() - start
     return [(seconds, result.gap if score is None else score(result.x))]
 
 
-def our_entrant(objective, settings):
-    return Entrant(functools.partial(ours, objective=objective), "eps", settings)
+def our_entrant(objective, settings, stopped=False):
+    """A solve that is ``stopped`` by its callback leaves waste and long routes, as the peers do."""
+    return Entrant(functools.partial(ours, objective=objective, stopped=stopped), "eps", settings)
 
 
 def race(entrant, problem, warm_up, limit, budget, score=None):

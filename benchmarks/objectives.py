@@ -5,7 +5,8 @@ import numpy as np
 
 import fastfair as ff
 
-from .common import DATA, QUICK
+from .common import DATA, QUICK, timed_solve
+from .workloads import instances
 
 
 def some_flows(name, count, *, single_paths=False):
@@ -49,6 +50,24 @@ class AllPairs:
 
     def time_solve(self, name, objective):
         ff.solve(self.problem, objective=objective)
+
+
+class Threads:
+    """How many times faster two threads are than one, for all pairs."""
+
+    params = (
+        ("Abilene",) if QUICK else ("Gabriel 200", "Gabriel 500"),
+        ("fair", "maxmin", "proportional", "throughput", "concurrent"),
+    )
+    param_names = ("network", "objective")
+    timeout = 600
+
+    def track_speedup(self, name, objective):
+        problem = instances.network(name)
+        one, two = (timed_solve(problem, objective=objective, threads=n)[0] for n in (1, 2))
+        return one / two
+
+    track_speedup.unit = "times"
 
 
 class HundredFlows:

@@ -20,7 +20,17 @@ import fastfair as ff
 
 from . import facilities, scheduling, shapes
 from .common import QUICK
-from .contests import ERRORS, OURS, Entrant, our_entrant, race, shortfall, speedup, unfairness
+from .contests import (
+    ERRORS,
+    OURS,
+    OURS_STOPPED,
+    Entrant,
+    our_entrant,
+    race,
+    shortfall,
+    speedup,
+    unfairness,
+)
 from .peers import column_generation, garg_konemann, highs, pdlp, pdmcf, soroush
 from .workloads import instances
 
@@ -42,6 +52,7 @@ _LOOSE_EPS = (0.05, 0.9, 0.5, 0.2, 0.01, 0.003)
 # The seconds for one of fastfair's own runs, for all of them on one problem, and for a reference.
 OUR_LIMIT, OUR_BUDGET, REFERENCE_SECONDS = 4, 12, 15
 REFERENCE_EPS = (1e-3, 1e-4)
+_OUR_COLOURS = {OURS: "black", OURS_STOPPED: "darkgrey"}
 
 
 @dataclass(frozen=True)
@@ -120,9 +131,11 @@ def hold(contest, patience=1.0):
         about += f", against fastfair's own answer at a gap of {reference.gap:.1g}"
         if reference.gap > REFERENCE_EPS[0]:
             about += " (TOO LOOSE TO JUDGE BY: raise --patience)"
-    entrant = our_entrant(objective, ERRORS[::-1] if score is None else _LOOSE_EPS)
-    # On the problem itself, since the kernels that a solve loads depend on its size.
-    records = {OURS: race(entrant, problem, problem, OUR_LIMIT, OUR_BUDGET, score)}
+    records, settings = {}, ERRORS[::-1] if score is None else _LOOSE_EPS
+    for name in (OURS,) if objective == "fair" else (OURS, OURS_STOPPED):
+        entrant = our_entrant(objective, settings, stopped=name == OURS_STOPPED)
+        # On the problem itself, since the kernels that a solve loads depend on its size.
+        records[name] = race(entrant, problem, problem, OUR_LIMIT, OUR_BUDGET, score)
     for name in contest.peers:
         limits = patience * contest.limit, patience * contest.budget
         records[name] = race(PEERS[name], problem, warm_up, *limits, score)
@@ -160,12 +173,12 @@ def table(contest, records, about):
             ratio, runs = speedup(records[OURS], record, error)
             seconds = record.best(error, runs)[0]
             cell = f"{seconds:.2g} s" if seconds <= record.limit else f"not in {record.limit:g} s"
-            if name != OURS and ratio != 0:
+            if name in PEERS and ratio != 0:
                 cell += f" ({'over ' * (ratio < 0)}{float(f'{abs(ratio):.2g}'):,g}×)"
             cells.append(cell)
         least = min((error for _, error in record.frontier()), default=math.inf)
         setting = record.best(max(least, ERRORS[-1]))[1]
-        setting_name = "eps" if name == OURS else PEERS[name].setting_name
+        setting_name = PEERS[name].setting_name if name in PEERS else "eps"
         cells += [f"{least:.2g}", f"{setting_name} {setting}", len(record.runs[0]), runs]
         lines.append(f"| {name} | {' | '.join(map(str, cells))} |")
     return "\n".join(lines) + "\n"
@@ -180,9 +193,9 @@ def picture(held):
     for place, (contest, records) in enumerate(held, 1):
         axes = figure.add_subplot(rows, columns, place, xscale="log", yscale="log")
         for name, record in records.items():
-            colour = "black" if name == OURS else f"C{list(PEERS).index(name)}"
+            colour = _OUR_COLOURS.get(name) or f"C{list(PEERS).index(name)}"
             seconds, error = np.reshape(record.frontier(), (-1, 2)).T
-            marker, every = "o" if name == OURS else ".", 1 + len(seconds) // 30
+            marker, every = "." if name in PEERS else "o", 1 + len(seconds) // 30
             style = {"marker": marker, "markevery": every, "color": colour}
             (lines[name],) = axes.plot(seconds, error.clip(2e-3), drawstyle="steps-post", **style)
         axes.set(xlabel="seconds", ylabel=contest.error_name, ylim=(1.6e-3, 3))

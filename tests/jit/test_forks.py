@@ -30,6 +30,8 @@ def fork(flag, sizes, must_meet):
 
 @pytest.fixture
 def assisted():
+    if not compilers.is_tested():
+        pytest.skip("this version of Numba makes no offers")
     flag, finished = shared_flag(), np.zeros(1, np.uint8)
     helpers = [threading.Thread(target=assist, args=(flag, finished, 2**60)) for _ in range(2)]
     for helper in helpers:
