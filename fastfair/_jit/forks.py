@@ -14,7 +14,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from fastfair._core.arrays import Flag
-from fastfair._jit.decorators import kernel
+from fastfair._jit.decorators import inlined, kernel
 from fastfair._jit.internals import offers
 from fastfair._jit.intrinsics import is_set
 
@@ -28,6 +28,12 @@ HAS_FORKED = offers.HAS_FORKED
 def shared_flag() -> Flag:
     """A stop flag with room for an offer. Under any other, the caller makes both calls."""
     return np.zeros(offers.FLAG_SIZE // 8, np.int64).view(np.uint8)
+
+
+@inlined
+def offering(flag: Flag, is_worthwhile: bool) -> Flag:
+    """The flag, or else one without room for an offer."""
+    return flag if is_worthwhile else flag[:1]
 
 
 def forked(

@@ -46,3 +46,10 @@ def test_few_users_on_a_grid(side, users):
     nx.set_edge_attributes(graph, dict(zip(graph.edges, capacity, strict=True)), "capacity")
     problem = ff.Flow(graph, rng.choice(len(graph), (users, 2), replace=False).tolist())
     assert_converges(problem, 0.01, "fair", most_rounds=1_500)
+
+
+def test_few_users_that_fill_most_links_do_not_oscillate():
+    pairs = np.argwhere(~np.eye(60, dtype=bool))
+    chosen = np.sort(np.random.default_rng(1).choice(len(pairs), 60, replace=False))
+    problem = ff.Flow(nx.complete_graph(60), pairs[chosen].tolist(), capacity=1)
+    assert_converges(problem, 0.01, "fair", most_rounds=5_000)

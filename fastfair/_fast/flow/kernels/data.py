@@ -199,7 +199,7 @@ def blank_routes(sources: int, steps: int, routes: int) -> Routes:
 
 @internal
 def appended(routes: Routes, more: Routes, source: int) -> Routes:
-    """``routes`` up to a source, and ``more``, whose first block is that source's."""
+    """``routes`` before a source and ``more`` from there on, trimmed. The first is used up."""
     step, route = routes.step_start[source], routes.route_start[source]
     if source < len(routes.step_start) - 1:
         routes = with_room(routes, source, more.step_start[-1], more.route_start[-1])

@@ -35,7 +35,7 @@ from fastfair._fast.flow.kernels.scoring import (
 from fastfair._fast.flow.kernels.steps import priced_arcs
 from fastfair._fast.flow.kernels.utility import MarginalUtility
 from fastfair._jit.decorators import hot, hot_inlined, internal
-from fastfair._jit.forks import forked
+from fastfair._jit.forks import forked, offering
 from fastfair._jit.random import row_key
 
 
@@ -89,7 +89,7 @@ def price_users(
         )
     new_flow, at_step = np.empty(len(flows.column)), prefix_costs(data, price)
     pricing = _Pricing(data, utility, rule, flows, price, congestion, at_step, new_flow, middle)
-    flag = stop if rule.is_split else stop[:1]
+    flag = offering(stop, rule.is_split)
     (routes, complete), (more, also) = _price_halves(flag, pricing, (found, other), stop)
     if not (complete and also):
         return flows, False

@@ -30,6 +30,7 @@ from fastfair._fast.flow.kernels.pricing import price_users
 from fastfair._fast.flow.kernels.scoring import PricingResult
 from fastfair._fast.flow.kernels.utility import CONCURRENT, PREFIXES, MarginalUtility, update_worths
 from fastfair._jit.decorators import hot, internal, kernel
+from fastfair._jit.forks import offering
 from fastfair._jit.intrinsics import is_set
 
 
@@ -103,7 +104,7 @@ def _rebalance(
     duals, utility, controller, found = state
     picked, pairs = found.picked[: found.totals.picked], found.pairs[: found.totals.paired]
     slices, shared = slices_needed(data, flows, picked), Shared(duals, utility, controller)
-    flag = stop if controller.is_split else stop[:1]
+    flag = offering(stop, controller.is_split)
     shards = shards_of(flag, data, flows, shared, Chosen(picked[::slices], pairs, found.listed))
     set_work, pair_work = sweep_work(shards)
     pass_work = params.SWEEPS_PER_PASS * (set_work + pair_work)

@@ -59,7 +59,7 @@ FIRST_WORKING_GAP = 1.0
 # least the third's work: less Python against a later decision.
 FIRST_BATCH, BATCH_GROWTH, LEAST_BATCH_WORK = 1.1, 0.1, 5e5
 # This share of the earlier stages' rounds counts towards a change to Newton steps, whose cuts are
-# exact: fewer stages against dearer ones. Every stage pays for those anew, so the credit is limited.
+# exact: fewer stages against dearer ones. Each stage pays for those, so the credit is limited.
 REMEMBERED_WORK, MOST_REMEMBERED = 0.8, 2e8
 # A cut is judged against this multiple of the expected shortfall, if the present one is larger:
 # sharper cuts against more rounds for each.
