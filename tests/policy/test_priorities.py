@@ -113,8 +113,8 @@ def test_every_class_has_an_answer_after_a_stop(objective):
     assert len(result.classes) == 3
 
 
-@pytest.mark.parametrize("objective", ["maxmin", "fair"])
-def test_a_class_that_is_left_little_of_a_backbone_converges(objective, test_data):
+@pytest.mark.parametrize(("objective", "seed"), [("maxmin", 0), ("fair", 0), ("fair", 4)])
+def test_a_class_that_is_left_little_of_a_backbone_converges(objective, seed, test_data):
     """Under max-min it has a thousandth of some cuts. Under "fair" others hide a full one."""
     folder, random = test_data / "data" / "repetita", np.random.default_rng(0)
     net = ff.read(folder / "Geant2012.graph", folder / "Geant2012.0000.demands")
@@ -123,7 +123,8 @@ def test_a_class_that_is_left_little_of_a_backbone_converges(objective, test_dat
         priority = np.random.default_rng(0).integers(3, size=net.n_users)
         terms = {"demand": 6 * net.demand, "priority": priority}
     arrays = net.tail, net.head, net.capacity, net.source, net.target
-    assert solved(ff.Flow.from_arrays(*arrays, **terms), objective=objective).status == "converged"
+    problem = ff.Flow.from_arrays(*arrays, **terms)
+    assert solved(problem, objective=objective, seed=seed).status == "converged"
 
 
 @pytest.mark.parametrize("objective", ["fair", "proportional", "throughput", "concurrent"])

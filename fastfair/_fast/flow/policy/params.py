@@ -67,6 +67,9 @@ PROBE_LOAD, PROBE_GAP, PROBE_BATCHES = 2.0, 0.05, 40
 CUT_GAP, SMALL_CUT = 0.03, 0.25
 # They count as served with this share of what the prices allow: more rounds against a later stall.
 SERVED_SHARE = 0.25
+# While they do not, the most overloaded row's price grows by this factor in a batch: a hidden cut
+# shows sooner, and flow is shaken more.
+HIDDEN_GROWTH = 2.0
 # A user is starved if its unit cost there is at least this share of its worth.
 STARVING_COST = 0.45
 

@@ -169,3 +169,8 @@ def _worst_cut(
             allowed = np.minimum(users.demand, min(level, task.utility.top[0]) * users.weight)
             if np.all(minimums.feasible(task.flows)[1][asking] >= params.SERVED_SHARE * allowed):
                 yield None, used
+            # A hidden cut is overloaded so slightly that its prices would take ages to grow.
+            excess = np.maximum(task.load * data.inverse - 1, 0.0)
+            if excess.any():
+                task.price *= params.HIDDEN_GROWTH ** (excess / excess.max())
+                task.forget_pricing()
