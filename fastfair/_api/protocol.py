@@ -11,7 +11,7 @@ from typing import IO, Any, NoReturn
 from fastfair._api.allocator.interface import Allocator
 from fastfair._api.allocator.staging import Staged
 from fastfair._core import checks
-from fastfair._io.text.records import shown
+from fastfair._io.display import shown
 from fastfair.errors import InputError, UnreachableWarning
 
 LONGEST_REQUEST = 1 << 26  # bytes

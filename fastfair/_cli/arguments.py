@@ -241,7 +241,7 @@ def tell(args: argparse.Namespace, notes: Iterable[str]) -> None:
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
     """Fail now, not after the solve, if a file cannot or must not be written."""
-    from fastfair._io.text.sink import check_writable
+    from fastfair._io.files import check_writable
 
     taken = {os.path.realpath(path): "an input" for path in inputs if path is not None}
     for path in outputs:

@@ -61,10 +61,10 @@ def run(args: argparse.Namespace) -> int:
 
 def _read(args: argparse.Namespace) -> tuple[Problem, Floats]:
     """The options for tables hold for the rates too, and each need suit only one of the files."""
+    from fastfair._io.files import read_bytes
     from fastfair._io.options import UnmatchedColumn, refuse_unmatched
     from fastfair._io.rates import read_rates
     from fastfair._io.tables.headings import LOAD, RATE, SOURCE, TARGET, UNIT
-    from fastfair._io.text.source import read_bytes
     from fastfair._io.text.workbook import is_workbook
 
     files = [path for path in (args.network, args.demands) if path is not None]
@@ -99,7 +99,7 @@ def _read(args: argparse.Namespace) -> tuple[Problem, Floats]:
 
 def _summary(problem: Problem, x: Floats, found: Audit) -> str:
     from fastfair._cli import report
-    from fastfair._io.text.display import lower, upper
+    from fastfair._io.display import lower, upper
     from fastfair._problems.base import FAIR
 
     which = "poorest" if problem._sense == FAIR else "busiest"

@@ -108,7 +108,7 @@ def _numbers(text: str) -> float | list[float]:
 
 
 def _summary(plan: Placement, names: list[str]) -> str:
-    from fastfair._io.text.display import printable, upper
+    from fastfair._io.display import printable, upper
 
     names = [printable(name) for name in names]
     over = f", {plan.cost / plan.budget:.3g} times as much" if plan.cost > plan.budget > 0 else ""

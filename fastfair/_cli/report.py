@@ -8,11 +8,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fastfair._core.arrays import Floats
+from fastfair._io.display import counted, lower, printable
+from fastfair._io.display import upper as upper
 from fastfair._io.export.bottlenecks import beneficiary, best, gains, percent, round_step, spans
 from fastfair._io.export.tables import utilisation
-from fastfair._io.text.display import lower, printable
-from fastfair._io.text.display import upper as upper
-from fastfair._io.text.records import counted
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing

@@ -127,7 +127,7 @@ def _read(args: argparse.Namespace) -> _Workload:
 
 def _summary(result: Schedule, method: str) -> str:
     from fastfair._cli.report import aligned
-    from fastfair._io.text.display import upper
+    from fastfair._io.display import upper
 
     loads = result.loads
     meaning = "for every k, the k busiest carry at most alpha times the least they could"
@@ -143,7 +143,7 @@ def _summary(result: Schedule, method: str) -> str:
 
 
 def _write(path: str, workload: _Workload, result: Schedule) -> None:
-    from fastfair._io.text.sink import whole_file
+    from fastfair._io.files import whole_file
 
     columns = workload.job.tolist(), workload.sizes.tolist(), result.machine.tolist()
     with whole_file(path) as file:

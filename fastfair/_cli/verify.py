@@ -57,8 +57,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _report_discrete(answer: Any, as_json: bool) -> None:
     from fastfair._cli.report import aligned
+    from fastfair._io.display import lower, upper
     from fastfair._io.export.json_output import plain
-    from fastfair._io.text.display import lower, upper
     from fastfair._verify.discrete.sums import BUDGET_SLACK
 
     values = {field.name: getattr(answer, field.name) for field in dataclasses.fields(answer)}

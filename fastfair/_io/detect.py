@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from fastfair._io import files as source
 from fastfair._io.formats import (
     edge_list,
     gml,
@@ -20,7 +21,7 @@ from fastfair._io.formats import (
     tntp,
 )
 from fastfair._io.tables import demands, links
-from fastfair._io.text import source, workbook
+from fastfair._io.text import workbook
 from fastfair._io.text.columns import lines_of
 from fastfair._io.text.records import Document, Hints, Topology, Traffic
 from fastfair.errors import InputError

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fastfair._core import checks
+from fastfair._io.display import shown
 from fastfair._io.tables.headings import Role
-from fastfair._io.text.records import Hints, shown
+from fastfair._io.text.records import Hints
 from fastfair.errors import InputError
 
 ColumnNames = Mapping[str, str | Sequence[str] | None]

@@ -7,21 +7,22 @@ import numpy as np
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
 from fastfair._io.archive.load import is_archive, load_result
-from fastfair._io.build.conventions import get_unit, pair_keys
+from fastfair._io.build.conventions import get_unit
 from fastfair._io.build.matching import match_nodes
 from fastfair._io.build.matrices import read_vector
 from fastfair._io.detect import open_document, recognise
+from fastfair._io.display import counted, shown
+from fastfair._io.files import FilePath, file_name, parse_json
 from fastfair._io.formats import matrix_market
-from fastfair._io.formats.node_link import parse_json
 from fastfair._io.tables.headings import LOAD, RATE, UNIT
 from fastfair._io.tables.pairs import read_pairs
 from fastfair._io.tables.table import read_table
 from fastfair._io.text.columns import lines_of
 from fastfair._io.text.quantities import Quantities, quantity
-from fastfair._io.text.records import Document, Hints, counted, shown
-from fastfair._io.text.source import FilePath, file_name
+from fastfair._io.text.records import Document, Hints
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
+from fastfair._problems.network import pair_keys
 from fastfair.errors import InputError
 
 
@@ -31,7 +32,7 @@ def read_rates(path: FilePath, problem: Problem, hints: Hints, notes: list[str])
     if is_archive(name):
         values = load_result(name).x
     elif _shape(document := open_document(name, hints)) == "json":
-        content = parse_json(document)
+        content = parse_json(document.text, name)
         listed = content.get("x") if isinstance(content, dict) else content
         values = checks.amounts(listed, f"{name}: x")
     elif _shape(document) == "numbers":

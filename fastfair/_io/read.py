@@ -12,13 +12,13 @@ from fastfair._io.build.capacities import LARGEST_MODULE, default_amount
 from fastfair._io.build.conventions import Conventions, build_flow
 from fastfair._io.build.matrices import KINDS, build_matrix_problem, with_users
 from fastfair._io.detect import FORMATS, NETWORK_FORMATS, NetworkFormat, open_document, recognise
+from fastfair._io.files import FilePath
 from fastfair._io.formats import orlib
 from fastfair._io.options import ColumnNames, chosen_columns, for_each_file, refuse_unmatched
 from fastfair._io.tables import demands as demand_tables
 from fastfair._io.tables import links
 from fastfair._io.tables.headings import SOURCE, TARGET
 from fastfair._io.text.records import Document, Hints
-from fastfair._io.text.source import FilePath
 from fastfair._io.tunnels import keep_to_paths
 from fastfair._problems.base import Problem
 from fastfair._problems.candidates import KShortest, as_rule

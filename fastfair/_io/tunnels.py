@@ -10,12 +10,12 @@ import numpy as np
 
 from fastfair._io.build.matching import match_nodes
 from fastfair._io.detect import open_document
+from fastfair._io.display import counted, shown, split_path
+from fastfair._io.files import FilePath
 from fastfair._io.tables.headings import SOURCE, TARGET, Role
 from fastfair._io.tables.table import Table, read_table
 from fastfair._io.text.columns import number_names
-from fastfair._io.text.path_text import split_path
-from fastfair._io.text.records import Hints, counted, shown
-from fastfair._io.text.source import FilePath
+from fastfair._io.text.records import Hints
 from fastfair._problems import candidates, flow_input
 from fastfair._problems.flow import Flow
 from fastfair.errors import InputError

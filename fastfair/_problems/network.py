@@ -98,6 +98,11 @@ class Network:
         return np.append(row_price, 0.0)[self.link_row]
 
 
+def pair_keys(first: Ints, second: Ints) -> Longs:
+    """One number for each pair of node positions."""
+    return first.astype(np.int64) << 32 | second
+
+
 def find_sorted(keys: Longs, wanted: Longs) -> Longs:
     """The position of each wanted key among sorted keys, or -1."""
     position = np.searchsorted(keys, wanted)

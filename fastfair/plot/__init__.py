@@ -11,8 +11,7 @@ import warnings
 from typing import Any
 
 from fastfair._core.extras import require
-from fastfair._io.text.sink import whole_file
-from fastfair._io.text.source import FilePath, file_name
+from fastfair._io.files import FilePath, file_name, whole_file
 from fastfair._problems.flow import Flow
 from fastfair._results.result import Result
 from fastfair._results.simulation import Simulation

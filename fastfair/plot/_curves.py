@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Floats
-from fastfair._io.text import display
+from fastfair._io import display
 from fastfair._problems.base import FAIR, Problem
 from fastfair._results.result import Profile, Result
 

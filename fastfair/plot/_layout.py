@@ -8,7 +8,6 @@ from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
 from fastfair._core.arrays import Floats
-from fastfair._io.build.conventions import get_coordinates
 from fastfair._problems.flow import Flow
 
 _PIVOTS = 30
@@ -20,7 +19,7 @@ def positions(flow: Flow) -> Floats:
     n_nodes = flow.n_nodes
     one_way = sp.csr_array((np.ones(len(flow.tail)), (flow.tail, flow.head)), (n_nodes, n_nodes))
     graph = one_way + one_way.T
-    given = get_coordinates(flow)
+    given = flow._coordinates
     if given is not None:
         known = np.isfinite(given.sum(axis=1)) & (np.abs(given).sum(axis=1) > 0)  # (0, 0): unknown
         if len(np.unique(given[known], axis=0)) > n_nodes / 2:

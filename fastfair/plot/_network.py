@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
+from fastfair._io.display import printable
 from fastfair._io.export.bottlenecks import Spans, beneficiary, best, percent, round_step, spans
-from fastfair._io.text.display import printable
 from fastfair._problems.flow import Flow
 from fastfair._results.findings import FULL
 from fastfair._results.result import Result

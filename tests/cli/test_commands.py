@@ -17,7 +17,7 @@ from file_samples import MATRIX_MARKET
 import fastfair as ff
 from fastfair._cli import main
 from fastfair._cli.compiling import announce_compiling
-from fastfair._io.text.display import lower, upper
+from fastfair._io.display import lower, upper
 
 DATA = Path(__file__).parents[2] / "data"
 COMMAND = [sys.executable, "-m", "fastfair"]

@@ -10,7 +10,7 @@ import pytest
 from file_samples import write_files
 
 import fastfair as ff
-from fastfair._io.text import limits
+from fastfair._io import limits
 
 HUGE = 10**12
 ENTITY = '<?xml version="1.0"?>\n<!DOCTYPE graphml [<!ENTITY a {}>]>\n<graphml>&a;</graphml>'

@@ -14,11 +14,8 @@ from typing import Any
 import numpy as np
 
 from fastfair import __version__
-from fastfair._io.formats.node_link import parse_json
-from fastfair._io.text import limits
-from fastfair._io.text.records import Document
-from fastfair._io.text.sink import whole_file
-from fastfair._io.text.source import FilePath
+from fastfair._io import limits
+from fastfair._io.files import FilePath, parse_json, whole_file
 from fastfair.errors import InputError
 
 MANIFEST = "fastfair.json"
@@ -69,7 +66,7 @@ class Reader:
     def manifest(self) -> Any:
         member = self._member(MANIFEST)
         expect(member.file_size <= limits.MAX_FILE_BYTES, "its manifest is above the size limit")
-        return parse_json(Document(MANIFEST, self._archive.read(member).decode()))
+        return parse_json(self._archive.read(member).decode(), MANIFEST)
 
     def get(self, name: str, dtype: str, size: int | None = None) -> Any:
         member = self._member(f"{name}.npy")

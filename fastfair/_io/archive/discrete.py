@@ -25,7 +25,7 @@ from fastfair._io.archive.container import (
     new_archive,
 )
 from fastfair._io.archive.graphs import decode_graph, decode_label, encode_graph
-from fastfair._io.text.source import FilePath
+from fastfair._io.files import FilePath
 from fastfair._results.discrete import schedules, sites
 from fastfair._results.discrete.designs import Design, DesignCertificate
 

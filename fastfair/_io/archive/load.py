@@ -16,7 +16,7 @@ from fastfair import __version__
 from fastfair._io.archive import discrete
 from fastfair._io.archive.container import FORMAT_VERSION, MANIFEST, Reader, expect, field
 from fastfair._io.archive.result import read_result
-from fastfair._io.text.source import FilePath, file_name, unreadable
+from fastfair._io.files import FilePath, file_name, unreadable
 from fastfair._results.result import Result
 from fastfair.errors import InputError
 

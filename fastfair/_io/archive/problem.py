@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core import checks
+from fastfair._io import limits
 from fastfair._io.archive.container import (
     BOOLS,
     FLOATS,
@@ -21,15 +22,13 @@ from fastfair._io.archive.container import (
     field,
 )
 from fastfair._io.archive.graphs import decode_label
-from fastfair._io.build.conventions import get_coordinates, pair_keys, set_coordinates
-from fastfair._io.text import limits
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import GivenPaths, Links, Users
 from fastfair._problems.machines import LoadProblem
-from fastfair._problems.network import Network
+from fastfair._problems.network import Network, pair_keys
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import Policy, SharingProblem
 from fastfair._problems.sets import Polytope
@@ -183,7 +182,7 @@ def _write_flow(writer: Writer, flow: Flow) -> dict[str, Any]:
     writer.put("problem/through", flow._through, BOOLS)
     for name, values in flow._paths._asdict().items():
         writer.put(f"problem/paths/{name}", values, LONGS if name == "start" else INTS)
-    if (coordinates := get_coordinates(flow)) is not None:
+    if (coordinates := flow._coordinates) is not None:
         writer.put("problem/coordinates", coordinates, FLOATS)
     return {"shared": bool(flow.shared), "nodes": [encode_label(n, "node") for n in flow.nodes]}
 
@@ -215,7 +214,7 @@ def _read_flow(reader: Reader, entry: Any) -> Flow:
         flow._assemble(links, Network(links, through), Users(source, target, demand, weight), paths)
     if reader.has("problem/coordinates"):
         points = reader.get("problem/coordinates", FLOATS, 2 * len(nodes))
-        set_coordinates(flow, points.reshape(-1, 2))
+        flow._coordinates = points.reshape(-1, 2)
     return flow
 
 

@@ -21,7 +21,7 @@ from fastfair._io.archive.container import (
     new_archive,
 )
 from fastfair._io.archive.problem import read_problem, write_problem
-from fastfair._io.text.source import FilePath
+from fastfair._io.files import FilePath
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._results.classes import PriorityClass

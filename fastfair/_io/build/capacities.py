@@ -6,11 +6,12 @@ import numpy as np
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
+from fastfair._io.display import counted, shown
 from fastfair._io.tables.headings import IGNORE
 from fastfair._io.tables.table import listed
 from fastfair._io.text import units
 from fastfair._io.text.quantities import quantity
-from fastfair._io.text.records import Topology, Traffic, counted, shown
+from fastfair._io.text.records import Topology, Traffic
 from fastfair._io.text.units import Unit
 from fastfair.errors import InputError
 

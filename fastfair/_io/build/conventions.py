@@ -10,19 +10,20 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 
 from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._io import limits
 from fastfair._io.build.capacities import fill_capacities, in_unit
 from fastfair._io.build.direction import orient
-from fastfair._io.build.direction import pair_keys as pair_keys
 from fastfair._io.build.lengths import read_lengths
 from fastfair._io.build.matching import match_nodes, match_numbers
 from fastfair._io.build.policies import kept_policy, with_group_weights
-from fastfair._io.text import limits
-from fastfair._io.text.records import Topology, Traffic, counted, number_distinct, shown
+from fastfair._io.display import counted, shown
+from fastfair._io.text.records import Topology, Traffic, number_distinct
 from fastfair._io.text.units import Unit
 from fastfair._problems import flow_input
 from fastfair._problems.base import MAX_USERS
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import GivenPaths, Links
+from fastfair._problems.network import pair_keys
 from fastfair._problems.policy import Policy
 from fastfair.errors import InputError
 
@@ -83,18 +84,9 @@ def build_flow(
     except InputError as error:
         raise InputError(f"{(traffic or topology).file}: {error}") from None
     flow.notes = tuple(notes)
-    set_coordinates(flow, topology.coordinates)
+    flow._coordinates = topology.coordinates
     vars(flow)["_unit"] = unit and tuple(unit)
     return flow
-
-
-def set_coordinates(flow: Flow, coordinates: Floats | None) -> None:
-    """Remember where a file puts the nodes (NaN where it does not), for drawing."""
-    vars(flow)["_coordinates"] = coordinates
-
-
-def get_coordinates(flow: Flow) -> Floats | None:
-    return vars(flow).get("_coordinates")
 
 
 def get_unit(flow: Flow) -> Unit | None:

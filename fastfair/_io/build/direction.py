@@ -9,6 +9,7 @@ import numpy as np
 from fastfair._core.arrays import Bools, Ints, Longs
 from fastfair._io.tables.headings import IGNORE
 from fastfair._io.text.records import Topology
+from fastfair._problems.network import pair_keys
 from fastfair.errors import InputError
 
 
@@ -52,11 +53,6 @@ def orient(topology: Topology, asked: bool | None) -> tuple[Topology, Longs, str
         directed=True,
     )
     return arcs, rows, why
-
-
-def pair_keys(first: Ints, second: Ints) -> Longs:
-    """One number for each pair of node positions."""
-    return first.astype(np.int64) << 32 | second
 
 
 def _overall(topology: Topology, asked: bool | None) -> tuple[bool, str]:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from fastfair._core.arrays import Floats
+from fastfair._io.display import shown
 from fastfair._io.tables.headings import is_named
 from fastfair._io.tables.table import listed
-from fastfair._io.text.records import Topology, shown
+from fastfair._io.text.records import Topology
 from fastfair.errors import InputError
 
 GEOGRAPHIC = "geographic"

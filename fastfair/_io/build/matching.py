@@ -10,8 +10,9 @@ import numpy as np
 
 from fastfair._core.arrays import Ints
 from fastfair._core.checks import Namer
+from fastfair._io.display import shown
 from fastfair._io.text.columns import clean_name
-from fastfair._io.text.records import Topology, Traffic, shown
+from fastfair._io.text.records import Topology, Traffic
 from fastfair.errors import InputError
 
 _AMBIGUOUS, _ABSENT = -2, -1

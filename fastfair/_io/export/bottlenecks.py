@@ -10,10 +10,10 @@ import numpy as np
 from fastfair._analysis.resources import Resources
 from fastfair._analysis.upgrades import row_gains
 from fastfair._core.arrays import Bools, Floats, Longs
-from fastfair._io.build.conventions import pair_keys
+from fastfair._io.display import printable
 from fastfair._io.export.tables import utilisation
-from fastfair._io.text.display import printable
 from fastfair._problems.flow import Flow
+from fastfair._problems.network import pair_keys
 from fastfair._results.result import Result
 
 # Upgrades that gain less than this share of the best are not worth naming.

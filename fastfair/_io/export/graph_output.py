@@ -9,7 +9,6 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from fastfair._io.build.conventions import get_coordinates
 from fastfair._problems.flow import Flow
 from fastfair._results.result import Result
 from fastfair.errors import InputError
@@ -53,7 +52,7 @@ def _own_graph(flow: Flow) -> Any:
     graph.add_nodes_from(flow.nodes)
     for (u, v), capacity in zip(flow.links, flow.capacity.tolist(), strict=True):
         graph.add_edge(u, v, capacity=capacity)
-    if (points := get_coordinates(flow)) is not None:
+    if (points := flow._coordinates) is not None:
         for node in np.flatnonzero(np.isfinite(points).all(axis=1)):
             graph.nodes[flow.nodes[node]]["pos"] = tuple(points[node].tolist())
     simple = nx.Graph(graph) if flow.shared else nx.DiGraph(graph)

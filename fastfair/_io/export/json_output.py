@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._io.text.sink import whole_file
-from fastfair._io.text.source import FilePath
+from fastfair._io.files import FilePath, whole_file
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow

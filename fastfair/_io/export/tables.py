@@ -13,10 +13,8 @@ import numpy as np
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair._core.extras import require
-from fastfair._io.tables.policies import SEPARATOR
-from fastfair._io.text.path_text import join_path
-from fastfair._io.text.sink import whole_file
-from fastfair._io.text.source import FilePath
+from fastfair._io.display import GROUP_SEPARATOR, join_path
+from fastfair._io.files import FilePath, whole_file
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
@@ -111,7 +109,7 @@ def _rates(result: Result) -> Rows:
 def _policy(problem: Problem) -> dict[str, Any]:
     columns = {name: getattr(problem, name, None) for name in USER_FIELDS}
     if columns["group"] is not None:
-        columns["group"] = [SEPARATOR.join(map(str, path)) for path in columns["group"]]
+        columns["group"] = [GROUP_SEPARATOR.join(map(str, path)) for path in columns["group"]]
     return {name: values for name, values in columns.items() if values is not None}
 
 

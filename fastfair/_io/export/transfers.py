@@ -6,7 +6,7 @@ from typing import Any
 
 from fastfair._core.extras import require
 from fastfair._io.export.tables import write_csv
-from fastfair._io.text.source import FilePath
+from fastfair._io.files import FilePath
 from fastfair._results.simulation import Simulation
 
 _NUMBERS = ("start", "size", "finish", "duration", "slowdown")

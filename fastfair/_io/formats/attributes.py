@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfair._core.checks import Namer
+from fastfair._io.display import shown
 from fastfair._io.tables.headings import CAPACITY, NO_FIT, UNIT, rank
 from fastfair._io.tables.links import Columns, read_columns
 from fastfair._io.tables.table import Table
 from fastfair._io.text import quantities, units
 from fastfair._io.text.columns import Column, clean_name
-from fastfair._io.text.records import Hints, Topology, number_distinct, shown
+from fastfair._io.text.records import Hints, Topology, number_distinct
 from fastfair.errors import InputError
 
 _ZOO_SPEED = "LinkSpeedRaw"

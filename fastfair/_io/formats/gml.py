@@ -10,10 +10,11 @@ import re
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
+from fastfair._io import limits
+from fastfair._io.display import shown
 from fastfair._io.formats import attributes
 from fastfair._io.formats.attributes import Edge, Graph, Node
-from fastfair._io.text import limits
-from fastfair._io.text.records import Document, Hints, Topology, shown
+from fastfair._io.text.records import Document, Hints, Topology
 from fastfair.errors import InputError
 
 _TOKEN = re.compile(r'#[^\n]*+|"[^"]*+"?|[\[\]]|[^\s\[\]"]++')

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from fastfair._io.display import shown
 from fastfair._io.formats import attributes
 from fastfair._io.formats.attributes import Edge, Graph, Node
-from fastfair._io.text.records import Document, Hints, Topology, shown
+from fastfair._io.text.records import Document, Hints, Topology
 from fastfair._io.text.xml_elements import Element, elements
 from fastfair.errors import InputError
 

@@ -10,7 +10,7 @@ import re
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._io.text import limits
+from fastfair._io import limits
 from fastfair._io.text.columns import tabulate_words
 from fastfair._io.text.quantities import read_count, read_numbers, read_positions
 from fastfair._io.text.records import Document

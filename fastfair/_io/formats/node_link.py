@@ -3,52 +3,27 @@
 from __future__ import annotations
 
 import itertools
-import json
 import re
-from collections import Counter
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
 from fastfair._core import checks
+from fastfair._io.display import shown
+from fastfair._io.files import parse_json
 from fastfair._io.formats import attributes
 from fastfair._io.formats.attributes import Edge, Graph, Node
-from fastfair._io.text import limits, quantities, units
+from fastfair._io.text import quantities, units
 from fastfair._io.text.columns import Column, number_names
-from fastfair._io.text.records import Document, Hints, Topology, Traffic, shown
+from fastfair._io.text.records import Document, Hints, Topology, Traffic
 from fastfair.errors import InputError
 
-_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _LONE_SURROGATE = re.compile(r"[\ud800-\udfff]")
-_STEP = np.zeros(256, np.int8)
-_STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
-
-
-def parse_json(document: Document) -> Any:
-    """Any JSON within the limit on nesting, in which no key repeats."""
-    steps = _STEP[np.frombuffer(_STRING.sub("", document.text).encode(), np.uint8)]
-    if np.cumsum(steps[steps != 0], dtype=np.int32).max(initial=0) > limits.MAX_DEPTH:
-        raise limits.too_deep(document.name)
-
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(merged := dict(pairs)) < len(pairs):
-            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            raise InputError(f"{document.name}: an object has the key {shown(key)} twice")
-        return merged
-
-    try:
-        return json.loads(document.text, object_pairs_hook=without_repeats)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{document.line(error.lineno)}: broken JSON: {error.msg}") from None
-    except InputError:
-        raise
-    except ValueError:
-        raise InputError(f"{document.name}: a number has thousands of digits") from None
 
 
 def topology(document: Document, hints: Hints) -> Topology:
-    file, content = document.name, parse_json(document)
+    file, content = document.name, parse_json(document.text, document.name)
     lists = [key for key in ("links", "edges") if isinstance(content, dict) and key in content]
     if len(lists) != 1 or "nodes" not in content:
         raise InputError(
@@ -88,7 +63,7 @@ def topology(document: Document, hints: Hints) -> Topology:
 
 
 def traffic(document: Document, hints: Hints) -> Traffic:
-    if (read := _demands(parse_json(document), document.name)) is None:
+    if (read := _demands(parse_json(document.text, document.name), document.name)) is None:
         raise InputError(
             f'{document.name} has no "demands" of the form {{source: {{target: amount}}}}'
         )

@@ -6,7 +6,8 @@ import re
 
 import numpy as np
 
-from fastfair._io.text import limits, units
+from fastfair._io import limits
+from fastfair._io.text import units
 from fastfair._io.text.columns import Column, tabulate_words
 from fastfair._io.text.quantities import read_count, read_positions, read_quantities
 from fastfair._io.text.records import Document, Hints, Topology

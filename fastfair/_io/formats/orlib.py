@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
 from fastfair._core.stored import Stored
-from fastfair._io.text import limits
-from fastfair._io.text.source import FilePath, file_name, read_text
+from fastfair._io import limits
+from fastfair._io.files import FilePath, file_name, read_text
 from fastfair._problems.covering import Covering
 from fastfair.errors import InputError
 

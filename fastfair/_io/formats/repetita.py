@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fastfair._io import limits
 from fastfair._io.formats.attributes import point
-from fastfair._io.text import limits
 from fastfair._io.text.columns import Column, clean_name, tabulate_words
 from fastfair._io.text.quantities import read_count, read_numbers, read_positions
 from fastfair._io.text.records import Document, Hints, Topology, Traffic

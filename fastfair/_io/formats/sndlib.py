@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._core.checks import reject_faults
+from fastfair._io.display import counted, shown
 from fastfair._io.text import units
 from fastfair._io.text.columns import Column, clean_name, number_names
 from fastfair._io.text.quantities import read_numbers
-from fastfair._io.text.records import Document, Topology, Traffic, counted, number_distinct, shown
+from fastfair._io.text.records import Document, Topology, Traffic, number_distinct
 from fastfair.errors import InputError
 
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from fastfair._io.display import shown
 from fastfair._io.formats import sndlib
 from fastfair._io.formats.attributes import point
 from fastfair._io.text.columns import Column, lines_of, tabulate_words
-from fastfair._io.text.records import Document, Hints, Topology, Traffic, number_distinct, shown
+from fastfair._io.text.records import Document, Hints, Topology, Traffic, number_distinct
 from fastfair.errors import InputError
 
 _SECTION = re.compile(

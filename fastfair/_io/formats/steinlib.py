@@ -10,8 +10,8 @@ import networkx as nx
 
 from fastfair._core import checks
 from fastfair._core.stored import Stored
-from fastfair._io.text import limits
-from fastfair._io.text.source import FilePath, file_name, read_text
+from fastfair._io import limits
+from fastfair._io.files import FilePath, file_name, read_text
 from fastfair.errors import InputError
 
 # The lines that each section may hold, with the number of values on each.

@@ -11,7 +11,7 @@ import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
 from fastfair._core.stored import Stored
-from fastfair._io.text.source import FilePath, file_name, read_text
+from fastfair._io.files import FilePath, file_name, read_text
 from fastfair.errors import InputError
 
 _FIELDS = 18

@@ -10,10 +10,11 @@ import re
 import numpy as np
 
 from fastfair._core.arrays import Ints, Longs
-from fastfair._io.text import limits
+from fastfair._io import limits
+from fastfair._io.display import counted, shown
 from fastfair._io.text.columns import JOINT, Column, TableBuilder, lines_of
 from fastfair._io.text.quantities import quantity, read_count, read_numbers, read_positions
-from fastfair._io.text.records import Document, Hints, Topology, Traffic, counted, shown
+from fastfair._io.text.records import Document, Hints, Topology, Traffic
 from fastfair.errors import InputError
 
 _TAG = re.compile(r"<([A-Za-z ]++)>([^\n~<]*+)")

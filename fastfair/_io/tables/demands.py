@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fastfair._core.arrays import Floats
+from fastfair._io.display import shown
 from fastfair._io.tables import headings, policies
 from fastfair._io.tables.headings import (
     CHOOSE,
@@ -19,7 +20,7 @@ from fastfair._io.tables.links import read_ways
 from fastfair._io.tables.pairs import read_pairs, refuse_total
 from fastfair._io.tables.table import Table, listed
 from fastfair._io.text.quantities import DASHES, Quantities, is_number
-from fastfair._io.text.records import Document, Hints, Traffic, shown
+from fastfair._io.text.records import Document, Hints, Traffic
 from fastfair._problems.policy import Policy
 from fastfair.errors import InputError
 

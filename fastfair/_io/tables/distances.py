@@ -6,6 +6,7 @@ import numpy as np
 
 from fastfair._core.arrays import Floats
 from fastfair._core.checks import reject_faults
+from fastfair._io.display import shown
 from fastfair._io.tables.headings import SOURCE, TARGET, UNIT, USUAL, Role, rank
 from fastfair._io.tables.layout import SAMPLE_LINES, Line, Sample, is_total, trimmed, with_corner
 from fastfair._io.tables.matrix import Matrix, read_matrix
@@ -13,7 +14,7 @@ from fastfair._io.tables.table import Table, find_table, read_table
 from fastfair._io.text import units
 from fastfair._io.text.columns import number_names
 from fastfair._io.text.quantities import is_number
-from fastfair._io.text.records import Document, Hints, shown
+from fastfair._io.text.records import Document, Hints
 from fastfair.errors import InputError
 
 CLIENT = Role("client", "(client|customer|demand|user)(id|name)?", f"{SOURCE.usual}|inputid")

@@ -8,8 +8,9 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
+from fastfair._io.display import shown
 from fastfair._io.text import units
-from fastfair._io.text.records import Hints, shown
+from fastfair._io.text.records import Hints
 from fastfair._io.text.units import Unit
 from fastfair.errors import InputError
 

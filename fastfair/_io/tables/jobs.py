@@ -6,13 +6,14 @@ import re
 
 from fastfair._core.arrays import Floats
 from fastfair._core.checks import reject_faults
+from fastfair._io.display import shown
 from fastfair._io.tables.headings import UNIT, USUAL, Role, rank
 from fastfair._io.tables.layout import Sample, is_total, starts_total
 from fastfair._io.tables.matrix import is_sum
 from fastfair._io.tables.table import Table, find_table, read_table
 from fastfair._io.text import quantities, units
 from fastfair._io.text.columns import Column, lines_of
-from fastfair._io.text.records import Document, Hints, shown
+from fastfair._io.text.records import Document, Hints
 from fastfair.errors import InputError
 
 SIZE = Role("size", "sizes|jobsize|duration|runtime", "elapsed|walltime|processingtime", "measure")

@@ -12,6 +12,7 @@ import numpy as np
 
 from fastfair._core.arrays import Floats, Ints
 from fastfair._core.checks import reject_faults
+from fastfair._io.display import shown
 from fastfair._io.tables import headings
 from fastfair._io.tables.headings import (
     CAPACITY,
@@ -33,7 +34,7 @@ from fastfair._io.tables.table import Table, listed
 from fastfair._io.text import units
 from fastfair._io.text.columns import Column
 from fastfair._io.text.quantities import is_missing, is_number
-from fastfair._io.text.records import Document, Hints, Topology, Ways, shown
+from fastfair._io.text.records import Document, Hints, Topology, Ways
 from fastfair._io.text.units import Unit
 from fastfair.errors import InputError
 

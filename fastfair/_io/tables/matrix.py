@@ -9,10 +9,10 @@ import numpy as np
 
 from fastfair._core.arrays import Floats
 from fastfair._core.checks import Namer
+from fastfair._io import limits
 from fastfair._io.tables.headings import Heading, Role, unit_of
 from fastfair._io.tables.layout import Layout, Sample, is_entry, trimmed, with_corner
 from fastfair._io.tables.table import Table
-from fastfair._io.text import limits
 from fastfair._io.text.columns import JOINT, Column, clean_name
 from fastfair._io.text.quantities import is_number
 from fastfair._io.text.records import Hints

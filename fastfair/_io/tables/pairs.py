@@ -13,6 +13,8 @@ import numpy as np
 
 from fastfair._core.arrays import Floats, Ints
 from fastfair._core.checks import Namer
+from fastfair._io import limits
+from fastfair._io.display import counted, shown
 from fastfair._io.tables import headings
 from fastfair._io.tables.headings import CAPACITY, SOURCE, TARGET, Role
 from fastfair._io.tables.layout import (
@@ -28,10 +30,9 @@ from fastfair._io.tables.layout import (
 )
 from fastfair._io.tables.matrix import Matrix, is_sum, read_matrix
 from fastfair._io.tables.table import Table, bare_table, find_table, missing_columns
-from fastfair._io.text import limits
 from fastfair._io.text.columns import clean_name, lines_of, number_names
 from fastfair._io.text.quantities import Quantities, is_number, quantity
-from fastfair._io.text.records import Document, Hints, counted, shown
+from fastfair._io.text.records import Document, Hints
 from fastfair.errors import InputError
 
 _RESPELLED = re.compile(r"-?(?:0|[1-9][0-9]{0,99})(?:\.[0-9]{0,20})?(?:[eE]\+[0-9]{1,2})?")

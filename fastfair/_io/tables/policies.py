@@ -6,10 +6,10 @@ import re
 
 import numpy as np
 
+from fastfair._io.display import GROUP_SEPARATOR, shown
 from fastfair._io.tables.headings import IGNORE, Role
 from fastfair._io.tables.table import Table
 from fastfair._io.text.columns import Column
-from fastfair._io.text.records import shown
 from fastfair._io.text.units import Unit
 from fastfair._problems.policy import GroupPath, Policy
 from fastfair.errors import InputError
@@ -20,7 +20,6 @@ GROUP = Role("group", "group")
 GROUP_WEIGHT = Role("group_weight", "groupweight")
 ROLES = MINIMUM, PRIORITY, GROUP, GROUP_WEIGHT
 
-SEPARATOR = "/"
 _WHOLE = re.compile(r"([+-]?[0-9]{1,15})(?:[.,]0{1,2})?")
 
 
@@ -55,7 +54,7 @@ def read_policy(table: Table, notes: list[str]) -> tuple[Policy, Unit | None]:
 
 def group_path(text: str) -> GroupPath:
     """The labels of "research/vision"."""
-    return tuple(label.strip() for label in text.split(SEPARATOR)) if text.strip() else ()
+    return tuple(label.strip() for label in text.split(GROUP_SEPARATOR)) if text.strip() else ()
 
 
 def _priority(cell: str, column: Column) -> int:

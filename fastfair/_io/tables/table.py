@@ -13,6 +13,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from fastfair._core.checks import Namer
+from fastfair._io.display import shown
 from fastfair._io.tables.headings import (
     CHOOSE,
     IGNORE,
@@ -28,7 +29,7 @@ from fastfair._io.tables.layout import Layout, Sample, trimmed
 from fastfair._io.text import quantities, units
 from fastfair._io.text.columns import Column
 from fastfair._io.text.quantities import Quantities
-from fastfair._io.text.records import Document, Hints, shown
+from fastfair._io.text.records import Document, Hints
 from fastfair._io.text.units import Unit
 from fastfair.errors import InputError
 

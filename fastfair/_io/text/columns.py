@@ -14,8 +14,9 @@ import numpy as np
 
 from fastfair._core.arrays import Ints, Longs
 from fastfair._core.checks import Namer
-from fastfair._io.text import limits
-from fastfair._io.text.records import Document, counted, shown
+from fastfair._io import limits
+from fastfair._io.display import counted, shown
+from fastfair._io.text.records import Document
 from fastfair.errors import InputError
 
 JOINT = "\x00"  # which no text file holds

@@ -15,9 +15,9 @@ import numpy as np
 
 from fastfair._core import checks
 from fastfair._core.arrays import Bools, Floats, Ints
+from fastfair._io.display import shown
 from fastfair._io.text import units
 from fastfair._io.text.columns import JOINT, Column
-from fastfair._io.text.records import shown
 from fastfair._io.text.units import Unit
 from fastfair.errors import InputError
 

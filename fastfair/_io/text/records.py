@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from fastfair._core.arrays import Bools, Floats, Ints
 from fastfair._core.checks import Namer
+from fastfair._io.display import shown
 from fastfair._io.text.units import Unit
 from fastfair._problems.policy import Policy
 from fastfair.errors import InputError
@@ -116,17 +117,6 @@ class Topology:
     link_ids: Sequence[str] = ()
     traffic: Traffic | None = None
     notes: list[str] = field(default_factory=list)
-
-
-def counted(count: int, noun: str) -> str:
-    """As in "1 link" and "1,200 links"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def shown(value: object) -> str:
-    """A value from a file, cut to a length that suits a message."""
-    text = repr(value)
-    return text if len(text) <= 60 else f"{text[:56]}...{text[-1]}"
 
 
 def number_distinct(ids: Sequence[Hashable], what: str, place: Namer) -> dict[Hashable, int]:

@@ -12,8 +12,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from fastfair._core.extras import require
-from fastfair._io.text import limits, units
-from fastfair._io.text.records import Document, shown
+from fastfair._io import limits
+from fastfair._io.display import shown
+from fastfair._io.text import units
+from fastfair._io.text.records import Document
 from fastfair.errors import InputError
 
 _MAX_ROWS = 2**20  # Excel's own limit

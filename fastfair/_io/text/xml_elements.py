@@ -6,8 +6,9 @@ from collections.abc import Collection, Iterator
 from typing import Any
 from xml.parsers import expat
 
-from fastfair._io.text import limits
-from fastfair._io.text.records import Document, shown
+from fastfair._io import limits
+from fastfair._io.display import shown
+from fastfair._io.text.records import Document
 from fastfair.errors import InputError
 
 _BLOCK = 2**13

@@ -12,7 +12,7 @@ import pytest
 from solved_samples import LABELS, SOLVERS, solved
 
 import fastfair as ff
-from fastfair._io.text import limits
+from fastfair._io import limits
 from fastfair._results.witnesses import Deferred
 
 # Written once by format version 1. Never write these again: every later version must open them.

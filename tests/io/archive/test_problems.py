@@ -5,8 +5,8 @@ import pytest
 import scipy.sparse as sp
 
 import fastfair as ff
+from fastfair._io import limits
 from fastfair._io.archive import problem as saved_problem
-from fastfair._io.text import limits
 
 
 def reloaded(problem, folder):

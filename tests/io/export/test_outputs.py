@@ -12,9 +12,9 @@ import pytest
 from solved_samples import LABELS, SOLVERS, odd_graph, solved
 
 import fastfair as ff
+from fastfair._io.files import whole_file
 from fastfair._io.rates import read_rates
 from fastfair._io.text.records import Hints
-from fastfair._io.text.sink import whole_file
 
 
 def rows_of(path):

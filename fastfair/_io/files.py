@@ -6,16 +6,28 @@ import codecs
 import contextlib
 import gzip
 import io
+import json
 import os
 import re
+import secrets
+import shutil
 import zlib
+from collections import Counter
+from collections.abc import Iterator
+from typing import IO, Any
 
-from fastfair._io.text import limits
-from fastfair._io.text.records import Document, shown
+import numpy as np
+
+from fastfair._io import limits
+from fastfair._io.display import shown
+from fastfair._io.text.records import Document
 from fastfair.errors import InputError
 
 FilePath = str | os.PathLike[str]
 
+_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_STEP = np.zeros(256, np.int8)
+_STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
 _GZIP = b"\x1f\x8b"
 _CHUNK = 2**24
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding=["']([\w-]{1,30})["']""")
@@ -141,3 +153,79 @@ def _read_within_limit(stream: io.BufferedIOBase, name: str) -> bytes:
 
 def _too_large(name: str) -> InputError:
     return InputError(f"{name} is larger than the limit of {limits.MAX_FILE_BYTES:,} bytes")
+
+
+def parse_json(text: str, name: str) -> Any:
+    """Any JSON within the limit on nesting, in which no key repeats."""
+    steps = _STEP[np.frombuffer(_STRING.sub("", text).encode(), np.uint8)]
+    if np.cumsum(steps[steps != 0], dtype=np.int32).max(initial=0) > limits.MAX_DEPTH:
+        raise limits.too_deep(name)
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(merged := dict(pairs)) < len(pairs):
+            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise InputError(f"{name}: an object has the key {shown(key)} twice")
+        return merged
+
+    try:
+        return json.loads(text, object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{name}, line {error.lineno}: broken JSON: {error.msg}") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{name}: a number has thousands of digits") from None
+
+
+def check_writable(path: FilePath) -> str:
+    """Refuse a path that plainly cannot be written, before any work is spent on it."""
+    name = file_name(path)
+    if not name or "\x00" in name:
+        raise InputError(f"cannot write {name!r}: that is no file name")
+    folder = os.path.dirname(os.path.realpath(name))
+    if os.path.isdir(name) or name.endswith(os.sep):
+        raise InputError(f"cannot write {name}: it is a folder")
+    if _is_stream(name):
+        return name
+    if not os.path.isdir(folder):
+        raise InputError(f"cannot write {name}: there is no folder {folder}")
+    if not os.access(folder, os.W_OK) or (os.path.exists(name) and not os.access(name, os.W_OK)):
+        raise InputError(f"cannot write {name}: permission denied")
+    return name
+
+
+@contextlib.contextmanager
+def whole_file(path: FilePath, *, binary: bool = False) -> Iterator[IO[Any]]:
+    """A file that takes the place of ``path`` only once it is complete."""
+    name = check_writable(path)
+    options: dict[str, Any] = (
+        {} if binary else {"encoding": "utf-8", "errors": "backslashreplace", "newline": ""}
+    )
+    kind = "b" if binary else "t"
+    try:
+        if _is_stream(name):
+            with open(name, f"w{kind}", **options) as file:
+                yield file
+            return
+        final = os.path.realpath(name)
+        draft = os.path.join(os.path.dirname(final), f".fastfair-{secrets.token_hex(8)}.tmp")
+        try:
+            with open(draft, f"x{kind}", **options) as file:
+                if os.path.exists(final):
+                    shutil.copymode(final, draft)
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(draft, final)
+        finally:
+            with contextlib.suppress(OSError):
+                os.unlink(draft)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write {name}: {error.strerror or error}") from error
+
+
+def _is_stream(name: str) -> bool:
+    """A pipe or a device must be written to, never replaced."""
+    return os.path.exists(name) and not os.path.isfile(name)
