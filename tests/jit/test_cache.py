@@ -197,3 +197,63 @@ def test_compiling_does_not_count_against_a_time_limit():
     control = Control(time_limit=1e6)
     numba.njit(lambda size: np.sort(np.arange(size)))(3)
     assert 1e6 - control.time_left < control.seconds / 2
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_a_file_that_was_cut_short_is_compiled_again(package, ending, kept):
+    assert value_and_cache_hits(package) == (1, 0)
+    for file in package.rglob(f"*.{ending}"):
+        os.truncate(file, int(kept * file.stat().st_size))
+    assert value_and_cache_hits(package) == (1, 0)
+    assert value_and_cache_hits(package) == (1, 1)
+
+
+@pytest.mark.parametrize("has_home", [False, True])
+def test_a_cache_that_cannot_be_written_is_still_read(package, tmp_path, has_home):
+    # Permissions do not stop the superuser, so the process refuses its own writes.
+    script = f"""if True:
+        import os, sys
+        def refuse(event, arguments):
+            writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+            if writes and str(arguments[0]).startswith({str(package if has_home else tmp_path)!r}):
+                raise PermissionError
+        sys.addaudithook(refuse)
+        from fastfair.near.outer import outer as f
+        print(f(), len(f.stats.cache_hits), f.stats.cache_path is not None)
+    """
+    home = {"HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home")}
+    assert value_and_cache_hits(package) == (1, 0)
+    assert run(package, script, **home).stdout == f"1 1 {has_home}\n"
+    write_inner(package, 2)
+    assert run(package, script, **home).stdout == f"2 0 {has_home}\n"
+    assert run(package, script, **home).stdout == f"2 {has_home:d} {has_home}\n"
+
+
+def test_a_kernel_returns_without_running_python_code(package):
+    """Python raises Ctrl-C in the next code that it runs, and Numba's entry cannot pass it on."""
+    (package / "near" / "outer.py").write_text(
+        f"{HEADER}import collections, numpy as np\n"
+        "Pair = collections.namedtuple('Pair', 'a b')\n"
+        "@kernel\ndef plain(n): return np.ones(n), (Pair(n, n), Pair(np.ones(n), 0.5))\n"
+        "@kernel\ndef named(pair): return Pair(pair.b, pair.a + 1)\n"
+    )
+    script = """if True:
+        import sys
+        from fastfair.near.outer import *
+        for kernel, argument in (plain, 1), (named, Pair(np.ones(1), 2)):
+            kernel(argument)
+            events, references = [], sys.getrefcount(Pair)
+            sys.setprofile(lambda frame, event, _: events.append((event, frame.f_code.co_name)))
+            answer = kernel(argument)
+            sys.setprofile(None)
+            print(answer, {name for _, name in events} - {"<module>", kernel.__name__}, end=" ")
+            del answer
+            print(sys.getrefcount(Pair) - references)
+    """
+    expected = (
+        "(array([1.]), (Pair(a=1, b=1), Pair(a=array([1.]), b=0.5))) set() 0\n"
+        "Pair(a=2, b=array([2.])) set() 0\n"
+    )
+    assert run(package, script).stdout == expected  # compiled
+    assert run(package, script).stdout == expected  # from the cache

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numba
 
 from fastfair._jit.internals.events import awaiting_kernel
 from fastfair._jit.internals.lookup import internal
 from fastfair._jit.locks import exclusive
 from fastfair._jit.sources import source_digest
 
+_caching = internal("caching")
 _FunctionCache: Any = internal("caching", "FunctionCache") or object
+_CacheImpl: Any = internal("caching", "CompileResultCacheImpl") or object
+_InTreeLocator: Any = internal("caching", "InTreeCacheLocator") or object
 _compiler_lock = internal("compiler_lock", "global_compiler_lock")
 
 # Seconds to wait for a process that is compiling the same kernel. It may have been suspended.
@@ -28,7 +34,7 @@ def cache_on_disk(dispatcher: Any) -> None:
         if _compiler_lock is not None:
             dispatcher.compile = partial(cache.compile_once, dispatcher.compile)
     except (RuntimeError, OSError):
-        pass  # No folder is writable, or the package has no source files.
+        pass  # The package has no source files.
     except (AttributeError, TypeError):
         warnings.warn(
             "fastfair cannot cache its kernels under this version of Numba, so every process "
@@ -37,16 +43,43 @@ def cache_on_disk(dispatcher: Any) -> None:
         )
 
 
+class _NoWritableFolder(_InTreeLocator):  # type: ignore[misc]
+    """Numba's last choice, without which it would not even read a cache."""
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> Any:
+        return cls(function, file) if os.path.exists(file) else None
+
+
+class _Impl(_CacheImpl):  # type: ignore[misc]
+    _locator_classes = (*getattr(_CacheImpl, "_locator_classes", ()), _NoWritableFolder)
+
+    def folders(self, function: Callable[..., Any]) -> Iterator[str]:
+        """Numba's choices of folder, up to the first that is writable."""
+        kinds = [_caching.UserProvidedCacheLocator] if numba.config.CACHE_DIR else []
+        for kind in (*kinds, _InTreeLocator, _caching.UserWideCacheLocator):
+            if kind is type(self.locator):
+                break
+            yield kind(function, function.__code__.co_filename).get_cache_path()
+        yield self.locator.get_cache_path()
+
+
 class _SourceAwareCache(_FunctionCache):  # type: ignore[misc]
     """Numba watches only a kernel's own file. This cache also watches what that imports."""
 
-    _cache_file: Any
+    _impl_class = _Impl
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        del self._cache_file._source_stamp  # This fails if Numba no longer goes by that stamp.
-        self._cache_file._source_stamp = source_digest(Path(function.__code__.co_filename))
-        self._cache_file = _LabelledFiles(self._cache_file)
+        stamp = source_digest(Path(function.__code__.co_filename))
+        self._cache_file = _LabelledFiles(
+            [
+                _caching.IndexDataCacheFile(folder, self._impl.filename_base, stamp)
+                for folder in self._impl.folders(function)
+            ]
+        )
+        if isinstance(self._impl.locator, _NoWritableFolder):
+            self._cache_path = None
         self._lock_name = f"{function.__module__}.{function.__name__}.lock"
         self._calls: list[contextlib.ExitStack] = []
 
@@ -58,42 +91,42 @@ class _SourceAwareCache(_FunctionCache):  # type: ignore[misc]
             return load_or_compile(signature)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        found = self._load(sig, target_context)
-        if found is None and self._calls:
+        found = super().load_overload(sig, target_context)
+        if found is None and self._calls and self.cache_path:
             with awaiting_kernel(self.cache_path):
                 lock = exclusive(Path(self.cache_path, self._lock_name), _PATIENCE)
                 self._calls[-1].enter_context(lock)
-            found = self._load(sig, target_context)
+            found = super().load_overload(sig, target_context)
         return found
 
-    def _load(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except (ImportError, AttributeError):
-            # An index is unpickled before its stamp is read, and may name a type that has gone.
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
     def save_overload(self, sig: Any, data: Any) -> None:
-        # Neither a full disk nor an index that could not be emptied may fail a solve.
-        with contextlib.suppress(OSError, ImportError, AttributeError):
+        with contextlib.suppress(OSError):  # A full disk must not fail a solve.
             super().save_overload(sig, data)
 
 
 class _LabelledFiles:
-    """Compiled code that says what it was compiled from.
+    """Compiled code that says what it was compiled from. Only the last folder is written to.
 
     Numba writes the index first, and reuses the names of stale files. So a process that ends
     between the two, or is merely slow, leaves an index that points to other code.
+
+    A file that is damaged, or names a type that has gone, can raise anything when it is unpickled.
     """
 
-    def __init__(self, files: Any) -> None:
-        self._files, self.flush = files, files.flush
+    def __init__(self, folders: list[Any]) -> None:
+        self._folders, self._writable = folders, folders[-1]
+        self._stamp, self.flush = self._writable._source_stamp, self._writable.flush
 
     def save(self, key: Any, code: Any) -> None:
-        self._files.save(key, (self._files._source_stamp, key, code))
+        try:
+            self._writable._load_index()
+        except Exception:
+            self.flush()
+        self._writable.save(key, (self._stamp, key, code))
 
     def load(self, key: Any) -> Any:
-        entry = self._files.load(key)
-        return entry[2] if entry and entry[:2] == (self._files._source_stamp, key) else None
+        for files in self._folders:
+            with contextlib.suppress(Exception):
+                if (entry := files.load(key)) and entry[:2] == (self._stamp, key):
+                    return entry[2]
+        return None

@@ -17,7 +17,7 @@ from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 from numba.np.arrayobj import basic_indexing, load_item, store_item
 
-from fastfair._jit.internals.wrappers import TupleWrapper, is_suitable
+from fastfair._jit.internals.wrappers import wrapper_for
 
 __all__ = ["LeanLowering", "NativeLowering"]
 
@@ -56,13 +56,13 @@ class _Lower(Lower):  # type: ignore[misc]
 
     def create_cpython_wrapper(self, release_gil: bool = False) -> None:
         described = self.fndesc
-        if self.genlower or not is_suitable(described.argtypes):
+        if self.genlower:
             super().create_cpython_wrapper(release_gil)
             return
         module = self.context.create_module("wrapper")
         kind = self.call_conv.get_function_type(described.restype, described.argtypes)
         kernel = llvm_ir.Function(module, kind, described.llvm_func_name)
-        TupleWrapper(
+        wrapper_for(described.argtypes)(
             self.context, module, kernel, described, self.env, self.call_helper, release_gil
         ).build()
         self.library.add_ir_module(module)

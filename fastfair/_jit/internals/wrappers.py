@@ -1,11 +1,8 @@
-"""A short entry from Python, for a kernel that takes large tuples.
-
-Numba spells out the conversion of each array, and keeps all their headers in registers meanwhile.
-That often takes longer to compile than the kernel. Here they are written straight into memory.
-"""
+"""The entries from Python into a kernel."""
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -26,13 +23,52 @@ def _leaves(kind: Any) -> Iterator[Any]:
         yield kind
 
 
-def is_suitable(arguments: Any) -> bool:
+def wrapper_for(arguments: Any) -> type[Wrapper]:
     leaves = [leaf for kind in arguments for leaf in _leaves(kind)]
     is_simple = all(isinstance(leaf, (*_PLAIN, types.Record)) for leaf in leaves)
-    return is_simple and len(leaves) > len(arguments)
+    return TupleWrapper if is_simple and len(leaves) > len(arguments) else Wrapper
 
 
-class TupleWrapper(PyCallWrapper):  # type: ignore[misc]
+class Wrapper(PyCallWrapper):  # type: ignore[misc]
+    """Runs no Python code on the way back, so that a pending signal is handled after the call.
+
+    Numba unpickles the type of each array and named tuple that it returns, and does not expect
+    that to fail. A Ctrl-C raised there ends in a SystemError, or in a crash.
+    """
+
+    def build_wrapper(self, api: Any, builder: Any, *arguments: Any) -> None:
+        api.from_native_return = partial(_box, api)
+        super().build_wrapper(api, builder, *arguments)
+
+
+def _box(api: Any, kind: Any, value: Any, environment: Any) -> Any:
+    def borrowed(constant: object) -> Any:
+        return environment.read_const(environment.add_const(constant))
+
+    def owned(constant: object) -> Any:
+        api.incref(reference := borrowed(constant))
+        return reference
+
+    if isinstance(kind, types.BaseNamedTuple):
+        items = _box(api, types.Tuple(kind.types), value, environment)
+        named = api.call_function_objargs(
+            borrowed(tuple.__new__), [borrowed(kind.instance_class), items]
+        )
+        api.decref(items)
+        return named
+    boxer = copy.copy(api)
+    boxer.serialize_object, boxer.unserialize = owned, lambda reference: reference
+    boxer.from_native_value = partial(_box, api)  # for the parts of a tuple
+    return type(api).from_native_value(boxer, kind, value, environment)
+
+
+class TupleWrapper(Wrapper):
+    """A short entry, for a kernel that takes large tuples.
+
+    Numba spells out the conversion of each array, and keeps all their headers in registers. That
+    often takes longer to compile than the kernel. Here they are written straight into memory.
+    """
+
     context: Any
 
     def build_wrapper(self, api: Any, builder: Any, *arguments: Any) -> None:
