@@ -52,7 +52,7 @@ class Churn:
         self.net = ff.Allocator(self.tree.graph, objective=objective, threads=1)
         self.ways, self.varied, self.keys, self.present = ways, varied, itertools.count(), deque()
         for flow in self.arrivals(flows):
-            self.net.add(*flow)
+            self.net.add(*flow[:3], demand=flow[3], weight=flow[4], paths=flow[5])
             self.present.append(flow)
         self.net.changes()
 
@@ -73,9 +73,10 @@ class Churn:
         for flow in self.arrivals(3 if QUICK else count):
             oldest = present.popleft()[0]
             present.append(flow)
+            key, source, target, demand, weight, paths = flow
             began = clock()
             net.remove(oldest)
-            net.add(*flow)
+            net.add(key, source, target, demand=demand, weight=weight, paths=paths)
             net.changes(1e-3)
             times.append(clock() - began)
         return np.array(times)

@@ -72,7 +72,7 @@ def warm_starts(rng: np.random.Generator) -> Answers:
     for rule in RULES:
         net, seen = ff.Allocator(graph, objective=rule), []
         for key in range(60):
-            net.add(key, *rng.choice(25, 2, replace=False).tolist(), rng.choice([None, 3.0]))
+            net.add(key, *rng.choice(25, 2, replace=False).tolist(), demand=rng.choice([None, 3.0]))
             if key >= 40:
                 net.remove(key - 40)
                 net.set_capacity(0, 1, 10.0 * (key // 10))

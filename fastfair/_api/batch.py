@@ -49,6 +49,7 @@ def solve_many(
     if executor is not None:
         executor, threads = as_executor(executor), 1 if threads is None else threads
     options = Options(eps, objective, time_limit, threads, seed, alpha=alpha, method=method)
+    progress = checks.flag(progress, "progress")
     run_length = checks.whole_number(run_length, "run_length", least=1)
     if isinstance(problems, Mapping):
         raise InputError("problems is a mapping; pass its values()")

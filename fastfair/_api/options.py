@@ -21,6 +21,11 @@ OBJECTIVES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
 LOAD_OBJECTIVES = ("fair", "minmax")
 METHODS = ("fast", "exact", "textbook")
 LEAST_EPS = 1e-6
+_NOT_ALPHA_FAIRNESS = (
+    ". It asks for a proof of Goel and Meyerson's α, and is not the exponent of α-fairness: for "
+    "the exponents 0, 1 and ∞ use objective='throughput', 'proportional' and 'maxmin'. The default "
+    "objective is near the optimum of every exponent at once"
+)
 
 
 @dataclass
@@ -49,6 +54,8 @@ class Options:
         if self.threads is not None:
             self.threads = checks.whole_number(self.threads, "threads", least=1)
         self.seed = checks.whole_number(self.seed, "seed")
+        self.progress = checks.flag(self.progress, "progress")
+        self.alpha = checks.flag(self.alpha, "alpha", _NOT_ALPHA_FAIRNESS)
         if checks.choice(self.method, "method", METHODS) != "fast" and self.objective != "fair":
             raise InputError(
                 f"method={self.method!r} is for the objective 'fair' only, not {self.objective!r}"

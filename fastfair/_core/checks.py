@@ -47,6 +47,13 @@ def whole_number(value: Any, name: str, *, least: int = 0) -> int:
     return int(value)
 
 
+def flag(value: Any, name: str, advice: str = "") -> bool:
+    """True or False. A number or a word was meant as something else."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; got {value!r}{advice}")
+    return bool(value)
+
+
 def choice(value: Any, name: str, options: Collection[str]) -> str:
     """One of a few words."""
     if not isinstance(value, str) or value not in options:

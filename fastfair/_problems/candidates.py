@@ -48,8 +48,7 @@ class KShortest(Stored):
             )
         if self.max_length is not None:
             checks.amount(self.max_length, "max_length", infinite=True)
-        if not isinstance(self.disjoint, bool | np.bool_):
-            raise InputError(f"disjoint must be True or False; got {self.disjoint!r}")
+        checks.flag(self.disjoint, "disjoint")
 
 
 def as_rule(paths: Any, describe: checks.Namer | None = None, user: int = 0) -> KShortest | None:

@@ -84,7 +84,7 @@ def graph_links(graph: Any, capacity: Any, duplex: bool, length: Any = None) -> 
     sizes = amounts(capacity, "capacity", infinite=True)
     lengths = amounts(1.0 if length is None else length, "length", infinite=False)
     ends = np.array([(position[u], position[v]) for u, v, _ in edges], np.int32).reshape(-1, 2)
-    if not graph.is_directed() and duplex:
+    if checks.flag(duplex, "duplex") and not graph.is_directed():
         tail, head = ends.ravel(), ends[:, ::-1].ravel()
         return Links(nodes, tail, head, np.repeat(sizes, 2), False, np.repeat(lengths, 2))
     return Links(

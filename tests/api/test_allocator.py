@@ -207,7 +207,7 @@ TestSession.settings = settings(max_examples=25, stateful_step_count=30)
         ("add_many", (["a", "a"], [1, 1], [2, 2]), "flow 'a' exists already"),
         ("add_many", (["a", "old"], [1, 1], [2, 2]), "flow 'old' exists already"),
         ("add_many", (["a", "b"], [1], [2, 2]), "sources has 1 entries, but 2"),
-        ("add_many", (["a"], [1], [2], None, {"a": 1}), "demand must be a sequence"),
+        ("add_many", (["a"], [1], [2], {"a": 1}), "demand must be a sequence"),
         ("add_many", ("ab", [1, 1], [2, 2]), "keys must be a sequence"),
         ("add_link", (0, 1, 5), r"link \(0, 1\) exists already"),
         ("add_link", (0, "far", -1), "the capacity of link .* is -1"),
@@ -228,8 +228,9 @@ def test_a_refused_call_changes_nothing(method, arguments, words):
     net.add("capped", 5, 6, demand=2, paths=[[5, 6]])
     net.solve()
     before = pickle.dumps(net)
+    terms = dict(zip(("demand", "weight", "paths"), arguments[3:], strict=False))
     with pytest.raises(ff.InputError, match=words):
-        getattr(net, method)(*arguments)
+        getattr(net, method)(*arguments[:3], **terms)
     assert pickle.dumps(net) == before
 
 
@@ -404,7 +405,7 @@ def test_ctrl_c_at_any_moment_of_a_solve_leaves_no_trace(objective):
         ("remove", (3,), {}),
         ("update", (3,), {"demand": 1, "weight": 2}),
         ("set_capacity", (0, 1, 0), {}),
-        ("add_many", (range(20, 60), [1] * 40, [2] * 40, [[[1, 2]]] * 40), {}),
+        ("add_many", (range(20, 60), [1] * 40, [2] * 40), {"paths": [[[1, 2]]] * 40}),
         ("remove_link", (0, 1), {}),
     ],
     ids=lambda event: event[0],

@@ -41,3 +41,12 @@ def test_an_objective_for_loads_is_refused():
         ff.Allocator(RING, objective="minmax", capacity=1)
     with pytest.raises(ff.InputError, match="objective"):
         ff.simulate(RING, [0], [2], [0], [4], objective="minmax", capacity=1)
+
+
+def test_a_number_without_a_name_is_refused():
+    net = ff.Allocator(RING, capacity=1)
+    with pytest.raises(TypeError, match="positional"):
+        net.add("a", 0, 2, 2)
+    with pytest.raises(TypeError, match="positional"):
+        net.add_many(["a"], [0], [2], 2)
+    assert len(net) == 0

@@ -188,7 +188,7 @@ def test_under_max_min_a_new_flow_finds_all_its_paths_among_many_that_rest():
 
 def test_max_min_is_exact_again_when_the_last_choice_has_gone():
     net = ff.Allocator(nx.cycle_graph(3), objective="maxmin", capacity=6)
-    net.add_many(["x", "y"], [0, 0], [1, 1], [[[0, 1]]] * 2, weight=[1, 2])
+    net.add_many(["x", "y"], [0, 0], [1, 1], paths=[[[0, 1]]] * 2, weight=[1, 2])
     for _ in range(2):
         net.add("free", 0, 1)
         assert list(map(net.rate, net)) == pytest.approx([2, 4, 6], rel=0.01)
@@ -238,7 +238,7 @@ def test_only_what_moved_beyond_the_tolerance_is_reported():
 
 def test_demands_that_just_fit_are_met_exactly():
     net = ff.Allocator(nx.path_graph(2), objective="maxmin", capacity=0.3)
-    net.add_many(range(3), [0] * 3, [1] * 3, [[[0, 1]]] * 3, demand=0.1, weight=[1, 3, 7])
+    net.add_many(range(3), [0] * 3, [1] * 3, paths=[[[0, 1]]] * 3, demand=0.1, weight=[1, 3, 7])
     assert net.changes() == {0: 0.1, 1: 0.1, 2: 0.1}
 
 
@@ -273,7 +273,7 @@ def test_a_transfer_waits_out_a_failure_and_keeps_its_progress_on_a_new_path():
 
 def test_equal_transfers_end_together_in_order_of_arrival():
     net = line()
-    net.add_many(range(50), ["a"] * 50, ["b"] * 50, [[["a", "b"]]] * 50, size=0.7)
+    net.add_many(range(50), ["a"] * 50, ["b"] * 50, paths=[[["a", "b"]]] * 50, size=0.7)
     time, first = net.next_completion()
     assert (time, first) == (exactly(3.5), 0)
     assert net.advance(time) == [(time, key) for key in range(50)]
@@ -364,7 +364,7 @@ def test_checkpoints_go_on_bit_for_bit(objective, make):
 
 def test_another_version_of_the_code_keeps_the_transfers_progress(monkeypatch):
     net = line()
-    net.add_many(["x", "y"], ["a", "a"], ["b", "b"], [[["a", "b"]]] * 2, size=[10, 30])
+    net.add_many(["x", "y"], ["a", "a"], ["b", "b"], paths=[[["a", "b"]]] * 2, size=[10, 30])
     net.advance(1)
     written = pickle.dumps(net)
     monkeypatch.setattr(storage, "source_digest", lambda _: bytes(32))
@@ -374,7 +374,7 @@ def test_another_version_of_the_code_keeps_the_transfers_progress(monkeypatch):
 @pytest.mark.parametrize("objective", ["maxmin", "proportional"])
 def test_ctrl_c_loses_no_change_and_no_completion(objective):
     net = line(objective)
-    net.add_many(range(15), ["a"] * 15, ["b"] * 15, [[["a", "b"]]] * 15, size=range(1, 16))
+    net.add_many(range(15), ["a"] * 15, ["b"] * 15, paths=[[["a", "b"]]] * 15, size=range(1, 16))
     net.changes()
     net.remove(7)
     net.add("new", "a", "c", weight=2, paths=[["a", "b", "c"]], size=1)
@@ -391,7 +391,9 @@ def test_memory_follows_the_flows_present():
     net.add(-1, "a", "b", paths=[["a", "b"]])
     net.changes()
     tracemalloc.start()
-    net.add_many(range(20_000), ["a"] * 20_000, ["b"] * 20_000, [[["a", "b"]]] * 20_000, size=1)
+    net.add_many(
+        range(20_000), ["a"] * 20_000, ["b"] * 20_000, paths=[[["a", "b"]]] * 20_000, size=1
+    )
     net.changes()
     assert len(net.advance(np.inf)) == 20_000 and net.changes() == {-1: 10}
     left, peak = tracemalloc.get_traced_memory()

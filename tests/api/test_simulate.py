@@ -41,7 +41,8 @@ def plain_finish(trace, outages):
     moments = sorted({*trace["start"], *(time for outage in outages for time in outage[2:])})
     while waiting or left:
         for k in [k for k in waiting if trace["start"][k] <= now]:
-            mirror.add(k, *(trace[n][k] for n in ("source", "target", "demand", "weight", "paths")))
+            terms = {name: trace[name][k] for name in ("demand", "weight", "paths")}
+            mirror.add(k, trace["source"][k], trace["target"][k], **terms)
             left[k] = trace["size"][k]
             waiting.remove(k)
         for u, v, size in small_network().edges(data="capacity"):

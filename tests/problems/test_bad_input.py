@@ -26,6 +26,13 @@ def solve(**options):
 
 
 REFUSALS = {
+    "got 2. It asks for a proof of Goel and Meyerson's α": lambda: solve(alpha=2),
+    "alpha must be True or False; got 1.": lambda: ff.Allocator(line(), alpha=1),
+    "alpha must be True or False; got 0.": lambda: ff.solve_many([], alpha=0),
+    "progress must be True or False; got 'no'": lambda: solve(progress="no"),
+    "progress must be True or False; got 10": lambda: ff.solve_many([], progress=10),
+    "duplex must be True or False; got 'half'": lambda: ff.Flow(line(), duplex="half"),
+    "paths must be True or False; got 4": lambda: solve().to_dict(paths=4),
     "capacity of link ('b', 'c') is -1": lambda: ff.Flow(line(1, -1), AC),
     "capacity of link ('a', 'b') is NaN": lambda: ff.Flow(line(NAN), AC),
     "capacity of link ('a', 'b') must be a number": lambda: ff.Flow(line("10"), AC),

@@ -117,10 +117,10 @@ class Allocator(Stored):
         key: Hashable,
         source: Hashable,
         target: Hashable,
+        *,
         demand: float | None = None,
         weight: float = 1.0,
         paths: Any = None,
-        *,
         split: str = "any",
         size: float | None = None,
         minimum: float | None = None,
@@ -157,10 +157,10 @@ class Allocator(Stored):
         keys: Any,
         sources: Any,
         targets: Any,
-        paths: Any = None,
+        *,
         demand: Any = None,
         weight: Any = None,
-        *,
+        paths: Any = None,
         split: Any = "any",
         size: Any = None,
         minimum: Any = None,
@@ -410,7 +410,9 @@ class Allocator(Stored):
     def _restore(self, private: State) -> None:
         links, removed = Links(*private["links"]), frozenset(private.get("removed", ()))
         topology = Topology(links, private["through"], private["undirected"], removed)
-        self._begin(topology, Options(**private["options"]))
+        # Earlier releases took any value for alpha, and stored it.
+        settings = private["options"] | {"alpha": bool(private["options"]["alpha"])}
+        self._begin(topology, Options(**settings))
         self._group_weight = private.get("group_weight", {})
         self._roster = checkpoint.from_plain(private, topology, self._roster.is_maxmin)
         self._now, self._ended = private.get("now", 0.0), list(private.get("ended", ()))

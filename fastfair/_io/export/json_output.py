@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._core import checks
 from fastfair._io.files import FilePath, whole_file
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
@@ -22,6 +23,7 @@ _FIELDS = (
 
 
 def to_dict(result: Result, paths: bool) -> dict[str, Any]:
+    checks.flag(paths, "paths")
     content = {name: plain(getattr(result, name)) for name in _FIELDS.split()}
     content["profile"] = result.profile and {
         name: plain(getattr(result.profile, name)) for name in ("t", "lower", "upper")
