@@ -1,6 +1,8 @@
 """The allocator in a simulator's loop: changes, transfers, and edits to the network."""
 
+import contextlib
 import pickle
+import signal
 import tracemalloc
 from collections import Counter
 from functools import partial
@@ -384,6 +386,31 @@ def test_ctrl_c_loses_no_change_and_no_completion(objective):
             assert call(twin) == expected
             moment += 1 + moment // 30
         assert moment > 1 and len(expected) > 2
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
+@each_objective
+def test_a_real_signal_at_any_moment_is_a_keyboard_interrupt(objective):
+    rng, net = (
+        np.random.default_rng(0),
+        ff.Allocator(nx.petersen_graph(), 0.01, objective, capacity=10),
+    )
+    handler = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    reported = {}
+    try:
+        for key in range(150):
+            net.add(key, *rng.choice(10, 2, replace=False).tolist())
+            net.copy().changes()  # The timer must not fall into the compiler.
+            with contextlib.suppress(KeyboardInterrupt):
+                try:
+                    signal.setitimer(signal.ITIMER_REAL, 10 ** rng.uniform(-5, -2.7))
+                    net.rate(key)
+                finally:
+                    signal.setitimer(signal.ITIMER_REAL, 0)
+            reported |= net.changes()
+    finally:
+        signal.signal(signal.SIGALRM, handler)
+    assert reported == pytest.approx({key: net.rate(key) for key in range(150)}, rel=1e-9)
 
 
 def test_memory_follows_the_flows_present():

@@ -257,3 +257,24 @@ def test_a_kernel_returns_without_running_python_code(package):
     )
     assert run(package, script).stdout == expected  # compiled
     assert run(package, script).stdout == expected  # from the cache
+
+
+def test_ctrl_c_waits_until_a_kernel_is_loaded(package):
+    assert value_and_cache_hits(package) == (1, 0)
+    script = """if True:
+        import signal
+        from fastfair.near.outer import outer
+
+        def refresh(as_usual=outer.targetctx.refresh):
+            del outer.targetctx.refresh
+            signal.raise_signal(signal.SIGINT)
+            as_usual()
+            print("refreshed")
+
+        outer.targetctx.refresh = refresh
+        try:
+            outer()
+        except KeyboardInterrupt:
+            print(outer(), signal.getsignal(signal.SIGINT) is signal.default_int_handler)
+    """
+    assert run(package, script).stdout == "refreshed\n1 True\n"

@@ -54,7 +54,7 @@ def test_every_listed_kernel_serves_a_first_solve_as_it_is_annotated():
         kernel = resolve_name(name)
         used = kernel.signatures
         if kernel.targetoptions["no_cpython_wrapper"]:  # Its callers are loaded without it.
-            used = [key[0] for key in kernel._cache._cache_file._files._load_index()]
+            used = [key[0] for key in kernel._cache._cache_file._writable._load_index()]
             assert len(set(used)) == 1, name
         assert annotated_signature(kernel) in used, name
 

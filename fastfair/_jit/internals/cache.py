@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import os
+import signal
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -41,6 +43,22 @@ def cache_on_disk(dispatcher: Any) -> None:
             "compiles them; upgrade fastfair, or install an older Numba",
             stacklevel=1,
         )
+
+
+@contextlib.contextmanager
+def _deferring_ctrl_c() -> Iterator[None]:
+    """A load fills Numba's registries from generators, which an exception would end for good."""
+    handler, pending = signal.getsignal(signal.SIGINT), []
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *arguments: pending.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        for arguments in pending:
+            handler(*arguments)
 
 
 class _NoWritableFolder(_InTreeLocator):  # type: ignore[misc]
@@ -91,13 +109,17 @@ class _SourceAwareCache(_FunctionCache):  # type: ignore[misc]
             return load_or_compile(signature)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        found = super().load_overload(sig, target_context)
+        found = self._load(sig, target_context)
         if found is None and self._calls and self.cache_path:
             with awaiting_kernel(self.cache_path):
                 lock = exclusive(Path(self.cache_path, self._lock_name), _PATIENCE)
                 self._calls[-1].enter_context(lock)
-            found = super().load_overload(sig, target_context)
+            found = self._load(sig, target_context)
         return found
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
+        with _deferring_ctrl_c():
+            return super().load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError):  # A full disk must not fail a solve.
