@@ -56,9 +56,9 @@ def explain(result: Result, user: int) -> Explanation:
         load += np.bincount(columns.user, columns.rate * columns.costs(share), len(load))
     load[user] = 0
     others = np.argsort(-load, kind="stable")[: np.count_nonzero(load)].tolist()
-    links, keys = resources.labels(rows), result._keys
+    links, users = resources.labels(rows), result._users.names
     join = " - " if getattr(problem, "shared", False) else " -> "
-    names = [join.join(map(repr, link)) if noun == "link" else str(link) for link in links]
+    names = [join.join(map(repr, link)) if noun == "link" else repr(link) for link in links]
     several = len(rows) > 1
     held = f"{gets}, held back by the full {noun}{'s' * several} {_listed(names, len(names))}"
     if others:
@@ -69,7 +69,7 @@ def explain(result: Result, user: int) -> Explanation:
         held += ", which no other user shares"
     if is_starved:
         held += ". It is starved: minimums and higher classes leave it nothing more"
-    return Explanation(links, [keys[k] for k in others] if keys else others, f"{held}.")
+    return Explanation(links, [users[other] for other in others], f"{held}.")
 
 
 def _has_user(own: Result, user: int) -> bool:

@@ -67,9 +67,9 @@ class Resources:
         return np.append(values, 0.0)[self.row_of]
 
     def labels(self, rows: Longs) -> list[Any]:
-        """The rows as their user knows them: pairs of nodes, or numbers."""
+        """The rows as their user knows them: pairs of nodes, labels or numbers."""
         if not isinstance(flow := self.problem, Flow):
-            return list(rows.tolist())
+            return [flow._label("row", row) for row in rows.tolist()]
         known, first = np.unique(self.row_of, return_index=True)
         link = first[np.searchsorted(known, rows)]
         return list(flow._labelled(flow.tail[link], flow.head[link]))

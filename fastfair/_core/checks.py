@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats
+from fastfair._core.labels import Labels, label_at
 from fastfair.errors import InputError
 
 Namer = Callable[[int], str]
@@ -69,14 +70,16 @@ def amounts(
     positive: bool = False,
     infinite: bool = False,
     item: Namer | None = None,
+    labels: Labels | None = None,
 ) -> Floats:
     """A vector of nonnegative numbers. With ``size``, one number stands for all.
 
-    ``item`` words an entry's place for an error, as in "the capacity of link a-b".
+    ``item`` words an entry's place for an error, as in "the capacity of link a-b". Otherwise the
+    place is the entry's number, or its label.
     """
 
     def place(index: int) -> str:
-        return f"{name}[{index}]" if item is None else f"the {name} of {item(index)}"
+        return f"the {name} of {item(index)}" if item else f"{name}[{label_at(labels, index)!r}]"
 
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries; fill them first")
@@ -134,12 +137,17 @@ def real_matrix(matrix: Any, name: str) -> sp.csr_array[np.float64]:
     return result
 
 
-def entry_place(matrix: sp.csr_array[np.float64], name: str) -> Namer:
+def entry_place(
+    matrix: sp.csr_array[np.float64],
+    name: str,
+    rows: Labels | None = None,
+    columns: Labels | None = None,
+) -> Namer:
     """Words the place of a CSR matrix's k-th stored entry."""
 
     def place(entry: int) -> str:
         row = int(np.searchsorted(matrix.indptr, entry, side="right")) - 1
-        return f"{name}[{row}, {matrix.indices[entry]}]"
+        return f"{name}[{label_at(rows, row)!r}, {label_at(columns, matrix.indices[entry])!r}]"
 
     return place
 

@@ -17,6 +17,8 @@ import numpy as np
 
 from fastfair.errors import InputError
 
+Labels = tuple[Hashable, ...]
+
 REQUIRED: Any = object()
 
 _BY_POSITION = "to go by position, pass its .to_numpy()"
@@ -35,9 +37,16 @@ class Axis:
     _seen: tuple[str, Any] | None = None  # the first argument with labels
 
     @property
-    def labels(self) -> tuple[Hashable, ...] | None:
+    def labels(self) -> Labels | None:
         """The labels in order, if an argument had any."""
         return None if self._seen is None else tuple(self._seen[1])
+
+    @property
+    def ids(self) -> Labels | None:
+        """The labels, unless they are a table's row numbers: whole numbers in an unnamed index."""
+        index = self._seen and self._seen[1]
+        is_numbering = index is None or (index.dtype.kind in "iu" and index.name is None)
+        return None if is_numbering else self.labels
 
     def order(self, index: Any, name: str, may_lack: bool) -> list[int] | None:
         """For each place on the axis, the position in ``index`` or -1. None keeps the order."""
@@ -110,6 +119,15 @@ def align(values: Any, name: str, *axes: Axis, missing: Any = REQUIRED) -> Any:
             return [missing if k < 0 else plain[k] for k in order]
         plain = plain.take(order, axis=number)
     return plain
+
+
+def labels_by_noun(*axes: Axis) -> dict[str, Labels]:
+    return {axis.noun: labels for axis in axes if (labels := axis.labels) is not None}
+
+
+def label_at(labels: Labels | None, position: Any) -> Hashable:
+    """What the caller knows a place by: its label, or else its number."""
+    return int(position) if labels is None else labels[position]
 
 
 def is_pandas(values: Any) -> bool:

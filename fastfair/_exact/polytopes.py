@@ -168,8 +168,9 @@ class PolytopeLp(LpModel):
         if solution.status == lps.INFEASIBLE:
             raise InputError("the set is empty: no point meets all the constraints with x >= 0")
         if solution.status == lps.UNBOUNDED:
+            user = self.problem._describe(self._unbounded_user(program, unit))
             raise InputError(
-                f"the set is unbounded: nothing limits user {self._unbounded_user(program, unit)}; "
+                f"the set is unbounded: nothing limits {user}; "
                 "give it an upper bound, or add a row that limits it"
             )
         if len(solution.primal):

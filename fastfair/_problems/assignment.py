@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core import checks
-from fastfair._core.labels import Axis, align
+from fastfair._core.labels import Axis, align, labels_by_noun
 from fastfair._problems.machines import LoadProblem
 from fastfair.errors import InputError
 
@@ -24,15 +24,16 @@ class Assignment(LoadProblem):
     """
 
     def __init__(self, times: Any, *, weight: Any = None, background: Any = None) -> None:
-        machines = Axis("machine")
-        times = align(times, "times", Axis("job"), machines)
+        jobs, machines = Axis("job"), Axis("machine")
+        times = align(times, "times", jobs, machines)
         weight = align(weight, "weight", machines)
         background = align(background, "background", machines)
-        self._labels = machines.labels
+        self._labels, self._matrix_labels = machines.labels, labels_by_noun(jobs)
         given = checks.real_matrix(times, "times")
         if not sp.issparse(times):
             given = _store_every_entry(given.toarray())
-        checks.reject_faults(given.data, checks.entry_place(given, "times"), infinite=True)
+        place = checks.entry_place(given, "times", jobs.labels, machines.labels)
+        checks.reject_faults(given.data, place, infinite=True)
         n_jobs, n_machines = given.shape
         if n_jobs == 0 or n_machines == 0:
             raise InputError(f"times has {n_jobs} jobs and {n_machines} machines; both are needed")
@@ -43,7 +44,8 @@ class Assignment(LoadProblem):
         )
         if (stranded := np.flatnonzero(np.diff(starts) == 0)).size:
             raise InputError(
-                f"job {stranded[0]} has no machine; give it a finite time on one, or leave it out"
+                f"{self._name('job', stranded[0])} has no machine; give it a finite time on one, "
+                "or leave it out"
             )
         self.n_variables = self.times.nnz
         self._set_machines(n_machines, weight, background)

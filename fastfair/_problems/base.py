@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import scipy.sparse as sp
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
+from fastfair._core.labels import Axis, Labels, label_at
 from fastfair._core.stored import State, Stored
 from fastfair.errors import InputError
 
@@ -30,7 +32,8 @@ class Problem(Stored):
     n_variables: int  # matrix problems only
     notes: tuple[str, ...] = ()
     _keys: tuple[Hashable, ...] | None = None  # an Allocator's names for the users
-    _labels: tuple[Hashable, ...] | None = None  # theirs in a pandas argument
+    _labels: Labels | None = None  # theirs in a pandas argument
+    _matrix_labels: Mapping[str, Labels] = MappingProxyType({})  # by "row", "variable" or "job"
 
     @property
     def n_users(self) -> int:
@@ -38,7 +41,13 @@ class Problem(Stored):
         return len(self.weight)
 
     def _describe(self, user: int) -> str:
-        return f"user {user}"
+        return f"user {label_at(self._keys or self._labels, user)!r}"
+
+    def _label(self, noun: str, position: Any) -> Hashable:
+        return label_at(self._matrix_labels.get(noun), position)
+
+    def _name(self, noun: str, position: Any) -> str:
+        return f"{noun} {self._label(noun, position)!r}"
 
     def _freeze(self) -> None:
         for value in vars(self).values():
@@ -49,10 +58,11 @@ class Problem(Stored):
                     part.flags.writeable = False
 
     def _private_state(self) -> State:
-        return {"keys": self._keys, "labels": self._labels}
+        return {"keys": self._keys, "labels": self._labels, "matrix": dict(self._matrix_labels)}
 
     def _restore(self, private: State) -> None:
         self._keys, self._labels = private["keys"], private.get("labels")
+        self._matrix_labels = private.get("matrix", {})
         self._freeze()
 
 
@@ -71,10 +81,12 @@ def user_demands(demand: Any, n_users: int, item: checks.Namer) -> Floats:
     return checks.amounts(demand, "demand", n_users, infinite=True, item=item)
 
 
-def nonnegative_matrix(matrix: Any, name: str) -> sp.csr_array[np.float64]:
+def nonnegative_matrix(
+    matrix: Any, name: str, rows: Axis, columns: Axis
+) -> sp.csr_array[np.float64]:
     """A finite matrix with no negative entry and no stored zero."""
     checked = checks.real_matrix(matrix, name)
-    place = checks.entry_place(checked, name)
+    place = checks.entry_place(checked, name, rows.labels, columns.labels)
     if (negative := np.flatnonzero(checked.data < 0)).size:
         raise InputError(
             f"{place(negative[0])} is {checked.data[negative[0]]:g}, but packing and covering take "

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core import checks
-from fastfair._core.labels import Axis, align
+from fastfair._core.labels import Axis, align, labels_by_noun
 from fastfair._problems.base import nonnegative_matrix
 from fastfair._problems.machines import LoadProblem
 from fastfair.errors import InputError
@@ -33,15 +33,15 @@ class Covering(LoadProblem):
         A, b = align(A, "A", rows, variables), align(b, "b", rows)
         load, weight = align(load, "load", machines, variables), align(weight, "weight", machines)
         background = align(background, "background", machines)
-        self._labels = machines.labels
-        self.A = nonnegative_matrix(A, "A")
+        self._labels, self._matrix_labels = machines.labels, labels_by_noun(rows, variables)
+        self.A = nonnegative_matrix(A, "A", rows, variables)
         n_rows, n_variables = self.A.shape
         self.n_variables = n_variables
-        self.b = checks.amounts(b, "b", n_rows)
+        self.b = checks.amounts(b, "b", n_rows, labels=rows.labels)
         if load is None:
             self.load = sp.eye_array(n_variables, format="csr")
         else:
-            self.load = nonnegative_matrix(load, "load")
+            self.load = nonnegative_matrix(load, "load", machines, variables)
         if self.load.shape[1] != n_variables:
             raise InputError(f"load has {self.load.shape[1]} columns, but A has {n_variables}")
         if self.load.shape[0] == 0:
@@ -51,8 +51,9 @@ class Covering(LoadProblem):
         if uncovered.any():
             row = int(np.argmax(uncovered))
             raise InputError(
-                f"row {row} cannot be covered: it needs {self.b[row]:g}, but all its entries in A "
-                f"are 0; add a variable that covers it, or set b[{row}] to 0"
+                f"{self._name('row', row)} cannot be covered: it needs {self.b[row]:g}, but all "
+                "its entries in A are 0; add a variable that covers it, or set "
+                f"b[{self._label('row', row)!r}] to 0"
             )
         self._check_units()
         self._freeze()
@@ -66,8 +67,8 @@ class Covering(LoadProblem):
         if extreme.any():
             first = np.argmax(extreme)
             raise InputError(
-                f"covering row {rows[first]} takes a load of {least[first]:g}, outside "
-                f"{1 / _LARGEST_LOAD:g} to {_LARGEST_LOAD:g}; use other units"
+                f"covering {self._name('row', rows[first])} takes a load of {least[first]:g}, "
+                f"outside {1 / _LARGEST_LOAD:g} to {_LARGEST_LOAD:g}; use other units"
             )
 
     def __repr__(self) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from fastfair._core import checks
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
-from fastfair._core.labels import Axis, align, is_pandas
+from fastfair._core.labels import Axis, Labels, align, is_pandas
 from fastfair._core.stored import State
 from fastfair._problems import candidates, flow_input, given_paths
 from fastfair._problems.base import FAIR, user_demands, user_weights
@@ -85,7 +85,7 @@ class Flow(SharingProblem):
             if is_pandas(commodities):
                 users = Axis("user")
                 align(commodities, "commodities", users)
-                users.names = lambda: map(tuple, pairs)
+                self._labels, users.names = users.ids, lambda: map(tuple, pairs)
                 demand, weight, paths = _in_user_order(users, demand, weight, paths)
                 policy = policy.ordered(partial(flow_input.in_user_order, users))
             source, target = flow_input.pair_positions(position, pairs)
@@ -124,7 +124,7 @@ class Flow(SharingProblem):
         tail, head = align(tail, "tail", arcs), align(head, "head", arcs)
         source, target = align(source, "source", users), align(target, "target", users)
         arcs.names = lambda: zip(tail, head, strict=True)
-        users.names = lambda: zip(source, target, strict=True)
+        labels, users.names = users.ids, lambda: zip(source, target, strict=True)
         given = {"tail": tail, "head": head, "source": source, "target": target}
         ids = {name: flow_input.node_ids(values, name) for name, values in given.items()}
         for first, second in (("tail", "head"), ("source", "target")):
@@ -146,7 +146,7 @@ class Flow(SharingProblem):
             None if length is None else checks.amounts(length, "length", len(tails), item=name)
         )
         links = Links(nodes, tails, heads, sizes, False, lengths)
-        flow = cls._from_positions(links, sources, targets, demand, weight, paths)
+        flow = cls._from_positions(links, sources, targets, demand, weight, paths, labels=labels)
         flow._set_policy(policy)
         return flow
 
@@ -160,9 +160,11 @@ class Flow(SharingProblem):
         weight: Any = None,
         paths: Any = None,
         through: Bools | None = None,
+        labels: Labels | None = None,
     ) -> Flow:
         """For callers in this package, whose links and node positions are already checked."""
         flow = cls.__new__(cls)
+        flow._labels = labels
         relays = np.ones(len(links.nodes), np.bool_) if through is None else through
         flow._build(links, relays, source, target, demand=demand, weight=weight, paths=paths)
         return flow
@@ -208,7 +210,7 @@ class Flow(SharingProblem):
 
     def _describe(self, user: int) -> str:
         ends = self.nodes[self.source[user]], self.nodes[self.target[user]]
-        who = f"user {user}" if self._keys is None else f"flow {self._keys[user]!r}"
+        who = super()._describe(user) if self._keys is None else f"flow {self._keys[user]!r}"
         return f"{who} ({ends[0]!r} to {ends[1]!r})"
 
     def _set_policy(self, given: Policy) -> None:

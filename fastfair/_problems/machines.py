@@ -8,6 +8,7 @@ import numpy as np
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
+from fastfair._core.labels import label_at
 from fastfair._core.stored import State
 from fastfair._problems.base import BALANCED, Problem, user_weights
 
@@ -24,7 +25,7 @@ class LoadProblem(Problem):
         self.background = checks.amounts(given, "background", count, item=self._describe)
 
     def _describe(self, user: int) -> str:
-        return f"machine {user}"
+        return f"machine {label_at(self._labels, user)!r}"
 
     def _restore(self, private: State) -> None:
         vars(self).setdefault("background", np.zeros(self.n_users))  # Release 0.1.0 had none.

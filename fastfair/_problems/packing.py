@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core import checks
-from fastfair._core.labels import Axis, align
+from fastfair._core.labels import Axis, align, labels_by_noun
 from fastfair._core.stored import State
 from fastfair._problems.base import FAIR, nonnegative_matrix, user_demands, user_weights
 from fastfair._problems.policy import Policy, SharingProblem, by_user
@@ -49,14 +49,15 @@ class Packing(SharingProblem):
         policy = Policy(minimum, priority, group, group_weight)
         policy = policy.ordered(lambda values, name: align(values, name, users))
         self._labels = labels = users.labels
-        self.A = nonnegative_matrix(A, "A")
+        self._matrix_labels = labels_by_noun(rows, variables)
+        self.A = nonnegative_matrix(A, "A", rows, variables)
         n_rows, n_variables = self.A.shape
         self.n_variables = n_variables
-        self.b = checks.amounts(b, "b", n_rows, infinite=True)
+        self.b = checks.amounts(b, "b", n_rows, infinite=True, labels=rows.labels)
         if utility is None:
             self.utility = sp.eye_array(n_variables, format="csr")
         else:
-            self.utility = nonnegative_matrix(utility, "utility")
+            self.utility = nonnegative_matrix(utility, "utility", users, variables)
         n_users = self.utility.shape[0]
         if self.utility.shape[1] != n_variables:
             raise InputError(
@@ -80,16 +81,18 @@ class Packing(SharingProblem):
         users_served = np.bincount(self.utility.indices, minlength=self.n_variables)
         if (shared := np.flatnonzero(users_served > 1)).size:
             raise InputError(
-                f"variable {shared[0]} serves {users_served[shared[0]]} users, but each column of "
-                "utility may have one nonzero; use ff.Polytope with method='exact' for this"
+                f"{self._name('variable', shared[0])} serves {users_served[shared[0]]} users, but "
+                "each column of utility may have one nonzero; use ff.Polytope with method='exact' "
+                "for this"
             )
         blocked = self.A.T @ (self.b == 0) > 0
         unlimited = self.A.T @ np.isfinite(self.b) == 0
         unbounded = (self.utility @ unlimited > 0) & np.isinf(self.demand)
         if unbounded.any():
             raise InputError(
-                f"nothing limits user {np.argmax(unbounded)}: one of its variables uses no row of "
-                "A with a finite b; give the user a demand, or add a row that limits it"
+                f"nothing limits {self._describe(int(np.argmax(unbounded)))}: one of its variables "
+                "uses no row of A with a finite b; give the user a demand, or add a row that "
+                "limits it"
             )
         self._usable = ~blocked & (users_served == 1)
         self._reachable = self.utility @ self._usable > 0

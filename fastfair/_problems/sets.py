@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
-from fastfair._core.labels import Axis, align
+from fastfair._core.labels import Axis, Labels, align, label_at, labels_by_noun
 from fastfair._core.stored import State
 from fastfair._problems.base import BALANCED, FAIR, Problem, user_weights
 from fastfair.errors import InputError
@@ -62,9 +62,13 @@ class Polytope(_Set):
         A_eq, b_eq = align(A_eq, "A_eq", equations, variables), align(b_eq, "b_eq", equations)
         image, weight = align(image, "image", users, variables), align(weight, "weight", users)
         lower, upper = align(lower, "lower", variables), align(upper, "upper", variables)
-        self._labels = users.labels
-        given = {"A": A, "A_eq": A_eq, "image": image}
-        matrices = {name: _matrix(m, name) for name, m in given.items() if m is not None}
+        self._labels, self._matrix_labels = users.labels, labels_by_noun(variables)
+        given = {"A": (A, rows), "A_eq": (A_eq, equations), "image": (image, users)}
+        matrices = {
+            name: _matrix(matrix, name, axis, variables)
+            for name, (matrix, axis) in given.items()
+            if matrix is not None
+        }
         if not matrices:
             raise InputError("a polytope needs A, A_eq or image, to say how many variables it has")
         first = next(iter(matrices))
@@ -76,14 +80,20 @@ class Polytope(_Set):
             if (name in matrices) != (values is not None):
                 raise InputError(f"{name} and {side} go together: give both or neither")
         self.A, self.A_eq = (matrices.get(name, sp.csr_array((0, size))) for name in ("A", "A_eq"))
-        self.b = _reals(() if b is None else b, "b", self.A.shape[0])
-        self.b_eq = _reals(() if b_eq is None else b_eq, "b_eq", self.A_eq.shape[0])
+        self.b = _reals(() if b is None else b, "b", self.A.shape[0], rows.labels)
+        self.b_eq = _reals(
+            () if b_eq is None else b_eq, "b_eq", self.A_eq.shape[0], equations.labels
+        )
+        if rows.labels or equations.labels:
+            numbers = range(len(self.b) + len(self.b_eq))
+            own = rows.labels or numbers[: len(self.b)], equations.labels or numbers[len(self.b) :]
+            self._matrix_labels = {**self._matrix_labels, "row": (*own[0], *own[1])}
         self.image = matrices.get("image", sp.eye_array(size, format="csr"))
         if 0 in self.image.shape:
             raise InputError("there are no users: the matrices have no columns, or image no rows")
-        self.lower = _reals(lower, "lower", size, unlimited=-np.inf)
-        self.upper = _reals(upper, "upper", size, unlimited=np.inf)
-        _check_order(self.lower, self.upper)
+        self.lower = _reals(lower, "lower", size, variables.labels, unlimited=-np.inf)
+        self.upper = _reals(upper, "upper", size, variables.labels, unlimited=np.inf)
+        _check_order(self.lower, self.upper, variables.labels)
         self.weight = user_weights(weight, self.image.shape[0], self._describe)
         self._freeze()
 
@@ -120,18 +130,22 @@ class ConvexSet(_Set):
         upper, lower = align(upper, "upper", users), align(lower, "lower", users)
         interior, weight = align(interior, "interior", users), align(weight, "weight", users)
         self.separate, self._labels = separate, users.labels
-        self.upper = checks.amounts(upper, "upper")
+        self._matrix_labels = {"variable": users.labels} if users.labels else {}
+        self.upper = checks.amounts(upper, "upper", labels=users.labels)
         self.n_variables = size = len(self.upper)
         if size == 0:
             raise InputError("there are no users: upper is empty")
-        self.lower = checks.amounts(lower, "lower", size)
-        _check_order(self.lower, self.upper)
+        self.lower = checks.amounts(lower, "lower", size, labels=users.labels)
+        _check_order(self.lower, self.upper, users.labels)
         self.weight = user_weights(weight, size, self._describe)
         self.max_cuts = checks.whole_number(max_cuts, "max_cuts", least=1)
-        self.interior = None if interior is None else checks.amounts(interior, "interior", size)
+        if interior is not None:
+            interior = checks.amounts(interior, "interior", size, labels=users.labels)
+        self.interior: Floats | None = interior
         if (point := self.interior) is not None:
             if (outside := np.flatnonzero((point < self.lower) | (point > self.upper))).size:
-                raise InputError(f"interior[{outside[0]}] is not between lower and upper")
+                user = label_at(users.labels, outside[0])
+                raise InputError(f"interior[{user!r}] is not between lower and upper")
             if self._rejects(point):
                 raise InputError("interior is not in the set: separate cuts it off")
         self._freeze()
@@ -160,15 +174,22 @@ class ConvexSet(_Set):
         return f"ConvexSet({self.n_users} users)"
 
 
-def _matrix(matrix: Any, name: str) -> sp.csr_array[np.float64]:
+def _matrix(matrix: Any, name: str, rows: Axis, columns: Axis) -> sp.csr_array[np.float64]:
     checked = checks.real_matrix(matrix, name)
-    checks.reject_faults(np.abs(checked.data), checks.entry_place(checked, name))
+    place = checks.entry_place(checked, name, rows.labels, columns.labels)
+    checks.reject_faults(np.abs(checked.data), place)
     checked.eliminate_zeros()
     return checked
 
 
 def _reals(
-    values: Any, name: str, size: int, *, unlimited: float | None = None, tiny: bool = False
+    values: Any,
+    name: str,
+    size: int,
+    labels: Labels | None = None,
+    *,
+    unlimited: float | None = None,
+    tiny: bool = False,
 ) -> Floats:
     """``size`` numbers of any sign, or one for all. None stands for ``unlimited``, if given."""
     if unlimited is not None and (values is None or isinstance(values, list | tuple)):
@@ -184,13 +205,13 @@ def _reals(
         raise InputError(f"{name} has {len(vector)} entries, but {size} are needed")
     sizes = np.abs(vector)
     sizes[(vector == unlimited) | (tiny & (sizes < 1))] = 0
-    checks.reject_faults(sizes, lambda index: f"the size of {name}[{index}]")
+    checks.reject_faults(sizes, lambda index: f"the size of {name}[{label_at(labels, index)!r}]")
     return vector
 
 
-def _check_order(lower: Floats, upper: Floats) -> None:
+def _check_order(lower: Floats, upper: Floats, labels: Labels | None) -> None:
     if (crossed := np.flatnonzero(lower > upper)).size:
-        k = crossed[0]
+        k, at = crossed[0], repr(label_at(labels, crossed[0]))
         raise InputError(
-            f"the set is empty: lower[{k}] is {lower[k]:g}, but upper[{k}] {upper[k]:g}"
+            f"the set is empty: lower[{at}] is {lower[k]:g}, but upper[{at}] {upper[k]:g}"
         )

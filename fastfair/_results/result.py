@@ -135,9 +135,8 @@ class Result(Stored):
 
     @cached_property
     def rates(self) -> dict[Hashable, float]:
-        """``x`` by the keys of an `Allocator`, or else by user number."""
-        keys = range(len(self.x)) if self._keys is None else self._keys
-        return dict(zip(keys, self.x.tolist(), strict=True))
+        """``x`` by the keys of an `Allocator`, by the users' pandas labels, or else by number."""
+        return dict(zip(self._users.names, self.x.tolist(), strict=True))
 
     @property
     def satisfied(self) -> Bools:
@@ -151,12 +150,16 @@ class Result(Stored):
     ) -> list[tuple[list[Hashable], float]]:
         """A flow user's routes as ``(nodes, rate)``, the largest first.
 
-        The user is given by its number, by ``(source, target)``, or by an allocator's ``key``.
+        The user is given by its number, its pandas label or ``(source, target)``. ``key`` is an
+        allocator's key, or a label that could be taken for a number.
         """
-        routing = self._certificate.allocation
-        if not isinstance(routing, Routing) or not isinstance(self.problem, Flow):
+        if not isinstance(self.problem, Flow):
             raise InputError("only a flow problem has paths; see result.z")
-        user = self._users.number(user, key)
+        return self._paths_of(self._users.number(user, key))
+
+    def _paths_of(self, user: int) -> list[tuple[list[Hashable], float]]:
+        routing = self._certificate.allocation
+        assert isinstance(routing, Routing) and isinstance(self.problem, Flow)
         order, start = self._routes_by_user
         rates: dict[tuple[Hashable, ...], float] = {}
         # A memoryview gives single entries several times faster than its array does.

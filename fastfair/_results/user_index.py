@@ -1,8 +1,8 @@
-"""The ways to name a user of a result: by number, by its two ends, or by an allocator's key."""
+"""The ways to name a user of a result: by number, by its two ends, or by its key or label."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -22,7 +22,13 @@ class UserIndex:
     """Each table is built when it is first needed."""
 
     def __init__(self, problem: Problem, keys: tuple[Hashable, ...] | None) -> None:
-        self.problem, self.keys = problem, keys
+        self.problem, self.has_keys = problem, keys is not None
+        self._given = keys or problem._labels
+
+    @property
+    def names(self) -> Sequence[Hashable]:
+        """An allocator's keys, or the users' labels if none repeats, or else their numbers."""
+        return self._given if self._given and self._by_name else range(self.problem.n_users)
 
     def number(self, user: Any, key: Hashable) -> int:
         """The number of the user that one of the two arguments names."""
@@ -31,22 +37,42 @@ class UserIndex:
             raise InputError("name one user: by its number, by (source, target), or with key=")
         if key is not NOBODY:
             return self._with_key(key)
-        if isinstance(user, tuple | list) and len(user) == 2 and isinstance(problem, Flow):
+        labelled = None if self.has_keys else self._find(user)
+        if isinstance(user, int | np.integer) and -n_users <= user < n_users:
+            if labelled not in (None, number := int(user) % n_users):
+                raise InputError(
+                    f"{user} is the label of one user, and the number of "
+                    f"{problem._describe(number)}; give the label as key="
+                )
+            return number
+        is_pair = isinstance(user, tuple | list) and len(user) == 2 and isinstance(problem, Flow)
+        if is_pair and (labelled is None or all(end in self._position for end in user)):
+            assert isinstance(problem, Flow)
             return self._between(problem, *user)
-        if not isinstance(user, int | np.integer) or not -n_users <= user < n_users:
-            hint = "" if self.keys is None else ", and an allocator's key is given as key="
-            raise InputError(
-                f"there is no user {user!r}; they are numbered 0 to {n_users - 1}{hint}"
-            )
-        return int(user) % n_users
+        if labelled is not None:
+            return labelled
+        hint = ", and an allocator's key is given as key=" if self.has_keys else ""
+        if self._given and not self.has_keys:
+            like = f"have labels such as {self._given[0]!r}"
+            hint = f", and {like if self._by_name else 'their labels repeat'}"
+        raise InputError(f"there is no user {user!r}; they are numbered 0 to {n_users - 1}{hint}")
+
+    def _find(self, name: Any) -> int | None:
+        try:
+            return self._by_name.get(name)
+        except TypeError:
+            return None
 
     def _with_key(self, key: Hashable) -> int:
-        if self.keys is None:
-            raise InputError("only an allocator's result has keys; give the user's number")
-        try:
-            return self._by_key[key]
-        except (KeyError, TypeError):
-            raise InputError(f"there is no flow {key!r} in this result") from None
+        if not (self.has_keys or self._by_name):
+            raise InputError(
+                "only an allocator's result has keys, or one whose users have distinct labels; "
+                "give the user's number"
+            )
+        if (number := self._find(key)) is None:
+            noun = "flow" if self.has_keys else "user"
+            raise InputError(f"there is no {noun} {key!r} in this result")
+        return number
 
     def _between(self, flow: Flow, source: Any, target: Any) -> int:
         ends = f"from {source!r} to {target!r}"
@@ -59,13 +85,14 @@ class UserIndex:
         if len(users) > 1:
             raise InputError(
                 f"{len(users)} users send {ends}, such as {users[0]} and {users[1]}; "
-                f"name one by its number{'' if self.keys is None else ' or with key='}"
+                f"name one by its number{' or with key=' if self._by_name else ''}"
             )
         return int(users[0])
 
     @cached_property
-    def _by_key(self) -> dict[Hashable, int]:
-        return {key: number for number, key in enumerate(self.keys or ())}
+    def _by_name(self) -> dict[Hashable, int]:
+        numbers = {name: number for number, name in enumerate(self._given or ())}
+        return numbers if len(numbers) == self.problem.n_users else {}
 
     @cached_property
     def _position(self) -> dict[Hashable, int]:

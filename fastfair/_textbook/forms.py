@@ -176,8 +176,9 @@ class CoveringForm(Form):
         machine, variable, gain = loads.row[real], loads.col[real], loads.data[real]
         if (machines := np.bincount(variable, minlength=1)).max() > 1:
             raise InputError(
-                f"variable {machines.argmax()} loads {machines.max()} machines, but the oracles of "
-                "method='textbook' need each variable to load one; use method='fast'"
+                f"{problem._name('variable', machines.argmax())} loads {machines.max()} machines, "
+                "but the oracles of method='textbook' need each variable to load one; use "
+                "method='fast'"
             )
         self._cover, self._variable, self._gain = cover, variable, gain
 

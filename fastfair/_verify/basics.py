@@ -69,10 +69,10 @@ def insist_equal(claimed: Any, true: Floats, name: str, scale: Floats | None = N
     insist_all(close, lambda k: f"{name}[{k}] is {values[k]:.12g}; the proof gives {true[k]:.12g}")
 
 
-def insist_within_demand(x: Floats, demand: Floats, name: str) -> None:
+def insist_within_demand(x: Floats, demand: Floats, name: str, who: Callable[[int], str]) -> None:
     insist_all(
         x <= demand * (1 + FEASIBILITY),
-        lambda k: f"{name} gives user {k} {x[k]:.12g}, above its demand of {demand[k]:.12g}",
+        lambda k: f"{name} gives {who(k)} {x[k]:.12g}, above its demand of {demand[k]:.12g}",
     )
 
 

@@ -139,7 +139,7 @@ class FlowChecker:
             ),
         )
         x = np.bincount(user, rate, problem.n_users).astype(np.float64)
-        basics.insist_within_demand(x, self.demand, name)
+        basics.insist_within_demand(x, self.demand, name, problem._describe)
         return x, load, forest
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -67,12 +68,12 @@ class PackingChecker(_MatrixChecker):
 
     def _evaluate(self, z: Floats, name: str) -> tuple[Floats, Floats]:
         x, used = np.asarray(self.problem.utility @ z), np.asarray(self.problem.A @ z)
-        b = self.problem.b
+        b, row = self.problem.b, partial(self.problem._name, "row")
         insist_all(
             used <= b * (1 + FEASIBILITY),
-            lambda k: f"{name} uses {used[k]:.12g} of row {k}, which has {b[k]:.12g}",
+            lambda k: f"{name} uses {used[k]:.12g} of {row(k)}, which has {b[k]:.12g}",
         )
-        basics.insist_within_demand(x, self.demand, name)
+        basics.insist_within_demand(x, self.demand, name, self.problem._describe)
         return x, used
 
 
@@ -89,7 +90,7 @@ class CoveringChecker(_MatrixChecker):
         insist_all(
             earned <= paid * (1 + FEASIBILITY),
             lambda k: (
-                f"at a witness's prices, variable {k} earns {earned[k]:.12g} "
+                f"at a witness's prices, {problem._name('variable', k)} earns {earned[k]:.12g} "
                 f"but costs only {paid[k]:.12g}"
             ),
         )
@@ -97,9 +98,10 @@ class CoveringChecker(_MatrixChecker):
 
     def _evaluate(self, z: Floats, name: str) -> tuple[Floats, Floats]:
         covered, b = np.asarray(self.problem.A @ z), self.problem.b
+        row = partial(self.problem._name, "row")
         insist_all(
             covered >= b * (1 - FEASIBILITY),
-            lambda k: f"{name} covers {covered[k]:.12g} of row {k}, which needs {b[k]:.12g}",
+            lambda k: f"{name} covers {covered[k]:.12g} of {row(k)}, which needs {b[k]:.12g}",
         )
         return np.asarray(self.problem.load @ z) + self.problem.background, covered
 
@@ -108,6 +110,7 @@ class AssignmentChecker(_MatrixChecker):
     def __init__(self, problem: Assignment) -> None:
         super().__init__(problem.n_users, problem.n_variables)
         self.times, self.background = problem.times, problem.background
+        self.job = partial(problem._name, "job")
 
     def unit_costs(self, prices: Prices) -> tuple[Floats, float]:
         times = self.times
@@ -120,7 +123,7 @@ class AssignmentChecker(_MatrixChecker):
         placed = np.add.reduceat(z, times.indptr[:-1])
         insist_all(
             np.abs(placed - 1) <= FEASIBILITY,
-            lambda k: f"{name} places {placed[k]:.12g} of job {k}, not all of it once",
+            lambda k: f"{name} places {placed[k]:.12g} of {self.job(k)}, not all of it once",
         )
         x = np.bincount(times.indices, times.data * z, times.shape[1]) + self.background
         return x, x

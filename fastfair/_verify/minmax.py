@@ -79,7 +79,7 @@ def _least_cost(
     insist_all(
         fixed | (earned <= paid * (1 + FEASIBILITY)),
         lambda k: (
-            f"at a witness's prices, variable {k} earns {earned[k]:.12g} "
+            f"at a witness's prices, {problem._name('variable', k)} earns {earned[k]:.12g} "
             f"but costs only {paid[k]:.12g}"
         ),
     )

@@ -23,6 +23,7 @@ class SetChecker:
 
     def __init__(self, problem: Polytope | ConvexSet, image: Any) -> None:
         self.sense, self.image = problem._sense, image
+        self.name, self.describe = problem._name, problem._describe
         self.lower, self.upper = problem.lower, problem.upper
         self.reachable: Bools = np.ones(problem.n_users, np.bool_)
         self.demand: Floats = np.full(problem.n_users, np.inf)
@@ -60,7 +61,10 @@ class SetChecker:
         scale = np.abs(np.append(user, row) * widest).max() * (terms.T @ (1 / widest))
         insist_all(
             np.isfinite(limit) | (np.abs(left) <= FEASIBILITY * scale),
-            lambda k: f"a witness's prices do not balance at variable {k}, which has no bound",
+            lambda k: (
+                f"a witness's prices do not balance at {self.name('variable', k)}, "
+                "which has no bound"
+            ),
         )
         parts = np.append(row * rhs, left * np.where(np.isfinite(limit), limit, 0))
         total = self.sense * float(parts.sum())
@@ -71,11 +75,11 @@ class SetChecker:
         slack = FEASIBILITY * np.abs(z)
         insist_all(
             (z >= self.lower - slack) & (z <= self.upper + slack),
-            lambda k: f"in {name}, variable {k} is {z[k]:.12g}, outside its bounds",
+            lambda k: f"in {name}, {self.name('variable', k)} is {z[k]:.12g}, outside its bounds",
         )
         insist_all(
             self.image @ z >= -FEASIBILITY * _term_sizes(self.image, z),
-            lambda k: f"{name} gives user {k} a negative amount",
+            lambda k: f"{name} gives {self.describe(k)} a negative amount",
         )
         self._check_member(z, name)
         return z
@@ -104,7 +108,9 @@ class PolytopeChecker(SetChecker):
         miss = np.where(self.equality, np.abs(value - self.rhs), value - self.rhs)
         insist_all(
             miss <= FEASIBILITY * (_term_sizes(self.rows, z) + np.abs(self.rhs)),
-            lambda k: f"in {name}, row {k} is {value[k]:.12g} against {self.rhs[k]:.12g}",
+            lambda k: (
+                f"in {name}, {self.name('row', k)} is {value[k]:.12g} against {self.rhs[k]:.12g}"
+            ),
         )
 
     def _shown_rows(self) -> Any:

@@ -157,3 +157,103 @@ def test_what_has_no_labels_goes_by_position():
     assert ff.Packing(A, pd.Series([3, 4])).b.tolist() == [3, 4]
     assert ff.Packing(np.eye(2), pd.Series({"q": 3, "p": 4})).b.tolist() == [3, 4]
     assert ff.Packing(pd.DataFrame(np.eye(2)), pd.Series([3, 4], [1, 0])).b.tolist() == [4, 3]
+
+
+USE = pd.DataFrame([[1.0, 2], [3, 1]], ["cpu", "=ram"], ["web", "db"])
+
+
+def with_copies(result, folder):
+    result.save(folder / "saved.npz")
+    return result, ff.load(folder / "saved.npz"), pickle.loads(pickle.dumps(result))
+
+
+def test_a_packing_answers_by_label(tmp_path):
+    solved = ff.solve(ff.Packing(USE, pd.Series({"=ram": 90, "cpu": 6})), objective="proportional")
+    for result in with_copies(solved, tmp_path):
+        ff.verify(result)
+        assert result.rates == pytest.approx({"web": 3, "db": 1.5}, rel=0.02)
+        assert result.to_frame().user.tolist() == ["web", "db"]
+        assert result.to_frame("loads").row.tolist() == ["cpu", "=ram"]
+        assert result.to_frame("variables").variable.tolist() == ["web", "db"]
+        assert [upgrade.link for upgrade in result.upgrades()] == ["cpu"]
+        why = result.explain("db")
+        assert why == result.explain(1) == result.explain(key="db")
+        assert (why.links, why.competitors) == (["cpu"], ["web"])
+        assert why.text.startswith("User 'db'") and "row 'cpu'" in why.text
+        assert result.to_dict()["problem"]["labels"]["row"] == ["cpu", "=ram"]
+    solved.to_csv(tmp_path / "loads.csv", "loads")
+    assert "\n'=ram," in (tmp_path / "loads.csv").read_text()
+
+
+def test_an_assignment_answers_by_label(tmp_path):
+    times = pd.DataFrame([[np.inf, 2], [3, np.inf]], ["build", "test"], ["east", "west"])
+    for result in with_copies(ff.solve(ff.Assignment(times)), tmp_path):
+        assert result.rates == pytest.approx({"east": 3, "west": 2})
+        assert result.to_frame("loads").machine.tolist() == ["east", "west"]
+        parts = result.to_frame("variables")
+        assert parts[["job", "machine"]].values.tolist() == [["build", "west"], ["test", "east"]]
+
+
+def test_a_polytope_keeps_the_labels_that_it_has(tmp_path):
+    pytest.importorskip("highspy")
+    solved = ff.solve(ff.Polytope(USE, [6, 9], A_eq=[[1, -1]], b_eq=[0]), method="exact")
+    for result in with_copies(solved, tmp_path):
+        assert result.to_frame("loads").row.tolist() == ["cpu", "=ram", 2]
+
+
+def test_a_flow_answers_by_label_but_not_by_row_number(tmp_path):
+    table = pd.DataFrame({"id": [2, 1], "s": [0, 1], "t": [2, 2]}, ["far", "near"])
+
+    def solved(rows):
+        return ff.solve(ff.Flow.from_arrays([0, 1], [1, 2], 8, rows.s, rows.t))
+
+    by_pairs = ff.solve(ff.Flow(PATH, pd.Series({"far": (0, 2), "near": (1, 2)}), capacity=8))
+    for result in (*with_copies(solved(table), tmp_path), by_pairs, by_pairs.tunnels(1)):
+        assert result.paths("near") == result.paths(1) == result.paths((1, 2))
+        assert result.explain("near").competitors == ["far"]
+        assert result.to_frame("tunnels").user.tolist() == ["far", "near"]
+    assert list(solved(table.set_axis([7, 1])).rates) == [0, 1]
+
+    result = solved(table.set_index("id", drop=False).rename({2: 1, 1: 9}))
+    assert result.paths(9)[0][0] == [1, 2] and result.paths(key=1)[0][0] == [0, 1, 2]
+    assert result.to_frame("paths").user.tolist() == [1, 9]
+    with pytest.raises(ff.InputError, match="label of one user, and the number of user 9"):
+        result.paths(1)
+
+
+def test_labels_that_repeat_name_nobody():
+    result = ff.solve(ff.Packing(USE.set_axis(["a", "a"], axis=1), [6, 9]))
+    assert list(result.rates) == [0, 1]
+    with pytest.raises(ff.InputError, match="labels repeat"):
+        result.explain("a")
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: ff.Packing(-USE, 1), r"A\['cpu', 'web'\] is -1"),
+        (lambda: ff.Packing(USE, [1, np.nan]), r"b\['=ram'\] is NaN"),
+        (lambda: ff.Packing(USE, 1, weight=[1, 0]), "weight of user 'db'"),
+        (lambda: ff.Packing(USE, np.inf), "nothing limits user 'web'"),
+        (lambda: ff.solve(ff.Packing(USE, [1, 99], minimum={"db": 1})), "row 'cpu'.*user 'db'"),
+        (lambda: ff.solve(ff.Packing(USE, 1)).explain("mail"), "no user 'mail'.*such as 'web'"),
+        (lambda: ff.Covering(0 * USE, 1), "row 'cpu' cannot be covered"),
+        (lambda: ff.Covering(USE, 1, background=[0, -1]), "background of machine 'db'"),
+        (lambda: ff.Assignment(USE * np.inf), "job 'cpu' has no machine"),
+        (lambda: ff.Polytope(USE, 1, lower=[0, 2], upper=1), r"lower\['db'\] is 2"),
+        (lambda: ff.locate(-USE, k=1), "client 'cpu' to site 'web'"),
+        (lambda: ff.schedule(-USE.web, 2), r"sizes\['cpu'\]"),
+        (lambda: ff.Flow(PATH, pd.Series({"loop": (1, 1)}), capacity=1), "user 'loop'"),
+    ],
+)
+def test_errors_name_the_label(build, message):
+    with pytest.raises(ff.InputError, match=message):
+        build()
+
+
+def test_labels_that_do_not_fit_a_saved_problem_are_refused(tmp_path):
+    result = ff.solve(ff.Packing(USE, 1))
+    result.problem._matrix_labels = {"row": ("cpu",)}
+    result.save(tmp_path / "short.npz")
+    with pytest.raises(ff.InputError, match="do not match the rows"):
+        ff.load(tmp_path / "short.npz")

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
-from fastfair._core.labels import Axis, align
+from fastfair._core.labels import Axis, Labels, align, label_at
 from fastfair._discrete.facilities.rounding import round_sites
 from fastfair._discrete.facilities.search import search_sites
 from fastfair._discrete.facilities.sites import Sites
@@ -52,11 +52,12 @@ def locate(
     if time_limit is not None:
         time_limit = checks.amount(time_limit, "time_limit", infinite=True)
     control = Control(time_limit)
-    by_site = Axis("site")
-    matrix = _distance_matrix(align(distances, "distances", Axis("client"), by_site))
+    by_client, by_site = Axis("client"), Axis("site")
+    distances = align(distances, "distances", by_client, by_site)
+    matrix = _distance_matrix(distances, by_client.labels, by_site.labels)
     cost, capacity = align(cost, "cost", by_site), align(capacity, "capacity", by_site)
-    prices, limit = _spending(k, cost, budget, matrix.shape[1])
-    seats = _seats(capacity, *matrix.shape)
+    prices, limit = _spending(k, cost, budget, matrix.shape[1], by_site.labels)
+    seats = _seats(capacity, len(matrix), len(prices), by_site.labels)
     sites = Sites(matrix, prices, limit, seats)
 
     with control:
@@ -99,7 +100,7 @@ def locate(
     return plan
 
 
-def _distance_matrix(distances: Any) -> Floats:
+def _distance_matrix(distances: Any, clients: Labels | None, sites: Labels | None) -> Floats:
     if sp.issparse(distances) or np.ma.is_masked(distances):
         raise InputError("distances must be dense: give every client's distance to every site")
     try:
@@ -111,26 +112,31 @@ def _distance_matrix(distances: Any) -> Floats:
             f"distances must be a matrix with a row for each client and a column for each site; "
             f"got shape {raw.shape}"
         )
-    width = raw.shape[1]
-    flat = checks.amounts(
-        raw.ravel(), "distance", item=lambda at: f"client {at // width} to site {at % width}"
-    )
-    return flat.reshape(raw.shape)
+
+    def place(at: int) -> str:
+        client, site = divmod(at, raw.shape[1])
+        return f"client {label_at(clients, client)!r} to site {label_at(sites, site)!r}"
+
+    return checks.amounts(raw.ravel(), "distance", item=place).reshape(raw.shape)
 
 
-def _spending(k: Any, cost: Any, budget: Any, sites: int) -> tuple[Floats, float]:
+def _spending(
+    k: Any, cost: Any, budget: Any, sites: int, labels: Labels | None
+) -> tuple[Floats, float]:
     if k is not None and cost is None and budget is None:
         return np.ones(sites), checks.amount(checks.whole_number(k, "k", least=1), "k")
     if k is None and cost is not None and budget is not None:
-        return checks.amounts(cost, "cost", sites), checks.amount(budget, "budget")
+        prices = checks.amounts(cost, "cost", sites, labels=labels)
+        return prices, checks.amount(budget, "budget")
     raise InputError("give either k, or both cost and budget")
 
 
-def _seats(capacity: Any, clients: int, sites: int) -> Longs:
+def _seats(capacity: Any, clients: int, sites: int, labels: Labels | None) -> Longs:
     if capacity is None:
         return np.full(sites, clients)
-    seats = checks.amounts(capacity, "capacity", sites, positive=True, infinite=True)
+    seats = checks.amounts(capacity, "capacity", sites, positive=True, infinite=True, labels=labels)
     if (split := seats != np.floor(seats)).any():
         site = int(np.argmax(split))
-        raise InputError(f"capacity[{site}] is {seats[site]:g}; it counts whole clients")
+        name = f"capacity[{label_at(labels, site)!r}]"
+        raise InputError(f"{name} is {seats[site]:g}; it counts whole clients")
     return np.minimum(seats, clients).astype(np.int64)

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._core.checks import amounts, entry_place, real_matrix, reject_faults, whole_number
-from fastfair._core.labels import Axis, align
+from fastfair._core.labels import Axis, Labels, align, label_at
 from fastfair._discrete.scheduling.params import MOST_MACHINES
 from fastfair.errors import InputError
 
@@ -51,13 +51,13 @@ def machine_count(machines: Any) -> int:
 
 def checked_jobs(sizes: Any, machines: Any, eligible: Any) -> SortedJobs:
     by_job, by_machine = Axis("job"), Axis("machine")
-    vector = amounts(align(sizes, "sizes", by_job), "sizes")
+    vector = amounts(align(sizes, "sizes", by_job), "sizes", labels=by_job.labels)
     count = machine_count(machines)
     align(range(count), "machines", by_machine)
     axes = (by_job, by_machine)[: getattr(eligible, "ndim", 1)]
     eligible = align(eligible, "eligible", *axes)
     order, descending = _largest_first(vector)
-    mask = None if eligible is None else _eligibility(eligible, len(vector), count)
+    mask = None if eligible is None else _eligibility(eligible, len(vector), count, by_job.labels)
     allowed = None if mask is None else mask[order]
     return SortedJobs(descending, order, count, allowed, vector, mask)
 
@@ -86,14 +86,16 @@ def _largest_first(sizes: Floats) -> tuple[Longs, Floats]:
     return order, descending
 
 
-def _eligibility(eligible: Any, jobs: int, machines: int) -> sp.csr_array[np.bool_]:
+def _eligibility(
+    eligible: Any, jobs: int, machines: int, labels: Labels | None
+) -> sp.csr_array[np.bool_]:
     if sp.issparse(eligible):
         allowed = _from_mask(eligible, jobs, machines)
     else:
         allowed = _from_rows(eligible, jobs, machines)
     choices = np.diff(allowed.indptr)
     if not choices.all():
-        raise InputError(f"eligible gives job {np.argmin(choices)} no machine")
+        raise InputError(f"eligible gives job {label_at(labels, np.argmin(choices))!r} no machine")
     return allowed
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core import checks
+from fastfair._core.labels import Labels
 from fastfair._io import limits
 from fastfair._io.archive.container import (
     BOOLS,
@@ -48,8 +49,10 @@ _EMPTY_COLUMNS = "problem/empty_columns"
 def write_problem(writer: Writer, problem: Problem) -> dict[str, Any]:
     """Write the arrays, and return the manifest's entry."""
     entry: dict[str, Any] = {"notes": list(problem.notes)}
-    if (labels := _encoded_labels(problem)) is not None:
-        entry["labels"] = labels
+    if problem._labels:
+        entry["labels"] = _encoded(problem._labels)
+    if problem._matrix_labels:
+        entry["matrix_labels"] = {n: _encoded(own) for n, own in problem._matrix_labels.items()}
     if isinstance(problem, SharingProblem):
         entry |= _write_policy(writer, problem)
     if isinstance(problem, Flow):
@@ -99,9 +102,12 @@ def read_problem(reader: Reader, entry: Any) -> Problem:
         problem._set_policy(_read_policy(reader, entry, problem.n_users))
     problem.notes = tuple(map(str, field(entry, "notes", list)))
     if "labels" in entry:
-        # One at a time, since an index may repeat a label.
-        problem._labels = tuple(map(decode_label, field(entry, "labels", list)))
-        expect(len(problem._labels) == problem.n_users, "the labels do not match the users")
+        problem._labels = _decoded(field(entry, "labels", list), problem.n_users, "user")
+    if "matrix_labels" in entry:
+        labels, counts = field(entry, "matrix_labels", dict), _matrix_counts(problem)
+        problem._matrix_labels = {
+            noun: _decoded(field(labels, noun, list), counts.get(noun), noun) for noun in labels
+        }
     return problem
 
 
@@ -111,12 +117,26 @@ def _unstated(arrays: list[Any]) -> int:
     return int(columns - sum(array.size for array in arrays))
 
 
-def _encoded_labels(problem: Problem) -> list[Any] | None:
-    """Labels are a convenience, so those that JSON cannot hold, such as dates, are left out."""
+def _encoded(labels: Labels) -> list[Any]:
+    """Labels that JSON cannot hold, such as dates, become text."""
     try:
-        return [encode_label(label, "label") for label in problem._labels or ()] or None
+        return [encode_label(label, "label") for label in labels]
     except InputError:
-        return None
+        return list(map(str, labels))
+
+
+def _decoded(labels: list[Any], count: int | None, noun: str) -> Labels:
+    expect(len(labels) == count, f"the labels do not match the {noun}s")
+    return tuple(map(decode_label, labels))  # One at a time, since an index may repeat a label.
+
+
+def _matrix_counts(problem: Problem) -> dict[str, int]:
+    if isinstance(problem, Assignment):
+        return {"job": problem.times.shape[0]}
+    if isinstance(problem, Flow):
+        return {}
+    rows = sum(len(getattr(problem, name, ())) for name in ("b", "b_eq"))
+    return {"row": rows, "variable": problem.n_variables}
 
 
 def _write_policy(writer: Writer, problem: SharingProblem) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def to_dict(result: Result, paths: bool) -> dict[str, Any]:
     if paths and isinstance(result.problem, Flow):
         name = {node: plain(node) for node in result.problem.nodes}
         content["paths"] = [
-            [[[name[node] for node in path], rate] for path, rate in result.paths(user)]
+            [[[name[node] for node in path], rate] for path, rate in result._paths_of(user)]
             for user in range(len(result.x))
         ]
     return content
@@ -82,6 +82,9 @@ def plain(value: Any) -> Any:
 def _describe(problem: Problem) -> dict[str, Any]:
     """What gives the result's arrays their meaning."""
     content: dict[str, Any] = {"kind": type(problem).__name__, "notes": list(problem.notes)}
+    users = {"user": problem._labels} if problem._labels else {}
+    if labels := {**users, **problem._matrix_labels}:
+        content["labels"] = plain(labels)
     if isinstance(problem, Flow):
         names = plain(problem.nodes)
         for key, first, second in (

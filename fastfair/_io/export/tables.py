@@ -26,7 +26,8 @@ Rows = tuple[Sequence[str], Iterable[Sequence[Any]]]
 
 # A spreadsheet runs a cell that begins with one of the first six, and "#" begins a comment.
 _UNSAFE_STARTS = ("=", "+", "-", "@", "\t", "\r", "#", "'")
-_TEXT_COLUMNS = {"user", "source", "target", "path", "objective", "group"}
+_TEXT_COLUMNS = {"source", "target", "path", "objective", "group"}
+_TEXT_COLUMNS |= {"user", "machine", "row", "variable", "job", "transfer"}
 
 
 def to_frame(result: Result, table: str) -> Any:
@@ -85,8 +86,8 @@ def _columns(**columns: Any) -> Rows:
     return list(columns), zip(*lists, strict=True)
 
 
-def _users(result: Result) -> Sequence[Any]:
-    return range(len(result.x)) if result._keys is None else result._keys
+def _labels(problem: Problem, noun: str, count: int) -> Sequence[Any]:
+    return problem._matrix_labels.get(noun, range(count))
 
 
 def _ends(flow: Flow, source: Any, target: Any) -> dict[str, Iterator[Any]]:
@@ -99,11 +100,11 @@ def _rates(result: Result) -> Rows:
     if problem._sense != FAIR:
         fixed = getattr(problem, "background", np.zeros(0))
         more = {"background": fixed} if fixed.any() else {}
-        return _columns(machine=_users(result), weight=problem.weight, **more, load=result.x)
+        return _columns(machine=result._users.names, weight=problem.weight, **more, load=result.x)
     ends = _ends(problem, problem.source, problem.target) if isinstance(problem, Flow) else {}
     demand = getattr(problem, "demand", np.full(len(result.x), np.inf))
     terms = {"demand": demand, "weight": problem.weight, **_policy(problem)}
-    return _columns(user=_users(result), **ends, **terms, rate=result.x)
+    return _columns(user=result._users.names, **ends, **terms, rate=result.x)
 
 
 def _policy(problem: Problem) -> dict[str, Any]:
@@ -124,9 +125,9 @@ def _loads(result: Result) -> Rows:
             price=price,
         )
     if isinstance(problem, Assignment):
-        return _columns(machine=range(len(load)), load=load, price=price)
+        return _columns(machine=result._users.names, load=load, price=price)
     limits = {"b": b} if len(b := getattr(problem, "b", ())) == len(load) else {}
-    return _columns(row=range(len(load)), **limits, load=load, price=price)
+    return _columns(row=_labels(problem, "row", len(load)), **limits, load=load, price=price)
 
 
 def _paths(result: Result) -> Rows:
@@ -134,8 +135,8 @@ def _paths(result: Result) -> Rows:
         raise InputError("only a flow problem has paths; see the table 'variables'")
     rows = (
         (key, path[0], path[-1], rate, len(path) - 1, path)
-        for user, key in enumerate(_users(result))
-        for path, rate in result.paths(user)
+        for user, key in enumerate(result._users.names)
+        for path, rate in result._paths_of(user)
     )
     return ("user", "source", "target", "rate", "hops", "path"), rows
 
@@ -150,8 +151,8 @@ def _tunnels(result: Result) -> Rows:
     length = dict(zip(flow._labelled(tails, heads), lengths, strict=True))
 
     def rows() -> Iterator[Sequence[Any]]:
-        for user, (key, ends) in enumerate(zip(_users(result), flow.commodities, strict=True)):
-            routes = result.paths(user)
+        for user, (key, ends) in enumerate(zip(result._users.names, flow.commodities, strict=True)):
+            routes = result._paths_of(user)
             total = sum(rate for _, rate in routes)
             for path, rate in routes or [([], 0.0)]:
                 # Without the last digits, a share of 3/16 is written as 0.1875.
@@ -167,5 +168,10 @@ def _variables(result: Result) -> Rows:
         raise InputError("this problem has no variables; a flow has the table 'paths'")
     if isinstance(result.problem, Assignment):
         fractions = result.z.tocoo()
-        return _columns(job=fractions.row, machine=fractions.col, fraction=fractions.data)
-    return _columns(variable=range(len(result.z)), value=result.z)
+        jobs, machines = _labels(result.problem, "job", fractions.shape[0]), result._users.names
+        return _columns(
+            job=map(jobs.__getitem__, fractions.row.tolist()),
+            machine=map(machines.__getitem__, fractions.col.tolist()),
+            fraction=fractions.data,
+        )
+    return _columns(variable=_labels(result.problem, "variable", len(result.z)), value=result.z)

@@ -40,6 +40,8 @@ def test_a_problem_that_really_has_many_empty_columns_comes_back(tmp_path, monke
         (pd.date_range("2020-01-01", periods=2), False),
     ],
 )
-def test_labels_come_back_where_json_can_hold_them(tmp_path, labels, kept):
+def test_labels_come_back_as_they_were_or_else_as_text(tmp_path, labels, kept):
     problem = ff.Packing(pd.DataFrame([[1, 2]], columns=labels), [1])
-    assert reloaded(problem, tmp_path).problem._labels == (tuple(labels) if kept else None)
+    assert reloaded(problem, tmp_path).problem._labels == tuple(
+        labels if kept else map(str, labels)
+    )

@@ -122,6 +122,8 @@ def _refusal(engine: TaskStarter, price: Floats, factor: float, fits: float = 0.
     if isinstance(problem, Flow):
         links = problem.links
         noun, rows = "link", list(dict.fromkeys(links[row] for row in rows))
+    else:
+        rows = [problem._label(noun, row) for row in rows]
     cut = f"the {noun}{'s' * (len(rows) > 1)} " + ", ".join(map(repr, rows[: params.NAMED_ROWS]))
     if len(rows) > params.NAMED_ROWS:
         cut += f" and {len(rows) - params.NAMED_ROWS} more"
