@@ -87,6 +87,18 @@ def route_shares(result):
     return np.array([rate / result.x[user] for user in users for _, rate in result.paths(user)])
 
 
+def smallest_path(result):
+    """The least part that a path carries of its user's rate, or of its narrowest link if less."""
+    problem = result.problem
+    capacity = dict(zip(problem.links, problem.capacity, strict=True))
+    capacity |= {link[::-1]: size for link, size in capacity.items() if problem.shared}
+    return min(
+        rate / min(total, *map(capacity.get, itertools.pairwise(path)))
+        for user, total in enumerate(result.x)
+        for path, rate in result.paths(user)
+    )
+
+
 def backbone_parts(load, change=0.0):
     """A graph, pairs, and demands that just fit at a load of 1, each moved by ``change``."""
     graph, pairs, demand = _backbone()

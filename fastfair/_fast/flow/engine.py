@@ -18,7 +18,7 @@ from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Levelled
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tidy.few_paths import fits, without_surplus
 from fastfair._fast.flow.tidy.fill import fill
-from fastfair._fast.flow.tidy.selection import Optimiser, select
+from fastfair._fast.flow.tidy.selection import Optimiser, select, without_new_dust
 
 
 class FlowEngine(TaskStarter):
@@ -51,6 +51,9 @@ class FlowEngine(TaskStarter):
         return Optimised(status, finish)
 
     def _equalised(self, flows: Flows, optimiser: Optimiser, control: Control) -> Levelled:
+        return without_new_dust(self, optimiser, control, self._shared_evenly, flows)
+
+    def _shared_evenly(self, flows: Flows, optimiser: Optimiser, control: Control) -> Levelled:
         answer = equalise(self, flows, optimiser.gap_of, self.eps, self.quotient)
         if answer.parts[0] is flows or not self.length.any():
             return answer

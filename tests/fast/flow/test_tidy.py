@@ -6,10 +6,13 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from route_oracles import backbone, extra_length, route_shares, waste
+from route_oracles import backbone, extra_length, route_shares, smallest_path, waste
 from sharing_cases import solve_and_verify, users_left_with_room
 
 import fastfair as ff
+from fastfair._fast.flow.tidy import params
+
+LEAST_PATH = 2e-5 * (1 - 1e-9)
 
 each_rule = pytest.mark.parametrize(
     "rule", ["fair", "maxmin", "proportional", "throughput", "concurrent"]
@@ -21,6 +24,7 @@ def assert_tidy(problem, result):
     assert extra_length(result) <= 0.02
     assert waste(result) <= result.eps
     assert len(shares) <= problem.n_users + 2 * len(problem.links) and shares.min() > 1e-6
+    assert smallest_path(result) >= LEAST_PATH
     assert users_left_with_room(problem, result) == []
 
 
@@ -42,6 +46,39 @@ def test_a_backbone_is_tidy_at_every_load(rule, load):
     result = solve_and_verify(problem, objective=rule)
     assert_tidy(problem, result)
     assert result.satisfied.all() == (load < 1)
+
+
+@pytest.mark.parametrize("rule", ["fair", "proportional", "throughput", "concurrent"])
+@pytest.mark.parametrize("load", [0.99, 1.05])
+def test_a_nearly_full_backbone_has_no_dust_under_any_seed(rule, load):
+    problem = backbone(load)
+    for seed in range(20):
+        result = ff.solve(problem, objective=rule, seed=seed)
+        assert result.status == "converged" and smallest_path(result) >= LEAST_PATH
+        assert result.satisfied.all() == (load < 1)
+        assert users_left_with_room(problem, result) == []
+
+
+def test_dust_that_cannot_be_raised_is_dropped(monkeypatch):
+    monkeypatch.setattr(params, "DUST_TRIES", 1)
+    for seed in range(10):
+        assert smallest_path(solve_and_verify(backbone(1.05), seed=seed)) >= LEAST_PATH
+
+
+@pytest.mark.parametrize("rule", ["proportional", "throughput", "concurrent"])
+@pytest.mark.parametrize("seed", [4, 72, 110, 114, 188])
+def test_a_heavy_twin_gets_no_dust_from_a_light_one(rule, seed):
+    rng, graph = (
+        np.random.default_rng(seed),
+        nx.connected_watts_strogatz_graph(8, 4, 0.3, seed=seed),
+    )
+    for *_, link in graph.edges(data=True):
+        link["capacity"] = 10 ** rng.uniform(0, 2)
+    ends = [tuple(rng.choice(8, 2, replace=False).tolist()) for _ in range(10)]
+    pairs, weight = [ends[k] for k in rng.integers(10, size=80)], 10 ** rng.uniform(0, 5, 80)
+    demand = np.where(rng.random(80) < 0.5, rng.lognormal(0, 3, 80), np.inf)
+    problem = ff.Flow(graph, pairs, weight=weight, demand=demand)
+    assert smallest_path(solve_and_verify(problem, objective=rule, seed=seed)) >= LEAST_PATH
 
 
 @each_rule

@@ -75,6 +75,15 @@ def without_small(data: FlowData, flows: Flows, share: float) -> Flows:
     return resized(data, flows, small, 0.0) if small.any() else flows
 
 
+def without_dust(data: FlowData, flows: Flows, share: float) -> Flows:
+    """The `small_paths` carry nothing, unless a minimum needs them. No load or limit rises."""
+    owner, amount = owners(data, flows), amounts(flows)
+    dust = small_paths(data, flows, share)[0]
+    if len(data.minimum):
+        dust &= (np.bincount(owner, amount * ~dust, len(data.minimum)) >= data.minimum)[owner]
+    return with_amounts(flows, amount * ~dust) if dust.any() else flows
+
+
 def resized(data: FlowData, flows: Flows, chosen: Bools, size: Floats | float) -> Flows:
     """The chosen paths at this size. Each user's rate is kept by scaling all its paths."""
     owner, amount = owners(data, flows), amounts(flows)

@@ -46,6 +46,7 @@ MOST_LEVERAGE = 20.0
 # it costs about as much of the gap, so the share is at most eps over the second number.
 DUST, DUST_PRECISION = 2e-5, 20
 # Dust that a repair needs is raised by this factor above that limit, up to so many times.
+# What is left is dropped, and the rounds go on if that costs a demand or leaves capacity idle.
 DUST_RAISE, DUST_TRIES = 3, 6
 # Before the rounds, routes below this share join their user's others.
 SMALL_ROUTE = 1e-3

@@ -79,8 +79,10 @@ def _fitted(
     share = (guarantee / data.weight)[owner[chosen]]
     chosen = chosen[np.lexsort((-amount[chosen], ~clashing, owner[chosen], share))]
     firm = grow_paths(data, firm, chosen, owner[chosen], spare, wanted)
-    # Idle capacity comes before that which others must give up.
-    idle = np.maximum(spare - evictable, 0.0)
+    # Idle capacity comes before that which others must give up, and before slivers, where a new
+    # path would be dust that cannot grow.
+    idle = spare - evictable
+    idle[idle < params.DUST_RAISE * params.DUST * data.capacity] = 0.0
     taken = np.where(data.inverse > 0, idle, 0.0)
     firm = open_paths(data, length, firm, idle, wanted)
     if wanted.any():

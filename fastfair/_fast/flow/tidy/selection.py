@@ -16,6 +16,7 @@ from fastfair._fast.flow.kernels.data import FlowData, Flows, budget_of
 from fastfair._fast.flow.kernels.feasible import user_rates
 from fastfair._fast.flow.kernels.fill import FULL
 from fastfair._fast.flow.objectives.water_filling import has_choices
+from fastfair._fast.flow.presolve import Levelled
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tidy import params
 from fastfair._fast.flow.tidy.demands import entitled_users
@@ -69,6 +70,31 @@ def select(
             break
         selection.aim *= params.AIM_STEP
     return control.reason_to_stop() or status, selection.as_it_stands
+
+
+def without_new_dust(
+    engine: TaskStarter,
+    optimiser: Optimiser,
+    control: Control,
+    share: Callable[[Flows, Optimiser, Control], Levelled],
+    flows: Flows,
+) -> Levelled:
+    """``share`` the flows among twins, again if a poor one's path becomes a rich one's dust."""
+    most_gap = engine.eps * (1 - ROUNDING_MARGIN)
+    tidier = Tidier(
+        engine.data,
+        engine.length,
+        control,
+        engine.eps,
+        0,
+        lambda x: optimiser.gap_of(x) <= most_gap,
+    )
+    for _ in range(params.DUST_TRIES):
+        answer = share(flows, optimiser, control)
+        if answer.parts[0] is flows or (found := tidier.with_dust_raised(answer.parts[0])) is None:
+            break
+        flows = found.flows
+    return answer
 
 
 class _Selection:
@@ -194,7 +220,7 @@ class _Selection:
             return found
         if is_met and is_old and found is not start:
             found = tidier.finished(found.flows, guarantee, near=True)
-        keep = is_met and is_old and self._is_proven(found.rate)
+        keep = is_met and is_old and not found.has_idle and self._is_proven(found.rate)
         return self._on_good_routes(found, Target(found.rate, guarantee), guide, keep=keep)
 
     def _on_good_routes(

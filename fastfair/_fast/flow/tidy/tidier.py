@@ -34,11 +34,12 @@ _NO_WORTH = 1e-150
 
 
 class Candidate(NamedTuple):
-    """Feasible flows with no usable capacity idle, and what they give."""
+    """Feasible flows and what they give. Only dust that was dropped leaves usable capacity idle."""
 
     flows: Flows
     rate: Floats
     load: Floats
+    has_idle: bool = False
 
 
 class Target(NamedTuple):
@@ -75,24 +76,43 @@ class Tidier:
         return self.measured(fill(self.data, self.length, flows))
 
     def finished(self, flows: Flows, guarantee: Floats, near: bool = False) -> Candidate:
-        """From nearly feasible flows, by a repair, a fill and the removal of needless paths."""
+        """From nearly feasible flows, by a repair, a fill and the removal of needless paths.
+
+        Unless the solve is cut short, no dust is left but what a minimum needs.
+        """
         data = self.data
         if self.has_routes:
             if not near:
                 flows = thinned(data, flows, params.THINNING_ERROR * self._overload, self.control)
             flows = few_paths.without_small(data, flows, self._dust)
-        for tries_left in reversed(range(params.DUST_TRIES)):
+        for tries in range(params.DUST_TRIES):
             flows = fill(data, self.length, repair(data, self.length, flows, guarantee))
-            if not (self.has_routes and tries_left) or self.control.is_cut_short:
-                break
-            before, flows = flows, few_paths.without_surplus(data, flows, near, self.control)
-            near = True  # A repair adds only a few paths, which are not worth another elimination.
-            dust, limit = few_paths.small_paths(data, flows, self._dust)
-            if not dust.any() and (flows is before or few_paths.fits(data, flows)):
-                break
+            if not self.has_routes or self.control.is_cut_short:
+                return self.measured(flows)
+            # A repair adds only a few paths, which are not worth another elimination.
+            fewer = few_paths.without_surplus(data, flows, near or tries > 0, self.control)
+            dust, limit = few_paths.small_paths(data, fewer, self._dust)
+            if not dust.any() and (fewer is flows or few_paths.fits(data, fewer)):
+                return self.measured(fewer)
             # Dropping dust would leave its capacity idle, so others make more room for it.
-            flows = few_paths.resized(data, flows, dust, limit * params.DUST_RAISE)
-        return self.measured(flows)
+            feasible, flows = flows, few_paths.resized(data, fewer, dust, limit * params.DUST_RAISE)
+        # That makes new dust where every link is full. Dropping it makes none.
+        swept = few_paths.without_dust(data, feasible, self._dust)
+        return self.measured(swept)._replace(has_idle=swept is not feasible)
+
+    def with_dust_raised(self, flows: Flows) -> Candidate | None:
+        """None if feasible flows have no dust, or if a demand or the proof needs it."""
+        data = self.data
+        if not self.has_routes or self.control.is_cut_short:
+            return None
+        dust, limit = few_paths.small_paths(data, flows, self._dust)
+        if not dust.any():
+            return None
+        met = np.where(shortfalls(data.demand, user_rates(data, flows)) == 0, data.demand, 0.0)
+        raised = few_paths.resized(data, flows, dust, limit * params.DUST_RAISE)
+        found = self.finished(raised, met, near=True)
+        is_whole = not (shortfalls(met, found.rate).any() or found.has_idle)
+        return found if is_whole and self.is_proven(found.rate) else None
 
     def without_waste(self, start: Candidate, guide: Floats) -> Candidate:
         """``start`` itself, unless all could have as much and the total more than eps more."""
@@ -206,12 +226,13 @@ class Tidier:
                 short, proven = shortfalls(guarantee, found.rate) > 0, self.is_proven(found.rate)
                 if stuck and not proven:
                     return
-                if short.any() or not proven:
+                is_whole = not (short.any() or found.has_idle)
+                if not (is_whole and proven):
                     tolerated = params.OVERLOAD_STEP * max(overload, 0.0)
                 if stuck:
                     guarantee[short] = 0.0  # These demands do not fit after all.
                     lowest, last_gain = math.inf, self.control.rounds
-                found = found if proven and (stuck or not short.any()) else None
+                found = found if proven and (stuck or is_whole) else None
             yield found, cost, task.price - self.length
             if found is not None:
                 # Rates that are known to fit spare the prices a pointless rise.
