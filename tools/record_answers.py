@@ -106,7 +106,7 @@ def discrete(rng: np.random.Generator) -> Answers:
     sites = ff.locate(distances, k=5, capacity=10)
     yield "locate, capacities", [sites.site, sites.bound]
     graph = grid(4, rng)
-    for method, budget in (("rounding", 20.0), ("mmp", None)):
+    for method, budget in (("search", 20.0), ("rounding", 20.0), ("mmp", None)):
         design = ff.connect(graph, 0, [3, 9, 12, 15], budget=budget, method=method)
         yield f"connect, {method}", [design.distance, design.cost, design.bound]
 

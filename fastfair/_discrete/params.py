@@ -8,3 +8,6 @@ MOST_VARIABLES = 300_000
 NOISE = 1e-7
 # A bound gives up this share of its terms, to cover the rounding in their sum.
 DUAL_ROUNDING = 1e-12
+# Programs with more variables run in a process that Ctrl-C can end, which takes half a second to
+# start. Smaller ones are over sooner than that.
+FEW_VARIABLES = 3_000

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from fastfair._control.apart import run_apart
 from fastfair._control.control import Control
-from fastfair._core.arrays import Floats, Longs
+from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._discrete import params
 from fastfair._discrete.suffix_bounds import concave_bound
+from fastfair._jit.second_core import can_start_python
 from fastfair.errors import InputError, Interrupted, SolverError
+
+
+class BudgetError(InputError):
+    """Not even fractions fit the budget."""
 
 
 class Relaxation(NamedTuple):
@@ -66,11 +72,13 @@ def least_suffixes(
     box = np.column_stack([np.zeros(len(upper)), upper])
 
     solutions, weights, prices, bound = [], [], [], np.zeros(clients)
-    for count in counts:
-        goal = np.concatenate([np.zeros(size), [count], np.ones(clients)])
-        answer = _solve((goal, rows, room, equal, supply, box), control)
+    goals = [np.concatenate([np.zeros(size), [count], np.ones(clients)]) for count in counts]
+    answers = minimise(goals, (rows, room, equal, supply, box), control)
+    for count, goal, answer in zip(counts, goals, answers, strict=True):
         if answer.status == 2:
-            raise InputError(f"a budget of {budget:g} cannot serve every client, even in fractions")
+            raise BudgetError(
+                f"a budget of {budget:g} cannot serve every client, even in fractions"
+            )
         if answer.status != 0:
             raise SolverError(f"the linear program for suffix {count} stopped: {answer.message}")
         # Weak duality holds for any multipliers, so the solver's tolerances cannot spoil this.
@@ -86,12 +94,23 @@ def least_suffixes(
     return solutions, concave_bound(bound), duals
 
 
-def _solve(program: tuple[Any, ...], control: Control) -> Any:
-    """``linprog`` cannot be interrupted, so it runs on a worker that Ctrl-C leaves behind."""
+def minimise(
+    goals: list[Floats],
+    constraints: tuple[Any, ...],
+    control: Control,
+    integrality: Bools | None = None,
+    **options: Any,
+) -> Iterator[Any]:
+    """What ``linprog`` says for each goal. It cannot be interrupted, or left behind at exit."""
     # Importing scipy.optimize takes longer than most searches for sites.
     from scipy.optimize import linprog
 
-    if control.interrupted:
-        raise Interrupted
-    left = control.time_left
-    return control.run([partial(linprog, *program, options={"time_limit": left})], np.inf)[0]
+    jobs = [partial(linprog, goal, *constraints, integrality=integrality) for goal in goals]
+    if len(goals[0]) > params.FEW_VARIABLES and can_start_python():
+        yield from run_apart([partial(job, options=options) for job in jobs], control)
+        return
+    for job in jobs:
+        if control.interrupted:
+            raise Interrupted
+        timed = partial(job, options=options | {"time_limit": control.time_left})
+        yield control.run([timed], np.inf)[0]

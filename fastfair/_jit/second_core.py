@@ -38,7 +38,7 @@ def compiling_beside(job: Job, names: Sequence[str], cores: int) -> Iterator[Non
         if has_tried or folder is None:
             return
         has_tried = True
-        if cores > 1 and _can_start_python() and _engaged.acquire(blocking=False):
+        if cores > 1 and can_start_python() and _engaged.acquire(blocking=False):
             cleanup.callback(_engaged.release)
             # Many workers that start together need only one child between them.
             if cleanup.enter_context(exclusive(Path(folder, "second_core.lock"))):
@@ -53,7 +53,7 @@ def compiling_beside(job: Job, names: Sequence[str], cores: int) -> Iterator[Non
             cleanup.close()
 
 
-def _can_start_python() -> bool:
+def can_start_python() -> bool:
     """In a frozen or embedding program, ``sys.executable`` is that program."""
     name = os.path.basename(sys.executable or "").lower()
     return name.startswith("python") and not getattr(sys, "frozen", False)

@@ -4,7 +4,9 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -13,16 +15,17 @@ from fastfair._discrete.facilities.bound import ThresholdBound
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 
-# HiGHS is given up while it runs. The slow finalizer keeps Python shutting down for as long as
+# HiGHS is given up while it runs in this process.
+# The slow finalizer keeps Python shutting down for as long as
 # HiGHS may take, which is when its return would abort the process.
 PROGRAM = """
 import os, signal, sys, time
 import numpy as np, scipy.optimize
-import fastfair as ff
+import fastfair as ff, fastfair._discrete.params
 
 solve, seconds, running = scipy.optimize.linprog, float(sys.argv[1]), []
 
-def announced(*program, options):
+def announced(*program, **_):
     running.append(True)
     os.kill(os.getpid(), signal.SIGINT)
     solve(*program, options={"time_limit": seconds})
@@ -32,6 +35,7 @@ class SlowFinalizer:
     def __del__(self, sleep=time.sleep, running=running, seconds=seconds):
         sleep(seconds if running else 0)
 
+fastfair._discrete.params.FEW_VARIABLES = np.inf
 scipy.optimize.linprog, sys.slow = announced, SlowFinalizer()
 try:
     ff.locate(np.random.default_rng(0).random((400, 300)), k=9, method="rounding")
@@ -58,6 +62,27 @@ def test_another_ctrl_c_ends_the_wait_for_it():
         process.send_signal(signal.SIGINT)
         assert process.communicate(timeout=30) == ("running\n", "")
     assert process.returncode == 130
+
+
+@pytest.mark.parametrize("call", ["connect", "locate"])
+def test_ctrl_c_ends_a_large_program_and_leaves_nothing_to_wait_for(call, monkeypatch):
+    children, start = [], subprocess.Popen
+
+    def interrupted(*arguments, **options):
+        children.append(start(*arguments, **options))
+        signal.raise_signal(signal.SIGINT)
+        return children[-1]
+
+    monkeypatch.setattr(subprocess, "Popen", interrupted)
+    threads = set(threading.enumerate())
+    with pytest.raises(ff.Interrupted):
+        if call == "connect":
+            graph = nx.grid_2d_graph(12, 12)
+            ff.connect(graph, (0, 0), list(graph)[::5], budget=70, cost=1, length=1)
+        else:
+            ff.locate(np.random.default_rng(0).random((400, 300)), k=9, method="rounding")
+    assert [child.returncode for child in children] == [-signal.SIGKILL]
+    assert set(threading.enumerate()) <= threads
 
 
 def test_ctrl_c_in_the_search_leaves_the_sites_so_far(monkeypatch):

@@ -16,6 +16,7 @@ from fastfair._core.labels import Axis, align
 from fastfair._discrete.network_design.cables import ROOT, Cables, CableTree
 from fastfair._discrete.network_design.matching import match_cables
 from fastfair._discrete.network_design.rounding import pick_tree, round_cables
+from fastfair._discrete.network_design.search import search_cables
 from fastfair._discrete.params import BUDGET_SLACK
 from fastfair._discrete.suffix_bounds import proven_alpha, suffix_sums
 from fastfair._discrete.suffix_lp import SuffixDuals
@@ -31,7 +32,7 @@ def connect(
     budget: float | None = None,
     cost: str | float = "cost",
     length: str | float = "length",
-    method: str = "rounding",
+    method: str = "search",
     weight: Any = None,
     time_limit: float | None = None,
     seed: int = 0,
@@ -42,24 +43,26 @@ def connect(
         graph: An undirected networkx graph. Parallel edges are alternative cables.
         sink: A node, or a list or set of nodes of which any will do.
         sources: The clients' nodes. A node may repeat.
-        budget: What the networks that the answer is compared with may cost.
+        budget: The most to spend.
         cost: The edge attribute that holds an edge's price, or one number for all.
         length: The same for an edge's length or latency.
-        method: ``"rounding"`` balances the distances against ``budget``, which it may exceed.
+        method: ``"search"`` balances the distances within ``budget``, or else raises `InputError`
+            with the cheapest cost that it found. ``"rounding"`` is the paper's algorithm: it has
+            α = O(log n), but it may overspend.
             ``"mmp"`` (Meyerson, Munagala and Plotkin) takes no budget, and comes within an
             expected factor O(log n) of the least cost + Σ weight × distance.
         weight: For ``"mmp"``: each source's weight, or one number for all. The default is 1.
-        time_limit: Seconds after which `SolverError` is raised.
+        time_limit: Seconds after which `SolverError` is raised, unless a tree was found.
         seed: Seeds ``"mmp"``.
     """
-    checks.choice(method, "method", ("rounding", "mmp"))
+    checks.choice(method, "method", ("search", "rounding", "mmp"))
     seed = checks.whole_number(seed, "seed")
     if time_limit is not None:
         time_limit = checks.amount(time_limit, "time_limit", infinite=True)
     control = Control(time_limit)
-    if (method == "rounding") == (budget is None):
-        raise InputError("method 'rounding' needs a budget, and method 'mmp' takes none")
-    if method == "rounding" and weight is not None:
+    if (method == "mmp") != (budget is None):
+        raise InputError("connect needs a budget, except that method 'mmp' takes none")
+    if method != "mmp" and weight is not None:
         raise InputError("weight is for method 'mmp'; to count a source twice, list it twice")
     if budget is not None:
         budget = checks.amount(budget, "budget", infinite=True)
@@ -96,6 +99,9 @@ def connect(
         )
         with control:
             tree = match_cables(cables, weights, seed, control)
+    elif tree.cost > limit and method == "search":
+        with control:
+            tree, bound, duals = search_cables(cables, usable, limit, bound, control)
     elif tree.cost > limit:
         with control:
             trees, relaxed, duals = round_cables(cables, usable, limit, control)

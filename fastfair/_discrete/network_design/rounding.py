@@ -11,11 +11,18 @@ import scipy.sparse as sp
 
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats, Longs
+from fastfair._discrete.network_design import params
 from fastfair._discrete.network_design.cables import ROOT, Cables, CableTree
 from fastfair._discrete.params import MOST_VARIABLES, NOISE
 from fastfair._discrete.suffix_bounds import proven_alpha
-from fastfair._discrete.suffix_lp import Relaxation, SuffixDuals, doublings, least_suffixes
-from fastfair.errors import InputError
+from fastfair._discrete.suffix_lp import (
+    Relaxation,
+    SuffixDuals,
+    doublings,
+    least_suffixes,
+    minimise,
+)
+from fastfair.errors import InputError, SolverError
 
 
 def round_cables(
@@ -31,6 +38,21 @@ def round_cables(
     bought = [flows.round(solution) for solution in solutions[: len(counts)]]
     bought.append(np.unique(np.concatenate(bought)))
     return [cables.shortest_tree(chosen) for chosen in bought], bound, duals
+
+
+def cheapest_trees(cables: Cables, edges: Longs, scale: float, control: Control) -> list[CableTree]:
+    """A Steiner tree by branch and bound, if that finds one. Its cost is near ``scale``."""
+    flows = _UnitFlows(cables, edges)
+    limits, balance, supply, cost, *_ = flows.relaxation(scale)
+    is_purchase = np.arange(len(cost)) >= len(cost) - len(flows.edge)
+    constraints = limits, np.zeros(limits.shape[0]), balance, supply, (0, 1)
+    options = {"mip_rel_gap": 0, "mip_max_nodes": params.MOST_BRANCHES}
+    [answer] = minimise([cost / scale], constraints, control, is_purchase, **options)
+    if answer.x is not None:
+        return [cables.shortest_tree(flows.edge[answer.x[is_purchase] > 0.5])]
+    if control.is_cut_short:
+        raise SolverError("time_limit passed before a tree within the budget was found")
+    return []
 
 
 def pick_tree(trees: list[CableTree], bound: Floats, budget: float) -> CableTree:
@@ -55,18 +77,18 @@ class _UnitFlows:
         self._cables = cables
         ends = np.concatenate([cables.ends[edges], cables.ends[edges, ::-1]])
         leaves_root = ends[:, 0] == ROOT
-        self._edge = np.concatenate([edges, edges])[~leaves_root]
+        self.edge = np.concatenate([edges, edges])[~leaves_root]
         self._tail, self._head = ends[~leaves_root].T
         self._origins = np.setdiff1d(cables.clients, [ROOT])
-        if (size := len(self._origins) * len(self._edge)) > MOST_VARIABLES:
+        if (size := len(self._origins) * len(self.edge)) > MOST_VARIABLES:
             raise InputError(
-                f"method 'rounding' takes at most {MOST_VARIABLES:,} flow variables (sources × "
-                f"twice the edges), and this network has {size:,}; use method 'mmp'"
+                f"with a budget, connect takes at most {MOST_VARIABLES:,} flow variables (sources "
+                f"× twice the edges), and this network has {size:,}; use method 'mmp'"
             )
 
     def relaxation(self, budget: float) -> Relaxation:
         """The variables are each origin's flow on each arc, then the arcs' purchases."""
-        cables, origins, arcs = self._cables, len(self._origins), len(self._edge)
+        cables, origins, arcs = self._cables, len(self._origins), len(self.edge)
         each_origin, nodes = sp.eye_array(origins), sp.eye_array(cables.n_nodes, format="csr")
         outflow = (nodes[self._tail] - nodes[self._head]).T.tocsr()[ROOT + 1 :]
         supply = np.arange(ROOT + 1, cables.n_nodes) == self._origins[:, None]
@@ -80,10 +102,10 @@ class _UnitFlows:
             limits=sp.hstack([sp.eye_array(origins * arcs), -purchases]),
             balance=on_flows(sp.kron(each_origin, outflow, format="csr")),
             supply=supply.ravel().astype(np.float64),
-            cost=np.append(np.zeros(origins * arcs), cables.cost[self._edge]),
+            cost=np.append(np.zeros(origins * arcs), cables.cost[self.edge]),
             budget=budget,
             most=np.ones((origins + 1) * arcs),
-            distance=on_flows(sp.kron(origin_of, cables.length[None, self._edge], format="csr")),
+            distance=on_flows(sp.kron(origin_of, cables.length[None, self.edge], format="csr")),
         )
 
     def round(self, solution: Floats) -> Longs:
@@ -95,10 +117,10 @@ class _UnitFlows:
         pieces: list[dict[int, Longs]] = [{} for _ in range(count)]
         for client, origin in enumerate(self._origins):
             paths, amounts = zip(*self._paths(origin, flows[client]), strict=True)
-            lengths = np.array([cables.length[self._edge[path]].sum() for path in paths])
+            lengths = np.array([cables.length[self.edge[path]].sum() for path in paths])
             mean[client] = np.average(lengths, weights=amounts)
             for index in np.flatnonzero(lengths <= 2 * mean[client]):
-                edges = self._edge[paths[index]]
+                edges = self.edge[paths[index]]
                 spent = np.append(0, cables.cost[edges].cumsum())
                 for hops, node in enumerate([origin, *self._head[paths[index]]]):
                     if spent[hops] < toll[client, node]:

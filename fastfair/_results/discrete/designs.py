@@ -51,7 +51,7 @@ class Design(DiscreteAnswer[DesignCertificate], certificate=DesignCertificate):
         tree: The bought edges with their attributes, as a networkx graph. With several sinks it
             is a forest.
         distance: Each source's length to a sink in ``tree``, in input order.
-        cost: The cost of ``tree``. It can exceed ``budget``.
+        cost: The cost of ``tree``. Only method ``"rounding"`` can exceed ``budget``.
         budget: The budget, or None for method ``"mmp"``.
         alpha: Proven: for every j, the j largest distances sum to at most ``alpha`` times what
             any network within the budget achieves. Overspending can bring it below 1.

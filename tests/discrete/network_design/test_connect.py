@@ -56,12 +56,64 @@ def test_rounding_keeps_its_guarantee_and_its_proof_is_true(seed, clients, spare
     graph, sources = random_network(random), random.integers(6, size=clients).tolist()
     options = list(networks(graph, 0, sources))
     budget = min(cost for cost, _ in options) + spare
-    design = ff.connect(graph, 0, sources, budget=budget)
-    check_design(design, graph, 0, sources)
-    check_proof(design, [distance for cost, distance in options if cost <= budget])
+    design = ff.connect(graph, 0, sources, budget=budget, method="rounding")
+    searched = ff.connect(graph, 0, sources, budget=budget)
+    for each in (design, searched):
+        check_design(each, graph, 0, sources)
+        check_proof(each, [distance for cost, distance in options if cost <= budget])
     alpha, overspend = guarantee(clients)
     assert design.alpha <= alpha
     assert design.cost <= overspend * budget
+    assert searched.cost <= budget
+
+
+def random_grid(seed, side=4, clients=6):
+    random, graph = np.random.default_rng(seed), nx.grid_2d_graph(side, side)
+    for *_, data in graph.edges(data=True):
+        data.update(cost=random.uniform(1, 10), length=random.uniform(1, 10))
+    sink, *sources = (list(graph)[k] for k in random.choice(side**2, clients + 1, replace=False))
+    return graph, sink, sources
+
+
+def test_the_default_keeps_a_budget_that_rounding_exceeds():
+    overspent = 0
+    for seed in range(30):
+        graph, sink, sources = network = random_grid(seed)
+        budget = nx.approximation.steiner_tree(graph, [sink, *sources], "cost").size("cost")
+        design = ff.connect(*network, budget=budget)
+        check_design(design, *network)
+        ff.verify(design)
+        assert design.cost <= budget * (1 + 1e-12)
+        overspent += ff.connect(*network, budget=budget, method="rounding").cost > 1.001 * budget
+    assert overspent
+
+
+def test_a_budget_that_only_fractions_meet_is_refused_with_the_least_cost():
+    """Each source lies behind two of three hubs. Half of every hub would do, but one will not."""
+    graph = nx.Graph()
+    graph.add_edges_from([("sink", hub) for hub in "abc"], cost=100, length=1)
+    graph.add_edges_from(
+        [(hub, two) for two in ("ab", "bc", "ac") for hub in two], cost=200, length=1
+    )
+    network = graph, "sink", ["ab", "bc", "ac"]
+    with pytest.raises(ff.InputError, match=r"no tree within the budget of 760 .* costs 800\."):
+        ff.connect(*network, budget=760)
+    with pytest.raises(ff.InputError, match=r"even in fractions; .* costs 800$"):
+        ff.connect(*network, budget=740)
+    assert ff.connect(*network, budget=800).cost == 800
+    assert ff.connect(*network, budget=760, method="rounding").cost > 760
+
+
+def test_programs_in_another_process_give_the_same_tree(monkeypatch):
+    network = random_grid(0)
+    budget = ff.connect(*network, method="mmp", weight=1e-3).cost
+    here = ff.connect(*network, budget=budget)
+    monkeypatch.setattr("fastfair._discrete.params.FEW_VARIABLES", 0)
+    apart = ff.connect(*network, budget=budget)
+    assert len(here._proof().suffixes) and np.array_equal(apart.bound, here.bound)
+    assert nx.utils.graphs_equal(apart.tree, here.tree)
+    with pytest.raises(ff.SolverError, match="time_limit"):
+        ff.connect(*network, budget=budget, time_limit=0)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -92,7 +144,7 @@ def test_three_points_admit_no_small_alpha():
     design = ff.connect(graph, "root", sources, budget=2)
     check_design(design, graph, "root", sources)
     check_proof(design, within)
-    assert design.cost > 2 or design.alpha >= 4 / 3
+    assert design.cost <= 2 and design.alpha >= 4 / 3
 
 
 @given(SEEDS)
