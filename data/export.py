@@ -37,9 +37,20 @@ def gravity_demands(graph: nx.Graph, total: float) -> list[tuple[str, str, float
     return [(u, v, round(size[u] * size[v] * scale, 2)) for u, v in pairs]
 
 
-def write_csv(path: Path, header: tuple[str, ...], rows: list[tuple[str, str, float]]) -> None:
+def write_csv(path: Path, header: tuple[str, ...], rows: list[tuple[object, ...]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerows([header, *rows])
+
+
+def export_workloads(folder: Path, cities: list[str]) -> None:
+    """Small made-up inputs for the commands simulate, schedule and locate."""
+    draw = random.Random(0)
+    trace = [(*draw.sample(cities, 2), 2 * k, draw.choice((20, 50, 200))) for k in range(20)]
+    write_csv(folder / "abilene-trace.csv", ("source", "target", "start", "size"), trace)
+    jobs = [(f"job {k + 1}", draw.randint(1, 60), draw.choice((1, 2, 8))) for k in range(12)]
+    write_csv(folder / "jobs.csv", ("name", "size", "cores"), jobs)
+    distances = [(f"client {k + 1}", *draw.choices(range(1, 40), k=4)) for k in range(8)]
+    write_csv(folder / "distances.csv", ("client", "North", "East", "South", "West"), distances)
 
 
 def export(folder: Path) -> None:
@@ -48,6 +59,7 @@ def export(folder: Path) -> None:
     write_csv(folder / "abilene.csv", ("source", "target", "capacity"), links)
     demands = gravity_demands(abilene, total=150)
     write_csv(folder / "abilene-demands.csv", ("source", "target", "demand"), demands)
+    export_workloads(folder, list(abilene))
 
     geant = network("topozoo/Geant2012", SPEEDS)
     geant.graph["Source"] = ZOO

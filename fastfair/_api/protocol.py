@@ -11,7 +11,7 @@ from typing import IO, Any, NoReturn
 from fastfair._api.allocator.interface import Allocator
 from fastfair._api.allocator.staging import Staged
 from fastfair._core import checks
-from fastfair._io.display import shown
+from fastfair._io.display import shown, split_paths
 from fastfair.errors import InputError, UnreachableWarning
 
 LONGEST_REQUEST = 1 << 26  # bytes
@@ -123,6 +123,8 @@ def _field(name: str, value: Any, place: str) -> Any:
     if value is None or (name == "split" and type(value) is str):
         return math.inf if name == "capacity" else value
     if name == "paths":
+        if type(value) is str:
+            return split_paths(value)
         paths = (_list(path, f"a path of {place}") for path in _list(value, f"{place}.paths"))
         return [[_node(node, place) for node in path] for path in paths]
     return _number(value, f"{place}.{name}")

@@ -12,6 +12,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 from fastfair import __version__
@@ -29,6 +30,9 @@ _COMMANDS = (
     "locate",
     "warm-up",
 )
+
+_CACHED = "later runs reuse the compiled code"
+_NOT_CACHED = "set NUMBA_CACHE_DIR to a writable folder, or every run will do so"
 
 _EPILOG = """\
 Run 'fastfair COMMAND --help' for a command's options and examples.
@@ -100,11 +104,26 @@ def _command(name: str) -> Any:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from fastfair._cli.compiling import announce_compiling
-
     with warnings.catch_warnings(), announce_compiling():
         warnings.showwarning = _show_warning
         return int(_command(args.command).run(args))
+
+
+def announce_compiling() -> AbstractContextManager[None]:
+    """Print one line to standard error if any kernel is compiled."""
+    from tqdm import tqdm
+
+    from fastfair._jit.internals import on_compiling
+
+    announced = False
+
+    def announce(folder: str | None) -> None:
+        nonlocal announced
+        if not announced:
+            announced, outlook = True, _CACHED if folder else _NOT_CACHED
+            tqdm.write(f"fastfair: compiling for this machine; {outlook}", file=sys.stderr)
+
+    return on_compiling(announce)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

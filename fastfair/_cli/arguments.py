@@ -1,22 +1,33 @@
-"""The arguments that solve, audit and compare share."""
+"""The arguments that several commands share, and the files that they name."""
 
 from __future__ import annotations
 
 import argparse
+import contextlib
+import dataclasses
 import os
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from fastfair.errors import InputError
 
 if TYPE_CHECKING:
-    from fastfair._io.tables.headings import Role
-    from fastfair._io.text.records import Hints
+    from fastfair._api.options import Options
+    from fastfair._io.reading import Reading
     from fastfair._problems.base import Problem
 
 OBJECTIVES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
+
+# Endings that promise a format. Any other is a name of the user's own.
+_FORMATS = """
+    7z arrow avro bmp bz2 csv dat db doc docx dot dta feather geojson gexf gif gml gpkg graphml gz
+    h5 hdf hdf5 htm html ini ipynb jpeg jpg js json jsonl log mat md msgpack mtx nc ndjson npy npz
+    ods orc parq parquet pb pdf pickle pkl png pq ps py rda rds sav shp sql sqlite svg tab tar tex
+    tgz tif tiff toml tsv txt webp xls xlsb xlsm xlsx xml xz yaml yml zarr zip zst
+"""
+TABLE, SAVED = (".csv", ".txt", ".dat"), (".npz", ".zip")
 
 
 def add_command(
@@ -50,15 +61,8 @@ def add_files(parser: argparse.ArgumentParser) -> None:
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("reading the files")
-    add = group.add_argument
-    add(
-        "--default-capacity",
-        metavar="C",
-        help="for links without one: a number in the file's unit, a rate such as 10G, or for "
-        "SNDlib largest-module",
-    )
-    add("--capacity", metavar="NAME", help="the column or attribute that holds capacities")
+    """Add the options of every command that reads a problem."""
+    add = add_network_options(parser).add_argument
     add("--users", metavar="FILE", help="a packing's demands, weights and policy, as CSV")
     add(
         "--group-weight",
@@ -73,19 +77,8 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         default="limits",
         help="a demand is the most that a user gets (default), its weight, or both",
     )
-    either = group.add_mutually_exclusive_group().add_argument
-    either("--directed", action="store_const", const=True, help="links are one-way")
-    either(
-        "--undirected", dest="directed", action="store_const", const=False, help="links are two-way"
-    )
-    add("--shared", action="store_true", help="the two ways of a link share its capacity")
+    add("--line", type=int, metavar="N", help="in demands with one matrix a line, the line to read")
     add("--use-paths", action="store_true", help="keep to SNDlib's admissible paths")
-    add(
-        "--kind",
-        choices=("packing", "covering", "assignment"),
-        help="what a Matrix Market file states (default: packing)",
-    )
-    add("--length", metavar="NAME", help="the field with the links' lengths, or geographic")
     add(
         "--candidates",
         metavar="K|FILE",
@@ -94,14 +87,47 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--max-stretch", type=float, metavar="S", help="of those K, none over S times the shortest")
     add("--max-length", type=float, metavar="L", help="of those K, none longer than L")
     add("--disjoint", action="store_true", help="those K share no link")
-    add("--line", type=int, metavar="N", help="in demands with one matrix a line, the line to read")
-    add_table_options(group)
+    add = parser.add_argument_group("matrices").add_argument
+    add(
+        "--kind",
+        choices=("packing", "covering", "assignment"),
+        help="what a Matrix Market file states (default: packing)",
+    )
+    add(
+        "--background",
+        metavar="FILE",
+        help="each machine's fixed load, in order: one number a line, or a CSV with a column load",
+    )
+
+
+def add_network_options(parser: argparse.ArgumentParser) -> Any:
+    """Add the options of every command that reads a network, and return their group."""
+    group = parser.add_argument_group("reading the files")
+    add = group.add_argument
+    add(
+        "--default-capacity",
+        metavar="C",
+        help="for links without one: a number in the file's unit, a rate such as 10G, or for "
+        "SNDlib largest-module",
+    )
+    add("--capacity", metavar="NAME", help="the column or attribute that holds capacities")
+    either = group.add_mutually_exclusive_group().add_argument
+    either("--directed", action="store_const", const=True, help="links are one-way")
+    either(
+        "--undirected", dest="directed", action="store_const", const=False, help="links are two-way"
+    )
+    add(
+        "--shared", dest="duplex", action="store_false", help="a link's two ways share its capacity"
+    )
+    add("--length", metavar="NAME", help="the field with the links' lengths, or geographic")
     add(
         "--format",
         metavar="NAME",
         help="csv, edgelist, gml, graphml, json, ns3, repetita, sndlib, sndlib-xml, tntp, mtx or "
         "scp (default: by content)",
     )
+    add_table_options(group)
+    return group
 
 
 def add_table_options(group: Any) -> None:
@@ -116,7 +142,8 @@ def add_table_options(group: Any) -> None:
     )
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
     each = "repeat it to give each file its own"
-    add("--encoding", action="append", metavar="NAME", help=f"such as cp1250; {each}")
+    add("--encoding", action="append", metavar="NAME", help=f"if not UTF-8, as in cp1252; {each}")
+    add("--separator", action="append", metavar="MARK", help=f"one character, tab or space; {each}")
     add("--sheet", action="append", metavar="NAME", help=f"the sheet of a workbook; {each}")
 
 
@@ -131,6 +158,21 @@ def add_solving(parser: argparse.ArgumentParser) -> Any:
     return group
 
 
+def add_sharing(parser: argparse.ArgumentParser, objective: str) -> None:
+    """Add the options of the commands that bring their own flows."""
+    add = parser.add_argument_group("sharing").add_argument
+    add(
+        "--objective",
+        choices=OBJECTIVES,
+        default=objective,
+        help=f"the rule to share by (default: {objective})",
+    )
+    add("--eps", type=float, default=0.01, metavar="E", help="the accuracy (default: 0.01)")
+    add("--threads", type=int, metavar="N", help="how many threads a solve may use")
+    add("--seed", type=int, default=0, metavar="N", help="for random choices (default: 0)")
+    add_network_options(parser)
+
+
 def add_output(parser: argparse.ArgumentParser) -> Any:
     """Add the options of every report, and return their group."""
     group = parser.add_argument_group("output")
@@ -140,32 +182,55 @@ def add_output(parser: argparse.ArgumentParser) -> Any:
     return group
 
 
-def read_problem(args: argparse.Namespace) -> Problem:
-    """Read the files, and say which conventions were applied."""
-    from fastfair._io.read import read
+@contextlib.contextmanager
+def reading_files(args: argparse.Namespace, roles: Iterable[str]) -> Iterator[Reading]:
+    """The options for the files that a command reads. Afterwards, say what was assumed."""
+    from fastfair._io.reading import Reading
 
-    problem = read(
-        args.network,
-        args.demands,
-        default_capacity=args.default_capacity,
-        format=args.format,
-        demands_as=args.demands_as,
-        group_weight=args.group_weight and dict(args.group_weight),
-        directed=args.directed,
-        duplex=not args.shared,
-        capacity=args.capacity,
-        decimal=args.decimal,
-        use_paths=args.use_paths,
-        kind=args.kind,
-        columns=_columns(args),
-        encoding=_one_or_each(args.encoding),
-        sheet=_one_or_each(args.sheet),
-        line=args.line,
-        users=args.users,
-        length=args.length,
-        paths=_candidates(args),
-    )
-    tell(args, problem.notes)
+    names = [field.name for field in dataclasses.fields(Reading)]
+    if "duplex" not in args:  # without a network, --capacity and --format mean other things
+        names = ["decimal", "encoding", "separator", "sheet"]
+    options = {name: getattr(args, name) for name in names if name in args}
+    options["columns"] = {}
+    for role, heading in args.columns or ():
+        options["columns"].setdefault(role, []).extend([heading] if heading else [])
+    for name in ("encoding", "separator", "sheet"):
+        values = [value or None for value in options[name] or [None]]
+        options[name] = values if len(values) > 1 else values[0]
+    if "candidates" in args:
+        options["paths"] = _candidates(args)
+        options["group_weight"] = args.group_weight and dict(args.group_weight)
+    reading = Reading(roles=list(roles), **options)
+    yield reading
+    reading.finish()
+    tell(args, reading.notes)
+
+
+def read_problem(args: argparse.Namespace, reading: Reading | None = None) -> Problem:
+    """The problem in the files, with its background."""
+    from fastfair._io import read
+    from fastfair._io.tables.allocations import LOAD, read_rates
+    from fastfair._problems.machines import LoadProblem
+
+    if reading is None:
+        with reading_files(args, [*read.ROLES, LOAD.name]) as reading:
+            return read_problem(args, reading)
+    problem = read.read_problem(reading, args.network, args.demands)
+    if args.background is None:
+        return problem
+    if not isinstance(problem, LoadProblem):
+        raise InputError(
+            f"--background is for a covering or an assignment (see --kind), but {args.network} "
+            f"is read as a {type(problem).__name__.lower()}"
+        )
+    reading.notes.append(f"The machines' background is from {args.background}.")
+    try:
+        background = read_rates(reading, args.background, problem, in_turn=False)
+        problem._set_machines(problem.n_users, problem.weight, background)
+    except InputError as error:
+        raise InputError(f"--background: {error}") from None
+    problem._freeze()
+    problem.notes = tuple(reading.notes)
     return problem
 
 
@@ -180,19 +245,6 @@ def _candidates(args: argparse.Namespace) -> Any:
             "give their number, as in --candidates 8"
         )
     return args.candidates
-
-
-def table_hints(args: argparse.Namespace, roles: Sequence[Role]) -> Hints:
-    """The options of `add_table_options`, for a command that reads one table with these roles."""
-    from fastfair._io.options import chosen_columns, for_each_file
-    from fastfair._io.text.records import Hints
-
-    return Hints(
-        columns=chosen_columns(_columns(args), roles),
-        decimal=args.decimal,
-        encoding=for_each_file(_one_or_each(args.encoding), "--encoding", str, 1)[0],
-        sheet=for_each_file(_one_or_each(args.sheet), "--sheet", str, 1)[0],
-    )
 
 
 def _roles_and_headings(text: str) -> list[tuple[str, str]]:
@@ -211,17 +263,10 @@ def _group_and_weight(text: str) -> tuple[str, float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not GROUP=WEIGHT") from None
 
 
-def _columns(args: argparse.Namespace) -> dict[str, list[str]]:
-    columns: dict[str, list[str]] = {}
-    for role, heading in args.columns or ():
-        columns.setdefault(role, []).extend([heading] if heading else [])
-    return columns
+def sharing_options(args: argparse.Namespace, *, progress: bool = False) -> Options:
+    from fastfair._api.options import Options
 
-
-def _one_or_each(values: list[str] | None) -> str | list[str | None] | None:
-    if values and len(values) > 1:
-        return [value or None for value in values]
-    return values[0] if values else None
+    return Options(args.eps, args.objective, None, args.threads, args.seed, progress)
 
 
 def solving_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -252,3 +297,17 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -
             if real in taken:
                 raise InputError(f"writing {path} would overwrite {taken[real]}; name another file")
             taken[real] = "another output"
+
+
+def check_ending(flag: str, path: str | None, written: Sequence[str]) -> None:
+    """A file's name must promise no other format than those that the flag writes."""
+    ending = ending_of(path or "")
+    if ending[1:] in _FORMATS.split() and ending not in written:
+        raise InputError(
+            f"{flag} cannot write {path}: it writes no {ending} files; end the name with "
+            + " or ".join(each for each in written if each in (".csv", ".json", ".npz"))
+        )
+
+
+def ending_of(path: str) -> str:
+    return os.path.splitext(path)[1].lower()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from fastfair._cli import arguments, background, exits
+from fastfair._cli import arguments, exits
 from fastfair.errors import Interrupted
 
 if TYPE_CHECKING:
@@ -36,14 +36,17 @@ def add_parser(subparsers: Any) -> None:
     arguments.add_solving(parser)
     arguments.add_output(parser)
     arguments.add_reading(parser)
-    background.add_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from fastfair._api.audit import audit
     from fastfair._io.export.json_output import fields_text
+    from fastfair._io.read import ROLES
+    from fastfair._io.tables.allocations import LOAD, RATE, read_rates
 
-    problem, x = _read(args)
+    with arguments.reading_files(args, [*ROLES, RATE.name, LOAD.name]) as reading:
+        problem = arguments.read_problem(args, reading)
+        x = read_rates(reading, args.rates, problem)
     try:
         found = audit(problem, x, **arguments.solving_options(args))
     except Interrupted as stop:
@@ -57,44 +60,6 @@ def run(args: argparse.Namespace) -> int:
     if not found.feasible:
         return exits.FAILED
     return exits.OK if found.status == "converged" else exits.STOPPED_SHORT
-
-
-def _read(args: argparse.Namespace) -> tuple[Problem, Floats]:
-    """The options for tables hold for the rates too, and each need suit only one of the files."""
-    from fastfair._io.files import read_bytes
-    from fastfair._io.options import UnmatchedColumn, refuse_unmatched
-    from fastfair._io.rates import read_rates
-    from fastfair._io.tables.headings import LOAD, RATE, SOURCE, TARGET, UNIT
-    from fastfair._io.text.workbook import is_workbook
-
-    files = [path for path in (args.network, args.demands) if path is not None]
-    first, last = argparse.Namespace(**vars(args)), argparse.Namespace(**vars(args))
-    for name in ("encoding", "sheet"):
-        if len(values := getattr(args, name) or []) > 1:
-            setattr(first, name, values[: len(files)] if any(values[: len(files)]) else None)
-            setattr(last, name, [value for value in values[len(files) :] if value])
-    if len(args.sheet or ()) == 1:
-        books = [is_workbook(read_bytes(path)) for path in (*files, args.rates)]
-        first.sheet = None if books[-1] and not any(books[:-1]) else args.sheet
-
-    roles, chosen = (RATE, LOAD, SOURCE, TARGET, UNIT), args.columns or []
-    first.columns = [pair for pair in chosen if pair[0] not in (RATE.name, LOAD.name)]
-    last.columns = [pair for pair in chosen if pair[0] in [role.name for role in roles]]
-    hints = arguments.table_hints(last, roles)
-    while True:
-        try:
-            problem = background.read_problem(first)
-            break
-        except UnmatchedColumn as error:
-            if (pair := (error.role, error.heading)) not in last.columns:
-                raise
-            first.columns.remove(pair)
-    hints.matched.update(heading for _, heading in first.columns)
-    notes: list[str] = []
-    x = read_rates(args.rates, problem, hints, notes)
-    refuse_unmatched(hints, " or ".join([*files, args.rates]))
-    arguments.tell(args, notes)
-    return problem, x
 
 
 def _summary(problem: Problem, x: Floats, found: Audit) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from fastfair._cli import arguments, background, exits
+from fastfair._cli import arguments, exits
 from fastfair.errors import Interrupted
 
 _DESCRIPTION = """\
@@ -28,7 +28,6 @@ def add_parser(subparsers: Any) -> None:
     add("--out", metavar="FILE", help="write the table as CSV")
     add("--plot", metavar="FILE", help="draw the rules side by side (.png, .svg or .pdf)")
     arguments.add_reading(parser)
-    background.add_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -41,10 +40,11 @@ def run(args: argparse.Namespace) -> int:
         [args.out, args.plot],
         [args.network, args.demands, args.background, args.candidates, args.users],
     )
+    arguments.check_ending("--out", args.out, arguments.TABLE)
     if args.plot is not None:
         plot._picture_format(args.plot)
     try:
-        comparison = compare(background.read_problem(args), **arguments.solving_options(args))
+        comparison = compare(arguments.read_problem(args), **arguments.solving_options(args))
         converged = all(result.status == "converged" for result in comparison.results.values())
         status = exits.OK if converged else exits.STOPPED_SHORT
     except Interrupted as stop:

@@ -14,10 +14,9 @@ if TYPE_CHECKING:
     from fastfair._results.discrete.sites import Placement
 
 _EXAMPLES = """\
-  fastfair locate pmed1.txt
-  fastfair locate cap71.txt --budget 75000
-  fastfair locate distances.csv --k 5 --json
-  fastfair locate distances.csv --cost 4,6,5 --budget 10 --capacity 30"""
+  fastfair locate data/distances.csv --k 2
+  fastfair locate data/distances.csv --k 2 --json
+  fastfair locate data/distances.csv --cost 4,6,5,3 --budget 10 --capacity 30"""
 
 
 def add_parser(subparsers: Any) -> None:
@@ -67,6 +66,7 @@ def run(args: argparse.Namespace) -> int:
     from fastfair._io.export.json_output import fields_text
 
     arguments.check_outputs([args.save], [args.file])
+    arguments.check_ending("--save", args.save, arguments.SAVED)
     problem, names = _read(args)
     k, cost = args.k, args.cost
     if args.budget is not None and cost is None:
@@ -135,28 +135,23 @@ def _at_least(bound: float) -> str:
 
 def _read(args: argparse.Namespace) -> tuple[Facilities, list[str]]:
     """The problem, and the sites' names."""
-    from fastfair._io.detect import open_document
     from fastfair._io.formats import orlib
-    from fastfair._io.options import refuse_unmatched
-    from fastfair._io.tables.distances import ROLES, numbered, parse_distances
+    from fastfair._io.tables.discrete import DISTANCE_ROLES, read_distances
 
-    hints = arguments.table_hints(args, ROLES)
-    document = open_document(args.file, hints)
-    text, kind = document.text, args.format
-    is_table = args.file.lower().removesuffix(".gz").endswith((".csv", ".tsv"))
-    if kind is None and not (is_table or document.separator):
-        kind = orlib.orlib_kind(text)
-    if kind in (None, "csv"):
-        notes = list(document.notes)
-        distances, names = parse_distances(document, args.names, hints, notes)
-        refuse_unmatched(hints, document.name)
-        arguments.tell(args, notes)
-        return orlib.Facilities(distances), names
-    try:
-        problem = orlib.parse_orlib(text, args.file, kind)
-    except InputError as error:
-        hint = "" if args.format else " (for a table of distances, give --format csv)"
-        raise InputError(f"{error}{hint}") from None
+    with arguments.reading_files(args, (role.name for role in DISTANCE_ROLES)) as reading:
+        document, kind, names = reading.open(args.file), args.format, None
+        is_table = args.file.lower().removesuffix(".gz").endswith((".csv", ".tsv"))
+        if kind is None and not (is_table or document.separator):
+            kind = orlib.orlib_kind(document.text)
+        if kind in (None, "csv"):
+            distances, names = read_distances(document, args.names)
+            problem: Any = orlib.Facilities(distances)
+        else:
+            try:
+                problem = orlib.parse_orlib(document.text, args.file, kind)
+            except InputError as error:
+                hint = "" if args.format else " (for a table of distances, give --format csv)"
+                raise InputError(f"{error}{hint}") from None
     if not isinstance(problem, orlib.Facilities):
         raise InputError(f"{args.file} is a set covering file; use 'fastfair solve'")
-    return problem, numbered(problem.distances.shape[1])
+    return problem, names or [str(site + 1) for site in range(problem.distances.shape[1])]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import csv
-import dataclasses
 import sys
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,9 +15,9 @@ if TYPE_CHECKING:
     from fastfair._results.discrete.schedules import Schedule
 
 _EXAMPLES = """\
-  fastfair schedule jobs.swf.gz
-  fastfair schedule sizes.txt --machines 8 --method ptas --eps 0.01
-  fastfair schedule jobs.csv --machines 8 --column minutes --out placed.csv"""
+  fastfair schedule data/jobs.csv --machines 3
+  fastfair schedule data/jobs.csv --machines 3 --method ptas --eps 0.01
+  fastfair schedule data/jobs.csv --machines 3 --column cores --out placed.csv"""
 
 
 class _Workload(NamedTuple):
@@ -68,6 +67,8 @@ def run(args: argparse.Namespace) -> int:
     from fastfair._io.export.json_output import fields_text
 
     arguments.check_outputs([args.out, args.save], [args.jobs])
+    arguments.check_ending("--out", args.out, arguments.TABLE)
+    arguments.check_ending("--save", args.save, arguments.SAVED)
     workload = _read(args)
     machines = workload.machines if args.machines is None else args.machines
     if machines is None:
@@ -92,29 +93,21 @@ def run(args: argparse.Namespace) -> int:
 def _read(args: argparse.Namespace) -> _Workload:
     import numpy as np
 
-    from fastfair._io.detect import open_document
     from fastfair._io.formats.swf import looks_like_swf, parse_swf
-    from fastfair._io.options import refuse_unmatched
-    from fastfair._io.tables.jobs import ROLES, parse_sizes
+    from fastfair._io.tables.discrete import JOB_ROLES, read_sizes
 
-    hints = arguments.table_hints(args, ROLES)
     if args.column:
-        hints = dataclasses.replace(
-            hints, columns={**hints.columns, "size": (args.column.strip(),)}
-        )
-    document = open_document(args.jobs, hints)
-    name, text = document.name, document.text
-    if not (name.lower().endswith((".swf", ".swf.gz")) or looks_like_swf(text)):
-        if args.size:
-            raise InputError(f"--size is for SWF logs, and {name} is not one; use --column")
-        notes = list(document.notes)
-        sizes = parse_sizes(document, hints, notes)
-        refuse_unmatched(hints, name)
-        arguments.tell(args, notes)
-        return _Workload(np.arange(len(sizes)), sizes, None)
-
-    if hints.columns:
-        raise InputError(f"--column is for tables, but {name} is an SWF log; use --size")
+        args.columns = [*(args.columns or ()), ("size", args.column)]
+    with arguments.reading_files(args, (role.name for role in JOB_ROLES)) as reading:
+        document = reading.open(args.jobs)
+        name, text = document.name, document.text
+        if not (name.lower().endswith((".swf", ".swf.gz")) or looks_like_swf(text)):
+            if args.size:
+                raise InputError(f"--size is for SWF logs, and {name} is not one; use --column")
+            sizes = read_sizes(document)
+            return _Workload(np.arange(len(sizes)), sizes, None)
+        if args.columns:
+            raise InputError(f"--column is for tables, but {name} is an SWF log; use --size")
     log = parse_swf(text, name)
     if log.skipped:
         arguments.tell(args, [f"Jobs of unknown run time are left out: {log.skipped:,}."])

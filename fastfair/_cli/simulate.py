@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import re
 import sys
 from typing import TYPE_CHECKING, Any
 
-from fastfair._cli import arguments, exits, network
+from fastfair._cli import arguments, exits
 from fastfair.errors import InputError, Interrupted
 
 if TYPE_CHECKING:
     from fastfair._api.allocator.topology import Topology
     from fastfair._api.simulation.workload import Workload
-    from fastfair._problems.flow import Flow
 
 _DESCRIPTION = """\
 Run transfers that start at given times and share the network until each has sent
@@ -21,8 +21,8 @@ its size. A transfer's slowdown is its completion time over what it would take
 with the network to itself."""
 
 _EXAMPLES = """\
-  fastfair simulate data/abilene.csv trace.csv --out times.csv --plot times.png
-  fastfair simulate data/abilene.csv trace.csv --routing free --fail ATLAng HSTNng 10 25"""
+  fastfair simulate data/abilene.csv data/abilene-trace.csv --out times.csv --plot times.png
+  fastfair simulate data/abilene.csv data/abilene-trace.csv --fail Atlanta Houston 10 25"""
 
 
 def add_parser(subparsers: Any) -> None:
@@ -50,8 +50,7 @@ def add_parser(subparsers: Any) -> None:
         metavar=("U", "V", "DOWN", "UP"),
         help="a link is down between these times, and UP may be inf; may be repeated",
     )
-    network.add_options(parser, "maxmin")
-    arguments.add_table_options(parser.add_argument_group("reading the trace"))
+    arguments.add_sharing(parser, "maxmin")
     add = arguments.add_output(parser).add_argument
     add("--out", metavar="FILE", help="write each transfer's finish and slowdown as CSV")
     add("--plot", metavar="FILE", help="draw completion times and slowdowns (.png, .svg or .pdf)")
@@ -63,13 +62,13 @@ def run(args: argparse.Namespace) -> int:
     from fastfair._api.simulation.workload import read_failures
     from fastfair._io.export.json_output import json_text
 
-    options = network.options(args, progress=sys.stderr.isatty() and not args.quiet)
+    options = arguments.sharing_options(args, progress=sys.stderr.isatty() and not args.quiet)
     arguments.check_outputs([args.out, args.plot], [args.network, args.trace])
     if args.plot is not None:
         plot._picture_format(args.plot)
-    flow, topology = network.read(args)
-    outages = read_failures(topology, [_failure(words, flow) for words in args.fail])
-    workload = _read_workload(args, flow, topology)
+    arguments.check_ending("--out", args.out, arguments.TABLE)
+    topology, workload = _read(args)
+    outages = read_failures(topology, [_failure(words, topology) for words in args.fail], workload)
     try:
         result, status = simulation.run(topology, workload, outages, options), exits.OK
     except Interrupted as stop:
@@ -84,46 +83,45 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
-def _failure(words: list[str], flow: Flow) -> tuple[Any, ...]:
-    node_of = {str(node): node for node in flow.nodes}
+def _failure(words: list[str], topology: Topology) -> tuple[Any, ...]:
+    node_of = {str(node): node for node in topology.links.nodes}
     try:
         return (*(node_of.get(name, name) for name in words[:2]), *map(float, words[2:]))
     except ValueError:
         raise InputError(f"--fail takes two nodes and two times; got {' '.join(words)}") from None
 
 
-def _read_workload(args: argparse.Namespace, flow: Flow, topology: Topology) -> Workload:
+def _read(args: argparse.Namespace) -> tuple[Topology, Workload]:
+    from fastfair._api.allocator.topology import Topology
     from fastfair._api.simulation.workload import read_workload
-    from fastfair._io.detect import open_document
-    from fastfair._io.options import refuse_unmatched
-    from fastfair._io.tables.transfers import ROLES, read_transfers
+    from fastfair._io.read import LINK_ROLES, read_network
+    from fastfair._io.tables.transfers import ROLES, read_trace
 
-    hints = arguments.table_hints(args, ROLES)
-    document = open_document(args.trace, hints)
-    notes = list(document.notes)
-    trace = read_transfers(document, hints, flow, notes)
-    refuse_unmatched(hints, document.name)
-    paths: Any = trace.paths
-    if paths is not None and args.routing == "shortest":
-        raise InputError(f"{document.name} has paths; to ignore them, add --columns path=")
-    if paths is None and args.routing in (None, "shortest"):
-        paths = "shortest"
-        notes.append("Each transfer keeps to one of its shortest paths; see --routing.")
-    arguments.tell(args, notes)
-    given = {name: getattr(trace, name) for name in ("demand", "weight", "size")}
-    given |= {"paths": paths, "split": "even" if args.routing == "even" else "any"}
+    with arguments.reading_files(args, [*LINK_ROLES, *(role.name for role in ROLES)]) as reading:
+        topology = Topology.over(read_network(reading, args.network))
+        trace = read_trace(reading.open(args.trace), topology.links.nodes)
+        given = trace.given | {"split": "even" if args.routing == "even" else "any"}
+        if given["paths"] is not None and args.routing == "shortest":
+            raise InputError(f"{args.trace} has paths; to ignore them, add --columns path=")
+        if given["paths"] is None and args.routing in (None, "shortest"):
+            given["paths"] = "shortest"
+            reading.notes.append("Each transfer keeps to one of its shortest paths; see --routing.")
     try:
-        return read_workload(topology, trace.source, trace.target, trace.start, given, args.seed)
+        workload = read_workload(
+            topology, trace.source, trace.target, trace.start, given, args.seed
+        )
     except InputError as error:
         row = re.search(r"\bflow (\d+)|^(?:start|size)\[(\d+)", str(error))
-        place = trace.place(int(row[1] or row[2])) if row else document.name
+        place = trace.place(int(row[1] or row[2])) if row else args.trace
         raise InputError(f"{place}: {error}") from None
+    return topology, dataclasses.replace(workload, origin=workload.origin + trace.origin)
 
 
 def _summary(facts: dict[str, Any]) -> str:
     lines = [f"{facts['ended']:,} of {facts['transfers']:,} transfers ended"]
     if facts["ended"]:
-        lines[0] += f" under {facts['objective']}, the last at {facts['last_finish']:.6g}"
+        digits = 6 if facts["last_finish"] < 1e6 else 15  # a Unix time needs them all
+        lines[0] += f" under {facts['objective']}, the last at {facts['last_finish']:.{digits}g}"
         lines.append(" " * 15 + "".join(f"{name:>11}" for name in facts["duration"]))
         for label, name in (("completion time", "duration"), ("slowdown", "slowdown")):
             lines.append(f"{label:15}" + "".join(f"{x:11.4g}" for x in facts[name].values()))

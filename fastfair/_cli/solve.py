@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import os
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from fastfair._cli import arguments, background, exits
+from fastfair._cli import arguments, exits
 from fastfair.errors import InputError, Interrupted
 
 if TYPE_CHECKING:
@@ -23,8 +22,8 @@ gives its k poorest. No allocation has an alpha below alpha_lower."""
 _EXAMPLES = """\
   fastfair solve data/abilene.csv data/abilene-demands.csv
   fastfair solve data/geant.gml --out rates.csv --plot geant.png
-  fastfair solve Cogentco.gml --default-capacity 10G --out cogent.npz
-  fastfair solve polska.txt --default-capacity largest-module --demands-as weights"""
+  fastfair solve data/geant.gml --candidates 4 --max-paths 2 --tunnels tunnels.csv
+  fastfair solve data/abilene.csv data/abilene-demands.csv --demands-as weights"""
 
 
 def add_parser(subparsers: Any) -> None:
@@ -61,11 +60,10 @@ def add_parser(subparsers: Any) -> None:
         "proof for 'fastfair verify' (.npz); may be repeated",
     )
     add("--loads", metavar="FILE", help="write each link's load and price as CSV")
-    add("--paths", metavar="FILE", help="write each path's rate as CSV")
-    add("--tunnels", metavar="FILE", help="the same with shares and lengths, for --candidates")
+    add("--paths", dest="refused", nargs="?", const="", help=argparse.SUPPRESS)
+    add("--tunnels", metavar="FILE", help="write each path's share and rate, for --candidates")
     add("--plot", metavar="FILE", help="draw the proof and the network (.png, .svg or .pdf)")
     arguments.add_reading(parser)
-    background.add_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -77,20 +75,26 @@ def run(args: argparse.Namespace) -> int:
     from fastfair._io.export.json_output import json_text
     from fastfair._problems.flow import Flow
 
-    outputs = [*args.out, args.loads, args.paths, args.tunnels, args.plot]
+    if args.refused is not None:
+        raise InputError(
+            "there is no --paths: to keep users to the paths in a file, give --candidates FILE, "
+            "and to write the paths of the answer, give --tunnels FILE"
+        )
+    outputs = [*args.out, args.loads, args.tunnels, args.plot]
     inputs = args.network, args.background, args.demands, args.candidates, args.users
     arguments.check_outputs(outputs, inputs)
     for path in args.out:
-        if _suffix(path) in (".txt", ".tsv", ".xls", ".xlsx", ".gz", ".png", ".svg", ".pdf"):
-            raise InputError(f"--out cannot write {path}; end the name with .csv, .json or .npz")
+        arguments.check_ending("--out", path, (".csv", ".json", *arguments.SAVED))
+    arguments.check_ending("--loads", args.loads, arguments.TABLE)
+    arguments.check_ending("--tunnels", args.tunnels, arguments.TABLE)
     if args.plot is not None:
         plot._picture_format(args.plot)
     start: Any = None if args.start is None else load(args.start)
     limits = args.max_paths, args.min_share, args.quantum
     if limited := limits != (None, None, None):
         grid_of(*limits)  # Refuse a bad limit now, not after the solve.
-    problem = background.read_problem(args)
-    for name in ("paths", "tunnels", *_LIMITS):
+    problem = arguments.read_problem(args)
+    for name in ("tunnels", *_LIMITS):
         if getattr(args, name) is not None and not isinstance(problem, Flow):
             flag = name.replace("_", "-")
             raise InputError(f"--{flag} is for networks, but {args.network} holds a matrix")
@@ -145,21 +149,17 @@ def _write_files(args: argparse.Namespace, result: Result) -> None:
     from fastfair import plot
 
     for path in args.out:
-        if _suffix(path) == ".csv":
+        if arguments.ending_of(path) == ".csv":
             result.to_csv(path)
-        elif _suffix(path) == ".json":
+        elif arguments.ending_of(path) == ".json":
             result.to_json(path, paths=True)
         else:
             result.save(path)
             arguments.tell(
                 args, [f"{path} holds the problem and the proof, for 'fastfair verify'."]
             )
-    for table in ("loads", "paths", "tunnels"):
+    for table in ("loads", "tunnels"):
         if (path := getattr(args, table)) is not None:
             result.to_csv(path, table)
     if args.plot is not None:
         plot.overview(result, args.plot)
-
-
-def _suffix(path: str) -> str:
-    return os.path.splitext(path)[1].lower()

@@ -19,7 +19,7 @@ bounds. The exit status is 0 if all of that holds, and 1 if not."""
 _EXAMPLES = """\
   fastfair solve data/geant.gml --out geant.npz
   fastfair verify geant.npz
-  fastfair schedule jobs.swf --save plan.npz
+  fastfair schedule data/jobs.csv --machines 3 --save plan.npz
   fastfair verify plan.npz"""
 
 

@@ -88,7 +88,15 @@ def amounts(
     except ValueError as error:
         raise InputError(f"{name} must be a flat sequence of numbers") from error
     if raw.ndim == 0 and size is not None:
-        return np.full(size, amount(raw.item(), name, positive=positive, infinite=infinite))
+        return np.full(
+            size,
+            amount(
+                raw[()] if raw.dtype.kind in "mM" else raw.item(),
+                name,
+                positive=positive,
+                infinite=infinite,
+            ),
+        )
     if raw.ndim != 1:
         got = f"shape {raw.shape}" if raw.ndim else type(values).__name__
         raise InputError(f"{name} must be a flat sequence of numbers; got {got}")
@@ -154,7 +162,7 @@ def entry_place(
 
 def _as_float(value: Any, name: str) -> float:
     try:
-        if isinstance(value, str | bytes | complex):
+        if isinstance(value, str | bytes | complex | np.datetime64 | np.timedelta64):
             raise TypeError
         return float(value)
     except (TypeError, ValueError, OverflowError):

@@ -5,9 +5,9 @@ from collections.abc import Hashable, Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 GROUP_SEPARATOR = "/"
-_ARROW = r"->|>|→"
-_NAME = re.compile(rf'\s*(?:"((?:[^"]|"")*)"\s*|(.*?))(?:{_ARROW}|\Z)', re.DOTALL)
-_NEEDS_QUOTES = re.compile(rf'{_ARROW}|"|\A\s*\Z')
+_MARKS = r"->|>|→|\|"
+_NAME = re.compile(rf'\s*(?:"((?:[^"]|"")*)"\s*|(.*?))({_MARKS}|\Z)', re.DOTALL)
+_NEEDS_QUOTES = re.compile(rf'{_MARKS}|"|\A\s*\Z')
 
 
 def printable(label: object, longest: int = 40) -> str:
@@ -42,18 +42,25 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else f"{text[:56]}...{text[-1]}"
 
 
+def listed(names: Iterable[str]) -> str:
+    return ", ".join(shown(name.strip()) for name in list(names)[:20]) or "nothing"
+
+
 def join_path(nodes: Iterable[Hashable]) -> str:
+    """As in ``a > b > c``. A name that would be misread stands in double quotes."""
     return " > ".join(
         '"{}"'.format(name.replace('"', '""')) if _NEEDS_QUOTES.search(name) else name
         for name in map(str, nodes)
     )
 
 
-def split_path(text: str) -> list[str]:
-    """The names, perhaps with blanks around them. ``->`` and ``→`` also separate."""
-    if not text.strip():
-        return []
-    if '"' not in text:
-        return re.split(_ARROW, text)
-    # The last match is the empty one at the end of the text.
-    return [quoted.replace('""', '"') or bare for quoted, bare in _NAME.findall(text)[:-1]]
+def split_paths(text: str) -> list[list[str]]:
+    """The names on each path of ``a > b > c | a -> d → c``."""
+    paths: list[list[str]] = [[]]
+    for quoted, bare, mark in _NAME.findall(text):
+        paths[-1].append(quoted.replace('""', '"') or bare.strip())
+        if mark == "|":
+            paths.append([])
+        elif not mark:
+            break
+    return paths

@@ -1,33 +1,62 @@
-"""`fastfair.read`: a problem from files."""
+"""`fastfair.read`: the formats, how each is recognised, and a problem from files."""
 
 from __future__ import annotations
 
-import dataclasses
 import os
-from collections.abc import Mapping, Sequence
-from typing import Any
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from fastfair._core import checks
-from fastfair._io.build.capacities import LARGEST_MODULE, default_amount
-from fastfair._io.build.conventions import Conventions, build_flow
-from fastfair._io.build.matrices import KINDS, build_matrix_problem, with_users
-from fastfair._io.detect import FORMATS, NETWORK_FORMATS, NetworkFormat, open_document, recognise
 from fastfair._io.files import FilePath
-from fastfair._io.formats import orlib
-from fastfair._io.options import ColumnNames, chosen_columns, for_each_file, refuse_unmatched
-from fastfair._io.tables import demands as demand_tables
-from fastfair._io.tables import links
-from fastfair._io.tables.headings import SOURCE, TARGET
-from fastfair._io.text.records import Document, Hints
-from fastfair._io.tunnels import keep_to_paths
+from fastfair._io.formats import graphs, matrix_market, numbered, orlib, sndlib
+from fastfair._io.network import build_network
+from fastfair._io.problems import build_flow, build_matrix_problem
+from fastfair._io.reading import DemandList, Document, LinkList, Reading
+from fastfair._io.tables import allocations, demands, headings, links
 from fastfair._problems.base import Problem
 from fastfair._problems.candidates import KShortest, as_rule
 from fastfair._problems.flow import Flow
-from fastfair._problems.packing import Packing
+from fastfair._problems.network import Network
 from fastfair.errors import InputError
 
-_ROLES = SOURCE, TARGET, *links.ROLES, *demand_tables.ROLES
-_WITH_NAMED_FIELDS = ("csv", "edgelist", "gml", "graphml", "json")
+LINK_ROLES = [role.name for role in (headings.SOURCE, headings.TARGET, *links.ROLES)]
+ROLES = [*LINK_ROLES, *(role.name for role in demands.ROLES)]
+
+
+class _Format(NamedTuple):
+    title: str
+    links: Callable[[Document], LinkList]
+    demands: Callable[[Document], DemandList | None] = lambda _: None
+
+
+_FORMATS = {
+    "csv": _Format("a table", links.read_links, demands.read_demands),
+    "edgelist": _Format("an edge list of networkx", graphs.read_edge_list),
+    "gml": _Format("GML", graphs.read_gml),
+    "graphml": _Format("GraphML", graphs.read_graphml),
+    "json": _Format("node-link JSON", graphs.read_json, graphs.read_json_demands),
+    "ns3": _Format("an ns-3 topology", numbered.read_ns3),
+    "repetita": _Format("REPETITA", numbered.read_repetita, numbered.read_repetita_demands),
+    "sndlib": _Format("SNDlib native", sndlib.read_links, sndlib.read_demands),
+    "sndlib-xml": _Format("SNDlib XML", sndlib.read_links, sndlib.read_demands),
+    "tntp": _Format("TNTP", numbered.read_tntp, numbered.read_trips),
+}
+_XML_ROOT = r"\A(?:\s++|<!--(?s:.*?)-->|<[?!][^<]*+)*+<(?:\w+:)?"
+# What the start of a text shows of its format, in the order of trial.
+_SIGNS = {
+    "mtx": rf"\A{matrix_market.BANNER.pattern}",
+    "graphml": rf"{_XML_ROOT}graphml[\s>/]",
+    "sndlib-xml": rf"{_XML_ROOT}network[\s>/]",
+    "tntp": r"^[ \t]*+<(?:NUMBER OF [A-Z]++|END OF METADATA)>",
+    "json": r'\A(?:(?://|/\*|```).*\s++)*+(?:\{|\[\s*+[\[{"\d\]])',
+    "sndlib": r"\A\?SNDlib|^(?:NODES|LINKS|DEMANDS)[ \t]*+\([ \t]*+$",
+    "repetita": r"\A(?:#.*\s++)*+(?:NODES|DEMANDS)[ \t]++\S++\s++\S{0,9}label\s",
+    "gml": r'(?:^[ \t]*+|\A(?:(?!graph\b)\w++ ++(?:"[^"]*+"|[\w.]++)\s++)*+)'
+    r"graph\s*+\[\s*+(?:#|\w++[\s\[])",
+    "ns3": rf"\A{numbered.NS3_HEAD.pattern}\s*+\d++\s++\d++\s++[\d.]++[a-z/]++\s++\S+s\b",
+    "edgelist": rf"\A(?:#.*\s++)*+{graphs.EDGE.pattern}",
+}
 
 
 def read(
@@ -43,9 +72,10 @@ def read(
     decimal: str | None = None,
     use_paths: bool = False,
     kind: str | None = None,
-    columns: ColumnNames | None = None,
+    columns: Mapping[str, str | Sequence[str] | None] | None = None,
     encoding: str | Sequence[str | None] | None = None,
     sheet: str | int | Sequence[str | int | None] | None = None,
+    separator: str | Sequence[str | None] | None = None,
     line: int | None = None,
     length: str | None = None,
     paths: int | KShortest | FilePath | None = None,
@@ -69,10 +99,11 @@ def read(
     admissible paths.
 
     ``columns`` maps roles to headings, as in ``{"source": "Router A"}``, or to None to leave a
-    column out. ``encoding`` and ``sheet`` (a name, or an index from 0) hold for both files, or are
-    a pair. ``line`` picks one of the demand matrices in a file that has one on each line, counting
-    from 1. ``length`` names the field with the links' lengths, or is "geographic". ``paths`` keeps
-    users to candidate paths: a `KShortest`, just its k, or a table of tunnels with a column "path".
+    column out. ``encoding`` (by default UTF-8), ``separator`` and ``sheet`` (a name, or an index
+    from 0) hold for all files, or are a pair. ``line`` picks one of the demand matrices in a file
+    that has one on each line, counting from 1. ``length`` names the field with the links' lengths,
+    or is "geographic". ``paths`` keeps users to candidate paths: a `KShortest`, just its k, or a
+    table of tunnels with a column "path".
 
     A list of demands may have the columns minimum, priority, group (as in "research/vision") and
     group_weight. The argument ``group_weight`` also reaches the groups that only hold others.
@@ -82,148 +113,118 @@ def read(
     A packing's ``users`` are a table with a row for each column of A, and any of the columns
     demand, weight, minimum, priority, group and group_weight.
     """
-    _check_options(default_capacity, capacity, directed, duplex, use_paths)
-    checks.choice(demands_as, "demands_as", ("limits", "weights", "both"))
-    optional = (
-        ("format", format, FORMATS),
-        ("decimal", decimal, (".", ",")),
-        ("kind", kind, KINDS),
-    )
-    for name, value, options in optional:
-        if value is not None:
-            checks.choice(value, name, options)
-    if not isinstance(length, str | None):
-        raise InputError(f"length names a column or attribute; got {length!r}")
-    if as_rule(paths) is None and not isinstance(paths, str | os.PathLike | None):
-        raise InputError(f"paths is a number, a KShortest or the name of a file; got {paths!r}")
-    if use_paths and paths is not None:
-        raise InputError("paths= (--candidates) would replace those of use_paths; give only one")
-    chosen = chosen_columns(columns, _ROLES)
-    if capacity is not None:
-        chosen["capacity"] = (capacity,)
-    if not duplex:
-        chosen["duplex"] = ()
-    hints = Hints(columns=chosen, decimal=decimal, length=length)
-    document, *others = _open([path] if demands is None else [path, demands], encoding, sheet)
-    second = others[0] if others else None
-    if line is not None:
-        hints = dataclasses.replace(hints, line=checks.whole_number(line, "line", least=1))
-        if second is None or recognise(second) != "csv":
-            raise InputError(
-                "line= (--line) picks a matrix from a second file that has one on each line"
-            )
-    format = format or recognise(document)
-    if not isinstance(users, str | os.PathLike | None):
-        raise InputError(f"users is the name of a file; got {type(users).__name__}")
-    if format != "mtx" or kind not in (None, "packing"):
-        _refuse(document, "no packing", users=users is not None)
-    if format in NETWORK_FORMATS:
-        _refuse(document, "a network", kind=kind is not None)
-        if format not in _WITH_NAMED_FIELDS:
-            _refuse(document, "its capacities in a fixed place", capacity=capacity is not None)
-        rules = Conventions(
-            default_capacity=default_capacity,
-            demands_as=demands_as,
-            directed=directed,
-            duplex=duplex,
-            use_paths=use_paths,
-            length=length,
-            group_weight=group_weight,
-        )
-        flow = _read_flow(document, format, second, rules, hints)
-        shared_encoding = encoding if isinstance(encoding, str) else None
-        return flow if paths is None else keep_to_paths(flow, paths, shared_encoding)
-    _refuse(
-        document,
-        "a matrix",
-        demands_as=demands_as != "limits",
-        directed=directed is not None,
-        duplex=not duplex,
-        capacity=capacity is not None,
-        use_paths=use_paths,
-        columns=bool(columns) and users is None,
-        line=line is not None,
-        length=length is not None,
-        paths=paths is not None,
-        group_weight=group_weight is not None and users is None,
-    )
-    if format == "mtx":
-        matrix = build_matrix_problem(document, second, default_capacity, kind or "packing", hints)
-        if users is None:
-            return matrix
-        assert isinstance(matrix, Packing)
-        [table] = _open([users], encoding if isinstance(encoding, str) else None, None)
-        return with_users(matrix, table, group_weight, hints)
-    _refuse(
-        document,
-        "a set cover",
-        demands=second is not None,
-        default_capacity=default_capacity is not None,
-        kind=kind not in (None, "covering"),
-    )
-    problem = orlib.parse_scp(document.text, document.name)
-    problem.notes = (
-        f"{document.name} is read as an OR-Library set cover: every row needs 1, and a column's "
-        "load is its cost times its use.",
-    )
+    options = {name: value for name, value in locals().items() if name not in ("path", "demands")}
+    reading = Reading(roles=ROLES, **options)
+    problem = read_problem(reading, path, demands)
+    reading.finish()
     return problem
 
 
-def _open(paths: list[FilePath], encoding: Any, sheet: Any) -> list[Document]:
-    encodings = for_each_file(encoding, "encoding", str, len(paths))
-    sheets = for_each_file(sheet, "sheet", str | int, len(paths))
-    documents = [
-        open_document(path, Hints(encoding=encodings[k], sheet=sheets[k]))
-        for k, path in enumerate(paths)
-    ]
-    if sheet is not None and not any(document.separator for document in documents):
-        _refuse(documents[0], "no workbook", sheet=True)
-    return documents
+def read_problem(reading: Reading, path: FilePath, second_path: FilePath | None) -> Problem:
+    document = reading.open(path)
+    second = None if second_path is None else reading.open(second_path)
+    if reading.line is not None and (second is None or _recognise(second) != "csv"):
+        raise InputError(
+            "line= (--line) picks a matrix from a second file that has one on each line"
+        )
+    format = _recognise(document, reading.format)
+    if format != "mtx" or reading.kind not in (None, "packing"):
+        reading.refuse(document, "no packing", "users")
+    if format not in _FORMATS:
+        unused = "demands_as directed duplex capacity use_paths line length paths"
+        reading.refuse(
+            document, "a matrix", unused + " columns group_weight" * (reading.users is None)
+        )
+    if format in _FORMATS:
+        problem: Problem = _read_flow(document, format, second)
+    elif format == "mtx":
+        problem = build_matrix_problem(document, second)
+    else:
+        if second or reading.default_capacity is not None or reading.kind not in (None, "covering"):
+            raise InputError(
+                f"{document.name} holds a whole set cover; give no b and no other kind"
+            )
+        problem = orlib.parse_scp(document.text, document.name)
+        document.note(
+            f"{document.name} is read as an OR-Library set cover: every row needs 1, and a "
+            "column's load is its cost times its use."
+        )
+    problem.notes = tuple(reading.notes)
+    return problem
 
 
-def _read_flow(
-    document: Document, format: str, second: Document | None, rules: Conventions, hints: Hints
-) -> Flow:
-    reader = NETWORK_FORMATS[format]
-    topology = reader.topology(document, dataclasses.replace(hints, line=None))
-    traffic, notes = (
-        topology.traffic,
-        [f"{document.name} is read as {_title(document, reader)}.", *document.notes],
-    )
-    if second is not None:
-        other = NETWORK_FORMATS.get(recognise(second))
-        if other is None or other.traffic is None:
+def read_network(reading: Reading, path: FilePath) -> Network:
+    """A network without users, for those who bring their own flows."""
+    document = reading.open(path)
+    if (format := _recognise(document, reading.format)) not in _FORMATS:
+        raise InputError(f"{document.name} holds a matrix, but a network is needed")
+    return build_network(document, _read_links(document, format))
+
+
+def _read_links(document: Document, format: str) -> LinkList:
+    document.reading.refuse(document, "a network", "kind")
+    if format in ("tntp", "sndlib", "sndlib-xml", "repetita", "ns3"):
+        document.reading.refuse(document, "its capacities in a fixed place", "capacity")
+    document.note(f"{document.name} is read as {_FORMATS[format].title}.")
+    return _FORMATS[format].links(document)
+
+
+def _read_flow(document: Document, format: str, second: Document | None) -> Flow:
+    reading = document.reading
+    if not (rule := as_rule(reading.paths)) and not isinstance(
+        reading.paths, str | os.PathLike | None
+    ):
+        raise InputError(
+            f"paths is a number, a KShortest or the name of a file; got {reading.paths!r}"
+        )
+    if reading.use_paths and reading.paths is not None:
+        raise InputError("paths= (--candidates) would replace those of use_paths; give only one")
+    given = _read_links(document, format)
+    network = build_network(document, given)
+    if second is None:
+        if listed := given.demands():
+            listed.is_own = True
+    else:
+        other = _FORMATS.get(_recognise(second), _FORMATS["gml"])
+        second.note(f"Demands are from {second.name}, read as {other.title}.")
+        if (listed := other.demands(second)) is None:
             raise InputError(
                 f"{second.name} holds no demands; those come as CSV, JSON, REPETITA, SNDlib or TNTP"
             )
-        replacing = ", in place of the network's own" if traffic else ""
-        notes.append(f"Demands are from {second.name}, read as {_title(second, other)}{replacing}.")
-        notes += second.notes
-        traffic = other.traffic(second, hints)
-    refuse_unmatched(hints, " or ".join(d.name for d in (document, second) if d))
-    return build_flow(topology, traffic, rules, notes)
-
-
-def _title(document: Document, format: NetworkFormat) -> str:
-    return "a table" if document.separator else format.title
-
-
-def _check_options(default: Any, capacity: Any, directed: Any, duplex: Any, use_paths: Any) -> None:
-    if default is not None and not (isinstance(default, str) and default == LARGEST_MODULE):
-        default_amount(default)
-    if capacity is not None and not isinstance(capacity, str):
-        raise InputError(
-            f"capacity names a column or attribute; got {capacity!r}. For a number, "
-            "use default_capacity="
+    flow = build_flow(second or document, network, given, listed)
+    if isinstance(reading.paths, str | os.PathLike):
+        return flow._with_paths(
+            allocations.read_tunnels(reading.open(reading.paths, in_turn=False), flow)
         )
-    given = False if directed is None else directed
-    for name, value in (("directed", given), ("duplex", duplex), ("use_paths", use_paths)):
-        if not isinstance(value, bool):
-            raise InputError(f"{name} must be True or False; got {value!r}")
+    if rule:
+        flow = flow._with_paths(rule)
+        document.note(
+            f"Each user keeps to its {'link-disjoint' if rule.disjoint else 'shortest'} paths, at "
+            f"most {rule.k:,}, and {len(flow._paths.user):,} in all. Length is "
+            + ("the sum of the links'." if reading.length else "the number of hops.")
+        )
+    return flow
 
 
-def _refuse(document: Document, what: str, **given: bool) -> None:
-    """An option that would have no effect is a misunderstanding, so say so."""
-    for option, is_given in given.items():
-        if is_given:
-            raise InputError(f"{document.name} holds {what}, so the option {option} does not apply")
+def _recognise(document: Document, named: str | None = None) -> str:
+    if named is not None:
+        return checks.choice(named, "format", [*_FORMATS, "mtx", "scp"])
+    head = "" if document.is_sheet else document.text.lstrip()[: 2**14]
+    for format, sign in _SIGNS.items():
+        if re.search(sign, head, re.I | re.M):
+            return format
+    if head.lower().startswith(("<?xml", "<!doctype", "<html")):
+        raise InputError(f"{document.name} is XML or HTML, but neither GraphML nor SNDlib")
+    if not re.match(r"\d++(?:[ \t]++\d++){1,2}[ \t]*+\n", head, re.A):
+        return "csv"
+    # A list of numbered links begins just like OR-Library's files, so look further.
+    first, *rows = filter(None, map(str.split, document.text.split("\n")))
+    is_pmed = len(first) == 3 and first[1] == str(len(rows)) and len(rows) > 10
+    is_ragged = len(first) == 2 and any(len(row) != 2 for row in rows)
+    kind = orlib.orlib_kind(document.text) if is_pmed or is_ragged else None
+    if kind in ("pmed", "cap"):
+        raise InputError(
+            f"{document.name} is an OR-Library {kind} file, which 'fastfair locate' reads; "
+            "if it is a list of links, say format='csv' (--format csv)"
+        )
+    return kind or "csv"

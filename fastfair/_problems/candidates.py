@@ -90,6 +90,12 @@ def of_users(
     stretch, longest = (
         math.inf if limit is None else float(limit) for limit in (rule.max_stretch, rule.max_length)
     )
+    if min(stretch, longest) < math.inf and (link := network.uneven_link):
+        raise InputError(
+            f"the parallel links {link} differ in length, but a path takes them as one, so "
+            "max_length and max_stretch (--max-length, --max-stretch) cannot be kept; give them "
+            "one length, or put a node in the middle of one"
+        )
     length = (network.length if row_length is None else row_length)[network.row]
     found = shortest_paths(
         (network.start, network.tail, network.head, length),

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Container, Hashable, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,11 +20,12 @@ class Network:
     Parallel links form one row with their total capacity. Loops and links of capacity 0 belong to
     no row. A node that carries no through traffic has its outgoing arcs moved to an extra vertex,
     ``departure[node]``, which nothing enters: shortest paths then need no special case.
+    ``undirected`` says that each link was given once, for both ways.
     """
 
-    def __init__(self, links: Links, through: Bools) -> None:
+    def __init__(self, links: Links, through: Bools, undirected: bool = False) -> None:
         tail, head, capacity, shared = links.tail, links.head, links.capacity, links.shared
-        self.through = through
+        self.links, self.through, self.undirected = links, through, undirected
         self.n_nodes = n_nodes = len(through)
         first = np.where(shared, np.minimum(tail, head), tail).astype(np.int64)
         second = np.where(shared, np.maximum(tail, head), head)
@@ -75,6 +78,16 @@ class Network:
         return connected
 
     @cached_property
+    def uneven_link(self) -> tuple[Hashable, Hashable] | None:
+        """The ends of some parallel links that differ in length."""
+        links, used = self.links, np.flatnonzero(self.link_row >= 0)
+        if links.length is None:
+            return None
+        is_even = np.isclose(links.length[used], self.length[self.link_row[used]], 1e-9, 0)
+        ends = ((links.tail[link], links.head[link]) for link in used[~is_even])
+        return next(((links.nodes[u], links.nodes[v]) for u, v in ends), None)
+
+    @cached_property
     def _whole(self) -> tuple[sp.csr_array[np.float64], Ints]:
         return self._components(np.ones(len(self.row), np.bool_))
 
@@ -96,6 +109,23 @@ class Network:
     def link_prices(self, row_price: Floats) -> Floats:
         """Each link's price: that of its row, or 0."""
         return np.append(row_price, 0.0)[self.link_row]
+
+
+def path_fault(
+    path: Sequence[Hashable],
+    ends: tuple[Hashable, Hashable],
+    links: Container[tuple[Hashable, Hashable]],
+    barred: Container[Hashable],
+) -> str | None:
+    """Why some nodes are no path between these ends, or None if they are one."""
+    if len(path) < 2 or len(set(path)) < len(path):
+        return "needs two nodes or more and may repeat none"
+    if (path[0], path[-1]) != ends:
+        return "does not lead from its source to its target"
+    if absent := [pair for pair in pairwise(path) if pair not in links]:
+        return f"uses the link {absent[0]}, which is not in the graph"
+    passed = [node for node in path[1:-1] if node in barred]
+    return f"passes {passed[0]!r}, which relays nothing" if passed else None
 
 
 def pair_keys(first: Ints, second: Ints) -> Longs:

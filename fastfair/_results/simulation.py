@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fastfair._core.arrays import Floats, Ints
-from fastfair._core.stored import Stored
+from fastfair._core.stored import State, Stored
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -32,11 +32,12 @@ class Simulation(Stored):
     objective: str
     events: int = 0
     seconds: float = 0.0
+    _duration: Floats | None = field(default=None, init=False)  # near Unix times, finish is coarse
 
     @property
     def duration(self) -> Floats:
         """From start to finish: the flow completion time."""
-        return self.finish - self.start
+        return self.finish - self.start if self._duration is None else self._duration.copy()
 
     @property
     def slowdown(self) -> Floats:
@@ -79,6 +80,12 @@ class Simulation(Stored):
         from fastfair._io.export.transfers import to_frame
 
         return to_frame(self)
+
+    def _private_state(self) -> State:
+        return {"duration": self._duration}
+
+    def _restore(self, private: State) -> None:
+        self._duration = private.get("duration")
 
     def __repr__(self) -> str:
         facts = self.summary()

@@ -177,3 +177,42 @@ def test_ctrl_c_keeps_the_transfers_that_had_ended():
     assert any(0 < each.sum() < 20 for each in ended)
     for finish, known in zip(partial_results, ended, strict=True):
         assert np.array_equal(finish[known], expected[known])
+
+
+def test_unix_times_keep_short_durations():
+    run = ff.simulate(
+        nx.path_graph(2), [0, 0], [1, 1], [1.7e9, 1.7e9 + 1], 3e-8, "shortest", capacity=1
+    )
+    assert run.start.tolist() == [1.7e9, 1.7e9 + 1] and run.finish == pytest.approx(
+        run.start, abs=1e-6
+    )
+    for each in (run, pickle.loads(pickle.dumps(run))):
+        assert each.duration == pytest.approx([3e-8] * 2, rel=1e-6, abs=0)
+
+
+def test_dates_and_durations_become_seconds():
+    pd = pytest.importorskip("pandas")
+    dates = pd.Series(pd.to_datetime(["2024-03-01 10:00:00", "2024-03-01 10:00:01"])).astype(
+        "M8[ns]"
+    )
+    steps, zoned = dates - dates[0], dates.dt.tz_localize("Europe/Oslo")
+
+    def run(start, size=(2, 1), **options):
+        return ff.simulate(
+            nx.path_graph(2), [0, 0], [1, 1], start, size, "shortest", capacity=1, **options
+        )
+
+    for start in (
+        dates,
+        zoned,
+        steps,
+        steps.to_numpy(),
+        list(steps),
+        list(zoned.dt.to_pydatetime()),
+    ):
+        assert run(start).finish.tolist() == [3, 3]
+    assert run(dates, failures=[(0, 1, *dates)]).finish.tolist() == [4, 3]
+    with pytest.raises(ff.InputError, match="must be a number"):
+        run(dates, size=steps.to_numpy())
+    with pytest.raises(ff.InputError, match="the starts are no dates"):
+        run([0, 1], failures=[(0, 1, *dates)])

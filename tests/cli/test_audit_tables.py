@@ -41,7 +41,7 @@ def test_a_heading_may_be_in_any_of_the_files_but_must_be_in_one(audit):
 def test_the_last_encoding_is_for_the_rates(audit):
     each = ["--encoding=", "--encoding=", "--encoding=cp1250"]
     assert audit(table("source,target,rate", "cp1250"), *each) is True
-    assert "one for each file" in audit(table("source,target,rate"), *each, "--encoding=cp1250")
+    assert "one for each file" in audit(table("source,target,rate", "cp1250"), *each, "--encoding=")
 
 
 def test_a_sheet_may_be_for_the_rates_alone(audit):

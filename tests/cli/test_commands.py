@@ -1,8 +1,10 @@
 """solve, verify, audit and compare, and the frame around them."""
 
 import csv
+import io
 import json
 import os
+import shlex
 import shutil
 import signal
 import subprocess
@@ -15,8 +17,7 @@ import pytest
 from file_samples import MATRIX_MARKET
 
 import fastfair as ff
-from fastfair._cli import main
-from fastfair._cli.compiling import announce_compiling
+from fastfair._cli import _COMMANDS, announce_compiling, main
 from fastfair._io.display import lower, upper
 
 DATA = Path(__file__).parents[2] / "data"
@@ -90,7 +91,7 @@ def test_json_is_the_librarys_answer(run):
 
 
 def test_every_output_is_written_and_the_saved_one_verifies(run):
-    outputs = "--out r.csv --out r.json --out r.npz --loads l.csv --paths p.csv --plot p.svg"
+    outputs = "--out r.csv --out r.json --out r.npz --loads l.csv --tunnels p.csv --plot p.svg"
     assert run("solve", *LINE, *outputs.split())[0] == 0
     assert all(Path(name).stat().st_size for name in outputs.split()[1::2])
     assert json.loads(Path("r.json").read_text())["paths"][0][0][0] == ["a", "b", "c"]
@@ -162,6 +163,12 @@ def test_names_cannot_steer_the_terminal(run):
         ("solve links.csv --out a.csv --loads a.csv", "would overwrite another output"),
         ("solve links.csv --out absent/a.csv", "no folder"),
         ("solve links.csv --out a.xlsx", r"end the name with"),
+        ("solve links.csv --out a.parquet", "writes no .parquet files"),
+        ("solve links.csv --loads a.JSON", "end the name with .csv"),
+        ("compare links.csv --out a.xlsx", "end the name with .csv"),
+        ("simulate links.csv demands.csv --out a.json", "end the name with .csv"),
+        ("schedule links.csv --save a.csv", "end the name with .npz"),
+        ("locate links.csv --save a.json", "end the name with .npz"),
         ("solve links.csv --out -", "--json prints to standard output"),
         ("solve links.csv --plot a.doc", ".png"),
         ("verify links.csv", "not a saved result"),
@@ -177,17 +184,36 @@ def test_bad_input_gives_status_2_and_one_message(run, words, message):
 
 def test_help_needs_neither_numpy_nor_numba():
     code = (
-        "import sys; from fastfair._cli import main; main([]); "
+        "import sys; from fastfair._cli import _COMMANDS, main; main([]); "
         "assert not {'numpy', 'numba', 'scipy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
-@pytest.mark.parametrize("command", ["solve", "audit", "verify", "compare"])
-def test_help_has_examples(capsys, command):
+def test_the_flag_paths_touches_no_file(run):
+    Path("mine.csv").write_text("path\na > b\n")
+    status, _, err = run("solve", *LINE, "--paths", "mine.csv")
+    assert status == 2 and "--candidates" in err and "--tunnels" in err
+    assert Path("mine.csv").read_text() == "path\na > b\n"
+
+
+def test_a_saved_result_may_have_a_name_of_ones_own(run):
+    assert run("solve", *LINE, "--out", "run.v2")[0] == run("verify", "run.v2")[0] == 0
+
+
+@pytest.mark.parametrize("command", _COMMANDS)
+def test_every_example_in_the_help_runs(run, capsys, monkeypatch, command):
+    monkeypatch.setattr("fastfair._warm_up.run.warm_up", lambda progress: None)  # tested apart
+    shutil.copytree(DATA, "data")
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])
-    assert f"\n  fastfair {command} " in capsys.readouterr().out
+    examples = capsys.readouterr().out.partition("\nexamples:\n")[2].replace("|\n", "|")
+    assert f"fastfair {command} " in examples
+    for words in map(shlex.split, examples.splitlines()):
+        piped = words[1] if words[0] == "echo" else ""
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(piped.encode())))
+        status, out, err = run(*words[words.index("fastfair") + 1 :])
+        assert status == 0 and "error" not in out, (words, out, err)
 
 
 def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
@@ -234,3 +260,5 @@ def test_the_sample_data_is_what_its_script_exports(tmp_path):
         shipped, fresh = ff.read(DATA / name), ff.read(tmp_path / name)
         assert shipped.links == fresh.links
         assert np.array_equal(shipped.capacity, fresh.capacity)
+    for name in ("abilene-trace.csv", "jobs.csv", "distances.csv"):
+        assert (DATA / name).read_text() == (tmp_path / name).read_text()

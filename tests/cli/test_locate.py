@@ -93,7 +93,7 @@ def test_overspending_is_reported(locate):
         (BARE.replace("1.5", "-2"), ["--k", "1"], "line 2, column 2: the distance is -2"),
         (NAMED + "Total,17,18.5,11\n", ["--k", "1"], "'Total' is no client"),
         ("Ann,1,,\nBo,9,1,4\n", ["--k", "1", "--names", "clients"], "line 1, column 3"),
-        ("5m,7m\n7m,5m\n", ["--k", "1"], "units"),
+        ("5m,7m\n7m,5m\n", ["--k", "1", "--names", "none"], "'5m' is not a number"),
     ],
 )
 def test_bad_input(locate, text, options, message):

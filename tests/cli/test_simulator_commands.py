@@ -1,5 +1,6 @@
 """fastfair serve and fastfair simulate."""
 
+import csv
 import io
 import json
 import sys
@@ -131,8 +132,102 @@ def test_units_and_paths(folder, capsys):
         ("source,target,start,size\na,b,0,1\na,b,0,-1\n", "line 3: the size is -1"),
         ("source,target,start,size\na,b,0,1\na,a,0,1\n", "line 3: flow 1 has the same source"),
         ("source,target,start,size,path\na,3,0,1,a > 3\n", "line 2: the path ['a', '3']"),
+        ("source,target,start,size,path\na,3,0,1,a > x > 3\n", "line 2: the node 'x'"),
+        ("source,target,start,size,priority\na,b,0,1,1\n", "--columns priority="),
+        ("source,target,start,size,guarantee\na,b,0,1,1\n", "--columns minimum="),
+        ("source,target,start,size,group\na,b,0,1,x\n", "--columns group="),
+        ("source,target,start,size\na,b,1713794381000,1\n", "'start (ms)'"),
+        ("source,target,start,size\na,b,01/02/2024,1\na,b,02/02/2024,1\n", "the month first"),
+        ("source,target,start,size\na,b,2024-03-01T10:00Z,1\na,b,2024-03-01,1", "time zone"),
+        ("source,target,start,size\na,b,45352.4167,1\n", "date in days"),
+        ("source,target,start,size\na,b,2024-03-01,1\na,b,2024-02-30,1\n", "line 3: the start"),
+        ("source,target,start (ticks),size\na,b,5,1\n", "ticks is no unit of time"),
         ("source,target,start,bytes\na,b,0,1\n", "the capacities have no unit"),
     ],
 )
 def test_a_bad_trace(folder, capsys, trace, words):
     assert simulate(folder, trace) == 2 and words in capsys.readouterr().err
+
+
+@pytest.fixture
+def durations(folder):
+    """Of transfers over one link of 1 Gbit/s."""
+
+    def run(header, *rows, words=""):
+        (folder / "net.csv").write_text("source,target,capacity (Gbps)\na,b,1\n")
+        trace = f"source,target,{header}\n" + "".join(f"a,b,{row}\n" for row in rows)
+        if simulate(folder, trace, "--out", "times.csv", *words.split()):
+            return None
+        table = csv.DictReader((folder / "times.csv").read_text().splitlines())
+        return pytest.approx([float(row["duration"]) for row in table], rel=1e-9, abs=0)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "second"),
+    [
+        ("start", "2024-03-01 10:00:00", "2024-03-01 10:00:01"),
+        ("start", "2024-03-01T23:59:59.25Z", "2024-03-02T05:30:00.25+05:30"),
+        ("start", "2024/3/1 9:59:59", "2024/3/1 10:00"),
+        ("start", "29.02.2024 23:59:59", "01.03.2024 00:00:00"),
+        ("start", "3/1/2024 11:59:59 AM", "3/1/2024 12:00:00 PM"),
+        ("start", "2/29/2024 23:59:59", "3/1/2024 0:00"),
+        ("start", "09:59:59", "10:00:00"),
+        ("start", "1713794381.1", "1713794382.1"),
+        ("start (microseconds)", 0, 1e6),
+        ("start_ns", 1713794381000000001, 1713794382000000001),
+        ("flowStartMilliseconds", 1713794381000, 1713794382000),
+        ("Start time in minutes", 0, 1 / 60),
+    ],
+)
+def test_starts_as_people_write_them(durations, heading, first, second):
+    assert durations(f"{heading},bytes", f"{first},250000000", f"{second},125000000") == [3, 2]
+
+
+@pytest.mark.parametrize(
+    ("heading", "size"),
+    [
+        ("size (B)", 125e6),
+        ("sizeBytes", 125e6),
+        ("SIZE_MB", 125),
+        ("size (Gb)", 1),
+        ("size", "125000000B"),
+        ("size", "125 MB"),
+        ("size,unit", "1,Gbit"),
+    ],
+)
+def test_sizes_as_people_write_them(durations, heading, size):
+    assert durations(f"start,{heading}", f"0,{size}") == [1]
+
+
+def test_a_chosen_heading_keeps_its_unit(durations):
+    for heading in ("bytes_sent", "octetDeltaCount"):
+        assert durations(f"start,{heading}", "0,125e6", words=f"--columns size={heading}") == [1]
+    for heading in ("size_mb", "size(packets)", "packetbytes"):
+        assert durations(f"start,{heading}", "0,1", words=f"--columns size={heading}") is None
+
+
+def test_unix_times_keep_their_nanoseconds(durations):
+    rows = "1713794381.000000001,250", "1713794381.000001001,125"
+    assert durations("start,bytes", *rows) == [3e-6, 2e-6]
+    failure = "--fail a b 1713794380 1713794382"
+    assert durations("start,bytes", "1713794381,125e6", words=failure) == [2]
+
+
+def test_one_way_to_write_paths(folder, serve, capsys):
+    text = '"a" -> b → 3'
+    assert simulate(folder, f"source\ttarget\tstart\tsize\tpath\na\t3\t0\t5\ta{text[3:]}\n") == 0
+    assert "the last at 0.5" in capsys.readouterr().out
+    assert serve({"add": [FIRST["add"][0] | {"paths": text}]}) == [{"changes": [[1, 10]]}]
+
+
+def test_the_network_takes_columns_and_implies_no_users(folder, serve):
+    """All pairs of so many nodes would be above the limit."""
+    links = "".join(f"{k};{k + 1};4\n" for k in range(10_500))
+    (folder / "net.csv").write_text("Von;Nach;Breite\n" + links)
+    words = "--columns", "source=Von,target=Nach,capacity=Breite"
+    flow = {"key": 1, "source": 0, "target": 1, "paths": [[0, 1]]}
+    assert serve({"add": [flow]}, words=("net.csv", *words)) == [{"changes": [[1, 4]]}]
+    assert simulate(folder, "source,target,start,size\n0,2,0,8\n", *words) == 0
+    assert simulate(folder, "source,target,start,size\n0,2,0,8\n", *words, "--columns=size=x") == 2

@@ -31,9 +31,6 @@ RESAVINGS = {
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "cr": lambda text: text.replace("\n", "\r").encode(),
     "bom": lambda text: text.encode("utf-8-sig"),
-    "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
-    "utf-32": lambda text: text.encode("utf-32"),
     "blank lines": lambda text: ("\n" + text.replace("\n", "\n \n")).encode(),
     "no last line end": lambda text: text.rstrip().encode(),
     "ctrl-z": lambda text: text.encode() + b"\x1a",
@@ -111,9 +108,10 @@ def test_node_link_variants(read):
     assert read(json.dumps(grid), default_capacity=1).nodes == ((0, 0), (0, 1), (1, 0), (1, 1))
 
 
-def test_xml_in_its_declared_encoding(read):
+def test_xml_in_another_encoding(read):
     text = samples.SNDLIB_XML.replace("8859-1", "8859-2").replace('"a"', '"Łódź"')
-    assert read(text.replace(">a<", ">Łódź<").encode("iso-8859-2")).nodes[0] == "Łódź"
+    content = text.replace(">a<", ">Łódź<").encode("iso-8859-2")
+    assert read(content, encoding="iso-8859-2").nodes[0] == "Łódź"
 
 
 def test_xml_demands_in_unusual_forms(read):
@@ -196,15 +194,15 @@ FAULTS = [
     ([changed(samples.GML, "capacity 10", "capacity -1")], "line 7: the capacity is -1"),
     ([changed(samples.GML, "capacity 10", "capacity NAN")], "1 of 3 links has no capacity.*line 7"),
     ([changed(samples.GML, "capacity 10", "capacity 1 capacity 2")], "line 7: the capacity"),
-    ([samples.GML[:-3]], "line 3: the list 'graph' is never closed"),
+    ([samples.GML[:-3]], "line 3: this list is never closed"),
     ([samples.GML * 2], "must hold one 'graph"),
     ([samples.GRAPHML[:-12]], "broken XML"),
-    ([changed(samples.GRAPHML, 'target="b"', "")], "line 6: <edge> has no 'target'"),
+    ([changed(samples.GRAPHML, 'target="b"', "")], "line 6: 'target' must be text"),
     ([changed(samples.NODE_LINK, '"links"', '"edges": [], "links"')], "either 'links' or 'edges'"),
     ([changed(samples.NODE_LINK, "10.0", "true")], r"links\[0\]: the capacity 'True'"),
     ([changed(samples.NODE_LINK, "10.0", '1, "capacity": 2')], "the key 'capacity' twice"),
     ([changed(samples.NODE_LINK, "1.5", "-1.5")], r"demands\['b'\]\['a'\]: the demand is -1.5"),
-    ([samples.SNDLIB.partition("  D2")[0]], "line 15: the brackets of the DEMANDS section"),
+    ([samples.SNDLIB.partition("  D2")[0]], "line 15: the DEMANDS section .* brackets"),
     ([changed(samples.SNDLIB, "1 1.50", "1.50")], "line 17: found 7 fields"),
     ([changed(samples.SNDLIB, "( b a )", "( b x )")], "line 17: the node 'x' is not in"),
     ([changed(samples.SNDLIB, "10.00 0.00", "10.00")], "line 11: expected a link"),
@@ -215,20 +213,24 @@ FAULTS = [
     ([samples.LINKS_CSV, samples.REPETITA_DEMANDS], "refers to nodes by position"),
     ([samples.REPETITA_DEMANDS, samples.REPETITA], "give the network first"),
     ([samples.TNTP_TRIPS, samples.TNTP], "give the network first"),
-    ([samples.TNTP.rpartition("\t1\t3")[0]], "declares 6 links, but has 5"),
+    ([samples.TNTP.rpartition("\t1\t3")[0]], "declares 6 links, but 5 follow"),
     ([samples.TNTP, changed(samples.TNTP_TRIPS, "1 : 1.5", "4 : 1.5")], "line 8: .* no zone '4'"),
     ([samples.TNTP, changed(samples.TNTP_TRIPS, "1 : 1.5", "1 1.5")], "line 8: expected 'zone :"),
     ([samples.LINKS_CSV, samples.GML], "holds no demands"),
-    ([MTX], "2 rows have no b"),
+    ([MTX], "other kinds need a b"),
     ([MTX, "1\n2\n3\n"], "3 numbers, but .* 2 rows"),
-    ([changed(MTX, "2.5", "2,5"), "1\n1"], "line 5: the entry '2,5' is not a number"),
-    ([changed(MTX, "2.5", "-2"), "1\n1"], "line 5: the entry is -2"),
-    ([changed(MTX, "2 3 1", "3 3 1"), "1\n1"], "line 7: there is no row '3'"),
+    ([changed(MTX, "2.5", "2,5"), "1\n1"], "line 5: expected 3 numbers .*2,5"),
+    ([changed(MTX, "2.5", "-2"), "1\n1"], "line 5: expected 3 numbers of zero or more"),
+    ([changed(MTX, "2 3 1", "3 3 1"), "1\n1"], "line 7: Row index"),
     ([changed(MTX, "2 3 4", "2 3 5"), "1\n1"], "declares 5 entries, but 4 follow"),
+    (
+        ["%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n", "1\n1"],
+        "3 entries, but 2 follow",
+    ),
     ([changed(MTX, "real", "complex"), "1\n1"], "real, integer or pattern"),
     (["<html><body>Not found</body></html>"], "neither GraphML nor SNDlib"),
-    ([b"PK\x03\x04...."], "not a text file"),
-    ([b"\x89PNG\r\n\x1a\n\x00\x00\x00"], "not a text file"),
+    ([b"PK\x03\x04\x00..."], "not UTF-8 text"),
+    ([b"\x89PNG\r\n\x1a\n\x00\x00\x00"], "not UTF-8 text"),
     ([gzip.compress(samples.GML.encode())[:-9]], "incomplete gzip"),
     ([" \n"], "is empty"),
 ]
@@ -250,7 +252,7 @@ def test_faults_are_named_with_their_place(read, contents, message):
         ({"capacity": "width"}, "no 'width'"),
         ({"format": "xlsx"}, "format must be one of"),
         ({"format": "tntp"}, "END OF METADATA"),
-        ({"demands_as": "weights"}, "no demands to use as weights"),
+        ({"demands_as": "weights"}, "no demands, so the option demands_as"),
         ({"directed": "no"}, "True or False"),
         ({"directed": True, "duplex": False}, "does not apply"),
         ({"kind": "covering"}, "does not apply"),

@@ -24,19 +24,23 @@ def read(tmp_path):
 def test_file_size(tmp_path):
     with open(tmp_path / "sparse", "wb") as file:
         file.truncate(limits.MAX_FILE_BYTES + 1)
-    with pytest.raises(ff.InputError, match="larger than the limit of 1,073,741,824 bytes"):
+    with pytest.raises(ff.InputError, match="bytes are above the limit of 1,073,741,824"):
         ff.read(tmp_path / "sparse")
 
 
 def test_decompressed_size(read, monkeypatch):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10_000)
-    with pytest.raises(ff.InputError, match="once decompressed, is larger than the limit"):
+    with pytest.raises(ff.InputError, match="unpacked bytes are above the limit"):
         read(gzip.compress(b"\n" * 10_001))
 
 
 @pytest.mark.parametrize(
     "text",
-    ["graph [ " + "a [ " * 100_000, "<graphml>" + "<a>" * 100_000, '{"nodes":' + "[" * 100_000],
+    [
+        "graph [ " + "a [ " * 100_000,
+        "<graphml>" + "<a>" * 100_000 + "</a>" * 100_000 + "</graphml>",
+        '{"nodes":' + "[" * 100_000,
+    ],
     ids=["gml", "xml", "json"],
 )
 def test_nesting(read, text):
@@ -56,9 +60,8 @@ def test_nesting(read, text):
         [samples.MATRIX_MARKET.replace("2 3 4", "2 100000000 4")],
         ["%%MatrixMarket matrix array real general\n1000000 1000000\n1\n"],
         ["source,target,capacity\n" + "".join(f"{k},{k + 1},1\n" for k in range(0, 100_000, 2))],
-        [("0," * 20_000 + "0\n") * 2],
     ],
-    ids=range(10),
+    ids=range(9),
 )
 def test_declared_and_implied_counts(read, contents):
     with pytest.raises(ff.InputError, match="above the limit of"):
@@ -68,7 +71,7 @@ def test_declared_and_implied_counts(read, contents):
 def test_entities_are_not_expanded(read, tmp_path):
     (tmp_path / "other").write_text("<graph/>")
     for definition in ('"aaaa"', f'SYSTEM "{tmp_path / "other"}"'):
-        with pytest.raises(ff.InputError, match=r"line 2: XML entities .* are not expanded"):
+        with pytest.raises(ff.InputError, match="line 2: XML entities are not expanded"):
             read(ENTITY.format(definition))
 
 

@@ -196,10 +196,9 @@ def test_a_table_states_a_packings_policy(tmp_path):
     ("demands", "message"),
     [
         ("priority\na,b,1\na,b,0.5", r"line 3.*'0\.5' is not a whole number"),
-        ("demand,minimum\na,b,0,1\na,b,1,1", "line 2.*above the demand"),
         ("demand,minimum\na,b,1,2", r"demands\.csv.*user 0 \('a' to 'b'\)"),
         ("group\na,b,x//y", "line 2.*lacks a label"),
-        ("group,group_weight\na,b,x,1\na,b,x,2", "line 3.*earlier row"),
+        ("group,group_weight\na,b,x,1\na,b,x,2", "line 3.*further up"),
     ],
 )
 def test_bad_columns_name_the_place(files, demands, message):

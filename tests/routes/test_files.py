@@ -9,7 +9,8 @@ from candidate_paths import paths_of
 
 import fastfair as ff
 from fastfair._cli import main
-from fastfair._io.tunnels import keep_to_paths
+from fastfair._io.reading import Reading
+from fastfair._io.tables.allocations import read_tunnels
 
 LINKS = "source,target,capacity,delay\na,b,6,1\nb,c,6,1.5\na,d,2,2\nd,c,2,2\na,c,1,9\n"
 FILES = ("links.csv", "demands.csv")
@@ -25,6 +26,10 @@ def folder(tmp_path, monkeypatch):
 def read(tunnels):
     Path("tunnels.csv").write_text(tunnels, "utf-8")
     return ff.read(*FILES, paths=Path("tunnels.csv"))
+
+
+def keep_to_paths(flow, file):
+    return flow._with_paths(read_tunnels(Reading().open(file), flow))
 
 
 def words(flow):
@@ -54,7 +59,7 @@ def test_tunnels_are_read_in_the_ways_that_people_write_them(text):
 
 @pytest.mark.parametrize("table", ["tunnels", "paths"])
 def test_tunnels_read_back_whatever_the_names(table):
-    names = ["=1+1", "a > b", 'say "hi"', "x-", "'g", "→", "1,5", "#h"]
+    names = ["=1+1", "a > b", 'say "hi"', "x-", "'g", "→", "1,5", "#h|"]
     users = [(names[k], names[k - 3]) for k in range(8)] + [(names[0], names[-3])]
     own = [2] * 8 + [[names[:-2]]]
     result = ff.solve(ff.Flow(nx.cycle_graph(names), users, capacity=1, paths=own))
@@ -74,7 +79,7 @@ def test_a_user_that_got_nothing_reads_back_without_a_tunnel():
     ("text", "message"),
     [
         ("path\na > b > c\na > e > c\n", "line 3: the node 'e' is not in the network"),
-        ("path\na > b > c\nd > b\n", "line 3: the path uses a link from 'd' to 'b'"),
+        ("path\na > b > c\nd > b\n", "line 3: the path uses the link .'d', 'b'."),
         ("path\na > b > a > c\n", "line 2: the path .* repeat none"),
         ("path\na\n", "line 2: the path needs two nodes"),
         ("source,target,path\na,c,a > b\n", "line 2: the path does not lead"),

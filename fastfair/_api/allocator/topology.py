@@ -1,4 +1,4 @@
-"""An allocator's nodes and links. A topology never changes; an edit makes a new one."""
+"""A network as an allocator edits it. A topology never changes; an edit makes a new one."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from fastfair._fast.incremental.priced.kernels.model import Graph
 from fastfair._fast.incremental.priced.storage import graph_of
 from fastfair._problems import candidates, flow_input
 from fastfair._problems.flow_input import Links
-from fastfair._problems.network import Network
+from fastfair._problems.network import Network, path_fault
 from fastfair.errors import InputError
 
 Paths = tuple[tuple[int, ...], ...]
@@ -65,6 +65,12 @@ class Topology:
         position = {node: index for index, node in enumerate(links.nodes)}
         return cls(links, flow_input.relaying_nodes(position, no_through), not graph.is_directed())
 
+    @classmethod
+    def over(cls, network: Network) -> Topology:
+        topology = cls(network.links, network.through, network.undirected)
+        topology.network = network
+        return topology
+
     def _sum_capacity(self) -> None:
         total = np.bincount(self.link_row, self.links.capacity, len(self.arc_head) // 2)
         self.capacity: Floats = total.astype(np.float64)
@@ -72,7 +78,7 @@ class Topology:
 
     @cached_property
     def network(self) -> Network:
-        return Network(self.links, self.through)
+        return Network(self.links, self.through, self.undirected)
 
     @cached_property
     def graph(self) -> Graph:
@@ -175,13 +181,8 @@ class Topology:
     def _arcs_of(
         self, path: list[Hashable], source: Hashable, target: Hashable, name: str
     ) -> tuple[int, ...]:
-        place = f"the path {path} of {name} ({source!r} to {target!r})"
-        if (path[0], path[-1]) != (source, target):
-            raise InputError(f"{place} does not lead from its source to its target")
-        if absent := [pair for pair in pairwise(path) if pair not in self.arcs]:
-            raise InputError(f"{place} uses the link {absent[0]}, which is not in the graph")
-        if barred := [node for node in path[1:-1] if node in self.barred]:
-            raise InputError(f"{place} passes {barred[0]!r}, which relays nothing")
+        if why := path_fault(path, (source, target), self.arcs, self.barred):
+            raise InputError(f"the path {path} of {name} ({source!r} to {target!r}) {why}")
         return tuple(self.arcs[pair] for pair in pairwise(path))
 
 

@@ -48,16 +48,16 @@ def simulate(
 
     The arguments of `Allocator.add` have an entry for each transfer, or one number for all.
     ``paths="shortest"`` gives each transfer one of its shortest paths, at random. ``failures``
-    lists ``(u, v, down, up)``, and without ``up`` the link never returns. The others are as for
+    lists ``(u, v, down, up)``, and without ``up`` the link never returns. Times may be
+    durations or dates, which become seconds from the first start. The others are as for
     `Allocator`. Ctrl-C raises `Interrupted`, whose ``result`` has the transfers that had ended.
     """
     checks.choice(objective, "objective", OBJECTIVES)
     options = Options(eps, objective, threads=threads, seed=seed, progress=progress)
     topology = Topology.of(graph, capacity, duplex, no_through, length)
-    outages = read_failures(topology, failures)
     given = {"demand": demand, "weight": weight, "paths": paths, "split": split, "size": size}
     workload = read_workload(topology, source, target, start, given, options.seed)
-    return run(topology, workload, outages, options)
+    return run(topology, workload, read_failures(topology, failures, workload), options)
 
 
 def run(
@@ -70,7 +70,7 @@ def run(
         nodes=topology.links.nodes,
         source=fields["source"],
         target=fields["target"],
-        start=workload.start,
+        start=workload.start + workload.origin,
         size=fields["size"],
         finish=np.full(count, np.nan),
         rate_alone=_rates_alone(topology, workload, options),
@@ -89,7 +89,10 @@ def run(
         raise Interrupted(result) from None
     finally:
         result.seconds = time.perf_counter() - began
-    result.finish[np.isnan(result.finish)] = inf
+        result._duration = result.finish - workload.start
+        result.finish += workload.origin
+    never = np.isnan(result.finish)
+    result.finish[never] = result._duration[never] = inf
     if len(stuck := np.flatnonzero(np.isinf(result.finish) & np.isfinite(result.size))):
         message = (
             f"{len(stuck)} of {count} transfers are left with no rate and never end, the first "

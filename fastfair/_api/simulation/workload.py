@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import itertools
 from collections import Counter
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ from fastfair._fast.incremental import params
 from fastfair._problems import flow_input
 from fastfair.errors import InputError
 
+_TIMES = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64
+
 
 class Outage(NamedTuple):
     """At this time a row fails, or comes back."""
@@ -35,11 +38,17 @@ class Outage(NamedTuple):
 
 @dataclass(frozen=True)
 class Workload:
-    """``fields`` has an array for each of the flows' `COLUMNS`."""
+    """``fields`` has an array for each of the flows' `COLUMNS`.
+
+    ``start`` counts from ``origin``, since a float near a Unix time holds no nanoseconds. If the
+    starts were dates, ``first_date`` is time 0.
+    """
 
     start: Floats
     fields: dict[str, Any]
     paths: PackedPaths
+    origin: float
+    first_date: Any
 
     @cached_property
     def first_path(self) -> Longs:
@@ -77,7 +86,9 @@ def read_workload(
     given = {name: align(values, name, axis) for name, values in given.items()}
     if not (count := len(sources)):
         raise InputError("there are no transfers: source is empty")
-    targets, starts = flows.per_flow(target, "target", count), checks.amounts(start, "start", count)
+    targets, first_date = flows.per_flow(target, "target", count), _first_date(start)
+    starts = checks.amounts(_seconds(start, first_date, "start"), "start", count)
+    origin = float(starts.min()) if 2 * starts.min() > starts.max() else 0.0  # so exact to subtract
     given = given | {"size": checks.amounts(given["size"], "size", count, infinite=True)}
     if routed := isinstance(given["paths"], str):
         checks.choice(given["paths"], "paths, as a word,", ("shortest",))
@@ -99,11 +110,13 @@ def read_workload(
         packed.append(paths._replace(restricted=paths.restricted + first, user=paths.user + first))
     fields = {name: np.concatenate([each[name] for each in parts]) for name in COLUMNS}
     if routed:
-        return Workload(starts, fields, shortest_paths(topology, fields, seed))
-    return Workload(starts, fields, PackedPaths(*map(np.concatenate, zip(*packed, strict=True))))
+        paths = shortest_paths(topology, fields, seed)
+    else:
+        paths = PackedPaths(*map(np.concatenate, zip(*packed, strict=True)))
+    return Workload(starts - origin, fields, paths, origin, first_date)
 
 
-def read_failures(topology: Topology, failures: Any) -> list[Outage]:
+def read_failures(topology: Topology, failures: Any, workload: Workload) -> list[Outage]:
     """In order of time. A link is down for as long as any of its failures lasts."""
     steps = []
     for number, failure in enumerate(flow_input.listed(failures, "failures")):
@@ -111,6 +124,7 @@ def read_failures(topology: Topology, failures: Any) -> list[Outage]:
         if len(parts := flow_input.listed(failure, name)) not in (3, 4):
             raise InputError(f"{name} must be (u, v, down) or (u, v, down, up); got {failure!r}")
         u, v, down, up = (*parts, None)[:4]
+        down, up = (_seconds(time, workload.first_date, name) for time in (down, up))
         down = checks.amount(down, f"the start of {name}")
         up = inf if up is None else checks.amount(up, f"the end of {name}", infinite=True)
         if up < down:
@@ -121,5 +135,43 @@ def read_failures(topology: Topology, failures: Any) -> list[Outage]:
     for time, row, step in sorted(steps):
         under_way[row] += step
         if time < inf:
-            outages.append(Outage(time, row, under_way[row] > 0))
+            outages.append(Outage(max(time - workload.origin, 0.0), row, under_way[row] > 0))
     return outages
+
+
+def _first_date(start: Any) -> Any:
+    times = _as_times(start, "start")
+    return times.min() if times is not None and times.dtype.kind == "M" else None
+
+
+def _seconds(values: Any, first_date: Any, name: str) -> Any:
+    """Durations in seconds, and dates in seconds from the first. Anything else is passed on."""
+    if (times := _as_times(values, name)) is None:
+        return values
+    if times.dtype.kind == "M" and first_date is None:
+        raise InputError(f"{name} has a date, but the starts are no dates")
+    return (times - first_date if times.dtype.kind == "M" else times) / np.timedelta64(1, "s")
+
+
+def _as_times(values: Any, name: str) -> Any:
+    """Dates or durations of numpy, pandas or Python as numpy's, in UTC. None for other values."""
+    if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M"):
+        return np.asarray(values)
+    is_many = isinstance(values, list | tuple) or getattr(values, "ndim", 0) == 1
+    items = values if is_many else [values]
+    if not len(items) or not isinstance(items[0], _TIMES):
+        return None
+    if len({getattr(item, "tzinfo", None) is None for item in items}) > 1:
+        raise InputError(f"{name} mixes dates with and without a time zone")
+
+    def convert(item: Any) -> Any:
+        if hasattr(item, "to_numpy"):
+            return item.to_numpy()
+        if getattr(item, "tzinfo", None):
+            item = item.astimezone(datetime.UTC).replace(tzinfo=None)
+        if not isinstance(item, _TIMES):
+            raise InputError(f"{name} mixes times with {item!r}")
+        is_date = isinstance(item, datetime.date | np.datetime64)
+        return np.datetime64(item) if is_date else np.timedelta64(item)
+
+    return np.array(list(map(convert, items)) if is_many else convert(values))

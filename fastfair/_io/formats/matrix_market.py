@@ -1,87 +1,99 @@
-"""Matrix Market files of nonnegative real numbers.
-
-scipy's reader takes "1,5" for 1, and "1.5" too in an integer file, so this one is our own.
-"""
+"""Matrix Market files of nonnegative real numbers, and the problems that they state."""
 
 from __future__ import annotations
 
+import io
 import re
+from typing import Any
 
 import numpy as np
+import scipy.io
 import scipy.sparse as sp
 
+from fastfair._core.checks import reject_faults
 from fastfair._io import limits
-from fastfair._io.text.columns import tabulate_words
-from fastfair._io.text.quantities import read_count, read_numbers, read_positions
-from fastfair._io.text.records import Document
+from fastfair._io.display import counted, shown
+from fastfair._io.reading import Document
+from fastfair._io.tables import quantities
+from fastfair._io.tables.columns import gather, lines_of
+from fastfair._io.tables.table import ERROR
 from fastfair.errors import InputError
 
-BANNER = re.compile(r"\s*+%%?MatrixMarket\b([^\n]*+)", re.I)
-_COMMENT = re.compile(r"%[^\n]*+")
-_SIZES = re.compile(r"\s*+([^\n]*+)")
+BANNER = re.compile(r"\s*+%%?MatrixMarket\b", re.I)
+_HEAD = re.compile(
+    rf"{BANNER.pattern} +matrix +(?:(array)|coordinate)"
+    r" +(?:real|double|(?:unsigned-)?integer|(pattern)) +(general|symmetric) *\n"
+    r"(?:\s*+%.*)*+\s*+(\d++) +(\d++)(?(1)| +(\d++)) *(?=\n)",
+    re.I | re.A,
+)
+_VALUE = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?|[iI]nf(?:inity)?"
 
 
 def read_matrix(document: Document, *, infinite: bool = False) -> sp.coo_array[np.float64]:
     """The matrix. Every entry of an "array" file is stored, zeros included."""
-    dense, pattern, symmetric = _banner(document)
-    document = Document(document.name, _COMMENT.sub("", document.text))
-    sizes = _SIZES.match(document.text)
-    assert sizes is not None
-    place, words = document.at(sizes.start(1)), sizes[1].split()
-    names = ("rows", "columns") if dense else ("rows", "columns", "entries")
-    if len(words) != len(names):
-        raise InputError(f"{place}: expected the numbers of {', '.join(names)}")
-    n_rows, n_columns, *stated = (
-        read_count(word, limits.MAX_ENTRIES, name, place)
-        for word, name in zip(words, names, strict=True)
-    )
-    if symmetric and n_rows != n_columns:
-        raise InputError(f"{place}: a symmetric matrix must be square")
-    implied = n_rows * (n_rows + 1) // 2 if symmetric else n_rows * n_columns
-    count = limits.check_count(
-        implied if dense else stated[0], limits.MAX_ENTRIES, "entries", place
-    )
-    unused = max(n_rows, n_columns) - count * (1 + symmetric)
-    limits.check_count(unused, limits.MAX_EMPTY, "empty rows or columns", place)
-
-    layout = "value" if dense else "row column" if pattern else "row column value"
-    keep = range(len(layout.split()))
-    table = tabulate_words(document, sizes.end(), document.text[sizes.end() :], keep, layout)
-    if table.n_rows != count:
-        raise InputError(f"{place}: declares {count:,} entries, but {table.n_rows:,} follow")
-    if pattern:
-        value = np.ones(count)
-    else:
-        value = read_numbers(table.columns[keep[-1]], "entry", infinite=infinite)
-    if not dense:
-        row = read_positions(table.columns[0], "row", 1, n_rows)
-        column = read_positions(table.columns[1], "column", 1, n_columns)
-    else:
-        by_column = np.triu_indices(n_rows) if symmetric else divmod(np.arange(count), n_rows or 1)
-        column, row = (index.astype(np.int32) for index in by_column)
-    if symmetric:
-        if (row < column).any() and (row > column).any():
-            where = table.place(int(np.argmax(row < column)))
-            raise InputError(f"{where}: a symmetric matrix lists one triangle, but this has both")
-        off = row != column
-        row, column = np.append(row, column[off]), np.append(column, row[off])
-        value = np.append(value, value[off])
-    return sp.coo_array((value, (row, column)), shape=(n_rows, n_columns))
-
-
-def _banner(document: Document) -> tuple[bool, bool, bool]:
-    banner = BANNER.match(document.text)
-    words = banner[1].lower().split() if banner else []
-    if (
-        len(words) != 4
-        or words[0] != "matrix"
-        or words[1] not in ("coordinate", "array")
-        or words[2] not in ("real", "double", "integer", "unsigned-integer", "pattern")
-        or words[3] not in ("general", "symmetric")
-        or words[1:3] == ["array", "pattern"]
-    ):
+    text = document.text.replace("\t", " ") + "\n"
+    if not (head := _HEAD.match(text)):
         raise InputError(
-            f"{document.line(1)}: expected '%%MatrixMarket matrix', then coordinate or array, "
-            "then real, integer or pattern, then general or symmetric"
+            f"{document.line(1)}: expected '%%MatrixMarket matrix', then coordinate or array, then "
+            "real, integer or pattern, then general or symmetric, and below that the sizes"
         )
-    return words[1] == "array", words[2] == "pattern", words[3] == "symmetric"
+    dense, pattern, symmetry, *sizes = head.groups("")
+    place, body = document.at(head.start(4)), re.sub("%.*", "", text[head.end() :])
+    rows, columns, *stated = (
+        quantities.read_count(n, limits.MAX_ENTRIES, "rows, columns or entries", place)
+        for n in sizes
+        if n
+    )
+    count = limits.check_count(
+        stated[0] if stated else rows * columns, limits.MAX_ENTRIES, "entries", place
+    )
+    limits.check_count(
+        max(rows, columns) - 2 * count, limits.MAX_EMPTY, "empty rows or columns", place
+    )
+    # scipy stops at the first character that it cannot use, and so would take "1,5" for 1.
+    words = [r"\d++"] * 2 * (not dense) + [f"(?:{_VALUE})"] * (not pattern)
+    if wrong := re.search(rf"\n(?! *+(?:{' ++'.join(words)} *+)?(?:\n|\Z))(.*)", body, re.A):
+        line = document.line_of(head.end()) + body.count("\n", 0, wrong.end())
+        expected = f"expected {counted(len(words), 'number')} of zero or more"
+        raise InputError(f"{document.line(line)}: {expected}; got {shown(wrong[1])}")
+    if not count or (symmetry.lower() == "symmetric" and rows != columns):
+        raise InputError(f"{place}: the matrix is empty, or symmetric but not square")
+    count = rows * (rows + 1) // 2 if dense and symmetry.lower() == "symmetric" else count
+    if (found := len(re.findall(r"\n *+\S", body))) != count:  # scipy would fill up with zeros
+        raise InputError(f"{place}: declares {count:,} entries, but {found:,} follow")
+    kind = f"{dense or 'coordinate'} {pattern or 'real'} {symmetry}".lower()
+    plain = (
+        f"%%MatrixMarket matrix {kind}"
+        + "\n" * (document.line_of(head.end()) - 1)
+        + " ".join(sizes)
+    )
+    try:
+        read: Any = scipy.io.mmread(io.BytesIO((plain + body).encode()))
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{document.name}: {error}".replace(": Line ", ", line ")) from None
+    if dense:
+        read = read.ravel(), np.divmod(np.arange(read.size), columns)
+    matrix: sp.coo_array[np.float64] = sp.coo_array(read, shape=(rows, columns))
+    row, column = matrix.coords
+    reject_faults(
+        matrix.data,
+        lambda k: f"{document.name}: the entry {row[k] + 1} {column[k] + 1}",
+        infinite=infinite,
+    )
+    if symmetry.lower() == "symmetric" and matrix.tocsr().nnz < matrix.nnz:
+        raise InputError(
+            f"{place}: a symmetric matrix lists each entry once, but this repeats some"
+        )
+    return matrix
+
+
+def read_vector(document: Document, what: str) -> quantities.Quantities:
+    """A Matrix Market vector, or one number on each line."""
+    if BANNER.match(document.text):
+        if min((matrix := read_matrix(document, infinite=True)).shape) != 1:
+            raise InputError(f"{document.name} must have one row or one column, not {matrix.shape}")
+        return quantities.Quantities(np.asarray(matrix.toarray()).ravel(), None)
+    cells = [c if ERROR.match(c) else c.partition("#")[0] for c in lines_of(document.text)]
+    [column] = gather(lambda: ([cell] for cell in cells), 1, document, 1, "")
+    decimal = document.reading.decimal or quantities.decimal_mark(column, what)
+    return quantities.read_quantities(column, what, "rate", decimal)

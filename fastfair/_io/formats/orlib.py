@@ -15,12 +15,13 @@ from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
 from fastfair._core.stored import Stored
 from fastfair._io import limits
-from fastfair._io.files import FilePath, file_name, read_text
+from fastfair._io.files import FilePath, read_text
+from fastfair._io.tables.columns import Column
+from fastfair._io.tables.quantities import read_numbers
 from fastfair._problems.covering import Covering
 from fastfair.errors import InputError
 
 _HEADER = re.compile(r"\s*(\d+)[ \t]+(\d+)(?:[ \t]+(\d+))?[ \t]*\n\s*([^\n]*)", re.ASCII)
-_NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 # The large cap files hold this word in place of each capacity.
 _OPEN_CAPACITY = "capacity"
 
@@ -45,13 +46,15 @@ class Facilities(Stored):
     demand: Floats | None = None
 
 
-def read_orlib(path: FilePath, *, format: str | None = None) -> Facilities | Covering:
+def read_orlib(
+    path: FilePath, *, format: str | None = None, encoding: str | None = None
+) -> Facilities | Covering:
     """Read a pmed or cap file as `Facilities`, or an scp file as a `Covering`.
 
     ``format`` is ``"pmed"``, ``"cap"`` or ``"scp"``; by default the content decides. Sites, clients
     and columns are numbered from 0.
     """
-    return parse_orlib(read_text(path), file_name(path), format)
+    return parse_orlib(*read_text(path, encoding), format)
 
 
 def parse_orlib(text: str, name: str, format: str | None = None) -> Facilities | Covering:
@@ -152,12 +155,7 @@ class _Numbers:
 
     def __init__(self, text: str, name: str) -> None:
         self._text, self._name = text, name
-        words = text.split()
-        for index, word in enumerate(words):
-            if not _NUMBER.fullmatch(word):
-                raise InputError(f"{self.place(index)}: {word[:40]!r} is not a number")
-        self.values: Floats = np.array(words, np.float64)
-        checks.reject_faults(self.values, lambda index: f"{self.place(index)}: a number")
+        self.values = read_numbers(Column.of(text.split(), self.place), "value", infinite=False)
 
     def place(self, index: int) -> str:
         word = next(itertools.islice(re.finditer(r"\S+", self._text), index, None))

@@ -8,10 +8,11 @@ from typing import Any
 
 import networkx as nx
 
-from fastfair._core import checks
 from fastfair._core.stored import Stored
 from fastfair._io import limits
-from fastfair._io.files import FilePath, file_name, read_text
+from fastfair._io.files import FilePath, read_text
+from fastfair._io.tables.columns import Column
+from fastfair._io.tables.quantities import read_count, read_numbers, read_positions
 from fastfair.errors import InputError
 
 # The lines that each section may hold, with the number of values on each.
@@ -41,30 +42,38 @@ class Terminals(Stored):
     sources: list[int]
 
 
-def read_steinlib(path: FilePath) -> Terminals:
+def read_steinlib(path: FilePath, *, encoding: str | None = None) -> Terminals:
     """Read an undirected STP file. Of parallel edges, only the cheapest is kept."""
-    name = file_name(path)
+    text, name = read_text(path, encoding)
     lines: dict[str, list[_Line]] = {key: [] for keys in _LINES.values() for key in keys}
-    for keyword, place, values in _data_lines(read_text(path), name):
+    for keyword, place, values in _data_lines(text, name):
         lines[keyword].append((place, values))
 
-    nodes = _declared(lines["nodes"], "Nodes", name, limits.MAX_NODES)
-    for title, key in (("Edges", "e"), ("Terminals", "t")):
-        count = _declared(lines[title.lower()], title, name, limits.MAX_ENTRIES)
-        if count != len(lines[key]):
-            raise InputError(f"{name} declares {count} {title.lower()} but lists {len(lines[key])}")
+    def columns(key: str, width: int) -> list[Column]:
+        rows = lines[key]
+        return [Column.of([row[1][k] for row in rows], lambda r: rows[r][0]) for k in range(width)]
+
+    def declared(key: str, limit: int) -> int:
+        if len(lines[key]) != 1:
+            raise InputError(f"{name} must have one '{key.title()}' line; it has {len(lines[key])}")
+        return read_count(lines[key][0][1][0], limit, key, lines[key][0][0])
+
+    def nodes(column: Column) -> list[int]:
+        return list((read_positions(column, "node", 1, n_nodes) + 1).tolist())
+
+    n_nodes = declared("nodes", limits.MAX_NODES)
+    for title, key in (("edges", "e"), ("terminals", "t")):
+        if (count := declared(title, limits.MAX_ENTRIES)) != len(lines[key]):
+            raise InputError(f"{name} declares {count} {title} but lists {len(lines[key])}")
     if len(lines["root"]) > 1:
         raise InputError(f"{lines['root'][1][0]}: a second Root")
 
-    graph = nx.Graph()
-    for place, (first, second, word) in lines["e"]:
-        ends, weight = (
-            (_node(first, nodes, place), _node(second, nodes, place)),
-            _weight(word, place),
-        )
-        if not graph.has_edge(*ends) or weight < graph.edges[ends]["cost"]:
-            graph.add_edge(*ends, cost=weight, length=weight)
-    listed = [_node(word, nodes, place) for place, (word,) in lines["root"] + lines["t"]]
+    graph, (first, second, weights) = nx.Graph(), columns("e", 3)
+    costs = read_numbers(weights, "weight", infinite=False).tolist()
+    for u, v, cost in zip(nodes(first), nodes(second), costs, strict=True):
+        if not graph.has_edge(u, v) or cost < graph.edges[u, v]["cost"]:
+            graph.add_edge(u, v, cost=cost, length=cost)
+    listed = nodes(*columns("root", 1)) + nodes(*columns("t", 1))
     if not listed:
         raise InputError(f"{name} has no terminals")
     graph.add_nodes_from(listed)
@@ -102,30 +111,3 @@ def _data_lines(text: str, name: str) -> Iterator[tuple[str, str, list[str]]]:
             yield keyword, place, values
     if section is not None:
         raise InputError(f"{name} ends inside section {section.title()}")
-
-
-def _declared(lines: list[_Line], title: str, name: str, limit: int) -> int:
-    if len(lines) != 1:
-        raise InputError(f"{name} must have one '{title}' line; it has {len(lines)}")
-    place, (word,) = lines[0]
-    return limits.check_count(_whole(word, place), limit, title.lower(), place)
-
-
-def _node(word: str, nodes: int, place: str) -> int:
-    if not 1 <= (node := _whole(word, place)) <= nodes:
-        raise InputError(f"{place}: there is no node {node}; they are numbered 1 to {nodes}")
-    return node
-
-
-def _whole(word: str, place: str) -> int:
-    if not (word.isascii() and word.isdigit() and len(word) <= 30):
-        raise InputError(f"{place}: expected a whole number; got {word[:40]!r}")
-    return int(word)
-
-
-def _weight(word: str, place: str) -> float:
-    try:
-        weight = float(word)
-    except ValueError:
-        raise InputError(f"{place}: the weight {word[:40]!r} is not a number") from None
-    return checks.amount(weight, f"{place}: the weight")

@@ -11,7 +11,7 @@ import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
 from fastfair._core.stored import Stored
-from fastfair._io.files import FilePath, file_name, read_text
+from fastfair._io.files import FilePath, read_text
 from fastfair.errors import InputError
 
 _FIELDS = 18
@@ -47,9 +47,9 @@ class JobLog(Stored):
         return f"<JobLog: {len(self.job):,} jobs, {self.skipped:,} skipped>"
 
 
-def read_swf(path: FilePath) -> JobLog:
+def read_swf(path: FilePath, *, encoding: str | None = None) -> JobLog:
     """Read a job log in the Standard Workload Format, gzipped or not."""
-    return parse_swf(read_text(path), file_name(path))
+    return parse_swf(*read_text(path, encoding))
 
 
 def parse_swf(text: str, name: str) -> JobLog:

@@ -1,129 +1,226 @@
-"""Demands from a list or a matrix."""
+"""Users, with their demands, weights and policy, from a list or a matrix."""
 
 from __future__ import annotations
 
+import re
+import unicodedata
+from typing import Any
+
 import numpy as np
 
+from fastfair._core import checks
 from fastfair._core.arrays import Floats
-from fastfair._io.display import shown
-from fastfair._io.tables import headings, policies
-from fastfair._io.tables.headings import (
-    CHOOSE,
-    DEMAND,
-    DIRECTION,
-    IGNORE,
-    REVERSE_DEMAND,
-    UNIT,
-    WEIGHT,
-)
-from fastfair._io.tables.links import read_ways
+from fastfair._io.display import GROUP_SEPARATOR, shown
+from fastfair._io.reading import DemandList, Document
+from fastfair._io.tables import headings, links, quantities, units
+from fastfair._io.tables.columns import Column, clean_name
+from fastfair._io.tables.headings import BACK, DIRECTION, UNIT, WEIGHT, Role
+from fastfair._io.tables.layout import Sample
 from fastfair._io.tables.pairs import read_pairs, refuse_total
-from fastfair._io.tables.table import Table, listed
-from fastfair._io.text.quantities import DASHES, Quantities, is_number
-from fastfair._io.text.records import Document, Hints, Traffic
-from fastfair._problems.policy import Policy
+from fastfair._io.tables.quantities import Quantities, is_missing, is_number
+from fastfair._io.tables.table import Table
+from fastfair._problems.policy import GroupPath, Policy
 from fastfair.errors import InputError
 
-ROLES = DEMAND, WEIGHT, REVERSE_DEMAND, UNIT, *policies.ROLES
+_LOAD = "(demand|traffic|volume)"
+DEMAND = Role(
+    "demand",
+    "demands|demandvalue|traffic|volume|trips|flow|rate|amount|value|limit|maxrate|bandwidth|bw",
+    f"(peak|max|avg|average|mean|total|offered|od){_LOAD}|{_LOAD}(peak|max|avg|ab)|peak|unitonly",
+    "rate",
+)
+REVERSE = Role("reverse_demand", f"{BACK}{_LOAD}|{_LOAD}{BACK}", holds="rate")
+MINIMUM = Role("minimum", "minrate|minimumrate|guarantee|guaranteedrate", holds="rate")
+PRIORITY, GROUP = Role("priority"), Role("group")
+GROUP_WEIGHT = Role("group_weight", holds="number")
+POLICY = MINIMUM, PRIORITY, GROUP, GROUP_WEIGHT
+ROLES = DEMAND, WEIGHT, REVERSE, UNIT, *POLICY
 
-_LABELS = {
-    "id",
-    "index",
-    "no",
-    "nr",
-    "number",
-    "row",
-    "key",
-    "name",
-    "label",
-    "user",
-    "flowid",
-    "demandid",
-}
+_LIKE_MINIMUM = re.compile(r"guarantee|^minimum|^min[ _]?(band|bw|rate|demand)", re.I)
+_LABELS = re.compile("(flow|demand)?id|index|no|nr|number|row|key|name|label|user")
 
 
-def traffic(document: Document, hints: Hints) -> Traffic:
-    notes: list[str] = []
-    pairs, weight = read_pairs(document, ROLES, hints, notes), None
-    policy, minimum_unit = Policy(), None
-    if table := pairs.table:
-        for role in ROLES:
-            table.has(role)
+def read_demands(document: Document) -> DemandList:
+    pairs, weight, policy = read_pairs(document, DEMAND, document.reading.line), None, Policy()
+    if isinstance(table := pairs.table, Table):
+        (demand, unit), weight, policy = _terms(table)
         _refuse_two_way_demands(table)
-        demand, unit = _demands(table)
+        _refuse_unnamed_demands(table)
         refuse_total(pairs, demand)
-        weight = _weights(table) if table.has(WEIGHT) else None
-        policy, minimum_unit = policies.read_policy(table, notes)
-        if unused := list(table.unused()):
-            notes.append(f"Columns of {document.name} that are not used: {listed(unused)}.")
+        table.note_unused()
     else:
-        assert pairs.entries is not None
-        demand, unit = pairs.entries
-        demand[np.isnan(demand)] = 0
-    return Traffic(
-        file=document.name,
+        demand, unit = np.nan_to_num(table.values, posinf=np.inf), table.unit
+    return DemandList(
         names=pairs.names,
         source=pairs.source,
         target=pairs.target,
         demand=demand,
+        place=pairs.place,
+        unit=unit,
         weight=weight,
         policy=policy,
-        minimum_unit=minimum_unit,
-        unit=unit,
         n_nodes=pairs.size,
-        place=pairs.place,
-        notes=notes,
     )
 
 
-def _demands(table: Table) -> Quantities:
-    if table.has(DEMAND):
-        column = table.cells(DEMAND)
-        read = table.amounts(DEMAND, np.inf)
-        for cell in column.distinct() if np.isinf(read.values).any() else ():
-            if cell.strip() in DASHES:
-                raise InputError(
-                    f"{column.place_of(cell)}: the demand {shown(cell.strip())} could mean none or "
-                    "no limit; write 0 or inf"
-                )
-        return read
-    for heading, index in () if table.hints.ignores(DEMAND.name) else table.unused().items():
-        key = headings.key_of(heading)
-        if key == "capacity" and not table.has(WEIGHT):
-            raise InputError(
-                f"{table.header_place}: this lists capacities, not demands; "
-                "give the network first, then the demands"
-            )
-        # Beside weights, only a unit marks a column as the demands under another name.
-        is_suspect = headings.unit_of(heading, DEMAND) if table.has(WEIGHT) else key not in _LABELS
-        if is_suspect and any(map(is_number, table.column(index).distinct())):
-            raise InputError(
-                f"{table.header_place}: the column {shown(heading)} holds numbers, but none is "
-                f"named 'demand'; choose with {CHOOSE.format('demand')}, or for no limits give "
-                + IGNORE.format("demand")
-            )
-    return Quantities(np.full(table.n_rows, np.inf), None)
-
-
-def _weights(table: Table) -> Floats:
-    weight = table.amounts(WEIGHT, 1).values
-    if (wrong := (weight == 0) | np.isinf(weight)).any():
-        row = int(np.argmax(wrong))
+def read_users(document: Document, n_users: int) -> tuple[Floats, Floats | None, Policy]:
+    """The demands, weights and policy of a packing's users, with a row for each."""
+    sample, roles = Sample(document), (DEMAND, WEIGHT, *POLICY)
+    if (table := next(filter(None, (sample.find([role]) for role in roles)), None)) is None:
+        names = ", ".join(role.name for role in roles)
+        raise InputError(f"{document.name} needs a header with some of the columns {names}")
+    if (n_rows := table.columns[0].size) != n_users:
         raise InputError(
-            f"{table.place(row)}: the weight is {weight[row]:g}; it must be positive and finite"
+            f"{document.name} has {n_rows:,} rows, but the matrix has {n_users:,} users; "
+            "give a row for each of its columns, in order"
         )
+    document.note(f"The users' terms are from {document.name}, with a row for each column.")
+    demand, weight, policy = _terms(table)
+    table.note_unused()
+    return demand.values, weight, policy
+
+
+def read_weights(table: Table) -> Floats | None:
+    if not table.has(WEIGHT):
+        return None
+    weight, place = table.amounts(WEIGHT, 1).values, table.columns[0].place
+    checks.reject_faults(weight, lambda row: f"{place(row)}: the weight", positive=True)
     return weight
 
 
-def _refuse_two_way_demands(table: Table) -> None:
-    ways = read_ways(table)
-    if table.has(REVERSE_DEMAND):
-        role = REVERSE_DEMAND
-    elif ways and not ways.doubt and ways.back.any():
-        role = DIRECTION
-    else:
+def read_limits(table: Table, role: Role) -> Quantities:
+    """Demands, of which a missing one is no limit."""
+    if not table.has(role):
+        return Quantities(np.full(table.columns[0].size, np.inf), None)
+    read, column = table.amounts(role, np.inf), table.cells(role)
+    for dash in quantities.DASHES.intersection(
+        column.distinct() if np.isinf(read.values).any() else ()
+    ):
+        raise InputError(
+            f"{column.place_of(dash)}: the {role.name} {dash!r} could mean none or no limit; "
+            "write 0 or inf"
+        )
+    return read
+
+
+def group_path(text: str) -> GroupPath:
+    """The labels of "research/vision"."""
+    return tuple(map(clean_name, text.split(GROUP_SEPARATOR))) if text.strip() else ()
+
+
+def _terms(table: Table) -> tuple[Quantities, Floats | None, Policy]:
+    document, reading, policy = table.document, table.document.reading, dict[str, Any]()
+    for role in ROLES:
+        table.has(role)
+    links.refuse_unless_up(table)
+    demand = read_limits(table, DEMAND)
+
+    def rates(role: Role, blank: float) -> Floats:
+        """In the unit of the results. Without a unit of their own, they have the demands'."""
+        values, own = table.amounts(role, blank)
+        what, unit = f"{role.name.replace('_', ' ')}s", reading.unit or demand.unit
+        return quantities.converted(
+            Quantities(values, own or demand.unit), unit, what, table.place, reading
+        )
+
+    if table.has(MINIMUM):
+        policy["minimum"] = rates(MINIMUM, 0.0)
+        document.note(f"Each user gets at least its {shown(table.heading(MINIMUM))}.")
+    elif not reading.ignores(MINIMUM.name):
+        for heading in filter(_LIKE_MINIMUM.search, table.unused().values()):
+            raise InputError(
+                f"{table.place}: {shown(heading)} may be the minimum; say so with "
+                f"{MINIMUM.choose}, or give {MINIMUM.ignore}"
+            )
+    if table.has(PRIORITY):
+        policy["priority"] = table.cells(PRIORITY).convert(_priority)
+        document.note(f"Users with a higher {shown(table.heading(PRIORITY))} are served first.")
+    if table.has(GROUP):
+        policy["group"] = _groups(table.cells(GROUP))
+        document.note(
+            f"Each {shown(table.heading(GROUP))} shares before its members do, which needs the "
+            f"objective maxmin; leave it out with {GROUP.ignore}."
+        )
+    if table.has(GROUP_WEIGHT) and not reading.ignores(GROUP.name):
+        weights = table.amounts(GROUP_WEIGHT, np.nan).values
+        policy["group_weight"] = _by_group(table, GROUP_WEIGHT, weights, policy.get("group"))
+    return demand, read_weights(table), Policy(**policy)
+
+
+def _priority(cell: str) -> int:
+    if whole := re.fullmatch(
+        r"([+-]?[0-9]{1,15})(?:[.,]0{1,2})?", "0" if is_missing(cell) else cell
+    ):
+        return int(whole[1])
+    raise ValueError(
+        f"the priority {shown(cell)} is not a whole number; give one, higher for those served "
+        f"first, or leave the column out with {PRIORITY.ignore}"
+    )
+
+
+def _groups(column: Column) -> list[GroupPath]:
+    seen: dict[tuple[str, ...], GroupPath] = {}
+
+    def read(cell: str) -> GroupPath:
+        if cell == "NA":
+            raise ValueError("'NA' may be a name or no group; rename it, or leave the cell empty")
+        if "" in (path := () if is_missing(cell) else group_path(cell)):
+            raise ValueError(f"the group {shown(cell)} lacks a label")
+        key = tuple(unicodedata.normalize("NFKC", str(p)).casefold().rstrip(".") for p in path)
+        if seen.setdefault(key, path) != path:
+            raise ValueError(
+                f"the group {shown(cell)} is spelled otherwise above; use one spelling"
+            )
+        return path
+
+    return column.convert(read)
+
+
+def _by_group(table: Table, role: Role, given: Floats, group: Any) -> dict[GroupPath, float]:
+    """A row gives the value of its user's own group. One row for each group is enough."""
+    values, place = dict[GroupPath, float](), table.columns[0].place
+    for row in np.flatnonzero(~np.isnan(given)).tolist():
+        value = float(given[row])
+        if not (group and group[row]):
+            raise InputError(f"{place(row)}: there is a {role.name}, but no group")
+        if why := checks.fault(value, positive=role is GROUP_WEIGHT):
+            raise InputError(f"{place(row)}: the {role.name} {why}")
+        if (earlier := values.setdefault(group[row], value)) != value:
+            raise InputError(
+                f"{place(row)}: the {role.name} is {value:g} here, but {earlier:g} further up"
+            )
+    return values
+
+
+def _refuse_unnamed_demands(table: Table) -> None:
+    if table.has(DEMAND) or table.document.reading.ignores(DEMAND.name):
         return
+    for k, heading in table.unused().items():
+        if headings.key_of(heading) == "capacity" and not table.has(WEIGHT):
+            raise InputError(
+                f"{table.place}: this lists capacities, not demands; give the network first, "
+                "then the demands"
+            )
+        # Beside weights, only its words mark a column as the demands under another name.
+        is_suspect = not _LABELS.fullmatch(headings.key_of(heading))
+        if table.has(WEIGHT):
+            is_suspect &= bool(
+                units.in_heading(heading, "rate")[1] or headings.mentions(heading, DEMAND)
+            )
+        if is_suspect and any(map(is_number, table.columns[k].distinct())):
+            raise InputError(
+                f"{table.place}: the column {shown(heading)} holds numbers, but none is named "
+                f"'demand'; choose with {DEMAND.choose}, or for no limits give {DEMAND.ignore}"
+            )
+
+
+def _refuse_two_way_demands(table: Table) -> None:
+    role = REVERSE
+    if not table.has(REVERSE):
+        role, cells = DIRECTION, table.cells(DIRECTION).distinct() if table.has(DIRECTION) else []
+        if all(links.way_of(cell, table.heading(role), True) in (1, None) for cell in cells):
+            return
     raise InputError(
-        f"{table.header_place}: {shown(table.heading(role))} gives demands from target to source; "
-        f"list those as rows of their own, or leave them out with {IGNORE.format(role.name)}"
+        f"{table.place}: {shown(table.heading(role))} gives demands from target to source; "
+        f"list those as rows of their own, or leave them out with {role.ignore}"
     )

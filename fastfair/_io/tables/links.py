@@ -5,305 +5,238 @@ from __future__ import annotations
 import dataclasses
 import functools
 import re
-from collections.abc import Callable, Hashable, Mapping
-from typing import NamedTuple
+from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 
-from fastfair._core.arrays import Floats, Ints
+from fastfair._core.arrays import Floats, Longs
 from fastfair._core.checks import reject_faults
-from fastfair._io.display import shown
-from fastfair._io.tables import headings
-from fastfair._io.tables.headings import (
-    CAPACITY,
-    CHOOSE,
-    DIRECTION,
-    DUPLEX,
-    IGNORE,
-    LANES,
-    REVERSE_CAPACITY,
-    SOURCE,
-    STATUS,
-    UNIT,
-    Heading,
-    Role,
-    is_named,
-)
+from fastfair._io.display import listed, shown
+from fastfair._io.reading import Document, LinkList
+from fastfair._io.tables import headings, quantities, units
+from fastfair._io.tables.headings import BACK, CAPACITY, DIRECTION, SIZES, UNIT, Role
 from fastfair._io.tables.pairs import Pairs, read_pairs, refuse_total
-from fastfair._io.tables.table import Table, listed
-from fastfair._io.text import units
-from fastfair._io.text.columns import Column
-from fastfair._io.text.quantities import is_missing, is_number
-from fastfair._io.text.records import Document, Hints, Topology, Ways
-from fastfair._io.text.units import Unit
+from fastfair._io.tables.quantities import is_missing, is_number
+from fastfair._io.tables.table import Table
 from fastfair.errors import InputError
 
-ROLES = CAPACITY, REVERSE_CAPACITY, DIRECTION, LANES, STATUS, DUPLEX, UNIT
+REVERSE = Role("reverse_capacity", f"{BACK}{SIZES}|{SIZES}{BACK}", holds="rate")
+LANES = Role(
+    "lanes",
+    "(n|num|no|numberof|ab|ba)?lanes(ab|ba|forward|backward)?|(lane|link|circuit|member)count",
+    "(n|num|numberof)(links|circuits)|(lag)?members|multiplicity|quantity|qty",
+    "number",
+)
+STATUS = Role(
+    "status",
+    "(link|port|line|circuit|service|if|oper|operational|admin)*(status|state)|(is)?(enabled|active|inservice|up|online|operational|available)",
+)
+DUPLEX = Role("duplex", "duplexmode")
+ROLES = CAPACITY, REVERSE, DIRECTION, LANES, STATUS, DUPLEX, UNIT
 
-_LENGTH = Role("length", "length", holds="measure")
-_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,99}")
-_THOUSANDS = re.compile(r"(?<=[0-9])[., '](?=[0-9]{3}\b)")
-_NEGATIVE = re.compile(r"(?<![^\x00]) *+-\d[^\x00]*+")
-_FORWARD, _BOTH, _BACK = 1, 0, -1
-_WAYS = {
-    _FORWARD: "directed|one-?way|one way|uni(directional)?|simplex|forward|ab|ft|-+>|→",
-    _BOTH: "undirected|mutual|two-?way|two way|bi(directional)?|both|(full[- ])?duplex|<-+>|↔",
-    _BACK: "reversed?|backward|ba|tf|<-+|←",
-}
 _YES, _NO = r"true|t|yes|y|1(\.0)?", r"false|f|no|n|0(\.0)?"
-_DOWN = r"(admin\w*[ -]?)?down|disabled|inactive|offline|shutdown|failed|closed|decommissioned"
+_UP = f"{_YES}|up(/up)?|on|ok|active|enabled|in.?(service|use)|operational|online|connected|live"
+_DOWN = Role("down", "(is)?(down|disabled|inactive|failed|offline|closed|planned|shutdown)")
+_WAYS = {
+    1: "directed|one.?way|uni(directional)?|simplex|forward|-+>|→",
+    0: "undirected|mutual|two.?way|bi(directional)?|both|(full.?)?duplex|<-+>|↔",
+    -1: "reversed?|backward|<-+|←",
+}
+_LENGTH = Role("length", holds="any")
 
 
-class Columns(NamedTuple):
-    """What a table says of its links besides their ends, as fields of a `Topology`."""
-
-    capacity: Floats
-    capacity_source: str
-    unit: Unit | None
-    ways: Ways | None
-    lengths: Mapping[str, Callable[[], Floats]]
-
-
-def topology(document: Document, hints: Hints) -> Topology:
-    notes: list[str] = []
-    pairs = read_pairs(document, ROLES, hints, notes)
-    if table := pairs.table:
-        columns = read_columns(table, "column")
-        refuse_total(pairs, columns.capacity)
-        unused = [n for n in table.unused() if not (hints.length and is_named(n, hints.length))]
-        if table.has(CAPACITY) and unused:
-            notes.append(f"Columns of {document.name} that are not used: {listed(unused)}.")
-        return assemble(document.name, pairs, columns, notes)
-    assert pairs.entries is not None
-    linked = np.flatnonzero((pairs.entries.values > 0) & (pairs.source != pairs.target))
+def read_links(document: Document) -> LinkList:
+    pairs = read_pairs(document, CAPACITY)
+    if isinstance(table := pairs.table, Table):
+        fields = link_fields(table, "column")
+        refuse_total(pairs, fields["capacity"])
+        for k, heading in table.unused().items():
+            if headings.is_named(heading, document.reading.length or ""):
+                table.found[_LENGTH] = k
+        table.note_unused()
+        return between_names(document, pairs, fields)
+    linked = np.flatnonzero((table.values > 0) & (pairs.source != pairs.target))
     links = pairs._replace(
         source=pairs.source[linked],
         target=pairs.target[linked],
         place=lambda link: pairs.place(int(linked[link])),
     )
-    columns = Columns(pairs.entries.values[linked], "the matrix", pairs.entries.unit, None, {})
-    return assemble(document.name, links, columns, notes)
+    fields = {"capacity": table.values[linked], "capacity_source": "the matrix", "unit": table.unit}
+    return between_names(document, links, fields)
 
 
-def assemble(file: str, pairs: Pairs, columns: Columns, notes: list[str]) -> Topology:
-    """The network of a file that knows its nodes only as the ends of links."""
-    tail, head = pairs.source, pairs.target
-    if pairs.names is None:
-        nodes: tuple[Hashable, ...] = tuple(range(pairs.size or 0))
-    else:
-        nodes, position = _nodes(pairs.names, tail, head, pairs.size is not None)
-        tail, head = position[tail], position[head]
-        notes += _lookalikes(nodes)
-    return Topology(
-        file=file,
-        nodes=nodes,
-        tail=tail,
-        head=head,
-        place=pairs.place,
-        directed=None,
-        ordered=pairs.size is not None or all(isinstance(node, int) for node in nodes),
-        notes=notes,
-        **columns._asdict(),
-    )
-
-
-def read_columns(table: Table, noun: str) -> Columns:
-    """``noun`` is the format's word for a column."""
-    chosen = table.hints.columns.get(CAPACITY.name)
-    has_capacity = table.has(CAPACITY)
-    if chosen and not table.hints.matched.intersection(chosen):
-        raise InputError(
-            f"{table.header_place}: the links have no {shown(chosen[0])}; "
-            f"they have {listed(table.header)}"
-        )
-    table.has(UNIT)
-    _refuse_link_states(table)
-    ways = read_ways(table)
-    capacity, source, unit = np.full(table.n_rows, np.nan), "", None
-    if has_capacity:
-        source = f"the {noun} {shown(table.heading(CAPACITY))}"
-        if table.has(REVERSE_CAPACITY):
-            capacity, unit, ways = _two_capacities(table, ways, noun)
-        else:
-            capacity, unit = table.amounts(CAPACITY, np.nan)
-            _refuse_other_meanings(table, unit)
-        if (lanes := _lanes(table)) is not None:
-            capacity, source = (
-                _times(capacity, lanes),
-                f"{source} times {shown(table.heading(LANES))}",
-            )
-            if ways and ways.back_capacity is not None:
-                ways = ways._replace(back_capacity=_times(ways.back_capacity, lanes))
-    lengths = {
-        name: functools.partial(_length, table, index)
-        for name, index in table.unused().items()
-        if name not in ("id", "key") and _holds_numbers(table.column(index))
-    }
-    return Columns(capacity, source, unit, ways, lengths)
-
-
-def read_ways(table: Table) -> Ways | None:
-    """What a column of directions says, if there is one."""
-    if not table.has(DIRECTION) and not table.hints.ignores(DIRECTION.name):
-        # Gephi calls it Type, which elsewhere is anything else.
-        for name, index in table.unused().items():
-            words = {cell.strip().lower() for cell in table.column(index).distinct()}
-            if name.lower().endswith("type") and words & {"directed", "undirected"}:
-                table.found[DIRECTION] = Heading(index, None)
-    if not table.has(DIRECTION):
-        return None
-    heading, column = table.heading(DIRECTION), table.cells(DIRECTION)
-    if all(map(is_missing, column.distinct())):
-        return None
-    key = headings.key_of(heading)
-    if key == "dirflag" and DIRECTION.name in table.hints.columns:
-        key = "direction"
-    meaning = {cell: _way(cell.strip().lower(), key) for cell in column.distinct()}
-    doubt = None
-    if unknown := [cell for cell, way in meaning.items() if way is None]:
-        doubt = (
-            f"{column.place_of(unknown[0])}: {shown(heading)} is {shown(unknown[0].strip())}, "
-            "which does not tell where the link leads; write forward, reverse or both, or say "
-            "for all links with directed=True or False (--directed or --undirected)"
-        )
-    way = np.array([meaning[cell] or _BOTH for cell in column.cells()])
-    return Ways(way != _BACK, way != _FORWARD, shown(heading), doubt=doubt)
-
-
-def _way(cell: str, key: str) -> int | None:
-    if key == "reversecost":  # pgRouting's mark for a way that does not exist is a negative cost
-        return _FORWARD if cell.startswith("-") else _BOTH
-    for way, words in _WAYS.items():
-        if re.fullmatch(words, cell):
-            return way
-    if re.fullmatch(r"-1(\.0)?", cell):
-        # In GMNS this turns only the link's drawing round, but some programs turn the link.
-        return None if key == "dirflag" else _BACK
-    asks_both = bool(re.search("undirected|twoway|bidirectional", key))
-    # OpenStreetMap leaves oneway out for a two-way road.
-    if re.fullmatch(_NO, cell) or (key == "oneway" and is_missing(cell)):
-        return _FORWARD if asks_both else _BOTH
-    return (_BOTH if asks_both else _FORWARD) if re.fullmatch(_YES, cell) else None
-
-
-def _two_capacities(table: Table, ways: Ways | None, noun: str) -> tuple[Floats, Unit | None, Ways]:
-    """As in pgRouting, a negative capacity is a way that does not exist."""
-    read = []
-    for role in (CAPACITY, REVERSE_CAPACITY):
-        chunks, place = table.cells(role)
-        cells = Column([_NEGATIVE.sub("0", chunk) for chunk in chunks], place)
-        read.append(table.amounts(role, np.nan, cells))
-    (capacity, unit), (back, back_unit) = read
-    source = f"the {noun} {shown(table.heading(REVERSE_CAPACITY))}"
-    if unit and back_unit and unit.kind == back_unit.kind:
-        back = back * back_unit.scale / unit.scale
-    elif (
-        unit != back_unit and np.nansum(back) > 0 and (back_unit or not table.found[CAPACITY].unit)
-    ):
-        raise InputError(f"{table.header_place}: give {source} and the capacity like units")
-    every = np.ones(table.n_rows, np.bool_)
-    forward, backward, _, _, doubt = ways or Ways(every, every, source)
-    return capacity, unit, Ways(forward, backward & (back != 0), source, back, doubt)
-
-
-def _lanes(table: Table) -> Floats | None:
-    """How many times each link has its capacity, where the capacity is that of one lane."""
-    if not table.has(LANES):
-        return None
-    is_gmns = SOURCE in table.found and headings.key_of(table.heading(SOURCE)) == "fromnodeid"
-    name = table.heading(CAPACITY)
-    per_lane = re.search(r"lane|/ln\b", name, re.I) or (is_gmns and name.lower() == "capacity")
-    if all(
-        is_missing(cell) or cell.strip() in ("1", "1.0") for cell in table.cells(LANES).distinct()
-    ):
-        return None
-    if not (per_lane or LANES.name in table.hints.columns):
-        lanes = table.heading(LANES)
-        raise InputError(
-            f"{table.header_place}: {shown(name)} may be for the whole link, or for each of its "
-            f"{shown(lanes)}. For the whole link, give {IGNORE.format('lanes')}; to multiply, "
-            + CHOOSE.format("lanes").replace("...", shown(lanes))
-        )
-    return table.amounts(LANES, np.nan).values
-
-
-def _times(capacity: Floats, lanes: Floats) -> Floats:
-    return np.multiply(
-        capacity, lanes, out=np.zeros(len(lanes)), where=(lanes != 0) & (capacity != 0)
-    )
-
-
-def _refuse_link_states(table: Table) -> None:
-    for role, words, advice in (
-        (STATUS, _DOWN, "remove the links that are down, or use them all with"),
-        (DUPLEX, "half.*", "let all links' ways share with duplex=False (--shared), or none with"),
-    ):
-        if not table.has(role):
-            continue
-        heading, column = table.heading(role), table.cells(role)
-        if role is STATUS and "stat" not in heading.lower():
-            words += f"|{_NO}"
-        for cell in column.distinct():
-            if re.fullmatch(words, cell.strip(), re.I):
-                raise InputError(
-                    f"{column.place_of(cell)}: {shown(heading)} is {shown(cell.strip())}; "
-                    f"{advice} {IGNORE.format(role.name)}"
-                )
-
-
-def _refuse_other_meanings(table: Table, unit: Unit | None) -> None:
-    """The capacity that was found may be a road's speed, or hold for one way only."""
-    name, given = table.heading(CAPACITY), table.hints.columns
-    if name.lower() == "speed" and not unit and CAPACITY.name not in given and table.has(LANES):
-        raise InputError(
-            f"{table.header_place}: beside lanes, {shown(name)} may be a speed and no capacity; "
-            f"give capacity= (--capacity), or {IGNORE.format('capacity')}"
-        )
-    for other in () if REVERSE_CAPACITY.name in given else table.unused():
-        if re.fullmatch(headings.UP_OR_DOWN, headings.key_of(other)):
-            raise InputError(
-                f"{table.header_place}: {shown(other)} may be the capacity of the way back; say "
-                f"so with {CHOOSE.format('reverse_capacity')}, or give "
-                + IGNORE.format("reverse_capacity")
-            )
-
-
-def _holds_numbers(column: Column) -> bool:
-    first = next((cell for cell in column.cells() if not is_missing(cell)), "")
-    return is_number(first, units.measure) or is_number(first)
-
-
-def _length(table: Table, index: int) -> Floats:
-    heading = Heading(index, headings.unit_of(table.header[index], _LENGTH))
-    values = dataclasses.replace(table, found={_LENGTH: heading}).amounts(_LENGTH).values
-    reject_faults(values, lambda row: f"{table.place(row)}: the length")
-    return values
-
-
-def _nodes(
-    names: list[str], tail: Ints, head: Ints, listed: bool
-) -> tuple[tuple[Hashable, ...], Ints]:
-    """The nodes, and each name's position among them.
+def between_names(document: Document, pairs: Pairs, fields: dict[str, Any]) -> LinkList:
+    """The network of a file that knows its nodes only as the ends of links.
 
     Whole numbers become ints. A list's nodes are in order of size if they are, else of mention.
     """
-    whole = all(_WHOLE.fullmatch(name) for name in names)
-    labels: list[Hashable] = [int(name) if whole else name for name in names]
-    if listed:
-        nodes = tuple(dict.fromkeys(labels))
+    names = pairs.names or [str(k) for k in range(pairs.size or 0)]
+    whole = all(re.fullmatch("0|-?[1-9][0-9]{0,99}", name) for name in names)
+    labels: list[Any] = [int(name) for name in names] if whole else [*names]
+    if pairs.size is not None:
+        order = labels
     elif whole:
-        nodes = tuple(sorted(set(map(int, names))))
+        order = sorted(labels)
     else:
-        first = np.unique(np.column_stack((tail, head)), return_index=True)[1]
-        nodes = tuple(labels[code] for code in np.argsort(first).tolist())
-    position = {node: index for index, node in enumerate(nodes)}
-    return nodes, np.array([position[label] for label in labels], np.int32)
-
-
-def _lookalikes(nodes: tuple[Hashable, ...]) -> list[str]:
+        first = np.unique(np.column_stack((pairs.source, pairs.target)), return_index=True)[1]
+        order = [labels[code] for code in np.argsort(first).tolist()]
+    position = {node: index for index, node in enumerate(dict.fromkeys(order))}
     seen: dict[str, Hashable] = {}
-    for node in nodes:
-        key = _THOUSANDS.sub("", str(node).casefold().lstrip("0"))
-        if (other := seen.setdefault(key, node)) != node:
-            return [f"{shown(other)} and {shown(node)} look alike, but count as two nodes."]
-    return []
+    for node in () if whole else position:
+        if (
+            other := seen.setdefault(re.sub(r"\A0+|[., '](?=\d{3}\b)", "", node.casefold()), node)
+        ) != node:
+            document.note(f"{shown(other)} and {shown(node)} look alike, but count as two nodes.")
+            break
+    index = np.array([position[label] for label in labels], np.int32)
+    return LinkList(
+        nodes=tuple(position),
+        tail=index[pairs.source],
+        head=index[pairs.target],
+        place=pairs.place,
+        directed=None,
+        ordered=whole or pairs.size is not None,
+        **fields,
+    )
+
+
+def link_fields(table: Table, noun: str) -> dict[str, Any]:
+    """What a table says of its links besides their ends. ``noun`` is its word for a column."""
+    reading = table.document.reading
+    chosen, has_capacity = reading.chosen.get(CAPACITY.name), table.has(CAPACITY)
+    if chosen and not reading.matched.intersection(chosen):
+        have = listed(table.header)
+        raise InputError(f"{table.place}: the links have no {shown(chosen[0])}; they have {have}")
+    table.has(UNIT)
+    refuse_unless_up(table)
+    if reading.duplex:
+        advice = "let all links' ways share with duplex=False (--shared), or none with"
+        _refuse(table, DUPLEX, "(?!half).*", advice)
+    capacity, unit, back, source = np.full(table.columns[0].size, np.nan), None, None, ""
+    if has_capacity:
+        capacity, unit = table.amounts(CAPACITY, np.nan)
+        source = f"the {noun} {shown(table.heading(CAPACITY))}"
+    if table.has(REVERSE):
+        read = table.amounts(REVERSE, np.nan)
+        is_headed = unit and unit.name in table.heading(CAPACITY)
+        if bool(read.unit) != bool(unit) and not is_headed and np.nansum(read.values):
+            raise InputError(f"{table.place}: give the capacities of the two ways like units")
+        back = quantities.converted(read, unit, "reverse capacities", table.place, reading)
+    _refuse_other_capacities(table, unit)
+    if reading.chosen.get(LANES.name) and table.has(LANES):
+        lanes = table.amounts(LANES).values
+        capacity = np.where(lanes > 0, capacity, 0) * lanes
+        back = None if back is None else np.where(lanes > 0, back, 0) * lanes
+        source += f" times {shown(table.heading(LANES))}"
+    advice = f"if the capacity is for each of these, give {LANES.choose}, and for the whole link"
+    _refuse(table, LANES, r"1(\.0)?", advice)
+    fields = {"capacity": capacity, "capacity_source": source, "unit": unit, "back_capacity": back}
+    way = _ways(table)
+    lengths = {
+        name: functools.partial(_length, table, k)
+        for k, name in table.unused().items()
+        if name not in ("id", "key") and _holds_numbers(table, k)
+    }
+    return fields | {"way": way, "lengths": lengths}
+
+
+def refuse_unless_up(table: Table) -> None:
+    advice = "remove the rows that are not in service, or use them all with"
+    _refuse(table, STATUS, _UP, advice)
+    _refuse(table, _DOWN, f"{_NO}|", advice)
+
+
+def _ways(table: Table) -> Longs | None:
+    """What a column of directions says: 1 for forward, -1 for back and 0 for both."""
+    reading = table.document.reading
+    is_chosen = DIRECTION.name in reading.chosen
+    for k, heading in () if is_chosen else table.unused().items():
+        key, cells = headings.key_of(heading), table.columns[k].distinct
+        if key.endswith("type") and {"directed", "undirected"} & set(map(str.lower, cells())):
+            table.found.setdefault(DIRECTION, k)  # as Gephi calls it
+        is_signed = key == "cost" and any(cell[:1] == "-" and is_number(cell) for cell in cells())
+        if is_signed or key in ("dirflag", "reversecost"):
+            raise InputError(
+                f"{table.place}: {shown(heading)} marks the ways that exist in some road models, "
+                f"but is not read. List each way as a row, name a column of directions with "
+                f"{DIRECTION.choose}, or use every row with {DIRECTION.ignore}"
+            )
+    if reading.directed is False or not table.has(DIRECTION):
+        return None
+    heading, column = table.heading(DIRECTION), table.cells(DIRECTION)
+
+    def read(cell: str) -> int:
+        if (way := way_of(cell, heading, is_chosen)) is not None:
+            return way
+        if reading.directed and not is_number(cell):
+            return 1
+        raise ValueError(
+            f"{shown(heading)} is {shown(cell)}, which does not tell where the link leads; write "
+            f"forward, reverse or both, give {DIRECTION.choose} if those are 1, -1 and 0, or say "
+            "for all links with directed=True or False (--directed or --undirected)"
+        )
+
+    return None if all(map(is_missing, column.distinct())) else np.array(column.convert(read))
+
+
+def way_of(cell: str, heading: str, with_numbers: bool) -> int | None:
+    """Programs differ on what the numbers under "direction" mean, so they count only on request."""
+    meanings = list(_WAYS.items())
+    if with_numbers or headings.fit(heading, DIRECTION) == headings.USUAL:
+        asks_both = bool(re.search("undirected|twoway|bidirectional", headings.key_of(heading)))
+        meanings += [(int(not asks_both), _YES), (int(asks_both), _NO)]
+    if with_numbers:
+        meanings.append((-1, r"-1(\.0)?"))
+    return next((way for way, words in meanings if re.fullmatch(words, cell, re.I)), None)
+
+
+def _holds_numbers(table: Table, index: int) -> bool:
+    return is_number(next((c for c in table.columns[index].cells() if not is_missing(c)), ""))
+
+
+def _refuse(table: Table, role: Role, harmless: str, advice: str) -> None:
+    """Refuse any column for this role, unless it is empty or all its cells are harmless."""
+    reading, option = table.document.reading, STATUS if role is _DOWN else role
+    for k, heading in () if reading.ignores(option.name) else table.unused().items():
+        chosen = reading.chosen.get(role.name, [])
+        reading.matched.update(named := [n for n in chosen if headings.is_named(heading, n)])
+        if not named and headings.fit(heading, role) == headings.NO_FIT:
+            continue
+        cells = table.columns[k].distinct()
+        for cell in () if all(map(is_missing, cells)) else cells:
+            if not re.fullmatch(harmless, cell, re.I):
+                place = table.columns[k].place_of(cell)
+                raise InputError(
+                    f"{place}: {shown(heading)} is {shown(cell)}; {advice} {option.ignore}"
+                )
+
+
+def _refuse_other_capacities(table: Table, unit: units.Unit | None) -> None:
+    """A speed may be a road's. An unused column may hold the capacities, or those of one way."""
+    role = REVERSE if CAPACITY in table.found else CAPACITY
+    if role is REVERSE and table.heading(CAPACITY).lower() == "speed":
+        has_lanes = any(headings.fit(heading, LANES) <= headings.USUAL for heading in table.header)
+        is_road = unit.kind != units.RATE if unit else has_lanes
+        if is_road and CAPACITY.name not in table.document.reading.chosen:
+            raise InputError(
+                f"{table.place}: this may be a speed and no capacity; give capacity= (--capacity), "
+                f"or {CAPACITY.ignore}"
+            )
+    for k, heading in () if role.name in table.document.reading.chosen else table.unused().items():
+        key, way = headings.key_of(heading), f"(up|down)(stream|link|load)?|{BACK}"
+        if role is CAPACITY:
+            is_suspect = headings.mentions(heading, CAPACITY) and "speed" not in key
+        else:
+            is_suspect = bool(re.fullmatch(f"({way}){SIZES}.*|{SIZES}({way}).*", key))
+        if is_suspect and _holds_numbers(table, k):
+            raise InputError(
+                f"{table.place}: {shown(heading)} may be the {role.name.replace('_', ' ')}; say so "
+                f"with {role.choose}, or give {role.ignore}"
+            )
+
+
+def _length(table: Table, index: int) -> Floats:
+    values = dataclasses.replace(table, found={_LENGTH: index}).amounts(_LENGTH).values
+    reject_faults(values, lambda row: f"{table.columns[index].place(row)}: the length")
+    return values

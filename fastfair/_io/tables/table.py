@@ -1,225 +1,149 @@
-"""A table whose columns are asked for by role. Every reader of a list goes through it.
+"""A table whose columns are asked for by role.
 
-table = read_table(document, hints, notes, [SOURCE, TARGET], [DEMAND])
-sources = table.cells(SOURCE)
+table = Sample(document).table([SOURCE, TARGET])
 demand, unit = table.amounts(DEMAND, blank=np.inf)
 """
 
 from __future__ import annotations
 
-import functools
+import dataclasses
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from fastfair._core.checks import Namer
-from fastfair._io.display import shown
-from fastfair._io.tables.headings import (
-    CHOOSE,
-    IGNORE,
-    NO_RATES,
-    RARE,
-    UNIT,
-    Heading,
-    Role,
-    find_heading,
-    rank,
-)
-from fastfair._io.tables.layout import Layout, Sample, trimmed
-from fastfair._io.text import quantities, units
-from fastfair._io.text.columns import Column
-from fastfair._io.text.quantities import Quantities
-from fastfair._io.text.records import Document, Hints
-from fastfair._io.text.units import Unit
+from fastfair._io import workbook
+from fastfair._io.display import listed, shown
+from fastfair._io.reading import Document
+from fastfair._io.tables import headings, quantities, units
+from fastfair._io.tables.columns import Column
+from fastfair._io.tables.headings import NO_FIT, UNIT, Role
+from fastfair._io.tables.quantities import Quantities, is_missing
+from fastfair._io.tables.units import Unit
 from fastfair.errors import InputError
 
-_DECIMAL_POINT = re.compile(
-    r"(?<![^\x00])-?(?:\d+\.(?:\d\d?|\d{4,})|0\.\d+|\d{4,}\.\d+)(?![^\x00])"
-)
+ERROR = re.compile(r"(?<![^\x00]) *(#[A-ZÀ-Ý¡¿_/0]+[!?]|#N/?[ADV]|#{3,}|Err:\d+) *(?![^\x00])")
+_MENTION = re.compile(r"(?<![\w.])(?<!\d )[a-z]{1,9}(?:ps|(?:/| per )[a-z]+)\b", re.I)
 
 
-@dataclass(kw_only=True)
+@dataclass
 class Table:
-    """``column`` gives the cells below each heading, and ``remarks`` is the text around them."""
+    """``place`` is that of the header, and ``remarks`` is the text above and below the table."""
 
+    document: Document
     header: Sequence[str]
-    column: Callable[[int], Column]
-    n_rows: int
-    place: Namer
-    header_place: str
-    hints: Hints
+    columns: Sequence[Column]
+    place: str
     separator: str | None = None  # None for the attributes of a graph
     remarks: str = ""
-    found: dict[Role, Heading] = field(default_factory=dict)
+    found: dict[Role, int] = field(default_factory=dict)
 
     def has(self, role: Role) -> bool:
         """Whether a column plays the role. Each plays only the first that it is asked about."""
-        if role not in self.found:
-            taken = [heading.column for heading in self.found.values()]
-            if heading := find_heading(self.header, role, self.hints, self.header_place, taken):
-                self.found[role] = heading
-        return role in self.found
+        reading = self.document.reading
+        if role in self.found or reading.ignores(role.name):
+            return role in self.found
+        ranks = {k: headings.rank(heading, role, reading) for k, heading in self.unused().items()}
+        best = [k for k, rank in ranks.items() if rank == min(ranks.values()) < NO_FIT]
+        if len(best) > 1:
+            first, second = (shown(self.header[k].strip()) for k in best[:2])
+            raise InputError(
+                f"{self.place}: both {first} and {second} could be the {role.name}; "
+                f"choose with {role.choose}"
+            )
+        if best:
+            self.found[role], chosen = best[0], reading.chosen.get(role.name, ())
+            reading.matched.update(n for n in chosen if headings.is_named(self.heading(role), n))
+        return bool(best)
+
+    def unused(self) -> dict[int, str]:
+        """The headings of the columns that play no role so far."""
+        named = ((k, heading.strip()) for k, heading in enumerate(self.header))
+        return {k: heading for k, heading in named if heading and k not in self.found.values()}
+
+    def note_unused(self) -> None:
+        if unused := self.unused().values():
+            self.document.note(
+                f"Columns of {self.document.name} that are not used: {listed(unused)}."
+            )
 
     def heading(self, role: Role) -> str:
-        return self.header[self._index(role)].strip()
+        if not self.has(role):
+            raise missing_columns(self.document, self.place, self.header, [role])
+        return self.header[self.found[role]].strip()
 
     def cells(self, role: Role) -> Column:
-        return self.column(self._index(role))
+        """The column that plays a role. It may hold no error of a spreadsheet."""
+        self.heading(role)
+        column = self.columns[self.found[role]]
+        for chunk in column.chunks:
+            if ("#" in chunk or ":" in chunk) and (error := ERROR.search(chunk)):
+                why = workbook.FAULTS.get(error[1], f"{error[1]!r} is a spreadsheet's error")
+                raise InputError(f"{column.place_of(error[1])}: the {role.name} {why}")
+        return column
 
-    def unused(self) -> dict[str, int]:
-        """The columns that play no role so far, by heading."""
-        taken = {heading.column for heading in self.found.values()}
-        named = ((heading.strip(), k) for k, heading in enumerate(self.header) if k not in taken)
-        return {heading: k for heading, k in named if heading}
-
-    def amounts(
-        self, role: Role, blank: float | None = None, cells: Column | None = None
-    ) -> Quantities:
-        """A role's numbers, or ``cells`` in their place. ``blank`` stands for a missing one.
-
-        Their unit may be in the cells, the heading, a column of units or a title.
-        """
-        column = cells or self.cells(role)
-        unit = self.found[role].unit if role in self.found else None
-        parse: quantities.UnitParser = units.data_rate if role.holds != "measure" else units.measure
-        if self.hints.ignores(UNIT.name):
-            unit = None
-        elif role.holds != "text" and UNIT in self.found:
-            column, unit, parse = self._with_units(column, role, unit, parse)
-        decimal = self.hints.decimal or self._decimal_mark(column, role.name)
-        read = quantities.read_quantities(
-            column, role.name, blank=blank, decimal=decimal, unit=unit, parse=parse
-        )
-        if self.hints.ignores(UNIT.name):
-            return Quantities(read.values, None)
-        if (
-            role.holds == "rate"
-            and read.unit
-            and read.unit.kind in NO_RATES
-            and role.name not in self.hints.columns
-        ):
-            raise InputError(
-                f"{self.header_place}: {read.unit.name} is no unit of a {role.name}; choose "
-                f"with {CHOOSE.format(role.name)}, or give {IGNORE.format(role.name)}"
-            )
-        if read.unit or role.holds != "rate":
-            return read
-        if len(named := units.mentioned(self.remarks)) > 1:
-            raise InputError(
-                f"{self.header_place}: the text around the table names both {named[0].name} and "
-                f"{named[1].name}; put the unit in the heading, or give {IGNORE.format('unit')}"
-            )
-        return Quantities(read.values, named[0] if named else None)
-
-    def _index(self, role: Role) -> int:
-        if not self.has(role):
-            raise missing_columns(self.header_place, self.header, [role], self.hints)
-        return self.found[role].column
-
-    def _decimal_mark(self, column: Column, what: str) -> str:
+    def decimal_mark(self, role: Role) -> str:
         # Spreadsheets write semicolons and tabs also where 1.234 is a thousand and more.
         doubt = self.separator == ";"
         if self.separator == "\t":
-            chunks = (c for k in range(len(self.header)) for c in self.column(k).chunks)
-            doubt = not any(map(_DECIMAL_POINT.search, chunks))
-        return quantities.decimal_mark(column, what, doubt_points=doubt)
+            numeric = (c for c in self.columns if c.size and quantities.is_number(c.cell(0)))
+            doubt = not any(map(quantities.shows_point, numeric))
+        given = self.document.reading.decimal
+        return given or quantities.decimal_mark(self.cells(role), role.name, doubt_points=doubt)
+
+    def amounts(self, role: Role, blank: float | None = None) -> Quantities:
+        """A role's numbers. Their unit may be in the cells, the heading or a column of units."""
+        column, decimal = self.cells(role), self.decimal_mark(role)
+        unit = units.in_heading(self.heading(role), role.holds)[1]
+        if UNIT in self.found and role.holds not in ("number", "time"):
+            column, unit = self._with_units(column, role, unit)
+        read = quantities.read_quantities(column, role.name, role.holds, decimal, unit, blank)
+        if self.document.reading.ignores(UNIT.name):
+            return Quantities(read.values, None)
+        return (
+            read
+            if read.unit or role.holds != "rate"
+            else Quantities(read.values, self._hinted(role))
+        )
 
     def _with_units(
-        self, amounts: Column, role: Role, unit: Unit | None, parse: quantities.UnitParser
-    ) -> tuple[Column, Unit | None, quantities.UnitParser]:
+        self, column: Column, role: Role, unit: Unit | None
+    ) -> tuple[Column, Unit | None]:
         """Each amount followed by its row's unit, or else the one unit of them all."""
-        column, of_rate = self.cells(UNIT), role.holds == "rate"
-        distinct = {cell.strip() for cell in column.distinct() if not quantities.is_missing(cell)}
-        # A data rate in a column is read like one in the cells, and so comes in bit/s.
-        in_cells = of_rate and self.separator and rank(self.heading(UNIT), UNIT, self.hints) < RARE
-        if len(distinct) < 2 and not (in_cells and any(map(parse, distinct))):
-            return amounts, unit or units.stated("".join(distinct), of_rate=of_rate), parse
-        pairs = zip(map(str.strip, amounts.cells()), map(str.strip, column.cells()), strict=True)
-        joined = [
-            f"{amount} {own}" if own in distinct and amount[-1:].isdigit() else amount
-            for amount, own in pairs
-        ]
-        return Column.of(joined, amounts.place), unit, units.rate if of_rate else parse
+        given = self.cells(UNIT)
+        names = {cell for cell in given.distinct() if not is_missing(cell)}
+        only = units.stated("".join(names), role.holds)
+        in_cells = only and only.kind == units.RATE and self.separator
+        if len(names) < 2 and not in_cells and not (unit and only and unit != only):
+            return column, unit or only
+        pairs = zip(map(str.strip, column.cells()), map(str.strip, given.cells()), strict=True)
+        joined = [f"{n} {own}" if own in names and n[-1:].isdigit() else n for n, own in pairs]
+        return Column.of(joined, column.place), unit
 
-
-def read_table(
-    document: Document,
-    hints: Hints,
-    notes: list[str],
-    needed: Sequence[Role],
-    optional: Sequence[Role] = (),
-) -> Table:
-    """The list in a document. What had to be skipped is added to ``notes``."""
-    sample = Sample(document)
-    if table := find_table(sample, hints, notes, needed, optional):
-        return table
-    first = sample.grid()[1][0]
-    raise missing_columns(document.line(first.number), trimmed(first.cells), needed, hints)
-
-
-def find_table(
-    sample: Sample,
-    hints: Hints,
-    notes: list[str],
-    needed: Sequence[Role],
-    optional: Sequence[Role] = (),
-) -> Table | None:
-    """As `read_table`, but None if no header has the ``needed`` roles."""
-    layout = sample.find_list(needed, optional, hints)
-    # Without a header, the caller can still name columns by their number.
-    chosen = (name for role in (*needed, *optional) for name in hints.columns.get(role.name, ()))
-    if layout is None and any(re.fullmatch(r"column \d+", name) for name in chosen):
-        return bare_table(sample, hints, notes, needed)
-    return _table(layout, layout.header, hints, notes, needed) if layout else None
-
-
-def bare_table(sample: Sample, hints: Hints, notes: list[str], roles: Sequence[Role]) -> Table:
-    """A list without a header, whose columns by default play the ``roles`` in order."""
-    separator, rows = sample.grid()
-    width = max(len(trimmed(row.cells)) for row in rows)
-    layout = Layout(sample.document, separator, [], width, rows[0].number, rows[0].number)
-    table = _table(layout, [f"column {k + 1}" for k in range(width)], hints, notes, [])
-    for index, role in enumerate(roles[:width]):
-        if not table.has(role) and not hints.ignores(role.name):
-            table.found[role] = Heading(index, None)
-    order = ", ".join(f"{table.heading(role)} is the {role.name}" for role in table.found)
-    notes.append(f"{sample.document.name} has no header; {order}.")
-    return table
+    def _hinted(self, role: Role) -> Unit | None:
+        """A unit that a title seems to give. It is never applied, but it can raise a doubt."""
+        for line in self.remarks.split("\n"):
+            for match in _MENTION.finditer(line[:500]):
+                if unit := units.parse(match[0], "rate"):
+                    self.document.note(
+                        f"The text around the table in {self.document.name} mentions {unit.name}, "
+                        "but only a heading or a cell sets a unit."
+                    )
+                    goes_on = re.match(r" +\w", line[match.end() :])
+                    is_about = re.search("unit|value|figure|number|amount|all ", line, re.I)
+                    if not goes_on or is_about or headings.mentions(line, role):
+                        return dataclasses.replace(unit, source="title")
+        return None
 
 
 def missing_columns(
-    place: str, header: Sequence[str], roles: Sequence[Role], hints: Hints
+    document: Document, place: str, header: Sequence[str], roles: Sequence[Role]
 ) -> InputError:
-    lacking = [role for role in roles if not find_heading(header, role, hints, place)] or roles
-    names = " or ".join(shown((hints.columns.get(r.name) or [r.name])[0]) for r in lacking)
+    reading = document.reading
+    lacking = [r for r in roles if all(headings.rank(h, r, reading) == NO_FIT for h in header)]
+    names = (shown((reading.chosen.get(r.name) or [r.name])[0]) for r in lacking or roles)
     return InputError(
-        f"{place}: there is no column {names} among {listed(header)}. The table needs a header "
-        f"with the column{'s' * (len(roles) > 1)} {' and '.join(role.name for role in roles)}; "
-        f"name others with {CHOOSE.format(lacking[0].name)}, as 'column 1' and so on if it has "
-        "no header"
+        f"{place}: there is no column {' or '.join(names)} among {listed(header)}. The table needs "
+        f"a header with the column{'s' * (len(roles) > 1)} {' and '.join(r.name for r in roles)}; "
+        f"name others with {(lacking or roles)[0].choose}, as 'column 1' and so on if it has no "
+        "header, or name its separator with separator= (--separator)"
     )
-
-
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(shown(name.strip()) for name in names[:20]) or "nothing"
-
-
-def _table(
-    layout: Layout, header: list[str], hints: Hints, notes: list[str], needed: Sequence[Role]
-) -> Table:
-    find = functools.partial(find_heading, header, hints=hints, place=layout.header_place)
-    ends = [found.column for role in needed if role.holds == "text" and (found := find(role))]
-    rows, remarks = layout.read(notes, ends)
-    table = Table(
-        header=header,
-        column=rows.columns.__getitem__,
-        n_rows=rows.n_rows,
-        place=rows.place,
-        header_place=layout.header_place,
-        hints=hints,
-        separator=layout.separator,
-        remarks=remarks,
-    )
-    for role in needed:
-        table.cells(role)
-    return table

@@ -2,120 +2,163 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Any
+import datetime
+import re
+from collections.abc import Hashable, Sequence
+from decimal import Decimal
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfair._core.arrays import Floats
 from fastfair._core.checks import Namer
-from fastfair._io.build.conventions import get_unit
-from fastfair._io.build.matching import match_nodes
-from fastfair._io.tables import headings
-from fastfair._io.tables.headings import WEIGHT, Role
-from fastfair._io.tables.table import Table, listed, read_table
-from fastfair._io.text import units
-from fastfair._io.text.columns import clean_name, number_names
-from fastfair._io.text.records import Document, Hints
-from fastfair._io.text.units import Unit
-from fastfair._problems.flow import Flow
+from fastfair._io.display import shown
+from fastfair._io.reading import Document
+from fastfair._io.tables import demands, headings, quantities, units
+from fastfair._io.tables.allocations import PATH, read_paths
+from fastfair._io.tables.columns import Column, NodeFinder
+from fastfair._io.tables.headings import UNIT, WEIGHT, Role
+from fastfair._io.tables.layout import Sample
+from fastfair._io.tables.pairs import listed_pairs
+from fastfair._io.tables.table import Table
 from fastfair.errors import InputError
 
-START = Role("start", "starttime|time|arrival|arrivaltime", "t|timestamp", "measure")
-SIZE = Role("size", "flowsize|bytes|bits|sizebytes", "volume", "measure")
+START = Role("start", "(flow)?start(time)?|time|arrival(time)?", "t|timestamp|date(time)?", "time")
+SIZE = Role("size", "flowsize", "volume|unitonly", "data")
 DEMAND = Role("demand", "maxrate|ratelimit|limit", holds="rate")
-PATH = Role("path", "paths|route|routes")
+ROUTE = PATH._replace(rare="(?!)")
 # In a trace, "start" and "end" are times, and no nodes.
 SOURCE = headings.SOURCE._replace(usual=f"(?!start$)(?:{headings.SOURCE.usual})")
 TARGET = headings.TARGET._replace(usual=f"(?!end$)(?:{headings.TARGET.usual})")
-ROLES = START, SIZE, SOURCE, TARGET, DEMAND, WEIGHT, PATH
+ROLES = START, SIZE, SOURCE, TARGET, DEMAND, WEIGHT, ROUTE, UNIT, *demands.POLICY
+
+_DATE = re.compile(
+    r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:[T ]+(\d\d?)([\d:]*)(?:[.,](\d{1,12}))?(.*))?"
+)
+_LARGE = 1e8  # From here on, a float would lose the small steps between starts.
 
 
-@dataclass(kw_only=True)
-class Transfers:
-    """The arguments of `fastfair.simulate`, and where each transfer stands in its file."""
+class Trace(NamedTuple):
+    """``given`` has the other arguments of `simulate`. ``start`` counts from ``origin``."""
 
     source: list[Hashable]
     target: list[Hashable]
     start: Floats
-    size: Floats
-    demand: Floats | None
-    weight: Floats | None
-    paths: list[Any] | None
+    origin: float
+    given: dict[str, Any]
     place: Namer
 
 
-def read_transfers(document: Document, hints: Hints, network: Flow, notes: list[str]) -> Transfers:
+def read_trace(document: Document, nodes: Sequence[Hashable]) -> Trace:
     """Times come in seconds, and sizes in what a unit of capacity carries in a second."""
-    table = read_table(document, hints, notes, ROLES[:4], ROLES[4:])
-    if table.n_rows == 0:
-        raise InputError(f"{document.name} holds no transfers")
-    names, (first, last) = number_names(*(table.cells(end).cells() for end in (SOURCE, TARGET)))
-    ends = match_nodes(names, (first, last), [network.nodes], table.place, "the network")
-    source, target = ([network.nodes[node] for node in end.tolist()] for end in ends[:2])
+    table, reading = Sample(document).table(ROLES[:4]), document.reading
+    for role in demands.POLICY:
+        if table.has(role) and not all(map(quantities.is_missing, table.cells(role).distinct())):
+            raise InputError(
+                f"{table.place}: a simulation cannot follow {shown(table.heading(role))}; "
+                f"leave it out with {role.ignore}"
+            )
+    pairs = listed_pairs(table, (SOURCE, TARGET))
+    ends = NodeFinder(nodes).ends(pairs.names or [], pairs.source, pairs.target, pairs.place)
+    source, target = ([nodes[node] for node in end.tolist()] for end in ends)
+    limits = demands.read_limits(table, DEMAND)
+    given: dict[str, Any] = {"demand": None, "weight": demands.read_weights(table), "paths": None}
+    if table.has(DEMAND):
+        given["demand"] = _like_capacities(table, limits, "demands", reading.unit)
+    if table.has(ROUTE):
+        rows = read_paths(table.cells(ROUTE), nodes)
+        given["paths"] = [[[nodes[k] for k in path] for path in paths] or None for paths in rows]
+    table.has(UNIT)
+    sizes, unit = table.amounts(SIZE), reading.unit
+    if sizes.unit is None:
+        name = unit.name if unit else "unit of capacity"
+        document.note(f"Sizes have no unit, so 1 is what 1 {name} carries in a second.")
+    elif unit:
+        kind = units.DATA if unit.kind == units.RATE else f"{unit.kind} s"
+        unit = units.Unit(unit.scale, kind, f"{unit.name} for a second", unit.source)
+    given["size"] = _like_capacities(table, sizes, "sizes", unit)
+    start, origin = _starts(table)
+    table.note_unused()
+    return Trace(source, target, start, origin, given, pairs.place)
+
+
+def _like_capacities(
+    table: Table, read: quantities.Quantities, what: str, unit: units.Unit | None
+) -> Floats:
+    if read.unit and not unit:
+        raise InputError(
+            f"{table.place}: the {what} are in {read.unit.name}, but the capacities have no unit; "
+            "give both a unit of data, as in 'capacity (Gbps)', or neither"
+        )
+    return quantities.converted(read, unit, what, table.place, table.document.reading)
+
+
+def _starts(table: Table) -> tuple[Floats, float]:
+    column = table.cells(START)
+    if _DATE.fullmatch(column.cell(0)) and not quantities.is_number(column.cell(0)):
+        return _dates(column, table.document), 0.0
     start, unit = table.amounts(START)
     if unit and unit.kind != units.TIME:
-        raise InputError(f"{table.header_place}: the start is in {unit.name}, which is no time")
-    capacity = get_unit(network)
-    transfers = Transfers(
-        source=source,
-        target=target,
-        start=start * (unit.scale if unit else 1.0),
-        size=_sizes(table, capacity, notes),
-        demand=_demands(table, capacity) if table.has(DEMAND) else None,
-        weight=table.amounts(WEIGHT, 1).values if table.has(WEIGHT) else None,
-        paths=_paths(table, network) if table.has(PATH) else None,
-        place=table.place,
-    )
-    if unused := list(table.unused()):
-        notes.append(f"Columns of {document.name} that are not used: {listed(unused)}.")
-    return transfers
+        raise InputError(
+            f"{table.place}: {unit.name} is no unit of time, such as that in 'start (ms)'"
+        )
+    scale, least = unit.scale if unit else 1.0, int(np.argmin(start))
+    ignores_units = table.document.reading.ignores(UNIT.name)
+    is_serial = 40_000 < start.min() <= start.max() < 50_000 and (start % 1).any()
+    if (is_serial or start[least] >= 1e11) and not (unit or ignores_units):
+        raise InputError(
+            f"{column.place(least)}: the start {shown(column.cell(least))} may be a spreadsheet's "
+            "date in days, or Unix time in less than seconds; put its unit in the heading, as in "
+            "'start (ms)' or 'start (s)'"
+        )
+    if not _LARGE <= start[least] < np.inf:
+        return start * scale, 0.0
+    decimal = table.decimal_mark(START)
+
+    def exactly(cell: str) -> Decimal:
+        number, own = quantities.quantity(cell, decimal, "time") or (Decimal(0), None)
+        return number * Decimal(repr(own.scale if own else scale))
+
+    origin = min(moments := column.convert(exactly))
+    return np.array([float(moment - origin) for moment in moments]), float(origin)
 
 
-def _sizes(table: Table, capacity: Unit | None, notes: list[str]) -> Floats:
-    size, unit = table.amounts(SIZE)
-    if unit is None:
-        name = capacity.name if capacity else "unit of capacity"
-        notes.append(f"Sizes have no unit, so 1 is what 1 {name} carries in a second.")
-        return size
-    # A number of bits is read as a data rate, since people write links that way.
-    is_data = unit.kind in ("B", units.DATA_RATE)
-    if capacity and capacity.kind == (units.DATA_RATE if is_data else f"{unit.kind}/s"):
-        notes.append(f"Sizes are in {unit.name}, capacities in {capacity.name}, and times in s.")
-        return size * (unit.scale / capacity.scale)
-    raise _unlike(table, "sizes", unit, capacity)
+def _dates(column: Column, document: Document) -> Floats:
+    """Seconds since the earliest. Whether the day or the month comes first must not matter."""
+    ways, errors = [], []
+    for day_first in (True, False) if re.match(r"\d\d?[-/]", column.cell(0)) else (True,):
+        try:
+            moments, zoned = zip(
+                *column.convert(partial(_moment, day_first=day_first)), strict=True
+            )
+        except InputError as error:
+            errors.append(error)
+        else:
+            first = min(moments)
+            ways.append([float(moment - first) for moment in moments])
+    if not ways:
+        raise errors[0]
+    if ways[0] != ways[-1] or len(set(zoned)) > 1:
+        raise InputError(
+            f"{column.place(0)}: the starts could have the day or the month first, or only some "
+            "have a time zone; write them all as 2024-03-01 14:30:00"
+        )
+    document.note(f"Times are in seconds from the first start, {column.cell(ways[0].index(0))}.")
+    return np.array(ways[0])
 
 
-def _demands(table: Table, capacity: Unit | None) -> Floats:
-    demand, unit = table.amounts(DEMAND, np.inf)
-    if unit is None:
-        return demand
-    if capacity and capacity.kind == unit.kind:
-        return demand * (unit.scale / capacity.scale)
-    raise _unlike(table, "demands", unit, capacity)
-
-
-def _unlike(table: Table, what: str, unit: Unit, capacity: Unit | None) -> InputError:
-    theirs = f"are in {capacity.name}" if capacity else "have no unit"
-    return InputError(
-        f"{table.header_place}: the {what} are in {unit.name}, but the capacities {theirs}; "
-        "give both a unit of data, as in 'capacity (Gbps)', or neither"
-    )
-
-
-def _paths(table: Table, network: Flow) -> list[Any]:
-    """Nodes are parted by ">" and paths by "|". An empty cell is free routing."""
-    node_of = {clean_name(str(node)): node for node in network.nodes}
-
-    def node(text: str) -> Hashable:
-        name = clean_name(text)
-        return node_of.get(name, node_of.get(name.removeprefix("'"), name))
-
-    column = table.cells(PATH)
-    read = {
-        cell: [list(map(node, path.split(">"))) for path in cell.split("|")]
-        for cell in column.distinct()
-        if cell.strip()
-    }
-    return list(map(read.get, column.cells()))
+def _moment(cell: str, day_first: bool) -> tuple[Decimal, bool]:
+    """Unix time, and whether the date has a time zone."""
+    match = _DATE.fullmatch(cell)
+    year, _, month, day, hour, rest, fraction, zone = match.groups("") if match else [""] * 8
+    if len(day) == 4:
+        year, month, day = (day, month, year) if day_first else (day, year, month)
+    if (zone := zone.strip().upper().replace("UTC", "Z")) in ("AM", "PM"):
+        hour, zone = str(int(hour) % 12 + 12 * (zone == "PM")), ""
+    try:
+        text = f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}{zone or 'Z'}"
+        seconds = datetime.datetime.fromisoformat(text).timestamp()
+    except ValueError:
+        raise ValueError(f"the start {shown(cell)} is no date like 2024-03-01 14:30:00") from None
+    return int(seconds) + Decimal(f"0.{fraction}0"), bool(zone)

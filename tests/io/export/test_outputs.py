@@ -13,8 +13,8 @@ from solved_samples import LABELS, SOLVERS, odd_graph, solved
 
 import fastfair as ff
 from fastfair._io.files import whole_file
-from fastfair._io.rates import read_rates
-from fastfair._io.text.records import Hints
+from fastfair._io.reading import Reading
+from fastfair._io.tables.allocations import read_rates
 
 
 def rows_of(path):
@@ -64,7 +64,7 @@ def test_formulas_stay_text(tmp_path):
         assert {row["source"] for row in rows} == {f"'{n}" for n in names[:8]} | set(names[8:])
         assert not any(cell.lstrip()[0] in "=+-@" for row in rows for cell in row.values())
     assert set(result.to_frame().source) == set(names)
-    assert np.array_equal(read_rates(tmp_path / "rates", result.problem, Hints(), []), result.x)
+    assert np.array_equal(read_rates(Reading(), tmp_path / "rates", result.problem), result.x)
 
 
 @pytest.mark.parametrize("name", ["flow", "packing", "covering"])
@@ -75,16 +75,16 @@ def test_rates_are_read_back_from_every_output(tmp_path, name):
     result.save(tmp_path / "saved")
     np.savetxt(tmp_path / "numbers", result.x)
     for path in tmp_path.iterdir():
-        assert np.array_equal(read_rates(path, result.problem, Hints(), []), result.x)
+        assert np.array_equal(read_rates(Reading(), path, result.problem), result.x)
 
 
 def test_rates_are_matched_by_pair(tmp_path):
     flow = ff.Flow(nx.path_graph("abc"), [("a", "c"), ("a", "b"), ("a", "c")], capacity=1)
     path = tmp_path / "rates"
     path.write_text("To;From;Rate\nb;a;0,5\nc;a;1\n")
-    notes = []
-    assert read_rates(path, flow, Hints(), notes).tolist() == [1, 0.5, 0]
-    assert "leaves out (1)" in notes[0]
+    reading = Reading()
+    assert read_rates(reading, path, flow).tolist() == [1, 0.5, 0]
+    assert "leaves out (1)" in reading.notes[0]
     for text, message in (
         ("source,target,rate\nb,a,1\n", "line 2: 'b' to 'a' is no user"),
         ("source,target,rate\na,b,1\na,b,1\n", "line 3: .* listed too often"),
@@ -93,7 +93,7 @@ def test_rates_are_matched_by_pair(tmp_path):
     ):
         path.write_text(text)
         with pytest.raises(ff.InputError, match=message):
-            read_rates(path, flow, Hints(), [])
+            read_rates(Reading(), path, flow)
 
 
 def test_loads_go_back_onto_the_callers_graph():

@@ -33,6 +33,13 @@ def test_sndlib_routing_units_multiply_demands(read):
         read(samples.SNDLIB.replace(") 1 3.00", ") 0 3.00"))
 
 
+def test_sndlib_paths_cannot_tell_parallel_links_apart(read):
+    text = samples.SNDLIB.replace("  L3 (", "  L4 ( a b ) 100 0 0 0 ( )\n  L3 (")
+    assert arcs(read(text))["a", "b"] == 110
+    with pytest.raises(ff.InputError, match=r"line 17: .*'L1', but parallel links count as one"):
+        read(text, use_paths=True)
+
+
 def test_sndlib_nodes_may_have_designs_and_options(read):
     assert read(samples.SNDLIB.replace("( 1.0 2.0 )", "( 1.0 2.0 ) () ()")).n_nodes == 3
 
@@ -42,8 +49,10 @@ def test_ns3_hosts_are_the_users_and_switches_relay(read):
     assert flow.commodities == [(0, 1), (1, 0)]
     assert ff.solve(flow).x == pytest.approx([1e10, 1e10])
     assert flow._through.tolist() == [False, False, True]
-    with pytest.raises(ff.InputError, match="declares 2 links, but 3 follow"):
-        read(NS3 + "0 1 1Gbps 1ms 0\n")
+    spare = read(NS3 + "0 1 1Gbps 1ms 0\n2 7 1Gbps 1ms 0\n")
+    assert arcs(spare) == arcs(flow) and "Only the 2 links" in str(spare.notes)
+    with pytest.raises(ff.InputError, match="declares 3 links, but 2 follow"):
+        read(NS3.replace("3 1 2", "3 1 3"))
 
 
 def test_tntp_ids_may_have_gaps(read):
@@ -109,7 +118,7 @@ def test_small_files_that_imply_much_are_refused_early(read, text, message):
     ("text", "name", "expected"),
     [
         ("u,v,cap,Delay (ms)\na,b,1,2.5\nb,c,1,1 s\n", "delay", [2.5, 2.5, 1000, 1000]),
-        ("u,v,cap,dir,km\na,b,1,-1,2\nb,c,1,0,3\n", "km", [2, 3, 3]),
+        ("u,v,cap,dir,km\na,b,1,reverse,2\nb,c,1,both,3\n", "km", [2, 3, 3]),
         (samples.GML.replace("capacity", "cap 1 hops"), "hops", [10, 10, 2.5, 2.5, 4, 4]),
         (samples.REPETITA.replace("10 1\n", "10 7\n"), "delay", [7, 7, 1, 1, 1, 1]),
         (samples.REPETITA.replace("1 2.5", "3 2.5"), "weight", [1, 1, 3, 3, 1, 1]),

@@ -53,9 +53,9 @@ def test_kinds_are_told_apart():
     [
         ("", "not an OR-Library file"),
         (PMED.replace("3 4", "3 5"), "line 4: there is no node 5"),
-        (PMED.replace("2.5", "-1"), "line 4: a number is -1"),
-        (PMED.replace("2.5", "nan"), "line 4: 'nan' is not a number"),
-        (PMED.replace("2.5", "2,5"), "line 4: '2,5' is not a number"),
+        (PMED.replace("2.5", "-1"), "line 4: the value is -1"),
+        (PMED.replace("2.5", "nan"), "line 4: the value 'nan' is not a number"),
+        (PMED.replace("2.5", "2,5"), "line 4: the value '2,5' is not a number"),
         (PMED.replace("3 4", "3 3"), "no path joins nodes 1 and 4"),
         (PMED[:-3], "ends early: a pmed file of 4 edges holds 15 numbers, not 14"),
         (PMED + "1 3 1\n", "line 6: a pmed file of 4 edges"),

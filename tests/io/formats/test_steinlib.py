@@ -59,8 +59,8 @@ def test_a_root_is_the_sink(read):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("E 2 3", "E 2 5", "line 13: there is no node 5"),
-        ("E 2 3", "E 2 x", "line 13: expected a whole number"),
+        ("E 2 3", "E 2 5", "line 13: there is no node '5'"),
+        ("E 2 3", "E 2 x", "line 13: the node 'x' is not a number"),
         ("0.5", "-1", "line 13: the weight is -1"),
         ("0.5", "0,5", "line 13: the weight '0,5' is not a number"),
         (" 0.5", "", "line 13: E takes 3 values; got 2"),

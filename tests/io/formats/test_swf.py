@@ -63,7 +63,9 @@ def test_gzip_tabs_and_windows_line_ends(tmp_path):
     path = tmp_path / "log"
     text = "; Acknowledge: Zürich\r\n\r\n" + job(3).replace(" ", "\t") + " ; late\r\n"
     path.write_bytes(gzip.compress(text.encode("cp1252")))
-    assert read_swf(path).job.tolist() == [3]
+    assert read_swf(path, encoding="cp1252").job.tolist() == [3]
+    with pytest.raises(ff.InputError, match=r"line 1: .*encoding="):
+        read_swf(path)
 
 
 @pytest.mark.parametrize(

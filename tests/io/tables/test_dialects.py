@@ -12,10 +12,8 @@ from file_samples import arcs, users, workbook, write_files
 
 import fastfair as ff
 from fastfair._cli import main
-from fastfair._io.detect import open_document
-from fastfair._io.tables.distances import parse_distances
-from fastfair._io.tables.jobs import parse_sizes
-from fastfair._io.text.records import Hints
+from fastfair._io.reading import Reading
+from fastfair._io.tables.discrete import read_distances, read_sizes
 
 NAMES = ["Oslo", "New York", "Köln", "r-1", "sw 2", "St. John's", "A", "sum-reduce", "Wien, Süd"]
 UNITS = {"Gbps": 1e9, "Mbit/s": 1e6, "MB/s": 8e6, "KiB/s": 8192, "GB/h": 8e9 / 3600}
@@ -63,8 +61,8 @@ def r_table(rows):
 DIALECTS = {
     "csv": separated(","),
     "quoted": separated(",", quoting=csv.QUOTE_ALL),
-    "continental": separated(";", ",", "cp1252"),
-    "unicode text": separated("\t", ",", "utf-16"),
+    "continental": separated(";", ",", "utf-8-sig"),
+    "tabs": separated("\t", ","),
     "report": separated(",", above="Report\n\n", below="\nSource: the inventory, 2024\n"),
     "psql": psql,
     "markdown": markdown,
@@ -95,12 +93,12 @@ def link_table(draw, links, unit):
     if style == 0:
         return [["source", "target", f"capacity ({unit})", f"reverse_capacity ({unit})"], *links]
     if style == 1:
-        header = ["a_node", "b_node", "direction", f"capacity_ab [{unit}]", "capacity_ba"]
+        header = ["a_node", "b_node", "directed", f"capacity_ab [{unit}]", "capacity_ba"]
         return [header, *([u, v, int(not b), a, b or "NULL"] for u, v, a, b in links)]
     listed = one_way(links).items()
     if style == 2:
-        header = ["from_node_id", "to_node_id", "directed", "lanes", "capacity", "unit"]
-        return [header, *([u, v, "true", 2, size / 2, unit] for (u, v), size in listed)]
+        header = ["from_node_id", "to_node_id", "directed", "capacity", "unit"]
+        return [header, *([u, v, "true", size, unit] for (u, v), size in listed)]
     header = ["Type", "Target", "Source", "Bandwidth"]
     return [header, *(["Directed", v, u, f"{size:.4f} {unit}"] for (u, v), size in listed)]
 
@@ -131,7 +129,7 @@ def test_links_and_demands(tmp_path, dialect):
 @pytest.mark.parametrize("dialect", DIALECTS)
 def test_jobs_and_distances(tmp_path, dialect):
     def document(rows):
-        return open_document(*write_files(tmp_path, DIALECTS[dialect](rows)), Hints())
+        return Reading().open(*write_files(tmp_path, DIALECTS[dialect](rows)))
 
     for seed in SEEDS:
         draw = random.Random(f"{dialect} {seed}")
@@ -139,13 +137,13 @@ def test_jobs_and_distances(tmp_path, dialect):
         sizes = [amount(draw) for _ in clients]
         jobs = [["name", "size"], *zip(clients, sizes, strict=True)]
         jobs += [["Total", sum(sizes)]] * draw.randrange(2)
-        assert parse_sizes(document(jobs), Hints(), []).tolist() == sizes
+        assert read_sizes(document(jobs)).tolist() == sizes
         table = [[amount(draw) for _ in sites] for _ in clients]
         wide = [["", *sites], *([client, *row] for client, row in zip(clients, table, strict=True))]
         pairs = zip(itertools.product(clients, sites), itertools.chain(*table), strict=True)
         long = [["client", "site", "distance"], *([*pair, far] for pair, far in pairs)]
         for rows in (wide, long):
-            distances, names = parse_distances(document(rows), None, Hints(), [])
+            distances, names = read_distances(document(rows), None)
             assert (distances.tolist(), names) == (table, sites)
 
 
@@ -219,5 +217,5 @@ def test_a_list_of_distances_is_never_taken_for_a_matrix(tmp_path, capsys):
     for text in (german, LONG.partition("\n")[2]):
         assert "--columns" in locate(text, "--names", "both")[1]
     assert "from the client '3' to the site '102'" in locate(LONG[:-10])[1]
-    assert "listed twice" in locate(LONG + "1,101,5\n")[1]
-    assert "total     3500" in locate(",a,b\na,x,3.5 km\nb,9000 m,–\n")[1]
+    assert "defined twice" in locate(LONG + "1,101,5\n")[1]
+    assert "total     3500" in locate(",a,b\na,x,3500\nb,9000,–\n")[1]

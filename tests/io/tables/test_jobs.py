@@ -1,13 +1,13 @@
 import pytest
 
 import fastfair as ff
-from fastfair._io.tables.jobs import parse_sizes
-from fastfair._io.text.records import Document, Hints
+from fastfair._io.reading import Document, Reading
+from fastfair._io.tables.discrete import read_sizes
 
 
 def parse(text, column=None, decimal=None):
-    hints = Hints(columns={"size": (column,)} if column else {}, decimal=decimal)
-    return parse_sizes(Document("jobs", text), hints, []).tolist()
+    reading = Reading(roles=["size"], columns=column and {"size": column}, decimal=decimal)
+    return read_sizes(Document("jobs", text, reading)).tolist()
 
 
 @pytest.mark.parametrize(
@@ -49,9 +49,11 @@ def test_lists_and_tables(text, options):
         ("name,size\na,10\nSubtotal,10\nb,20\nc,1", "line 3: 'Subtotal' is not the sum"),
         ("name,size\na,10\nb,20\nAverage,15", "line 4: 'Average' is not the sum"),
         ("size\n10 min\n90", "line 3: the size '90' has no unit"),
-        ("size\n10 min\n5 km", "does not convert"),
+        ("size\n10 min\n5 MB", "does not convert"),
         ("size\n10:30", "line 2: the size '10:30' is not a number"),
-        ("job,size\n", "holds no sizes"),
+        ("job,size\n", "no rows follow"),
+        ("size\n3\n#N/A\n4", "line 3: '#N/A'"),
+        ("3\n#N/A\n4", "line 2: .*'#N/A'"),
         ("3\n-1", "line 2: the size is -1"),
         ("size\n3\ninf", "line 3: the size is inf"),
         ("3 x 4", "line 1, entry 2: the size 'x' is not a number"),
@@ -61,7 +63,7 @@ def test_lists_and_tables(text, options):
         ("job,size\na,3\nb,", "line 3: the size is empty"),
         ("job,size\na,3\nb,1,5", "line 3: found 3 fields"),
         ("job;size\na;1.234", "line 2.*ambiguous"),
-        ("size\n10m", "line 2: the size '10m' has a unit"),
+        ("size\n10m", "line 2: the size '10m' is not a number"),
         ("size,duration\n1,2", "both 'size' and 'duration'"),
     ],
 )
@@ -72,4 +74,4 @@ def test_doubtful_files_are_refused(text, message):
 
 def test_a_missing_column_is_named():
     with pytest.raises(ff.InputError, match="no column 'hours'"):
-        parse("job,size\na,1", column="hours")
+        parse("job,minutes\na,1", column="hours")

@@ -8,8 +8,9 @@ import pytest
 from file_samples import arcs, users, write_files
 
 import fastfair as ff
-from fastfair._io.rates import read_rates
-from fastfair._io.text.records import Hints
+from fastfair._io.read import read_problem
+from fastfair._io.reading import Reading
+from fastfair._io.tables.allocations import read_rates
 
 LINE = "source,target,capacity\na,b,10\nb,c,10\n"
 GBPS = LINE.replace("capacity", "capacity (Gbps)")
@@ -33,30 +34,15 @@ ONE_OF_EACH = {(1, 2): 10, (2, 3): 20, (3, 2): 20}
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        (GMNS.format("directed", 1) + "2,2,1,1,2,900\n", {(1, 2): 2700, (2, 1): 1800}),
-        (GMNS.format("directed", "FALSE"), {(1, 2): 2700, (2, 1): 2700}),
-        (GMNS.format("dir_flag", 1), {(1, 2): 2700}),
-        (GMNS.format("directed,dir_flag", "true,-1"), {(1, 2): 2700}),
-        (AEQUILIBRAE.format(0, 2), {(1, 2): 10, (2, 1): 2}),
-        (AEQUILIBRAE.format(1, ""), {(1, 2): 10}),
-        (AEQUILIBRAE.format(-1, 2), {(2, 1): 2}),
         (column("Type", "Directed", "Undirected"), ONE_OF_EACH),
-        (column("oneway", "yes", ""), ONE_OF_EACH),
+        (column("oneway", "yes", "no"), ONE_OF_EACH),
         (column("Bidirectional", "no", "yes"), ONE_OF_EACH),
         (column("Direction", "one-way", "both"), ONE_OF_EACH),
-        (column("reverse_cost", -1, 4), ONE_OF_EACH),
-        (column("reverse_capacity", -1, 20), ONE_OF_EACH),
+        (column("reverse_capacity", 0, 20), ONE_OF_EACH),
         ("u,v,capacity (A->B),capacity (B->A)\n1,2,10,2\n", {(1, 2): 10, (2, 1): 2}),
         (column("Type", "fibre"), {(1, 2): 10, (2, 1): 10}),
-        (column("oneway", "False") + "2,1,7,False\n", {(1, 2): 10, (2, 1): 7}),
-        (column("direction", "north") + "2,1,7,south\n", {(1, 2): 10, (2, 1): 7}),
         ("u,v,cap (Gbps),rev cap (Mbps)\n1,2,10,500\n", {(1, 2): 10, (2, 1): 0.5}),
-        ("u,v,capacity per lane,lanes\n1,2,5,2\n", {(1, 2): 10, (2, 1): 10}),
         ("1 2 {'capacity': 10, 'reverse_capacity': np.float64(2.0)}\n", {(1, 2): 10, (2, 1): 2}),
-        (
-            "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 bw 3 oneway 1 ] ]",
-            {(1, 2): 3},
-        ),
     ],
 )
 def test_columns_that_change_a_link(read, text, expected):
@@ -78,23 +64,80 @@ BOTH_WAYS = {(1, 2): 10, (2, 1): 10}
         (column("lanes", 2), "'lanes': None", {"columns": {"lanes": None}}, BOTH_WAYS),
         (
             column("lanes", 2),
-            "'lanes': 'lanes'",
+            "'lanes': ...",
             {"columns": {"lanes": "lanes"}},
             {(1, 2): 20, (2, 1): 20},
         ),
         (column("direction", "NB"), "line 2: .*'NB'.*directed=", {"directed": True}, {(1, 2): 10}),
-        (column("dir_flag", -1), "'-1'", {"columns": {"direction": "dir_flag"}}, {(2, 1): 10}),
+        (
+            column("dir_flag", -1),
+            "road models",
+            {"columns": {"direction": "dir_flag"}},
+            {(2, 1): 10},
+        ),
+        (
+            column("direction", -1),
+            "1, -1 and 0",
+            {"columns": {"direction": "direction"}},
+            {(2, 1): 10},
+        ),
+        (column("reverse_cost", -1), "road models", {"columns": {"direction": None}}, BOTH_WAYS),
+        (column("cost", -1), "'cost' marks", {"columns": {"direction": None}}, BOTH_WAYS),
+        (
+            column("oneway", "yes", ""),
+            "line 3: .*directed=",
+            {"directed": True},
+            {(1, 2): 10, (2, 3): 20},
+        ),
+        (
+            column("oneway", "no") + "2,1,7,no\n",
+            "also listed in reverse",
+            {"directed": True},
+            {(1, 2): 10, (2, 1): 7},
+        ),
+        (
+            GMNS.format("directed", 1),
+            "'lanes' is '3'",
+            {"columns": {"lanes": "lanes"}},
+            {(1, 2): 2700},
+        ),
+        (
+            AEQUILIBRAE.format("both", 2),
+            "'lanes_ab'",
+            {"columns": {"lanes": None}},
+            {(1, 2): 10, (2, 1): 2},
+        ),
+        (
+            "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 bw 3 oneway 1 ] ]",
+            "any order.*directed=",
+            {"directed": True},
+            {(1, 2): 3},
+        ),
+        (
+            "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 bw 10 ] "
+            "edge [ source 2 target 1 bw 10 ] ]",
+            "the file is undirected",
+            {"directed": True},
+            BOTH_WAYS,
+        ),
+        (
+            "u,v,capacity_vph\n1,2,10\n",
+            "may be the capacity",
+            {"capacity": "capacity_vph"},
+            BOTH_WAYS,
+        ),
+        ("u:v:cap\n1:2:10\n", "separator=", {"separator": ":"}, BOTH_WAYS),
         (column("duplex", "half"), "duplex=False", {"duplex": False}, {(1, 2): 10}),
         (
             column("upstream bw", 2),
-            "way back",
+            "reverse capacity",
             {"columns": {"reverse_capacity": "upstream bw"}},
             {(1, 2): 10, (2, 1): 2},
         ),
         ("u,v,speed,lanes\n1,2,10,1\n", "may be a speed", {"capacity": "speed"}, BOTH_WAYS),
         (
             "u,v,speed,unit\n1,2,50,km/h\n",
-            "km/h is no unit of a capacity",
+            "may be a speed",
             {"columns": {"capacity": None}, "default_capacity": 10},
             BOTH_WAYS,
         ),
@@ -139,11 +182,8 @@ def test_a_refusal_names_the_option_that_settles_it(read, text, message, options
     [
         (LINE.replace("capacity", "capacity (Gb)"), "from,to,demand (Mb)\na,c,100", 0.1),
         (LINE.replace("capacity", "capacity (GB)"), "from,to,demand (MB)\na,c,100", 0.1),
-        (LINE.replace("capacity", "cap (veh/h)"), "from,to,trips (veh/day)\na,c,48", 2),
         (LINE.replace("capacity", "cap (t)"), "from,to,demand (t)\na,c,3", 3),
-        (LINE.replace("capacity", "cap (tonnes)"), "from,to,demand (kg)\na,c,3000", 3),
         (LINE.replace("capacity", "cap (installed)"), "from,to,demand (peak)\na,c,3", 3),
-        (LINE, "from,to,trips (thousands)\na,c,3", 3000),
         (GBPS, "Mbps,a,c\na,0,100\nc,0,0", 0.1),
         (GBPS, "from/to (Mbit/s),b,c\na,0,100", 0.1),
         (GBPS, "from,to,demand (MiB/s)\na,c,100", 100 * 2**23 / 1e9),
@@ -153,10 +193,7 @@ def test_a_refusal_names_the_option_that_settles_it(read, text, message, options
         (GBPS, "from,to,DemandMbps\na,c,100", 0.1),
         (GBPS, "from,to,demand\n,,Mbit/s\na,c,100", 0.1),
         (GBPS, "from,to,demand\n[-],[-],[Mbps]\na,c,100", 0.1),
-        (GBPS, "All values in Mbps\nfrom,to,demand\na,c,100", 0.1),
-        (GBPS, "from,to,demand\n# Mbps\na,c,100", 0.1),
         (GBPS, "The 100 Mbps sites\nfrom,to,demand\na,c,3", 3),
-        (GBPS, "from,to,demand\na,c,100\n\nUnit: Mbps", 0.1),
         (GBPS, json.dumps({"unit": "Mbps", "demands": {"a": {"c": 100.0}}}), 0.1),
         (
             "NODES 2\nlabel x y\na 0 0\nc 0 0\nEDGES 1\nlabel src dest bw\ne 0 1 1000000\n",
@@ -172,16 +209,16 @@ def test_demands_come_in_the_unit_of_the_capacities(read, links, demands, expect
 @pytest.mark.parametrize("unit", ["GB", "pps", "Erlang", "veh/h", "x100 Mbps"])
 def test_units_that_do_not_convert(read, unit):
     demands = f"from,to,demand ({unit})\na,c,3"
-    with pytest.raises(ff.InputError, match=rf"3 {unit}, but .* 10 Gbps.*'unit': None"):
+    with pytest.raises(ff.InputError, match=rf"in {unit}, but .* in Gbps.*'unit': None"):
         read(GBPS, demands)
     assert read(GBPS, demands, columns={"unit": None}).demand == [3]
     assert read(GBPS, demands, demands_as="weights").weight == [3]
 
 
-def test_audited_rates_are_converted_too(read, tmp_path):
-    flow = read(GBPS, "from,to\na,c")
-    (tmp_path / "rates").write_text("from,to,rate (Mbps)\na,c,500")
-    assert read_rates(tmp_path / "rates", flow, Hints(), []) == [0.5]
+def test_audited_rates_are_converted_too(tmp_path):
+    links, rates = write_files(tmp_path, GBPS, "from,to,rate (Mbps)\na,b,500")
+    reading = Reading()
+    assert read_rates(reading, rates, read_problem(reading, links, None))[0] == 0.5
 
 
 @pytest.mark.parametrize(
@@ -220,7 +257,7 @@ def test_ordinary_tables(read, text):
     assert arcs(read(text, directed=True)) == {("a", "b"): 10, ("b", "c"): 5}
 
 
-@pytest.mark.parametrize("mark", ["nan", "NaN", "NA", "NULL", "n/a", "#N/A", "-", "\\N"])
+@pytest.mark.parametrize("mark", ["nan", "NaN", "NA", "NULL", "n/a", "-", "\\N"])
 def test_a_missing_capacity_in_any_spelling(read, tmp_path, mark):
     graph = nx.Graph([(0, 1, {"capacity": "4"}), (1, 2, {"capacity": mark})])
     texts = ["\n".join(generate(graph)) for generate in (nx.generate_gml, nx.generate_graphml)]
@@ -235,10 +272,18 @@ def test_a_list_that_begins_like_a_matrix(read):
     assert arcs(read("gw,1,10\n1,2,5\n", directed=True)) == {("gw", "1"): 10, ("1", "2"): 5}
 
 
+def test_numbered_rows_and_columns_may_differ(read):
+    assert arcs(read(",1,2\n1,0,5\n9,4,0\n", directed=True)) == {(1, 2): 5, (9, 1): 4}
+
+
+def test_a_list_without_a_header_keeps_its_first_row(read):
+    assert read("0;1;2,5\n1;2;1;\n", directed=True).capacity.tolist() == [2.5, 1]
+    assert read("a b 1,5\n", directed=True).capacity.tolist() == [1.5]
+
+
 def test_demand_columns(read):
     assert read(LINE, "source,target,peak\na,c,\na,b,3\nb,c,4\n").demand.tolist() == [np.inf, 3, 4]
-    for header in ("o_zone_id,d_zone_id,volume", "O,D,Ton"):
-        assert users(read(GMNS.format("directed", 1), f"{header}\n1,2,500\n")) == {(1, 2): 500}
+    assert users(read(LINE, "o_zone_id,d_zone_id,volume\na,b,500\n")) == {("a", "b"): 500}
     unknown = "source,target,Menge\na,c,\na,b,3\n"
     with pytest.raises(ff.InputError, match=r"'Menge' holds numbers.*columns="):
         read(LINE, unknown)
@@ -253,8 +298,10 @@ def test_demand_columns(read):
         (["Router A,Router B\nRouter C,Router D\n"], {}, "a header or a pair"),
         ([",from,to\n0,a,b\n1,b,c\n"], {}, "2 of 2 links have no capacity"),
         (["0 5 2 1\n5 0 1 1\n2 1 0\n1 1 0 0\n"], {}, "line 3: found 3 fields"),
-        ([LINE + "New York\n"], {}, "line 4: the target is empty"),
+        ([LINE + "New York\n"], {}, "line 4: found 1 field"),
         ([",a,b,Alle\na,0,1,1\nb,2,0,2\n"], {}, "'Alle' is the sum of the others"),
+        ([",7,3,5\n7,,2,2\n3,2,,2\n5,2,2,\n"], {}, "node ids or amounts"),
+        ([LINE, ",a,b\na,0,0,3\nb,1,0,0\nc,0,0,0\n"], {}, "line 2: found 4 fields"),
         (["0,1,2,3\n1,0,5,5\n2,5,0,5\n3,5,5,0\n"], {}, "node ids or amounts"),
         (["left,right,size\n1,2,5\n2,3,5\n3,1,5\n"], {}, "'left', 'right', 'size'.*columns="),
         ([LINE, "from,to,demand\na,c,-\n"], {}, "none or no limit"),
@@ -280,11 +327,13 @@ def test_each_file_may_have_its_own_headings(read):
     assert read(links, "to,from\na,b\n", columns={"source": "Von", "target": "Nach"}).n_users == 1
 
 
-def test_an_encoding_is_named_or_its_guess_is_noted(read):
-    content = "source;target;capacity\nŁódź;Gdańsk;10\n".encode("cp1250")
-    flow = read(content, "from,to\nGdańsk,Łódź", encoding=("cp1250", None))
-    assert (flow.nodes, "guessed" in str(flow.notes)) == (("Łódź", "Gdańsk"), False)
-    assert any("guessed" in note and "encoding=" in note for note in read(content).notes)
+@pytest.mark.parametrize("encoding", ["cp1250", "utf-16", "utf-16-be", "utf-32"])
+def test_text_is_utf8_unless_its_encoding_is_named(read, encoding):
+    content = "source;target;capacity\nŁódź;Gdańsk;10\n".encode(encoding)
+    flow = read(content, "from,to\nGdańsk,Łódź", encoding=(encoding, None))
+    assert flow.commodities[0] == ("Gdańsk", "Łódź")
+    with pytest.raises(ff.InputError, match="encoding="):
+        read(content)
 
 
 def network(*ids):
@@ -316,3 +365,119 @@ def test_a_column_of_lengths_is_not_called_unused(tmp_path):
     (tmp_path / "links.csv").write_text("source,target,capacity,delay,owner\na,b,1,7,us\n")
     notes = ff.read(tmp_path / "links.csv", length="delay").notes
     assert [note.rpartition(": ")[2] for note in notes if "not used" in note] == ["'owner'."]
+
+
+@pytest.mark.parametrize(
+    ("links", "demands"),
+    [
+        (GBPS, "All values in Mbps\nfrom,to,demand\na,c,100"),
+        (GBPS, "Traffic in Mbps during March\nfrom,to,demand\na,c,100"),
+        (GBPS, "from,to,demand\n# Mbps\na,c,100"),
+        (GBPS, "from,to,demand\na,c,100\n\nUnit: Mbps"),
+        ("Links (Gbps)\n" + LINE, "from,to,demand (Mbps)\na,c,100"),
+        (LINE.replace("capacity", "cap (veh/h)"), "from,to,trips (veh/day)\na,c,100"),
+        (LINE, "from,to,trips (thousands)\na,c,100"),
+        (LINE.replace("capacity", "CAPACITY (MB/S)"), "from,to,demand (MB/s)\na,c,100"),
+    ],
+)
+def test_a_unit_that_is_not_read_is_refused_where_it_would_matter(read, links, demands):
+    with pytest.raises(ff.InputError, match="'unit': None"):
+        read(links, demands)
+    assert read(links, demands, columns={"unit": None}).demand == [100]
+
+
+@pytest.mark.parametrize("title", ["Traffic measured in Mbps is in the other file", "Links (Gbps)"])
+def test_a_title_states_no_unit(read, title):
+    flow = read(f"{title}\n\n{LINE}", "from,to,demand (Gbps)\na,c,5")
+    assert (flow.capacity[0], flow.demand[0]) == (10, 5)
+    assert "only a heading or a cell sets a unit" in str(flow.notes)
+
+
+@pytest.mark.parametrize(
+    "error", ["#N/A", "#REF!", "#DIV/0!", "#NAME?", "#WERT!", "#NV", "Err:502"]
+)
+@pytest.mark.parametrize("role", range(6))
+def test_a_spreadsheets_error_is_refused_in_any_column_in_use(read, error, role):
+    cells = ["a", "b", "1", "1", "1", "g"]
+    row = ",".join(error if k == role else cell for k, cell in enumerate(cells))
+    header = "from,to,demand,weight,priority,group,note\n" + ",".join(cells) + f",{error}\n"
+    assert read(LINE, header).demand == [1]
+    with pytest.raises(ff.InputError, match="second, line 3"):
+        read(LINE, f"{header}{row},x\n")
+
+
+@pytest.mark.parametrize(
+    ("heading", "up", "other"),
+    [
+        ("status", "Active", "Planned"),
+        ("Link Status", "up", "maintenance"),
+        ("oper_state", "UP", ""),
+        ("admin status,oper status", "up,up", "up,lowerLayerDown"),
+        ("enabled", "true", "0"),
+        ("is_down", "no", "yes"),
+    ],
+)
+def test_only_a_status_that_means_up_is_read(read, heading, up, other):
+    assert read(column(heading, up, up)).n_arcs == 4
+    with pytest.raises(ff.InputError, match=r"line 3: .*'status': None"):
+        read(column(heading, up, other))
+    assert read(column(heading, up, other), columns={"status": None}).n_arcs == 4
+
+
+@pytest.mark.parametrize(
+    ("contents", "message"),
+    [
+        ([LINE + "#1,b,20\n"], "line 4: '#1,b,20' could be a comment or a row"),
+        (["#1,b,20\nb,c,5\n"], "line 1: '#1,b,20' could be a comment or a row"),
+        ([LINE, "from,to,demand\na,b,2\na,b\n"], "line 3: found 2 fields"),
+        ([LINE + "c,NULL,5\n"], "line 4: the target is NULL"),
+        (["P\tQ\t1\t9\nQ\tP\t1\t9\n\nsource\tdest\tbw\nP\tQ\t3\n"], "line 1: .*several tables"),
+        (["x,y,5\n" + LINE], "line 1: this is data"),
+        ([LINE + "\nNODES\nname,x,y\n"], "line 5: .*several tables"),
+        ([LINE + "\nfrom,to,demand\na,b,1\n"], "line 5: this is a second header"),
+        (["left,right\na,b\nc,d\n"], "no column 'source'"),
+        ([LINE, "from,to,group\na,b,NA\na,b,EU\n"], "line 2: .*a name or no group"),
+        ([LINE, "from,to,group\na,b,sales\na,b,Sales\n"], "line 3: .*one spelling"),
+        ([LINE, "from,to,demand,min_bandwidth\na,b,5,1\n"], "may be the minimum"),
+        ([LINE, "from,to,demand,enabled\na,b,1,no\n"], "'status': None"),
+    ],
+)
+def test_rows_are_neither_dropped_nor_made_up(read, contents, message):
+    with pytest.raises(ff.InputError, match=message):
+        read(*contents, default_capacity=1)
+
+
+def test_a_name_may_begin_like_a_comment(read):
+    flow = read(LINE + '"#1",b,20\n# c,d,5\n#a remark\n')
+    assert flow.nodes == ("a", "b", "c", "#1")
+
+
+@pytest.mark.parametrize("mark", ["", "NULL", "nan", "\\N", "n/a", "-"])
+def test_a_missing_mark_is_no_group_and_no_priority(read, mark):
+    flow = read(LINE, f"from,to,group,priority\na,b,{mark},{mark}\na,b,sales,1\n")
+    assert (flow.group, flow.priority.tolist()) == (((), ("sales",)), [0, 1])
+
+
+@pytest.mark.parametrize("separator", [None, " ", "space"])
+def test_names_with_commas_between_spaces(read, separator):
+    flow = read(
+        "Oslo,+Norway1 Moss,+Norway2 2\nMoss,+Norway2 Oslo,+Norway1 3\n", separator=separator
+    )
+    assert flow.nodes == ("Oslo,+Norway1", "Moss,+Norway2") and flow.capacity.tolist() == [2, 3]
+
+
+def test_json_without_a_direction_goes_by_its_links(read):
+    links = [{"source": u, "target": v, "capacity": 10} for u, v in ((1, 2), (2, 1))]
+    for listed in (links, links[:1]):
+        assert (
+            arcs(read(json.dumps({"nodes": [{"id": 1}, {"id": 2}], "links": listed}))) == BOTH_WAYS
+        )
+
+
+@pytest.mark.parametrize("limit", [{"max_length": 95}, {"max_stretch": 5}])
+def test_a_limit_on_length_is_not_applied_to_an_average(read, limit):
+    links = "u,v,cap,delay\na,b,1,1\na,b,9,{}\n"
+    options = {"length": "delay", "paths": ff.KShortest(4, **limit)}
+    assert read(links.format(1), **options).n_users == 2
+    with pytest.raises(ff.InputError, match=r"parallel links \('a', 'b'\) differ in length"):
+        read(links.format(100), **options)

@@ -1,0 +1,224 @@
+"""From links as listed to a network, with a note of each convention applied."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from fastfair._core import checks
+from fastfair._core.arrays import Bools, Floats, Ints, Longs
+from fastfair._io.display import counted, listed, shown
+from fastfair._io.reading import Document, LinkList
+from fastfair._io.tables import headings, quantities, units
+from fastfair._io.tables.columns import Column
+from fastfair._io.tables.quantities import Quantities
+from fastfair._problems.flow_input import Links
+from fastfair._problems.network import Network, pair_keys
+from fastfair.errors import InputError
+
+LARGEST_MODULE = "largest-module"
+_EARTH_RADIUS = 6371.0088  # km, the mean
+# Amounts with a unit and amounts without one are not in the same unit if they are this far apart.
+_UNIT_GAP = 1e5
+
+
+def build_network(document: Document, given: LinkList) -> Network:
+    """The network. The unit of its capacities becomes that of the reading."""
+    if len(given.tail) == 0:
+        raise InputError(f"{document.name} has no links")
+    arcs, rows, why = _orient(document, given)
+    tail, head, directed, duplex = (
+        arcs.tail,
+        arcs.head,
+        bool(arcs.directed),
+        document.reading.duplex,
+    )
+    if directed and not duplex:
+        raise InputError(
+            f"{document.name}: duplex=False (--shared) does not apply, as the links are directed"
+        )
+    ways = "each way has the full capacity" if duplex else "both ways share the capacity"
+    document.note(
+        f"Links are directed, {why}." if directed else f"Links are undirected, {why}; {ways}."
+    )
+    capacity, length = _capacities(document, arcs), _lengths(document, given)[rows]
+    first, second = (tail, head) if directed else (np.minimum(tail, head), np.maximum(tail, head))
+    if parallel := repeats(first[tail != head], second[tail != head]):
+        document.note(f"Parallel links add up ({parallel:,} beside an earlier one).")
+    if loops := np.count_nonzero(tail == head):
+        document.note(f"Links from a node to itself ({loops:,}) carry nothing.")
+    if duplex and not directed:
+        tail, head = np.column_stack((tail, head)).ravel(), np.column_stack((head, tail)).ravel()
+        capacity, length = np.repeat(capacity, 2), np.repeat(length, 2)
+    through = np.ones(len(given.nodes), np.bool_) if given.through is None else given.through
+    return Network(
+        Links(given.nodes, tail, head, capacity, not duplex, length), through, not directed
+    )
+
+
+def default_amount(given: float | str) -> Quantities:
+    """The default capacity, in bit/s if it was written with a unit."""
+    if not isinstance(given, str):
+        return Quantities(np.array([checks.amount(given, "default_capacity", infinite=True)]), None)
+    if "," in given or not quantities.quantity(given, ".", "rate"):
+        raise InputError(
+            "default_capacity (--default-capacity) must be a number, a rate such as '10G', or for "
+            f"SNDlib {LARGEST_MODULE!r}; got {shown(given)}"
+        )
+    return quantities.read_quantities(
+        Column.of([given], lambda _: "default_capacity"), "default", "rate"
+    )
+
+
+def like_capacities(read: Quantities, capacity: Floats, what: str, document: Document) -> Floats:
+    """Amounts in the unit of the capacities. A unit on one side only must be plausible."""
+    unit = document.reading.unit
+    only = None if read.unit and unit else read.unit or unit
+    ours, theirs = (each[(each > 0) & (each < np.inf)] for each in (read.values, capacity))
+    if only and only.source != "title" and len(ours) and len(theirs):
+        gap = max(ours.min() / theirs.max(), theirs.min() / ours.max())
+        if gap >= _UNIT_GAP and only.source == "table" and only.kind == units.RATE:
+            raise InputError(
+                f"{document.name}: the {what} are {_span(ours, read.unit)}, but the capacities are "
+                f"{_span(theirs, unit)}; give both a unit, as in 10G or 'demand (Gbps)', or neither"
+            )
+        document.note(f"The {what} and the capacities are both taken to be in {only.name}.")
+    return quantities.converted(read, unit, what, document.name, document.reading)
+
+
+def repeats(first: Ints, second: Ints) -> int:
+    """How many pairs equal an earlier one."""
+    return int(np.count_nonzero(np.diff(np.sort(pair_keys(first, second))) == 0))
+
+
+def _orient(document: Document, links: LinkList) -> tuple[LinkList, Longs, str]:
+    """The links, either all directed or all undirected; the row that each is from; and why."""
+    asked, own, rows = document.reading.directed, links.back_capacity, np.arange(len(links.tail))
+    proper = links.tail != links.head
+    twice = np.isin(pair_keys(links.head, links.tail), pair_keys(links.tail, links.head)) & proper
+
+    def doubt(which: Bools, why: str) -> None:
+        if asked is None and which.any():
+            raise InputError(
+                f"{links.place(int(np.argmax(which)))}: this link is {why}; say whether links are "
+                "one-way with directed=True or False (--directed or --undirected)"
+            )
+
+    if links.way is None and own is None:
+        is_paired = bool(twice.any() and (twice == proper).all())
+        directed, why = (
+            (links.directed, "as the file says") if asked is None else (asked, "as asked")
+        )
+        if directed is False and is_paired:
+            doubt(twice, "also listed in reverse, like all others, but the file is undirected")
+        elif directed is None:
+            directed, why = is_paired, f"as {'each' if is_paired else 'none'} is listed both ways"
+            if twice.any() and not is_paired:
+                once = links.place(int(np.argmax(proper & ~twice)))
+                doubt(twice, f"also listed in reverse, but that at {once} is not")
+        return dataclasses.replace(links, directed=directed), rows, why
+    if asked is False:
+        raise InputError(
+            f"{document.name} gives each way its own capacity, so directed=False (--undirected) "
+            "does not apply, unless with columns={'reverse_capacity': None}"
+        )
+    way = np.zeros_like(rows) if links.way is None else links.way
+    if links.directed is False:
+        one_way = way != 0 if own is None else (way != 0) | (own != links.capacity)
+        doubt(one_way, "not alike both ways, but an undirected file may list its ends in any order")
+    forward, back = way >= 0, way < 0 if asked and own is None else way <= 0
+    if own is not None:
+        back &= own != 0
+    else:
+        doubt(twice & forward & back, "two-way, and also listed in reverse")
+        if (forward & back).all():
+            return dataclasses.replace(links, directed=False), rows, "as each says"
+    rows, is_back = np.nonzero(np.column_stack((forward, back)))
+    ends = np.column_stack((links.tail, links.head))
+    arcs = dataclasses.replace(
+        links,
+        tail=ends[rows, is_back],
+        head=ends[rows, 1 - is_back],
+        capacity=np.where(
+            is_back, (links.capacity if own is None else own)[rows], links.capacity[rows]
+        ),
+        place=lambda arc: links.place(int(rows[arc])),
+        directed=True,
+    )
+    return arcs, rows, "as each says"
+
+
+def _capacities(document: Document, links: LinkList) -> Floats:
+    reading, capacity, missing = document.reading, links.capacity.copy(), np.isnan(links.capacity)
+    default, reading.unit = reading.default_capacity, links.unit
+    others = "" if missing.all() else f"; the others have {_span(capacity, links.unit)}"
+    if not missing.all():
+        measure = f", in {links.unit.name}" if links.unit and links.unit.source != "title" else ""
+        document.note(f"Capacities are from {links.capacity_source}{measure}.")
+    if default == LARGEST_MODULE:
+        if links.largest_module is None:
+            raise InputError(f"{document.name} is not from SNDlib, so its links have no modules")
+        capacity[missing], filler = links.largest_module[missing], "their largest module"
+    elif default is not None:
+        read = default_amount(default)
+        if missing.all() and not (links.unit and links.unit.kind == units.RATE):
+            reading.unit = read.unit or links.unit
+        if read.unit and missing.any():
+            read = Quantities(like_capacities(read, capacity, "defaults", document), reading.unit)
+        capacity[missing], filler = read.values[0], f"the default of {read.values[0]:g}"
+    if (lacking := np.flatnonzero(np.isnan(capacity))).size:
+        if links.largest_module is not None and default is None:
+            others = f", as a number or as {LARGEST_MODULE!r} for each link's largest module"
+        elif links.lengths and not links.capacity_source:
+            others = f", or name its field with capacity= (--capacity): {listed(links.lengths)}"
+        ends = " to ".join(shown(links.nodes[end[lacking[0]]]) for end in (links.tail, links.head))
+        raise InputError(
+            f"{document.name}: {len(lacking):,} of {counted(len(capacity), 'link')} "
+            f"{'has' if len(lacking) == 1 else 'have'} no capacity; the first is {ends} "
+            f"({links.place(int(lacking[0])).removeprefix(document.name + ', ')}). "
+            f"Supply one with default_capacity= (--default-capacity){others}"
+        )
+    if missing.any():
+        count = f"{missing.sum():,} of {len(missing):,}"
+        document.note(f"Links without a capacity ({count}) get {filler}{others}.")
+    elif default is not None:
+        document.note("Every link has a capacity, so the default is not used.")
+    return capacity
+
+
+def _span(values: Floats, unit: units.Unit | None) -> str:
+    """As in "10 to 40 Gbit/s"."""
+    ends = dict.fromkeys(f"{end:g}" for end in (np.nanmin(values), np.nanmax(values)))
+    return f"{' to '.join(ends)} {unit.name if unit else 'without a unit'}"
+
+
+def _lengths(document: Document, links: LinkList) -> Floats:
+    if (name := document.reading.length) is None:
+        return np.ones(len(links.tail))
+    found = (
+        [name]
+        if name in links.lengths
+        else [f for f in links.lengths if headings.is_named(f, name)]
+    )
+    if len(found) == 1:
+        document.note(f"Lengths are from {shown(found[0])}.")
+        return links.lengths[found[0]]()
+    points = links.coordinates
+    offered = [
+        *links.lengths,
+        *["geographic"] * (points is not None and not np.isnan(points).all()),
+    ]
+    if points is None or name != "geographic" or name not in offered:
+        raise InputError(
+            f"{document.name} has {'more than one' if found else 'no'} length {shown(name)}; "
+            f"for length= (--length) it offers {listed(offered)}"
+        )
+    ends = np.concatenate((links.tail, links.head))
+    if not (on_earth := (np.abs(points[ends]) <= (360, 90)).all(axis=1)).all():
+        node = shown(links.nodes[ends[np.argmin(on_earth)]])
+        raise InputError(f"{document.name}: the node {node} has no longitude and latitude")
+    document.note("Lengths are great-circle distances, in km.")
+    (x1, y1), (x2, y2) = (np.radians(points[end]).T for end in (links.tail, links.head))
+    haversine = np.sin((y2 - y1) / 2) ** 2 + np.cos(y1) * np.cos(y2) * np.sin((x2 - x1) / 2) ** 2
+    return np.asarray(2 * _EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1))))

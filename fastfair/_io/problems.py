@@ -1,0 +1,278 @@
+"""From demands as listed, or from a matrix, to a problem."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse import csgraph
+
+from fastfair._core import checks
+from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._io import limits
+from fastfair._io.display import counted, shown
+from fastfair._io.formats import matrix_market
+from fastfair._io.network import default_amount, like_capacities, repeats
+from fastfair._io.reading import DemandList, Document, LinkList
+from fastfair._io.tables.columns import NodeFinder, number_distinct
+from fastfair._io.tables.demands import group_path, read_users
+from fastfair._io.tables.quantities import Quantities
+from fastfair._problems import flow_input
+from fastfair._problems.assignment import Assignment
+from fastfair._problems.base import MAX_USERS, Problem
+from fastfair._problems.covering import Covering
+from fastfair._problems.flow import Flow
+from fastfair._problems.flow_input import NO_PATHS, GivenPaths, Users
+from fastfair._problems.network import Network
+from fastfair._problems.packing import Packing
+from fastfair._problems.policy import Policy, group_weights
+from fastfair.errors import InputError
+
+_MEANINGS = {
+    "packing": "a packing problem, A x <= b: rows are resources, and columns users",
+    "covering": "a covering problem, A x >= b: rows are requirements, and columns machines",
+    "assignment": "an assignment: rows are jobs, columns machines, and a missing entry forbids",
+}
+_ROLES = {
+    "limits": "the most that it gets",
+    "weights": "its weight, not a limit",
+    "both": "its weight and its limit",
+}
+
+
+def build_flow(
+    document: Document, network: Network, links: LinkList, listed: DemandList | None
+) -> Flow:
+    """``document`` is that of the demands, if there are any."""
+    reading, paths, policy = document.reading, NO_PATHS, Policy()
+    if listed is None:
+        reading.refuse(document, "no demands", "demands_as use_paths")
+        source, target = _all_pairs(document, links)
+        users = Users(source, target, np.full(len(source), np.inf), np.ones(len(source)))
+    else:
+        source, target = _ends(document, links, listed)
+        kept = _kept(document, listed, source, target)
+        paths = _paths(document, network, links, listed, source, kept)
+        users = Users(source[kept], target[kept], *_amounts(document, network, listed, kept))
+        policy = _of_users(listed.policy, kept)
+    flow = Flow.__new__(Flow)
+    flow._coordinates = links.coordinates
+    try:
+        flow._assemble(network.links, network, users, paths)
+        flow._set_policy(_with_group_weights(policy, reading.group_weight))
+    except InputError as error:
+        raise InputError(f"{document.name}: {error}") from None
+    return flow
+
+
+def build_matrix_problem(document: Document, second: Document | None) -> Problem:
+    reading, terms = document.reading, {}
+    kind, default = reading.kind or "packing", reading.default_capacity
+    matrix = matrix_market.read_matrix(document, infinite=kind == "assignment")
+    document.note(f"{document.name} is read as {_MEANINGS[kind]}.")
+    if (kind == "assignment") != (second is None and default is None):
+        raise InputError(
+            f"{document.name} holds only A. An assignment needs no more, and other kinds need a b: "
+            "a second file, or one number for all rows with default_capacity= (--default-capacity)"
+        )
+    b = np.repeat(default_amount(default or 0).values, matrix.shape[0])
+    if (
+        second
+        and len(b := matrix_market.read_vector(second, "right-hand side").values) != matrix.shape[0]
+    ):
+        raise InputError(
+            f"{second.name} has {len(b):,} numbers, but A has {matrix.shape[0]:,} rows"
+        )
+    if kind != "assignment":
+        document.note(f"b is from {second.name}." if second else f"Every row's b is {b[0]:g}.")
+    if reading.users is not None:
+        document = reading.open(reading.users, in_turn=False)
+        demand, weight, policy = read_users(document, matrix.shape[1])
+        terms = {
+            "demand": demand,
+            "weight": weight,
+            **_with_group_weights(policy, reading.group_weight)._asdict(),
+        }
+    try:
+        if kind == "assignment":
+            return Assignment(matrix)
+        return Packing(matrix, b, **terms) if kind == "packing" else Covering(matrix, b)
+    except InputError as error:
+        raise InputError(f"{document.name} (counting from 0): {error}") from None
+
+
+def _all_pairs(document: Document, links: LinkList) -> tuple[Ints, Ints]:
+    n_nodes = len(links.nodes)
+    ends = np.arange(n_nodes, dtype=np.int32) if links.hosts is None else links.hosts
+    count = len(ends) * (len(ends) - 1)
+    what = f"{document.name}: all pairs of {len(ends):,} nodes are {count:,} users"
+    if not 0 < count <= MAX_USERS:
+        raise InputError(f"{what}, none or above the limit of {MAX_USERS:,}; give a demands file")
+    if count > limits.MAX_EMPTY:
+        arcs = sp.coo_array((np.ones(len(links.tail)), (links.tail, links.head)), (n_nodes,) * 2)
+        part = csgraph.connected_components(arcs, directed=False)[1]
+        joined = int((np.bincount(part[ends]) ** 2).sum()) - len(ends)
+        if count - joined > max(limits.MAX_EMPTY, 10 * joined):
+            raise InputError(f"{what}, of which links join only {joined:,}; give a demands file")
+    noun = "nodes" if links.hosts is None else "hosts"
+    document.note(f"There are no demands, so every ordered pair of {noun} is a user.")
+    source, target = flow_input.all_pairs(len(ends))
+    return (source, target) if links.hosts is None else (ends[source], ends[target])
+
+
+def _ends(document: Document, links: LinkList, listed: DemandList) -> tuple[Ints, Ints]:
+    if (names := listed.names) is None:
+        position = _by_number(document, links, listed)
+        return position[listed.source], position[listed.target]
+    # One file never mixes labels and ids. The network's own demands go by id.
+    finders = [NodeFinder(each) for each in (links.nodes, links.ids) if each]
+    order = finders[::-1] if listed.is_own else finders
+    finder = max(order, key=lambda each: sum(each.get(name) >= 0 for name in names))
+    if finder is not finders[0] and not listed.is_own:
+        document.note("The demands name nodes by id, not by label.")
+    return finder.ends(names, listed.source, listed.target, listed.place)
+
+
+def _by_number(document: Document, links: LinkList, listed: DemandList) -> Ints:
+    """The node that each row of a matrix without names stands for, or each number in a list."""
+    n_nodes, last = len(links.nodes), np.maximum(listed.source, listed.target)
+    if listed.n_nodes not in (None, n_nodes):
+        raise InputError(
+            f"{document.name} is a matrix of {listed.n_nodes:,} nodes, but the network has "
+            f"{n_nodes:,}; if each line is one matrix, choose one with line= (--line)"
+        )
+    ids, labels = _numbers(links.ids or ()), _numbers(links.nodes)
+    numbers = ids if ids != sorted(ids) or isinstance(links.ids, range) else labels
+    by_id = numbers is ids and sorted(ids) in (list(range(n_nodes)), list(range(1, n_nodes + 1)))
+    if not (links.ordered and (by_id or numbers == sorted(numbers))):
+        raise InputError(
+            f"{document.name} refers to nodes by position, but the network's file lists them in "
+            "no order, or numbers them out of order; name the nodes in the demands"
+        )
+    for row in np.flatnonzero(last >= n_nodes)[:1].tolist():
+        raise InputError(
+            f"{listed.place(row)}: there is no node {last[row]}; the last is {n_nodes - 1}"
+        )
+    document.note(
+        f"The demands refer to nodes in the order of {'their ids' if by_id else 'their file'}."
+    )
+    return np.argsort(ids if by_id else range(n_nodes)).astype(np.int32)
+
+
+def _numbers(names: Sequence[Hashable]) -> list[int]:
+    """The names as whole numbers, or nothing if one is not."""
+    texts = list(map(str, names))
+    return list(map(int, texts)) if all(re.fullmatch("-?[0-9]{1,99}", t) for t in texts) else []
+
+
+def _kept(document: Document, listed: DemandList, source: Ints, target: Ints) -> Longs:
+    """The demands that become users."""
+    zero = listed.demand == 0
+    local = (source == target) & ~zero
+    if not len(kept := np.flatnonzero(~zero & ~local)):
+        raise InputError(f"{document.name} has no positive demand between two different nodes")
+    for dropped, why in ((zero, "of zero"), (local, "from a node to itself")):
+        if dropped.any():
+            document.note(f"Dropped {counted(int(dropped.sum()), 'demand')} {why}.")
+    if count := repeats(source[kept], target[kept]):
+        document.note(f"Demands that repeat a pair ({count:,}) are users of their own.")
+    return kept
+
+
+def _amounts(
+    document: Document, network: Network, listed: DemandList, kept: Longs
+) -> tuple[Floats, Floats]:
+    """Each user's limit and weight."""
+    reading, own, demand = document.reading, listed.unit, listed.demand[kept]
+    role, weight = (
+        reading.demands_as,
+        np.ones(len(kept)) if listed.weight is None else listed.weight[kept],
+    )
+    # Weights need no unit, so one that does not convert is no fault in them.
+    if role != "weights" or (own and reading.unit and own.kind == reading.unit.kind):
+        demand = like_capacities(
+            Quantities(demand, own), network.links.capacity, "demands", document
+        )
+        reading.unit = reading.unit or own
+    document.note(f"Each demand is one user, from source to target, and is {_ROLES[role]}.")
+    if endless := np.count_nonzero(np.isinf(demand)):
+        document.note(f"Users with no amount ({endless:,}) have no limit.")
+    if role != "limits":
+        weight, what = weight * demand, "demand, as a weight,"
+        checks.reject_faults(weight, lambda user: f"{listed.place(kept[user])}: the {what}")
+    checks.reject_faults(
+        demand, lambda user: f"{listed.place(kept[user])}: the demand", infinite=True
+    )
+    return np.full(len(kept), np.inf) if role == "weights" else demand, weight
+
+
+def _of_users(policy: Policy, kept: Longs) -> Policy:
+    """Without the dropped rows, and the groups that only they were in."""
+    priority, group = (
+        each and [each[row] for row in kept.tolist()] for each in (policy.priority, policy.group)
+    )
+    used = {path[:end] for path in set(group or ()) for end in range(len(path) + 1)}
+    of_groups = {
+        name: {path: v for path, v in values.items() if path in used}
+        for name, values in policy._asdict().items()
+        if isinstance(values, dict)
+    }
+    minimum = None if policy.minimum is None else policy.minimum[kept]
+    return Policy(minimum, priority, group, **of_groups)
+
+
+def _with_group_weights(policy: Policy, given: Any) -> Policy:
+    """The caller's weights come before a column's. A key may be written as in the file."""
+    if given is None:
+        return policy
+    if isinstance(given, Mapping):
+        given = {group_path(k) if isinstance(k, str) else k: v for k, v in given.items()}
+    return policy._replace(group_weight=(policy.group_weight or {}) | group_weights(given))
+
+
+def _paths(
+    document: Document,
+    network: Network,
+    links: LinkList,
+    listed: DemandList,
+    source: Ints,
+    kept: Longs,
+) -> GivenPaths:
+    """SNDlib's admissible paths, turned from link ids into nodes."""
+    count = counted(sum(map(len, listed.paths.values())), "admissible path")
+    if not listed.paths:
+        document.reading.refuse(document, "no paths", "use_paths")
+        return NO_PATHS
+    if not document.reading.use_paths:
+        document.note(f"Routing is free; use_paths=True (--use-paths) keeps to the {count}.")
+        return NO_PATHS
+    link_of = number_distinct(links.link_ids, "link", links.place)
+    ends = list(zip(links.tail.tolist(), links.head.tolist(), strict=True))
+    arcs = network.links
+    uses = Counter(zip(arcs.tail.tolist(), arcs.head.tolist(), strict=True))
+    uses.update([pair[::-1] for pair in uses.elements()] if arcs.shared else [])
+
+    def walk(demand: int, link_ids: list[str]) -> list[int]:
+        nodes = [int(source[demand])]
+        for link_id in link_ids or [""]:
+            u, v = ends[link_of[link_id]] if link_id in link_of else (-1, -1)
+            here, there = nodes[-1], u + v - nodes[-1]
+            if here not in (u, v) or there in nodes:
+                raise InputError(f"{listed.place(demand)}: a path cannot go on by {shown(link_id)}")
+            if uses[here, there] > 1:
+                raise InputError(
+                    f"{listed.place(demand)}: a path of this demand keeps to {shown(link_id)}, but "
+                    "parallel links count as one; merge them, or leave out use_paths (--use-paths)"
+                )
+            nodes.append(there)
+        return nodes
+
+    document.note(f"Users keep to the {count}; one that has none is routed freely.")
+    own = ((user, row) for user, row in enumerate(kept.tolist()) if row in listed.paths)
+    return flow_input.pack_paths(
+        {user: [walk(row, p) for p in listed.paths[row]] for user, row in own}
+    )

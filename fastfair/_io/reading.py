@@ -1,0 +1,208 @@
+"""One call's options and files, and the records that the reader of each format hands back."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from fastfair._core import checks
+from fastfair._core.arrays import Bools, Floats, Ints, Longs
+from fastfair._io import files, workbook
+from fastfair._io.display import shown
+from fastfair._io.tables.units import Unit
+from fastfair._problems.candidates import KShortest
+from fastfair._problems.policy import Policy
+from fastfair.errors import InputError
+
+_KINDS: dict[str, tuple[Any, str]] = {
+    "capacity": (str | None, "a heading; for a number, use default_capacity="),
+    "length": (str | None, "the name of a column or attribute"),
+    "directed": (bool | None, "True or False"),
+    "duplex": (bool, "True or False"),
+    "use_paths": (bool, "True or False"),
+    "users": (str | os.PathLike | None, "the name of a file"),
+    "columns": (Mapping | None, "a mapping such as {'source': 'Router A'}"),
+}
+_CHOICES = {
+    "demands_as": ("limits", "weights", "both"),
+    "decimal": (".", ","),
+    "kind": ("packing", "covering", "assignment"),
+}
+_OF_EACH_FILE: dict[str, Any] = {"encoding": str, "sheet": str | int, "separator": str}
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+@dataclass(kw_only=True)
+class Reading:
+    """The options of `fastfair.read`, for files whose columns play these ``roles``.
+
+    It collects the ``notes``, the ``unit`` of the results and the chosen headings that were found.
+    """
+
+    roles: Collection[str] = ()
+    default_capacity: float | str | None = None
+    format: str | None = None
+    demands_as: str = "limits"
+    directed: bool | None = None
+    duplex: bool = True
+    capacity: str | None = None
+    decimal: str | None = None
+    use_paths: bool = False
+    kind: str | None = None
+    columns: Any = None
+    encoding: Any = None
+    sheet: Any = None
+    separator: Any = None
+    line: int | None = None
+    length: str | None = None
+    paths: int | KShortest | files.FilePath | None = None
+    group_weight: Any = None
+    users: files.FilePath | None = None
+
+    def __post_init__(self) -> None:
+        for name, (kind, what) in _KINDS.items():
+            if not isinstance(getattr(self, name), kind):
+                raise InputError(f"{name} must be {what}; got {shown(getattr(self, name))}")
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) != getattr(Reading, name):
+                checks.choice(getattr(self, name), name, choices)
+        if self.line is not None:
+            checks.whole_number(self.line, "line", least=1)
+        self.chosen: dict[str, list[str]] = {}
+        for role, given in (self.columns or {}).items():
+            names = [] if given is None else _each(given)
+            if not all(isinstance(name, str) and name.strip() for name in names):
+                raise InputError(f"columns[{role!r}] must be a heading or None; got {given!r}")
+            checks.choice(role, "each key of columns", dict.fromkeys(self.roles))
+            self.chosen[role] = [name.strip() for name in names]
+        if self.capacity is not None:
+            self.chosen["capacity"] = [self.capacity]
+        self.notes: list[str] = []
+        self.unit: Unit | None = None
+        self.matched: set[str] = set()
+        self._opened: list[Document] = []
+        self._turn = 0
+
+    def ignores(self, role: str) -> bool:
+        return self.chosen.get(role) == []
+
+    def open(self, path: files.FilePath, *, in_turn: bool = True) -> Document:
+        """A file's text, or a workbook's sheet. Options that are lists go to the files in turn."""
+        name = files.file_name(path)
+        encoding, sheet, separator = (self._of_file(option, in_turn) for option in _OF_EACH_FILE)
+        separator = _SEPARATORS.get(separator, separator)
+        if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
+            raise InputError(
+                f"separator must be one character, 'tab' or 'space'; got {separator!r}"
+            )
+        content = files.read_bytes(name)
+        if workbook.is_workbook(content):
+            name, text = workbook.read_sheet(content, name, sheet, not self.ignores("unit"))
+            document = Document(name, text, self, "\t", is_sheet=True)
+        else:
+            document = Document(name, files.decode(content, name, encoding), self, separator)
+        if not document.text or document.text.isspace():
+            raise InputError(f"{name} is empty")
+        self._opened.append(document)
+        self._turn += in_turn
+        return document
+
+    def refuse(self, document: Document, what: str, options: str) -> None:
+        """An option that would have no effect is a misunderstanding, so say so."""
+        for name in options.split():
+            if getattr(self, name) not in (getattr(Reading, name), {}):
+                raise InputError(
+                    f"{document.name} holds {what}, so the option {name} does not apply"
+                )
+
+    def finish(self) -> None:
+        """A table that lacks a chosen heading falls back on the usual ones. That hides no slip."""
+        for role, names in self.chosen.items():
+            if lacking := [name for name in names if name not in self.matched]:
+                opened = " or ".join(document.name for document in self._opened)
+                raise InputError(
+                    f"there is no column {shown(lacking[0])} for the {role} in {opened}"
+                )
+        for name in _OF_EACH_FILE:
+            if len(_each(getattr(self, name))) > self._turn:
+                raise InputError(f"{name} must be one value, or one for each file")
+        if not any(document.is_sheet for document in self._opened):
+            self.refuse(self._opened[0], "no workbook", "sheet")
+
+    def _of_file(self, name: str, in_turn: bool) -> Any:
+        value = getattr(self, name)
+        if isinstance(value, list | tuple):
+            value = value[self._turn] if in_turn and self._turn < len(value) else None
+        if isinstance(value, bool) or not isinstance(value, _OF_EACH_FILE[name] | None):
+            raise InputError(f"{name} must be a name, or one for each file; got {value!r}")
+        return value
+
+
+def _each(given: Any) -> Sequence[Any]:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+class Document(NamedTuple):
+    """A file's name and text, and the separator of its cells if that is known."""
+
+    name: str
+    text: str
+    reading: Reading
+    separator: str | None = None
+    is_sheet: bool = False
+
+    def line(self, number: int) -> str:
+        return f"{self.name}, line {number}"
+
+    def line_of(self, offset: int) -> int:
+        return self.text.count("\n", 0, offset) + 1
+
+    def at(self, offset: int) -> str:
+        return self.line(self.line_of(offset))
+
+    def note(self, text: str) -> None:
+        self.reading.notes.append(text)
+
+
+@dataclass(kw_only=True)
+class DemandList:
+    """Demands as listed. ``source`` and ``target`` index ``names``, or else the network's nodes."""
+
+    names: list[str] | None
+    source: Ints
+    target: Ints
+    demand: Floats
+    place: checks.Namer
+    unit: Unit | None = None
+    weight: Floats | None = None
+    policy: Policy = field(default_factory=Policy)  # with amounts in the unit of the results
+    n_nodes: int | None = None  # of a matrix
+    is_own: bool = False  # whether they are in the network's file
+    paths: dict[int, list[list[str]]] = field(default_factory=dict)  # link ids, by demand
+
+
+@dataclass(kw_only=True)
+class LinkList:
+    """Links as listed, with a capacity of NaN where the file gives none."""
+
+    nodes: tuple[Hashable, ...]
+    tail: Ints
+    head: Ints
+    capacity: Floats
+    capacity_source: str
+    place: checks.Namer
+    directed: bool | None  # None where the file does not say
+    unit: Unit | None = None
+    way: Longs | None = None  # what single links say: 1 forward, -1 back, 0 both
+    back_capacity: Floats | None = None
+    lengths: Mapping[str, Callable[[], Floats]] = field(default_factory=dict)
+    ids: Sequence[Hashable] | None = None  # second names for the nodes
+    ordered: bool = True  # whether the file fixes the nodes' order
+    coordinates: Floats | None = None
+    through: Bools | None = None
+    hosts: Ints | None = None  # the nodes that send and receive, if not all do
+    largest_module: Floats | None = None
+    link_ids: Sequence[str] = ()
+    demands: Callable[[], DemandList | None] = lambda: None

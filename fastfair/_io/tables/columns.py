@@ -1,0 +1,179 @@
+"""Columns of text, held so that millions of rows convert in bulk, and the nodes that they name."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import difflib
+import itertools
+import operator
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from fastfair._core.arrays import Ints
+from fastfair._core.checks import Namer
+from fastfair._io import limits
+from fastfair._io.display import counted, shown
+from fastfair._io.reading import Document
+from fastfair.errors import InputError
+
+JOINT = "\x00"  # which no text holds
+_CELLS_AT_ONCE = 2048  # so many stay in the processor's cache
+
+Value = TypeVar("Value")
+
+
+class Column(NamedTuple):
+    """Cells, joined into chunks: a tenth of the memory of one string each."""
+
+    chunks: list[str]
+    size: int
+    place: Namer
+
+    @classmethod
+    def of(cls, cells: Sequence[str], place: Namer) -> Column:
+        chunk = JOINT.join(cells)
+        if chunk.count(JOINT) > max(len(cells) - 1, 0):
+            chunk = JOINT.join(cell.replace(JOINT, "\ufffd") for cell in cells)
+        return cls([chunk] if cells else [], len(cells), place)
+
+    def cells(self) -> Iterator[str]:
+        return itertools.chain.from_iterable(chunk.split(JOINT) for chunk in self.chunks)
+
+    def cell(self, row: int) -> str:
+        return next(itertools.islice(self.cells(), row, None)).strip()
+
+    def distinct(self) -> list[str]:
+        return [cell.strip() for cell in dict.fromkeys(self.cells())]
+
+    def place_of(self, cell: str) -> str:
+        return self.place(operator.indexOf(map(str.strip, self.cells()), cell))
+
+    def convert(self, read: Callable[[str], Value]) -> list[Value]:
+        """Each cell's value. ``read`` sees each text once, and a ValueError gets its place."""
+        values = {}
+        for cell in dict.fromkeys(self.cells()):
+            try:
+                values[cell] = read(cell.strip())
+            except ValueError as error:
+                raise InputError(f"{self.place_of(cell.strip())}: {error}") from None
+        return list(map(values.__getitem__, self.cells()))
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """The lines of a text, split a block at a time."""
+
+    def blocks() -> Iterator[list[str]]:
+        start = 0
+        while (end := text.find("\n", start + 2**15)) >= 0:
+            yield text[start:end].split("\n")
+            start = end + 1
+        yield text[start:].split("\n")
+
+    return itertools.chain.from_iterable(blocks())
+
+
+def gather(
+    split: Callable[[], Iterator[list[str]]], width: int, document: Document, line: int, advice: str
+) -> list[Column]:
+    """The columns of the rows that ``split`` yields from this ``line`` on, less blank ones."""
+
+    def place(row: int) -> str:
+        number = line
+        with contextlib.suppress(csv.Error):
+            for text in map("".join, split()):
+                if (row := row - bool(text.strip())) < 0:
+                    break
+                number += 1 + text.count("\n")
+        return document.line(number)
+
+    chunks: list[list[str]] = [[] for _ in range(width)]
+    rows, count = split(), 0
+    try:
+        while batch := list(itertools.islice(rows, max(8, _CELLS_AT_ONCE // width))):
+            columns = list(zip(*batch, strict=False))
+            if set(map(len, batch)) != {width} or not all(map(str.strip, columns[0])):
+                batch = [row for row in batch if "".join(row).strip()]
+                columns = list(zip(*batch, strict=False))
+                for k, row in enumerate(batch):
+                    if len(row) < width or "".join(row[width:]).strip():
+                        found = f"found {counted(len(row), 'field')} where {width} belong"
+                        raise InputError(f"{place(count + k)}: {found}{advice}")
+            for own, cells in zip(chunks, columns, strict=False):
+                own.append(JOINT.join(cells))
+            count = limits.check_count(
+                count + len(batch), limits.MAX_ENTRIES, "rows", document.name
+            )
+    except csv.Error as error:
+        raise InputError(
+            f"{place(limits.MAX_ENTRIES)}: a quoted field is broken ({error})"
+        ) from None
+    return [Column(own, count, place) for own in chunks]
+
+
+def split_words(document: Document, start: int, body: str, layout: str) -> list[Column]:
+    """A table split at white space. ``body`` begins at the offset ``start`` of the document."""
+    width, line = len(layout.split()), document.line_of(start)
+    return gather(lambda: map(str.split, lines_of(body)), width, document, line, f": {layout}")
+
+
+def clean_name(name: str) -> str:
+    """A name without the differences that nobody can see."""
+    if not name.isascii():
+        name = unicodedata.normalize("NFC", name).replace("\u200b", "").replace("\ufeff", "")
+    return " ".join(name.split())
+
+
+def number_names(*columns: Iterable[str]) -> tuple[list[str], list[Ints]]:
+    """The distinct names in some columns, and each cell's position among them."""
+    seen: defaultdict[str, int] = defaultdict(itertools.count().__next__)
+    codes = [np.fromiter(map(seen.__getitem__, cells), np.int32) for cells in columns]
+    cleaned: dict[str, int] = {}
+    merged = np.array([cleaned.setdefault(clean_name(n), len(cleaned)) for n in seen], np.int32)
+    return list(cleaned), [merged[code] for code in codes]
+
+
+def number_distinct(ids: Sequence[Hashable], what: str, place: Namer) -> dict[Hashable, int]:
+    """The position of each id, which must not repeat."""
+    position: dict[Hashable, int] = {}
+    for index, key in enumerate(ids):
+        if position.setdefault(key, index) != index:
+            raise InputError(f"{place(index)}: the {what} {shown(key)} is defined twice")
+    return position
+
+
+class NodeFinder:
+    """Finds the nodes that one file names among those that another defines."""
+
+    def __init__(self, nodes: Iterable[Hashable]) -> None:
+        self.position: dict[str, int] = {}
+        for index, name in enumerate(map(clean_name, map(str, nodes))):
+            self.position[name] = -1 if name in self.position else index
+
+    def get(self, name: str) -> int:
+        """A position, or -1. Our own files put an apostrophe before a name like a formula."""
+        key = name if name in self.position else clean_name(name)
+        return self.position.get(key if key in self.position else key.removeprefix("'").strip(), -1)
+
+    def find(self, name: str) -> int:
+        if (found := self.get(name)) >= 0:
+            return found
+        if name in self.position:
+            raise ValueError(f"several nodes of the network are written {shown(name)}")
+        folded = {key.casefold()[:200]: key for key in list(self.position)[:20_000]}
+        close = difflib.get_close_matches(name.casefold()[:200], folded, n=1, cutoff=0.7)
+        guess = f"; did you mean {shown(folded[close[0]])}?" if close and not name.isdigit() else ""
+        raise ValueError(f"the node {shown(name)} is not in the network{guess}")
+
+    def ends(self, names: list[str], source: Ints, target: Ints, place: Namer) -> tuple[Ints, Ints]:
+        """The positions of ends that index ``names``."""
+        found = np.array(list(map(self.get, names)), np.int32)
+        if found.min() < 0 and (wrong := np.minimum(found[source], found[target]) < 0).any():
+            row = int(np.argmax(wrong))
+            both = Column.of([names[source[row]], names[target[row]]], lambda _: place(row))
+            both.convert(self.find)
+        return found[source], found[target]

@@ -1,1 +1,0 @@
-"""Text in and out: files, cells, numbers and names, whatever the format."""
