@@ -28,12 +28,7 @@ def build_network(document: Document, given: LinkList) -> Network:
     if len(given.tail) == 0:
         raise InputError(f"{document.name} has no links")
     arcs, rows, why = _orient(document, given)
-    tail, head, directed, duplex = (
-        arcs.tail,
-        arcs.head,
-        bool(arcs.directed),
-        document.reading.duplex,
-    )
+    tail, head, directed, duplex = arcs.tail, arcs.head, arcs.directed, document.reading.duplex
     if directed and not duplex:
         raise InputError(
             f"{document.name}: duplex=False (--shared) does not apply, as the links are directed"
@@ -52,9 +47,8 @@ def build_network(document: Document, given: LinkList) -> Network:
         tail, head = np.column_stack((tail, head)).ravel(), np.column_stack((head, tail)).ravel()
         capacity, length = np.repeat(capacity, 2), np.repeat(length, 2)
     through = np.ones(len(given.nodes), np.bool_) if given.through is None else given.through
-    return Network(
-        Links(given.nodes, tail, head, capacity, not duplex, length), through, not directed
-    )
+    links = Links(given.nodes, tail, head, capacity, not duplex, length)
+    return Network(links, through, undirected=not directed)
 
 
 def default_amount(given: float | str) -> Quantities:
@@ -66,9 +60,8 @@ def default_amount(given: float | str) -> Quantities:
             "default_capacity (--default-capacity) must be a number, a rate such as '10G', or for "
             f"SNDlib {LARGEST_MODULE!r}; got {shown(given)}"
         )
-    return quantities.read_quantities(
-        Column.of([given], lambda _: "default_capacity"), "default", "rate"
-    )
+    column = Column.of([given], lambda _: "default_capacity")
+    return quantities.read_quantities(column, "default", "rate")
 
 
 def like_capacities(read: Quantities, capacity: Floats, what: str, document: Document) -> Floats:
@@ -107,9 +100,8 @@ def _orient(document: Document, links: LinkList) -> tuple[LinkList, Longs, str]:
 
     if links.way is None and own is None:
         is_paired = bool(twice.any() and (twice == proper).all())
-        directed, why = (
-            (links.directed, "as the file says") if asked is None else (asked, "as asked")
-        )
+        directed = links.directed if asked is None else asked
+        why = "as the file says" if asked is None else "as asked"
         if directed is False and is_paired:
             doubt(twice, "also listed in reverse, like all others, but the file is undirected")
         elif directed is None:
@@ -127,22 +119,23 @@ def _orient(document: Document, links: LinkList) -> tuple[LinkList, Longs, str]:
     if links.directed is False:
         one_way = way != 0 if own is None else (way != 0) | (own != links.capacity)
         doubt(one_way, "not alike both ways, but an undirected file may list its ends in any order")
-    forward, back = way >= 0, way < 0 if asked and own is None else way <= 0
+    forward, back = way >= 0, way <= 0
     if own is not None:
         back &= own != 0
+    elif asked:
+        back = ~forward
     else:
         doubt(twice & forward & back, "two-way, and also listed in reverse")
         if (forward & back).all():
             return dataclasses.replace(links, directed=False), rows, "as each says"
     rows, is_back = np.nonzero(np.column_stack((forward, back)))
     ends = np.column_stack((links.tail, links.head))
+    sizes = np.column_stack((links.capacity, links.capacity if own is None else own))
     arcs = dataclasses.replace(
         links,
         tail=ends[rows, is_back],
         head=ends[rows, 1 - is_back],
-        capacity=np.where(
-            is_back, (links.capacity if own is None else own)[rows], links.capacity[rows]
-        ),
+        capacity=sizes[rows, is_back],
         place=lambda arc: links.place(int(rows[arc])),
         directed=True,
     )
@@ -196,20 +189,15 @@ def _span(values: Floats, unit: units.Unit | None) -> str:
 def _lengths(document: Document, links: LinkList) -> Floats:
     if (name := document.reading.length) is None:
         return np.ones(len(links.tail))
-    found = (
-        [name]
-        if name in links.lengths
-        else [f for f in links.lengths if headings.is_named(f, name)]
-    )
+    alike = [field for field in links.lengths if headings.is_named(field, name)]
+    found = [name] if name in alike else alike
     if len(found) == 1:
         document.note(f"Lengths are from {shown(found[0])}.")
         return links.lengths[found[0]]()
     points = links.coordinates
-    offered = [
-        *links.lengths,
-        *["geographic"] * (points is not None and not np.isnan(points).all()),
-    ]
-    if points is None or name != "geographic" or name not in offered:
+    has_points = points is not None and not np.isnan(points).all()
+    if points is None or not has_points or name != "geographic":
+        offered = [*links.lengths, *["geographic"] * has_points]
         raise InputError(
             f"{document.name} has {'more than one' if found else 'no'} length {shown(name)}; "
             f"for length= (--length) it offers {listed(offered)}"

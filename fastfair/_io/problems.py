@@ -26,7 +26,7 @@ from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import MAX_USERS, Problem
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
-from fastfair._problems.flow_input import NO_PATHS, GivenPaths, Users
+from fastfair._problems.flow_input import NO_PATHS, GivenPaths, Links, Users
 from fastfair._problems.network import Network
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import Policy, group_weights
@@ -56,7 +56,7 @@ def build_flow(
     else:
         source, target = _ends(document, links, listed)
         kept = _kept(document, listed, source, target)
-        paths = _paths(document, network, links, listed, source, kept)
+        paths = _paths(document, network.links, links, listed, source, kept)
         users = Users(source[kept], target[kept], *_amounts(document, network, listed, kept))
         policy = _of_users(listed.policy, kept)
     flow = Flow.__new__(Flow)
@@ -80,23 +80,17 @@ def build_matrix_problem(document: Document, second: Document | None) -> Problem
             "a second file, or one number for all rows with default_capacity= (--default-capacity)"
         )
     b = np.repeat(default_amount(default or 0).values, matrix.shape[0])
-    if (
-        second
-        and len(b := matrix_market.read_vector(second, "right-hand side").values) != matrix.shape[0]
-    ):
-        raise InputError(
-            f"{second.name} has {len(b):,} numbers, but A has {matrix.shape[0]:,} rows"
-        )
+    if second:
+        b = matrix_market.read_vector(second, "right-hand side").values
+        if len(b) != (rows := matrix.shape[0]):
+            raise InputError(f"{second.name} has {len(b):,} numbers, but A has {rows:,} rows")
     if kind != "assignment":
         document.note(f"b is from {second.name}." if second else f"Every row's b is {b[0]:g}.")
     if reading.users is not None:
         document = reading.open(reading.users, in_turn=False)
         demand, weight, policy = read_users(document, matrix.shape[1])
-        terms = {
-            "demand": demand,
-            "weight": weight,
-            **_with_group_weights(policy, reading.group_weight)._asdict(),
-        }
+        policy = _with_group_weights(policy, reading.group_weight)
+        terms = {"demand": demand, "weight": weight, **policy._asdict()}
     try:
         if kind == "assignment":
             return Assignment(matrix)
@@ -153,13 +147,10 @@ def _by_number(document: Document, links: LinkList, listed: DemandList) -> Ints:
             f"{document.name} refers to nodes by position, but the network's file lists them in "
             "no order, or numbers them out of order; name the nodes in the demands"
         )
-    for row in np.flatnonzero(last >= n_nodes)[:1].tolist():
-        raise InputError(
-            f"{listed.place(row)}: there is no node {last[row]}; the last is {n_nodes - 1}"
-        )
-    document.note(
-        f"The demands refer to nodes in the order of {'their ids' if by_id else 'their file'}."
-    )
+    if last[row := int(np.argmax(last))] >= n_nodes:
+        raise InputError(f"{listed.place(row)}: there is no node {last[row]} among {n_nodes:,}")
+    order = "their ids" if by_id else "their file"
+    document.note(f"The demands refer to nodes in the order of {order}.")
     return np.argsort(ids if by_id else range(n_nodes)).astype(np.int32)
 
 
@@ -188,15 +179,11 @@ def _amounts(
 ) -> tuple[Floats, Floats]:
     """Each user's limit and weight."""
     reading, own, demand = document.reading, listed.unit, listed.demand[kept]
-    role, weight = (
-        reading.demands_as,
-        np.ones(len(kept)) if listed.weight is None else listed.weight[kept],
-    )
+    role, capacity = reading.demands_as, network.links.capacity
+    weight = np.ones(len(kept)) if listed.weight is None else listed.weight[kept]
     # Weights need no unit, so one that does not convert is no fault in them.
     if role != "weights" or (own and reading.unit and own.kind == reading.unit.kind):
-        demand = like_capacities(
-            Quantities(demand, own), network.links.capacity, "demands", document
-        )
+        demand = like_capacities(Quantities(demand, own), capacity, "demands", document)
         reading.unit = reading.unit or own
     document.note(f"Each demand is one user, from source to target, and is {_ROLES[role]}.")
     if endless := np.count_nonzero(np.isinf(demand)):
@@ -235,12 +222,7 @@ def _with_group_weights(policy: Policy, given: Any) -> Policy:
 
 
 def _paths(
-    document: Document,
-    network: Network,
-    links: LinkList,
-    listed: DemandList,
-    source: Ints,
-    kept: Longs,
+    document: Document, arcs: Links, links: LinkList, listed: DemandList, source: Ints, kept: Longs
 ) -> GivenPaths:
     """SNDlib's admissible paths, turned from link ids into nodes."""
     count = counted(sum(map(len, listed.paths.values())), "admissible path")
@@ -252,7 +234,6 @@ def _paths(
         return NO_PATHS
     link_of = number_distinct(links.link_ids, "link", links.place)
     ends = list(zip(links.tail.tolist(), links.head.tolist(), strict=True))
-    arcs = network.links
     uses = Counter(zip(arcs.tail.tolist(), arcs.head.tolist(), strict=True))
     uses.update([pair[::-1] for pair in uses.elements()] if arcs.shared else [])
 

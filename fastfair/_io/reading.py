@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import os
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from fastfair._problems.policy import Policy
 from fastfair.errors import InputError
 
 _KINDS: dict[str, tuple[Any, str]] = {
+    "default_capacity": (numbers.Number | str | None, "a number, or a rate such as '10G'"),
     "capacity": (str | None, "a heading; for a number, use default_capacity="),
     "length": (str | None, "the name of a column or attribute"),
     "directed": (bool | None, "True or False"),

@@ -151,6 +151,15 @@ def test_links_listed_both_ways_are_directed(read):
     assert read(LINE, directed=True).n_arcs == 2
 
 
+def test_empty_and_endless_cells_among_plain_numbers(read):
+    rows = "".join(f"a,c,{cell}\n" for cell in ("", "", "2", "", "", "", "inf", "NaN", "3", ""))
+    assert read(LINE, "from,to,demand\n" + rows).demand.tolist() == [
+        {2: 2, 8: 3}.get(k, np.inf) for k in range(10)
+    ]
+    with pytest.raises(ff.InputError, match="line 12: the demand '1e999'"):
+        read(LINE, f"from,to,demand\n{rows}a,c,1e999\n")
+
+
 def test_demands_and_weights_are_optional(read):
     flow = read(LINE, "source,target,demand,weight\na,c,1,\na,c,,3\n")
     assert (flow.demand.tolist(), flow.weight.tolist()) == ([1, np.inf], [1, 3])

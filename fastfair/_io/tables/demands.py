@@ -93,9 +93,8 @@ def read_limits(table: Table, role: Role) -> Quantities:
     if not table.has(role):
         return Quantities(np.full(table.columns[0].size, np.inf), None)
     read, column = table.amounts(role, np.inf), table.cells(role)
-    for dash in quantities.DASHES.intersection(
-        column.distinct() if np.isinf(read.values).any() else ()
-    ):
+    cells = map(str.strip, column.cells()) if np.isinf(read.values).any() else ()
+    if dash := next(filter(quantities.DASHES.__contains__, cells), None):
         raise InputError(
             f"{column.place_of(dash)}: the {role.name} {dash!r} could mean none or no limit; "
             "write 0 or inf"

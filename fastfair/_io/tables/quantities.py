@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import math
 import re
@@ -142,7 +141,7 @@ def read_quantities(
         # In decimal, so that 0.622G is exactly 622000000.
         return marked.setdefault(cell, float(number * Decimal(repr(own.scale))) / common.scale)
 
-    if (values := _plain_numbers(column, decimal)) is None:
+    if (values := _plain_numbers(column, decimal, may_lack=blank is not None)) is None:
         values = np.array(column.convert(read), np.float64)
     empty = np.isnan(values)
     values[empty] = 0
@@ -220,15 +219,21 @@ def converted(
     )
 
 
-def _plain_numbers(column: Column, decimal: str) -> Floats | None:
-    """In bulk, if all are finite numbers with nothing else."""
+def _plain_numbers(column: Column, decimal: str, *, may_lack: bool = False) -> Floats | None:
+    """In bulk, if all are plain numbers. Those that it ``may_lack`` become NaN."""
     parts = [np.zeros(0)]
-    with contextlib.suppress(ValueError):
-        for chunk in column.chunks:
-            if not chunk.strip() or (decimal == "," and "." in chunk):
+    for chunk in column.chunks:
+        line = chunk.replace(decimal, ".")
+        if may_lack:  # twice, since neighbours share a joint
+            line = f"\0{line}\0".replace("\0\0", "\0nan\0").replace("\0\0", "\0nan\0")[1:-1]
+        if not line.strip() or (decimal == "," and "." in chunk):
+            return None
+        try:
+            parts.append(values := np.loadtxt([line], delimiter=JOINT, comments=None, ndmin=1))
+        except ValueError:
+            return None
+        if not np.isfinite(values).all():
+            has_overflowed = np.isinf(values).sum() != line.lower().count("inf")
+            if has_overflowed or (np.isnan(values).any() and not may_lack):
                 return None
-            line = chunk.replace(decimal, ".")
-            parts.append(np.loadtxt([line], delimiter=JOINT, comments=None, ndmin=1))
-        values = np.concatenate(parts)
-        return values if np.isfinite(values).all() else None
-    return None
+    return np.concatenate(parts)
