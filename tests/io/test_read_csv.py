@@ -152,7 +152,9 @@ def test_links_listed_both_ways_are_directed(read):
 
 
 def test_empty_and_endless_cells_among_plain_numbers(read):
-    rows = "".join(f"a,c,{cell}\n" for cell in ("", "", "2", "", "", "", "inf", "NaN", "3", ""))
+    rows = "".join(
+        f"a,c,{cell}\n" for cell in ("", "", "2", "", "", "", "inf", "Infinity", "3", "")
+    )
     assert read(LINE, "from,to,demand\n" + rows).demand.tolist() == [
         {2: 2, 8: 3}.get(k, np.inf) for k in range(10)
     ]

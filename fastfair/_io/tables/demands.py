@@ -37,6 +37,7 @@ POLICY = MINIMUM, PRIORITY, GROUP, GROUP_WEIGHT
 ROLES = DEMAND, WEIGHT, REVERSE, UNIT, *POLICY
 
 _LIKE_MINIMUM = re.compile(r"guarantee|^minimum|^min[ _]?(band|bw|rate|demand)", re.I)
+_UNKNOWN = {"na", "n/a", "n.a.", "<na>", "nan", *quantities.DASHES}  # as a failed lookup leaves
 _LABELS = re.compile("(flow|demand)?id|index|no|nr|number|row|key|name|label|user")
 
 
@@ -89,14 +90,14 @@ def read_weights(table: Table) -> Floats | None:
 
 
 def read_limits(table: Table, role: Role) -> Quantities:
-    """Demands, of which a missing one is no limit."""
+    """Demands, of which an empty one is no limit."""
     if not table.has(role):
         return Quantities(np.full(table.columns[0].size, np.inf), None)
     read, column = table.amounts(role, np.inf), table.cells(role)
     cells = map(str.strip, column.cells()) if np.isinf(read.values).any() else ()
-    if dash := next(filter(quantities.DASHES.__contains__, cells), None):
+    if mark := next((cell for cell in cells if cell.lower() in _UNKNOWN), None):
         raise InputError(
-            f"{column.place_of(dash)}: the {role.name} {dash!r} could mean none or no limit; "
+            f"{column.place_of(mark)}: the {role.name} {mark!r} could mean none or no limit; "
             "write 0 or inf"
         )
     return read

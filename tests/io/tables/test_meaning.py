@@ -305,6 +305,8 @@ def test_demand_columns(read):
         (["0,1,2,3\n1,0,5,5\n2,5,0,5\n3,5,5,0\n"], {}, "node ids or amounts"),
         (["left,right,size\n1,2,5\n2,3,5\n3,1,5\n"], {}, "'left', 'right', 'size'.*columns="),
         ([LINE, "from,to,demand\na,c,-\n"], {}, "none or no limit"),
+        ([LINE, "from,to,demand\na,c,1\na,c,N/A\n"], {}, "line 3: .*none or no limit"),
+        ([LINE, "from,to,demand\na,c,1\na,c,NaN\n"], {}, "line 3: .*none or no limit"),
         ([LINE, "from,to,demand,reverse_demand\na,c,1,2\n"], {}, "'reverse_demand': None"),
         ([LINE, "from,to,demand,bidirectional\na,c,1,yes\n"], {}, "'direction': None"),
         ([LINE], {"columns": {"source": "From where"}}, "no column 'From where' for the source"),
