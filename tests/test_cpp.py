@@ -45,6 +45,12 @@ def test_the_client_runs_transfers_and_survives_a_refusal_or_a_dead_server(tmp_p
         assert failed.returncode == 1 and words in failed.stderr
 
 
+def test_the_client_survives_a_locale_a_huge_batch_and_forks(tmp_path):
+    source = Path(__file__).parent / "support" / "client_checks.cc"
+    done = run(build(source, tmp_path, "-I", CPP), *SERVER)
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.skipif(not Path("/usr/include/ns3/core-module.h").exists(), reason="needs libns3-dev")
 def test_ns3_measures_the_allocated_rates(tmp_path):
     done = run(build("ns3_pacing.cc", tmp_path, *NS3), *SERVER)

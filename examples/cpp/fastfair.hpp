@@ -4,23 +4,25 @@
 //   net.add({1, "a", "b"});
 //   for (auto [key, rate] : net.changes()) pace(key, rate);
 //
-// Edits wait here until a call needs an answer, and then go as one request. If the server refuses
-// one of them, that call throws Refused and none of the waiting edits is made.
+// Edits wait here until a call needs an answer, and then go as one request. They go sooner if the
+// server would reorder them, or if they would pass its limit of 64 MiB. If the server refuses one
+// of them, the call that sent it throws Refused and no edit of that request is made.
 #pragma once
 
 #include <fcntl.h>
-#include <signal.h>
 #include <spawn.h>
+#include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include <cerrno>
-#include <charconv>
 #include <cstdint>
 #include <cstring>
 #include <limits>
+#include <locale>
 #include <map>
 #include <optional>
+#include <sstream>
 #include <stdexcept>
 #include <string>
 #include <utility>
@@ -60,25 +62,27 @@ class Allocator {
     // Starts the command, which is looked up in PATH. No shell is involved.
     explicit Allocator(std::vector<std::string> command) {
         if (command.empty()) throw std::invalid_argument("fastfair: the command is empty");
-        Pipe requests, answers;
+        Channel channel;
         std::vector<char*> words;
         for (auto& word : command) words.push_back(word.data());
         words.push_back(nullptr);
         posix_spawn_file_actions_t actions;
         posix_spawn_file_actions_init(&actions);
-        posix_spawn_file_actions_adddup2(&actions, requests.ends[0], STDIN_FILENO);
-        posix_spawn_file_actions_adddup2(&actions, answers.ends[1], STDOUT_FILENO);
+        posix_spawn_file_actions_adddup2(&actions, channel.ends[1], STDIN_FILENO);
+        posix_spawn_file_actions_adddup2(&actions, channel.ends[1], STDOUT_FILENO);
         int error = posix_spawnp(&server_, words[0], &actions, nullptr, words.data(), environ);
         posix_spawn_file_actions_destroy(&actions);
         if (error) fail("cannot start " + command[0] + ": " + std::strerror(error));
-        to_server_ = std::exchange(requests.ends[1], -1);
-        from_server_ = std::exchange(answers.ends[0], -1);
+        channel_ = std::exchange(channel.ends[0], -1);
     }
 
     ~Allocator() {
-        close(to_server_);  // The server ends with its input.
-        close(from_server_);
-        while (waitpid(server_, nullptr, 0) < 0 && errno == EINTR) {}
+        if (getpid() == owner_) {  // A forked copy leaves the server to its parent.
+            // Unlike close, this ends the server's input though a forked child holds it too.
+            shutdown(channel_, SHUT_RDWR);
+            while (waitpid(server_, nullptr, 0) < 0 && errno == EINTR) {}
+        }
+        close(channel_);
     }
 
     Allocator(const Allocator&) = delete;
@@ -140,14 +144,17 @@ class Allocator {
     enum Edit { Remove, AddLink, SetCapacity, Add, Update, RemoveLink, None };
     static constexpr const char* edit_names[] = {"remove", "add_link", "set_capacity",
                                                  "add",    "update",   "remove_link"};
+    // The server's limit, less room for the rest of a request.
+    static constexpr std::size_t longest_edits = (1 << 26) - 256;
 
-    struct Pipe {
+    struct Channel {
         int ends[2];
-        Pipe() {
-            if (pipe(ends)) fail(std::string("cannot make a pipe: ") + std::strerror(errno));
+        Channel() {
+            if (socketpair(AF_UNIX, SOCK_STREAM, 0, ends))
+                fail(std::string("cannot make a channel: ") + std::strerror(errno));
             for (int end : ends) fcntl(end, F_SETFD, FD_CLOEXEC);
         }
-        ~Pipe() {
+        ~Channel() {
             for (int end : ends)
                 if (end >= 0) close(end);
         }
@@ -157,10 +164,24 @@ class Allocator {
         throw std::runtime_error("fastfair: " + why);
     }
 
+    // Some C++17 libraries lack to_chars and from_chars for doubles, and strtod follows the locale.
+    static std::stringstream& stream(const std::string& content) {
+        thread_local std::stringstream digits = [] {
+            std::stringstream plain;
+            plain.imbue(std::locale::classic());
+            plain.precision(std::numeric_limits<double>::max_digits10);
+            return plain;
+        }();
+        digits.clear();
+        digits.str(content);
+        return digits;
+    }
+
     static std::string number(double value) {
         if (value == unlimited) return "1e999";
-        char digits[32];
-        return {digits, std::to_chars(digits, digits + sizeof digits, value).ptr};
+        auto& digits = stream("");
+        digits << value;
+        return digits.str();
     }
 
     static std::string field(const std::string& name, double value, double usual) {
@@ -194,9 +215,9 @@ class Allocator {
         edit(Update, "{\"key\":" + std::to_string(key) + ",\"" + name + "\":" + value + "}");
     }
 
-    // An edit that the server would make before a waiting one begins a new request.
     void edit(Edit kind, const std::string& item) {
-        if (last_ != None && kind < last_) ask("", rtol_);
+        bool is_full = edits_.size() + item.size() > longest_edits;
+        if (last_ != None && (kind < last_ || is_full)) ask("", rtol_);
         if (kind == last_) edits_.back() = ',';
         else edits_ += std::string(",\"") + edit_names[kind] + "\":[";
         edits_ += item + ']';
@@ -221,28 +242,18 @@ class Allocator {
 
     // A server that has died must raise an exception here, not end the process with SIGPIPE.
     void send(const std::string& line) {
-        sigset_t broken, before, pending;
-        sigemptyset(&broken);
-        sigaddset(&broken, SIGPIPE);
-        pthread_sigmask(SIG_BLOCK, &broken, &before);
-        std::size_t sent = 0;
-        while (sent < line.size()) {
-            ssize_t count = write(to_server_, line.data() + sent, line.size() - sent);
+        for (std::size_t sent = 0; sent < line.size();) {
+            ssize_t count = ::send(channel_, line.data() + sent, line.size() - sent, MSG_NOSIGNAL);
             if (count >= 0) sent += count;
-            else if (errno != EINTR) break;
+            else if (errno != EINTR) fail("the server has ended; see its standard error");
         }
-        int taken;
-        if (sent < line.size() && !sigpending(&pending) && sigismember(&pending, SIGPIPE))
-            sigwait(&broken, &taken);
-        pthread_sigmask(SIG_SETMASK, &before, nullptr);
-        if (sent < line.size()) fail("the server has ended; see its standard error");
     }
 
     void receive() {
         answer_.clear();
         char buffer[1 << 14];
         while (answer_.empty() || answer_.back() != '\n') {
-            ssize_t count = read(from_server_, buffer, sizeof buffer);
+            ssize_t count = read(channel_, buffer, sizeof buffer);
             if (count > 0) answer_.append(buffer, count);
             else if (count == 0 || errno != EINTR) fail("the server has ended; see its standard error");
         }
@@ -259,9 +270,9 @@ class Allocator {
     Number parse(const char*& at) const {
         Number value{};
         at += std::strspn(at, "[], ");
-        auto [end, error] = std::from_chars(at, answer_.c_str() + answer_.size(), value);
-        if (error != std::errc()) fail("cannot read the answer " + answer_);
-        at = end;
+        std::size_t length = std::strcspn(at, "],");
+        if (!(stream({at, length}) >> value)) fail("cannot read the answer " + answer_);
+        at += length;
         return value;
     }
 
@@ -275,8 +286,8 @@ class Allocator {
         return found;
     }
 
-    pid_t server_ = -1;
-    int to_server_ = -1, from_server_ = -1;
+    pid_t owner_ = getpid(), server_ = -1;
+    int channel_ = -1;
     std::string edits_, answer_;
     Edit last_ = None;
     std::vector<Key> removed_;
