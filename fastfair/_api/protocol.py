@@ -12,6 +12,7 @@ from fastfair._api.allocator.interface import Allocator
 from fastfair._api.allocator.staging import Staged
 from fastfair._core import checks
 from fastfair._io.display import shown, split_paths
+from fastfair._io.export.json_output import plain
 from fastfair.errors import InputError, UnreachableWarning
 
 LONGEST_REQUEST = 1 << 26  # bytes
@@ -93,8 +94,7 @@ def _stage(net: Allocator, request: dict[str, Any]) -> Staged:
 def _proven(net: Allocator) -> dict[str, Any]:
     with warnings.catch_warnings(action="ignore", category=UnreachableWarning):
         result = net.solve()
-    bounds = {name: getattr(result, name) for name in ("gap", "alpha", "alpha_lower")}
-    bounds = {name: None if value == math.inf else value for name, value in bounds.items()}
+    bounds = plain({name: getattr(result, name) for name in ("gap", "alpha", "alpha_lower")})
     return {"status": result.status, **bounds, "rates": list(result.rates.items())}
 
 

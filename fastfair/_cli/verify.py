@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
         _report_discrete(result, args.json)
     elif args.json:
         fields = ("status", "objective", "eps", "alpha", "alpha_lower", "gap")
-        print(json.dumps({"verified": True} | {f: plain(getattr(result, f)) for f in fields}))
+        print(json.dumps({"verified": True} | plain({f: getattr(result, f) for f in fields})))
     else:
         print(report.aligned([("verified", "the allocation is feasible, and its bounds hold")]))
         print(report.summary(result))

@@ -233,7 +233,7 @@ class Result(Stored):
         return to_frame(self, table)
 
     def to_dict(self, *, paths: bool = False) -> dict[str, Any]:
-        """The fields as plain values that JSON can hold. An infinite number becomes None."""
+        """The fields as plain values that JSON can hold. Infinity is None, or "Infinity" for α."""
         from fastfair._io.export.json_output import to_dict
 
         return to_dict(self, paths)

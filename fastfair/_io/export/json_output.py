@@ -24,7 +24,7 @@ _FIELDS = (
 
 def to_dict(result: Result, paths: bool) -> dict[str, Any]:
     checks.flag(paths, "paths")
-    content = {name: plain(getattr(result, name)) for name in _FIELDS.split()}
+    content: dict[str, Any] = plain({name: getattr(result, name) for name in _FIELDS.split()})
     content["profile"] = result.profile and {
         name: plain(getattr(result.profile, name)) for name in ("t", "lower", "upper")
     }
@@ -59,11 +59,14 @@ def json_text(content: Any) -> str:
 def fields_text(answer: Any, omit: str | None = None) -> str:
     """A dataclass as a JSON object."""
     names = (field.name for field in dataclasses.fields(answer) if field.name != omit)
-    return json_text({name: plain(getattr(answer, name)) for name in names})
+    return json_text(plain({name: getattr(answer, name) for name in names}))
 
 
 def plain(value: Any) -> Any:
-    """A value that JSON can hold. It has no infinity, so that becomes None."""
+    """A value that JSON can hold. It has no infinity, so that becomes None.
+
+    But an α of None was not proven, so an infinite one becomes text.
+    """
     if isinstance(value, np.ndarray):
         if value.dtype.kind == "f" and not np.isfinite(value).all():
             value = np.where(np.isfinite(value), value.astype(object), np.array(None))
@@ -75,7 +78,10 @@ def plain(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {
+            key: "Infinity" if key in ("alpha", "alpha_lower") and item == math.inf else plain(item)
+            for key, item in value.items()
+        }
     return value if value is None or isinstance(value, int | str) else str(value)
 
 

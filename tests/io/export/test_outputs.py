@@ -154,3 +154,13 @@ def test_links_modes_and_pipes_survive(tmp_path):
     writer.start()
     assert (tmp_path / "pipe").read_bytes() == (tmp_path / "real").read_bytes()
     writer.join()
+
+
+def test_json_tells_an_infinite_alpha_from_an_unproven_one():
+    problem = ff.Packing([[1, 2]], [1])
+    starving, unproven = (
+        json.loads(json.dumps(ff.solve(problem, objective="throughput", alpha=alpha).to_dict()))
+        for alpha in (True, False)
+    )
+    assert (starving["alpha"], unproven["alpha"]) == ("Infinity", None)
+    assert float(starving["alpha"]) == np.inf and starving["problem"]["demand"] == [None, None]
