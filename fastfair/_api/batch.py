@@ -8,15 +8,16 @@ from typing import Any
 
 from tqdm import tqdm
 
-from fastfair._api.executors import as_executor, solve_on
+from fastfair._api.executors import Deliver, as_executor, solve_on
 from fastfair._api.options import Options, check_problem
 from fastfair._api.runs import Outcome, Run, Solver, cut_into_runs, failure
 from fastfair._bounds.outcome import unreachable_users
+from fastfair._control.control import raising_on_ctrl_c
 from fastfair._core import checks
 from fastfair._problems.base import Problem
 from fastfair._problems.flow_input import listed
 from fastfair._results.result import Result
-from fastfair.errors import FastfairError, InputError, UnreachableWarning
+from fastfair.errors import FastfairError, InputError, Interrupted, SolverError, UnreachableWarning
 
 
 def solve_many(
@@ -37,7 +38,8 @@ def solve_many(
 
     ``executor`` is any `concurrent.futures.Executor` or a Dask client; by default the problems are
     solved here, one after another. Where a problem fails, even by killing its worker, the list
-    holds a `FastfairError` that says why, and no other result is lost.
+    holds a `FastfairError` that says why, and no other result is lost. Ctrl-C raises `Interrupted`,
+    whose ``result`` is that list, with such an error for each problem that has no answer yet.
 
     Up to ``run_length`` neighbouring flows on the same links go to one worker, and each starts
     from where the one before ended. The results do not depend on the executor. With
@@ -74,17 +76,34 @@ def solve_many(
         if bar is not None:
             bar.update()
 
+    def so_far() -> list[Outcome]:
+        lacking = SolverError("Ctrl-C came before it was solved")
+        return [outcomes.get(place) or failure(place, lacking) for place in range(len(batch))]
+
     try:
-        if executor is not None:
-            solve_on(executor, solver, runs, deliver)
-        else:
-            for run in runs:
-                for (place, _), outcome in zip(run, solver.outcomes(run), strict=True):
-                    deliver(place, outcome)
+        with raising_on_ctrl_c():
+            if executor is None:
+                _solve_here(solver, runs, deliver)
+            else:
+                solve_on(executor, solver, runs, deliver)
+    except KeyboardInterrupt:
+        raise Interrupted(so_far) from None
     finally:
         if bar is not None:
             bar.close()
     return [outcomes[place] for place in range(len(batch))]
+
+
+def _solve_here(solver: Solver, runs: list[Run], deliver: Deliver) -> None:
+    for run in runs:
+        outcomes = solver.outcomes(run)
+        for place, _ in run:
+            try:
+                deliver(place, next(outcomes))
+            except Interrupted as stop:
+                if isinstance(stop.result, Result):
+                    deliver(place, stop.result)
+                raise
 
 
 def _warn_of_unreachable(accepted: Run) -> None:

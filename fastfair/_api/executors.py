@@ -11,13 +11,14 @@ from concurrent.futures import (
     Future,
     InvalidStateError,
     ProcessPoolExecutor,
+    wait,
 )
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from fastfair._api.runs import Outcome, Run, Solver, failure
+from fastfair._api.runs import Outcome, Progress, Run, Solver, failure
 from fastfair.errors import InputError
 
 Deliver = Callable[[int, Outcome], None]
@@ -26,20 +27,36 @@ Lane = Generator[Future[Any], None, None]
 
 _CLUSTER_LOST = "the Dask client has closed, or lost its cluster"
 _CHECK_EVERY = 0.2  # seconds between looks at whether a Dask client has closed
+_LAST_CALL = 1.0  # seconds after Ctrl-C in which running workers can hand in what they have
 
 
 class _DaskExecutor(Executor):
-    """A Dask client's executor, which may never answer for its jobs once the client closes."""
+    """Dask's own executor never answers for a result that it cannot fetch.
+
+    This one may never answer for its jobs once the client closes.
+    """
 
     def __init__(self, client: Any) -> None:
         self._client = client
-        # Impure tasks are not hashed, and Dask does not answer a retry with the earlier failure.
-        self._executor = client.get_executor(pure=False)
 
     def submit(self, job: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         if self.has_lost_cluster():
             raise ConnectionError(_CLUSTER_LOST)
-        future: Future[Any] = self._executor.submit(job, *args, **kwargs)
+        # Impure tasks are not hashed, and Dask does not answer a retry with the earlier failure.
+        remote = self._client.submit(partial(job, *args, **kwargs), pure=False)
+        future: Future[Any] = Future()
+
+        async def relay() -> None:
+            with contextlib.suppress(InvalidStateError):  # it was given up
+                try:
+                    content = await remote
+                except Exception as error:
+                    future.set_exception(error)
+                else:
+                    future.set_result(content)
+
+        future.add_done_callback(lambda _: future.cancelled() and remote.cancel())
+        self._client.loop.add_callback(relay)
         return future
 
     def has_lost_cluster(self) -> bool:
@@ -62,23 +79,44 @@ def as_executor(executor: Any) -> Executor:
 def solve_on(executor: Executor, solver: Solver, runs: list[Run], deliver: Deliver) -> None:
     """Deliver an outcome for every problem, in any order."""
     lost: deque[Run] = deque()
+    under_way: dict[Future[Any], tuple[Run, Progress]] = {}
     broken = False
 
     def attempt(run: Run) -> Lane:
         nonlocal broken
-        future = _submit(executor, partial(solver.run, run))
+        future = _submit(executor, partial(solver.run, run, progress := Progress()))
+        under_way[future] = run, progress
         yield future
-        if (error := _error_of(future)) is None:
+        if (error := _error_of(future)) is None and len(future.result()) == len(run):
             for (place, _), outcome in zip(run, future.result(), strict=True):
                 deliver(place, outcome)
+            del under_way[future]
         else:
             lost.append(run)
             broken |= isinstance(error, BrokenProcessPool)
 
-    _interleave([attempt(run) for run in runs], executor)
+    try:
+        _interleave([attempt(run) for run in runs], executor)
+    except KeyboardInterrupt:
+        _salvage(under_way, deliver)
+        raise
     # A dying worker takes innocent problems with it. To be blamed, one must fail on its own.
     lanes = min(getattr(executor, "_max_workers", 1), len(lost)) if broken else 1
     _interleave([_retry(lost, executor, broken, solver, deliver) for _ in range(lanes)], executor)
+
+
+def _salvage(under_way: dict[Future[Any], tuple[Run, Progress]], deliver: Deliver) -> None:
+    """After Ctrl-C, deliver the finished part of each run."""
+    for _, progress in under_way.values():
+        progress.is_wanted = False
+    with contextlib.suppress(KeyboardInterrupt):
+        wait([future for future in under_way if future.running()], _LAST_CALL)
+    for future, (run, progress) in under_way.items():
+        has_ended = future.done() and _error_of(future) is None
+        for (place, _), outcome in zip(
+            run, future.result() if has_ended else progress.outcomes, strict=False
+        ):
+            deliver(place, outcome)
 
 
 def _retry(

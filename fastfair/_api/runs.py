@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import traceback
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -46,14 +47,28 @@ def failure(place: int, error: BaseException) -> FastfairError:
     return report
 
 
+@dataclass
+class Progress:
+    """How far a run has come. A thread shares it with the caller, and a process has a copy."""
+
+    outcomes: list[Outcome] = field(default_factory=list)
+    is_wanted: bool = True
+
+
 @dataclass(frozen=True)
 class Solver:
     """All that a worker needs, besides the problems."""
 
     options: Options
 
-    def run(self, run: Run) -> list[Outcome]:
-        return list(self.outcomes(run))
+    def run(self, run: Run, progress: Progress) -> list[Outcome]:
+        """Those that had finished, if a terminal's Ctrl-C reaches this worker too."""
+        with contextlib.suppress(KeyboardInterrupt):
+            for outcome in self.outcomes(run):
+                progress.outcomes.append(outcome)
+                if not progress.is_wanted:
+                    break
+        return progress.outcomes
 
     def outcomes(self, run: Run) -> Iterator[Outcome]:
         memory = None

@@ -6,6 +6,7 @@ from fastfair._api.engines import fast_solver, solve_cold, solve_near
 from fastfair._api.first_solve import compiling_ahead
 from fastfair._api.options import Options, check_problem, warn_of_unreachable
 from fastfair._bounds import outcome
+from fastfair._control.control import raising_on_ctrl_c
 from fastfair._problems.base import Problem
 from fastfair._results.history import Callback
 from fastfair._results.result import Profile, Result
@@ -48,7 +49,7 @@ def solve(
     options = Options(eps, objective, time_limit, threads, seed, progress, alpha, method, callback)
     check_problem(problem, options.objective)
     warn_of_unreachable(problem, "see result.unreachable")
-    with compiling_ahead(problem, options):
+    with raising_on_ctrl_c(), compiling_ahead(problem, options):
         if start is None:
             return solve_cold(problem, options)
         return solve_near(problem, options, start)

@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from types import FrameType
 from typing import Self, TypeVar
 
@@ -26,6 +26,30 @@ Outcome = TypeVar("Outcome")
 
 _WORKER = "fastfair worker"
 _STILL_RUNNING = "fastfair: waiting for a step that cannot be stopped; press Ctrl-C to quit now"
+
+
+@contextlib.contextmanager
+def handling_ctrl_c(handler: Callable[[int, FrameType | None], object]) -> Iterator[None]:
+    """Take Ctrl-C over from Python's own handlers, but not from one that the program has set.
+
+    That of `asyncio.run` cancels its task at the next ``await``, which a solve never reaches.
+    """
+    before = signal.getsignal(signal.SIGINT)
+    is_asyncio = getattr(getattr(before, "func", None), "__module__", None) == "asyncio.runners"
+    is_pythons = is_asyncio or before is signal.default_int_handler
+    if not is_pythons or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    try:
+        signal.signal(signal.SIGINT, handler)
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def raising_on_ctrl_c() -> contextlib.AbstractContextManager[None]:
+    """For a long call, also where no `Control` watches."""
+    return handling_ctrl_c(signal.default_int_handler)
 
 
 class Control:
@@ -48,22 +72,16 @@ class Control:
         self.time_limit = np.inf if time_limit is None else time_limit
         self._threads = threads or usable_cores()
         self._bar, self._callback = bar, callback
-        self._handles_sigint = False
+        self._handling = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
-        # Ctrl-C is deferred to a safe moment: an exception inside Numba's glue code is not safe.
-        self._handles_sigint = (
-            threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        )
-        if self._handles_sigint:
-            signal.signal(signal.SIGINT, self._on_sigint)
+        # Ctrl-C is deferred to a moment at which there is an answer.
+        self._handling.enter_context(handling_ctrl_c(self._on_sigint))
         return self
 
     def __exit__(self, *error: object) -> None:
         self.stop[0] = 1
-        if self._handles_sigint:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        self._handling.close()
         if self._bar is not None:
             self._bar.close()
 

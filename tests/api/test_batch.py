@@ -1,7 +1,10 @@
 """solve_many, here and on threads, processes and a Dask cluster."""
 
+import asyncio
+import dataclasses
 import itertools
 import multiprocessing
+import os
 import signal
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
@@ -9,7 +12,7 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 import networkx as nx
 import numpy as np
 import pytest
-from batch_cases import Deadly, link_failures
+from batch_cases import Deadly, OneWay, link_failures
 from sharing_cases import mesh
 from traffic import OBJECTIVES, Mirror, apply, assert_agrees_with_cold, random_events, small_network
 
@@ -211,6 +214,27 @@ def test_a_problem_that_kills_every_dask_worker_fails_alone(client):
     assert_only_one_failed(problems, ff.solve_many(problems, client), 2, "KilledWorker")
 
 
+@pytest.mark.parametrize("may_leave", [False, True])
+def test_a_result_that_cannot_come_back_from_dask_fails_alone(client, may_leave):
+    problems = link_failures()[:3]
+    problems[1] = link_failures(OneWay)[1]
+    problems[1].may_leave = may_leave
+    assert_only_one_failed(problems, ff.solve_many(problems, client), 1, "no way back")
+
+
+def test_a_fetch_that_fails_is_tried_once_more_and_then_reported(client, monkeypatch):
+    gather, calls = client._gather, itertools.count()
+
+    async def failing(*arguments, **options):
+        if next(calls) in (0, 2):  # the whole run, and then its second problem
+            raise OSError("connection reset")
+        return await gather(*arguments, **options)
+
+    monkeypatch.setattr(client, "_gather", failing)
+    problems = link_failures()[:3]
+    assert_only_one_failed(problems, ff.solve_many(problems, client), 1, "connection reset")
+
+
 class Idle(Executor):
     """Runs nothing, and calls `then` when it has been given its third job."""
 
@@ -239,18 +263,56 @@ def test_ctrl_c_cancels_the_work_that_waits():
     assert all(future.cancelled() for future in executor.futures[:2])
 
 
-def test_ctrl_c_is_not_taken_for_a_failed_problem(monkeypatch):
-    solve_cold, calls = runs.solve_cold, itertools.count(1)
+def statuses(results):
+    return [getattr(each, "status", type(each)) for each in results]
+
+
+@pytest.mark.parametrize("in_asyncio", [False, True])
+def test_ctrl_c_keeps_the_finished_results_and_the_answer_so_far(monkeypatch, in_asyncio):
+    problems, solve_from = [MATRICES[0], mesh(5), *MATRICES[1:]], runs.solve_from
+
+    def interrupting(problem, options, start):
+        options = dataclasses.replace(
+            options, callback=lambda _: signal.raise_signal(signal.SIGINT)
+        )
+        return solve_from(problem, options, start)
+
+    async def main():
+        ff.solve_many(problems)
+
+    monkeypatch.setattr(runs, "solve_from", interrupting)
+    with pytest.raises(ff.Interrupted) as caught:
+        asyncio.run(main()) if in_asyncio else ff.solve_many(problems)
+    results = caught.value.result
+    assert statuses(results) == ["converged", "interrupted", ff.SolverError, ff.SolverError]
+    assert str(results[2]) == "problem 2: Ctrl-C came before it was solved"
+    for problem, result in zip(problems[:2], results, strict=False):
+        ff.verify(problem, result)
+
+
+@pytest.mark.skipif(not FORKS, reason="the workers must inherit a patch")
+@pytest.mark.parametrize("kind", ["threads", "processes"])
+def test_ctrl_c_keeps_the_finished_part_of_a_workers_run(monkeypatch, kind):
+    problems, solve_from, home = link_failures(), runs.solve_from, os.getpid()
+    calls, answered = itertools.count(), threading.Event()
 
     def interrupting(*arguments):
-        next(calls)
-        signal.raise_signal(signal.SIGINT)
-        return solve_cold(*arguments)
+        if next(calls) == 2:
+            os.kill(home, signal.SIGINT)
+            # A terminal sends Ctrl-C to every process.
+            answered.wait(60) if kind == "threads" else signal.raise_signal(signal.SIGINT)
+        return solve_from(*arguments)
 
-    monkeypatch.setattr(runs, "solve_cold", interrupting)
-    with pytest.raises(KeyboardInterrupt):
-        ff.solve_many(MATRICES)
-    assert next(calls) == 2
+    monkeypatch.setattr(runs, "solve_from", interrupting)
+    monkeypatch.setattr("fastfair._api.executors._LAST_CALL", 0 if kind == "threads" else 60)
+    with ThreadPoolExecutor(1) if kind == "threads" else processes() as executor:
+        executor.submit(abs, 0).result()
+        with pytest.raises(ff.Interrupted) as caught:
+            ff.solve_many(problems, executor)
+        answered.set()
+    assert statuses(caught.value.result) == ["converged"] * 2 + [ff.SolverError] * 4
+    assert caught.value.result[1].problem is problems[1]
+    assert kind == "processes" or next(calls) == 3
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Time limits, Ctrl-C, threads, progress and what the fast path imports."""
 
+import asyncio
 import signal
 import subprocess
 import sys
@@ -54,6 +55,33 @@ def test_ctrl_c_carries_the_best_answer_so_far(problem, monkeypatch, reports):
     assert caught.value.result.status == "interrupted"
     ff.verify(problem, caught.value.result)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def press_ctrl_c(_):
+    signal.raise_signal(signal.SIGINT)
+
+
+def test_ctrl_c_stops_a_solve_inside_asyncio(problem):
+    async def main():
+        handler = signal.getsignal(signal.SIGINT)
+        with pytest.raises(ff.Interrupted) as caught:
+            ff.solve(problem, callback=press_ctrl_c)
+        assert signal.getsignal(signal.SIGINT) is handler
+        await asyncio.sleep(0)
+        return caught.value.result
+
+    result = asyncio.run(main())
+    assert result.status == "interrupted"
+    ff.verify(problem, result)
+
+
+def test_a_programs_own_handler_keeps_ctrl_c(problem):
+    pressed = []
+    before = signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    try:
+        assert ff.solve(problem, callback=press_ctrl_c).status == "converged" and pressed
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 @pytest.mark.parametrize("threads", [2, 5])

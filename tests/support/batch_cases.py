@@ -34,3 +34,20 @@ class Deadly(ff.Flow):
                 self.tombstone.touch()
             os._exit(1)
         return super().n_users
+
+
+class OneWay(ff.Flow):
+    """Travels to another process, but cannot leave it or, if it ``may_leave``, arrive back."""
+
+    may_leave = False
+
+    def __init__(self, *arguments):
+        self.home = os.getpid()
+        super().__init__(*arguments)
+
+    def __reduce__(self):
+        if os.getpid() == self.home:
+            return super().__reduce__()
+        if self.may_leave:
+            return int, ("no way back",)
+        raise TypeError("no way back")

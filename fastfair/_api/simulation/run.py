@@ -14,6 +14,7 @@ from fastfair._api.allocator.interface import WATER_FILLED, Allocator
 from fastfair._api.allocator.topology import Topology
 from fastfair._api.options import OBJECTIVES, Options
 from fastfair._api.simulation.workload import Outage, Workload, read_failures, read_workload
+from fastfair._control.control import raising_on_ctrl_c
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair._fast.incremental import playback
@@ -82,7 +83,8 @@ def run(
     else:
         steps = _play_by_events(Allocator._on(topology, options), workload, outages, result.finish)
     try:
-        with tqdm(total=count, unit=" transfers", disable=not options.progress) as bar:
+        bar = tqdm(total=count, unit=" transfers", disable=not options.progress)
+        with raising_on_ctrl_c(), bar:
             for ended, result.events in steps:
                 bar.update(ended - bar.n)
     except KeyboardInterrupt:
