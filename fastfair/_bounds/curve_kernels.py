@@ -9,6 +9,17 @@ from fastfair._core.arrays import Floats, Longs
 from fastfair._jit.decorators import inlined, kernel
 
 
+@inlined
+def plus(total: float, lost: float, value: float) -> tuple[float, float]:
+    """Kahan's summation, with what rounding has ``lost`` so far.
+
+    Equal weights all round the same way. Over a million that would move t enough to make a bound
+    false where its curve is steep.
+    """
+    following = total + (value + lost)
+    return following, (value + lost) - (following - total)
+
+
 @kernel
 def piece_ends(size: Floats, first: float, last: float) -> Floats:
     """Where each piece ends, if together they reach from ``first`` to ``last``.
@@ -16,13 +27,14 @@ def piece_ends(size: Floats, first: float, last: float) -> Floats:
     Each is measured from the nearer end, as the bounds' corners are. Among the richest users a
     curve can be so steep that the last digit of t matters, so it must not depend on the poor.
     """
-    end, lower, rest = np.empty(len(size)), 0, 0.0
+    end, lower, lost = np.empty(len(size)), 0, 0.0
     while lower < len(size) - 1 and first + size[lower] < last / 2:
-        first += size[lower]
+        first, lost = plus(first, lost, size[lower])
         end[lower], lower = first, lower + 1
+    rest = lost = 0.0
     for k in range(len(size) - 1, lower - 1, -1):
         end[k] = max(last - rest, first)
-        rest += size[k]
+        rest, lost = plus(rest, lost, size[k])
     return end
 
 
@@ -192,9 +204,10 @@ def prefix_bound_points(
     place, last_kept = len(t), 0.0
     # Sums over the cheaper users: of 1 and of (θ − cost). No term is negative, so none cancels.
     cheaper_weight = weight_gain = cheaper_demand = demand_gain = previous = 0.0
+    lost_weight = lost_gain = 0.0
     for k in range(len(cost)):
         theta = cost[k]
-        weight_gain += cheaper_weight * (theta - previous)
+        weight_gain, lost_gain = plus(weight_gain, lost_gain, cheaper_weight * (theta - previous))
         demand_gain += cheaper_demand * (theta - previous)
         previous = theta
         following = cost[k + 1] if k + 1 < len(cost) else np.inf
@@ -202,7 +215,7 @@ def prefix_bound_points(
             place, last_kept = place - 1, theta
             t[place], thetas[place] = total_weight - weight_gain / theta, theta
             v[place] = (budget + demand_gain) / theta
-        cheaper_weight += max(size[k], 0.0)
+        cheaper_weight, lost_weight = plus(cheaper_weight, lost_weight, max(size[k], 0.0))
         cheaper_demand += max(-size[k], 0.0)
     place -= 1
     t[place], v[place], thetas[place] = 0.0, 0.0, np.inf
@@ -215,7 +228,7 @@ def prefix_bound_points(
 @kernel
 def matched_total(t: Floats, v: Floats, cost: Floats, weight: Floats) -> float:
     """Theorem 3.4: hand a curve's increments, in order, to users of descending cost."""
-    total = at = 0.0
+    total = at = lost = 0.0
     piece = 0
     for k in range(len(cost)):
         left = weight[k]
@@ -224,7 +237,7 @@ def matched_total(t: Floats, v: Floats, cost: Floats, weight: Floats) -> float:
             total += cost[k] * step * (v[piece + 1] - v[piece]) / (t[piece + 1] - t[piece])
             left -= step
             piece += 1
-            at = t[piece]
+            at, lost = t[piece], 0.0
         total += cost[k] * left * (v[piece + 1] - v[piece]) / (t[piece + 1] - t[piece])
-        at += left
+        at, lost = plus(at, lost, left)
     return total

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfair._bounds.curve_kernels import hull, piece_ends, prefix_bound_points, thin
+from fastfair._bounds.curve_kernels import hull, piece_ends, plus, prefix_bound_points, thin
 from fastfair._core.arrays import Floats
 from fastfair._jit.decorators import kernel
 
@@ -11,10 +11,10 @@ from fastfair._jit.decorators import kernel
 def served_shares(rate: Floats, weight: Floats) -> tuple[Floats, Floats, float]:
     """The positive rates per unit of weight, their weights, and the weight of the others."""
     share, size = np.empty(len(rate)), np.empty(len(rate))
-    count, idle = 0, 0.0
+    count, idle, lost = 0, 0.0, 0.0
     for user in range(len(rate)):
         share[count], size[count] = rate[user] / weight[user], weight[user]
-        idle += 0.0 if rate[user] > 0 else weight[user]
+        idle, lost = plus(idle, lost, 0.0 if rate[user] > 0 else weight[user])
         count += rate[user] > 0
     return share[:count], size[:count], idle
 

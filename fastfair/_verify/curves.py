@@ -19,7 +19,7 @@ _SAMPLE = 500
 def running_sums(x: Floats, weight: Floats, sense: int) -> Points:
     """What the poorest (for sense -1, busiest) t units of weight get."""
     order = np.argsort(sense * x / weight)
-    return _from_zero(weight[order]), _from_zero(x[order])
+    return _accurate_sums(weight[order]), _from_zero(x[order])
 
 
 def prefix_points(
@@ -39,8 +39,8 @@ def prefix_points(
     order = np.argsort(cost)
     cost, weight, demand, capped = cost[order], weight[order], demand[order], capped[order]
     free = np.where(capped, 0, weight)
-    cheaper_cost = _from_zero(free * cost)[:-1]
-    dearer_weight = np.cumsum(free[::-1])[::-1]
+    cheaper_cost = _accurate_sums(free * cost)[:-1]
+    dearer_weight = _accurate_sums(free[::-1])[:0:-1]
     cheaper_demand = _from_zero(np.where(capped, demand, 0))[:-1]
     saving = np.cumsum(cheaper_demand * np.diff(cost, prepend=0))
     distinct = np.diff(cost, prepend=0) > 0
@@ -81,11 +81,21 @@ def cost_steps(cost: Floats, weight: Floats) -> Points:
     Matching these users with the increments of a curve costs the sum of drop × curve(weight).
     """
     order = np.argsort(-cost)
-    return np.cumsum(weight[order]), -np.diff(cost[order], append=0)
+    return _accurate_sums(weight[order])[1:], -np.diff(cost[order], append=0)
 
 
 def _from_zero(values: Floats) -> Floats:
     return np.concatenate(([0.0], np.cumsum(values)))
+
+
+def _accurate_sums(values: Floats) -> Floats:
+    """As `_from_zero`, with each addition's rounding error (Knuth's two-sum) added back.
+
+    A million equal weights all round the same way, and where a curve is steep that shows in v.
+    """
+    sums = _from_zero(values)
+    added = np.diff(sums)
+    return sums + _from_zero((sums[:-1] - (sums[1:] - added)) + (values - added))
 
 
 def _outside(curve: Points, points: Points, sense: int) -> Points:

@@ -27,6 +27,8 @@ from fastfair._results.witnesses import Amounts, Prices
 
 # What a trim leaves of a variable that no row needs does less than this for any of them.
 _TRIMMED = 1e-10
+# A row's price below this share of the highest is reported as 0.
+_NO_PRICE = 1e-100
 
 
 class SharedMachinesModel:
@@ -178,7 +180,9 @@ class SharedMachinesModel:
 
     def prices(self, dual: Dual) -> Prices:
         row = np.zeros(len(self.problem.b))
-        row[self._rows] = dual.row_price / self.problem.b[self._rows]
+        # A price that has all but underflowed lacks the digits to stay below what its row costs.
+        counts = dual.row_price > _NO_PRICE * dual.row_price.max(initial=0.0)
+        row[self._rows] = dual.row_price * counts / self.problem.b[self._rows]
         return Prices(row, dual.price)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats, Longs
+from fastfair._core.sums import group_sums
 from fastfair._fast.balance.kernels.job_merging import merged_jobs
 from fastfair._fast.balance.kernels.job_sweeps import job_times
 from fastfair._fast.balance.model import derived, nonzero, spread
@@ -153,11 +154,11 @@ def _are_distinct(number: Longs) -> bool:
 
 
 def _by_weight(number: Longs, weight: Floats) -> Classes:
-    return Classes(number, weight / np.bincount(number, weight)[number])
+    return Classes(number, weight / group_sums(number, weight)[number])
 
 
 def _machine_sums(problem: Assignment | Covering, number: Longs) -> dict[str, Any]:
-    return {name: np.bincount(number, getattr(problem, name)) for name in ("weight", "background")}
+    return {name: group_sums(number, getattr(problem, name)) for name in ("weight", "background")}
 
 
 def _summing(number: Longs, factor: Floats | None = None) -> Any:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
+from fastfair._core.sums import group_sums
 from fastfair._fast.flow.columns import free_routing, given_paths, matrix_columns, no_graph, starts
 from fastfair._fast.flow.equals import params
 from fastfair._fast.flow.equals.dealing import Members, deal, path_keys
@@ -98,8 +99,8 @@ class Presolve:
         group = self.merged[self.members]
         limited = np.isfinite(capacity) & (capacity > 0)
         self.data = FlowData(
-            np.bincount(group, problem.weight[self.members]).astype(np.float64),
-            np.bincount(group, problem.demand[self.members]).astype(np.float64),
+            group_sums(group, problem.weight[self.members]),
+            group_sums(group, problem.demand[self.members]),
             np.where(limited, capacity, 0.0),
             np.divide(1.0, capacity, out=np.zeros(len(capacity)), where=limited),
             columns,

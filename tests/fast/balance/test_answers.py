@@ -137,6 +137,15 @@ def test_a_new_unit_of_time_and_a_new_order_keep_alpha(seed, unit):
 
 @given(SEEDS)
 def test_an_assignment_written_as_a_covering_has_the_same_alpha(seed):
+    problem, covering = with_covering(seed)
+    assert_same_alpha(solve_and_verify(problem), solve_and_verify(covering))
+
+
+def test_a_row_price_that_underflows_spoils_no_proof():
+    solve_and_verify(with_covering(107244)[1], seed=1)
+
+
+def with_covering(seed):
     problem = ROUGH["assignment"](seed)
     times, pair = problem.times.tocoo(), np.arange(problem.times.nnz)
     covering = ff.Covering(
@@ -145,7 +154,7 @@ def test_an_assignment_written_as_a_covering_has_the_same_alpha(seed):
         load=sp.coo_array((times.data, (times.col, pair)), shape=(times.shape[1], len(pair))),
         weight=problem.weight,
     )
-    assert_same_alpha(solve_and_verify(problem), solve_and_verify(covering))
+    return problem, covering
 
 
 @given(SEEDS)
