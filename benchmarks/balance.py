@@ -4,7 +4,6 @@ import numpy as np
 
 import fastfair as ff
 
-from . import peers
 from .common import QUICK, best_time, converged, sweep_seconds
 from .workloads.instances import scattered
 
@@ -123,6 +122,8 @@ class BesideHighs:
         solve(self.problem)
 
     def track_speedup_at_equal_gap(self, kind):
+        from . import peers  # They use private modules, which other commits may lack.
+
         """Against the quicker of HiGHS's two methods."""
         least = peers.highs_ipm(self.problem, 0.01, HIGHS_SECONDS) or HIGHS_SECONDS
         least = peers.highs_simplex(self.problem, 0.01, least) or least

@@ -1,6 +1,8 @@
 """What the benchmarks share: the quick switch, timing and the units of time."""
 
 import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -24,6 +26,15 @@ def best_time(work: Callable[[], object], repeat: int = 3) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def output_of(function: Callable[[], object], given: bytes = b"") -> bytes:
+    """What a function prints in a process of its own, under the fastfair that is installed."""
+    script = (
+        f"import sys; sys.path.append({str(DATA.parent)!r}); "
+        f"import {function.__module__} as home; home.{function.__name__}()"
+    )
+    return subprocess.check_output([sys.executable, "-P", "-c", script], input=given)
 
 
 def converged(result: ff.Result) -> ff.Result:

@@ -9,18 +9,16 @@ setting, whereas a peer's ends when it first has the error.
 import functools
 import math
 import pickle
-import subprocess
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 import fastfair as ff
 
-from .common import QUICK
+from .common import QUICK, output_of
 from .peers import seconds_to
 
 ERRORS = (0.1, 0.03, 0.01)
@@ -134,11 +132,8 @@ def shortfall(reference):
 
 
 def _in_a_process(*arguments):
-    script = f"from {__name__} import _serve; _serve()"
-    folder, request = Path(__file__).resolve().parents[1], pickle.dumps(arguments)
-    command = [sys.executable, "-c", script]
-    done = subprocess.run(command, input=request, stdout=subprocess.PIPE, cwd=folder, check=True)
-    return pickle.loads(bytes.fromhex(done.stdout.split()[-1].decode()))
+    answer = output_of(_serve, pickle.dumps(arguments)).split()[-1]
+    return pickle.loads(bytes.fromhex(answer.decode()))
 
 
 def _serve():

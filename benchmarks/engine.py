@@ -1,4 +1,4 @@
-"""The flow and packing engine: time in sweeps, rounds, memory, and how they grow.
+"""The flow and packing engine: time in sweeps, rounds, memory, growth and spread.
 
 A *sweep* is the time that scipy's Dijkstra takes from all nodes of the same graph. For a packing it
 is the time of one ``A @ z`` and one ``A.T @ y``.
@@ -6,6 +6,8 @@ is the time of one ``A @ z`` and one ``A.T @ y``.
 
 import subprocess
 import sys
+
+import numpy as np
 
 import fastfair as ff
 
@@ -163,3 +165,21 @@ class Startup:
         return best_time(self._solve)
 
     track_seconds.unit = "seconds"
+
+
+class Spread:
+    """A user's spread is the range of its rates over five seeds, divided by their mean."""
+
+    params = (
+        ("fair", "maxmin", "proportional", "throughput", "concurrent")[: 1 if QUICK else 5],
+        (90,) if QUICK else (50, 90, 100),
+    )
+    param_names = ("objective", "percentile")
+    unit = "%"
+
+    def track_spread(self, objective, percentile):
+        problem = ff.read(DATA / ("abilene.csv" if QUICK else "geant.gml"))
+        results = (converged(ff.solve(problem, objective=objective, seed=k)) for k in range(5))
+        rates = np.array([result.x for result in results])
+        served = rates[:, rates.any(axis=0)]
+        return 100 * np.percentile(np.ptp(served, axis=0) / served.mean(axis=0), percentile)

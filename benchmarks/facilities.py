@@ -121,7 +121,7 @@ class Networks:
         self.budget = ff.connect(*self.small, method="mmp", weight=1e-3).cost
         ff.connect(*self.small, budget=self.budget)
 
-    def time_rounding(self):
+    def time_search(self):
         ff.connect(*self.small, budget=self.budget)
 
     def time_mmp(self):

@@ -3,7 +3,6 @@
 import json
 import resource
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 
 import fastfair as ff
 
-from .common import QUICK
+from .common import QUICK, output_of
 from .workloads.fat_tree import FatTree
 
 CAPACITY, MEAN_SIZE = 1e9, 1e8  # bytes/s and bytes
@@ -95,9 +94,7 @@ class MillionTransfers:
     timeout = 900
 
     def setup_cache(self):
-        code = f"import {__name__} as own; own.million_transfers()"
-        root = Path(__file__).parents[1]
-        return json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=root))
+        return json.loads(output_of(million_transfers))
 
     def track_seconds(self, measured):
         return measured["seconds"]
