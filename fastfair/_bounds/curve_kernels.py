@@ -7,17 +7,7 @@ import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
 from fastfair._jit.decorators import inlined, kernel
-
-
-@inlined
-def plus(total: float, lost: float, value: float) -> tuple[float, float]:
-    """Kahan's summation, with what rounding has ``lost`` so far.
-
-    Equal weights all round the same way. Over a million that would move t enough to make a bound
-    false where its curve is steep.
-    """
-    following = total + (value + lost)
-    return following, (value + lost) - (following - total)
+from fastfair._jit.sums import plus
 
 
 @kernel

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from fastfair._bounds.curve_kernels import hull, piece_ends, plus, prefix_bound_points, thin
+from fastfair._bounds.curve_kernels import hull, piece_ends, prefix_bound_points, thin
 from fastfair._core.arrays import Floats
 from fastfair._jit.decorators import kernel
+from fastfair._jit.sums import plus
 
 
 @kernel

@@ -38,6 +38,16 @@ def test_an_answer_for_many_equal_weights_verifies(case):
     solve_and_verify(CASES[case](), 0.05)
 
 
+@pytest.mark.parametrize("objective", ["fair", "proportional", "throughput"])
+def test_many_twins_that_just_fit_get_their_demand_and_no_more(objective):
+    ends = np.zeros(N, int), np.ones(N, int)
+    for problem in (
+        ff.Packing(np.ones((1, N)), 0.1 * N, demand=0.1),
+        ff.Flow.from_arrays([0, 0, 2], [1, 2, 1], 0.1 * N / 2, *ends, demand=0.1, weight=0.7),
+    ):
+        assert solve_and_verify(problem, objective=objective).satisfied.all()
+
+
 def test_the_bounds_are_true_where_the_curve_is_steep():
     lower, upper = ff.solve(CASES["equal halves"]()).profile
     assert lower[N // 2 - 1] <= 1 + 1e-6 and upper[N // 2 - 1] >= 1 - 1e-9

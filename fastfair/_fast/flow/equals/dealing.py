@@ -13,6 +13,7 @@ from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._fast.flow.equals import params
 from fastfair._fast.symmetry import Hashes, mixed
 from fastfair._jit.decorators import hot_inlined, kernel
+from fastfair._jit.sums import plus
 
 
 class Members(NamedTuple):
@@ -57,23 +58,27 @@ def _deal(order: Longs, pool: Longs, key: Hashes, flow: Floats, members: Members
     size = 2 * len(order) + 3 * len(claim)
     hands = Hands(np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size))
     path, left = np.empty(len(order), np.int64), np.empty(len(order))
+    lost = np.empty(len(order))
     count = place = 0
     while place < len(order):
-        here, paths, total = pool[order[place]], 0, 0.0
+        here, paths = pool[order[place]], 0
+        total = claims = lost_total = lost_claims = 0.0
         while place < len(order) and pool[order[place]] == here:
             if not paths or key[order[place]] != key[path[paths - 1]]:
-                path[paths], left[paths] = order[place], 0.0
+                path[paths], left[paths], lost[paths] = order[place], 0.0, 0.0
                 paths += 1
-            left[paths - 1] += flow[order[place]]
-            total += flow[order[place]]
+            k = paths - 1
+            left[k], lost[k] = plus(left[k], lost[k], flow[order[place]])
+            total, lost_total = plus(total, lost_total, flow[order[place]])
             place += 1
         first, last = start[here], start[here + 1] - 1
-        largest, claims = last, 0.0
+        largest = last
         for member in range(last, first - 1, -1):
-            claims += claim[member]
+            claims, lost_claims = plus(claims, lost_claims, claim[member])
             if claim[member] > claim[largest]:
                 largest = member
-        # Dealing from both ends leaves the rounding errors to the member who feels them least.
+        # Each member takes its share of what is left, so rounding errors do not pile up on one.
+        # Dealing from both ends leaves the last of them to the member who feels them least.
         for member, step, at in ((first, 1, 0), (last, -1, paths - 1)):
             while member != largest:
                 rate = wanted = total * (claim[member] / claims)
@@ -90,7 +95,13 @@ def _deal(order: Longs, pool: Longs, key: Hashes, flow: Floats, members: Members
                         hands.member[count], hands.path[count] = member, path[k]
                         hands.amount[count] = amount
                         count += 1
-                    left[k], wanted, k = left[k] - amount, wanted - amount, k + step
+                    total, lost_total = plus(total, lost_total, -amount)
+                    if amount == left[k]:
+                        left[k] = 0.0
+                    else:
+                        left[k], lost[k] = plus(left[k], lost[k], -amount)
+                    wanted, k = wanted - amount, k + step
+                claims, lost_claims = plus(claims, lost_claims, -claim[member])
                 member += step
         for k in range(paths):
             if left[k] > 0:

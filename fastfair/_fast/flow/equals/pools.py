@@ -10,6 +10,7 @@ from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._fast.flow.equals import params
 from fastfair._fast.symmetry import Hashes, numbered
 from fastfair._jit.decorators import kernel
+from fastfair._jit.sums import plus
 
 
 class Pools(NamedTuple):
@@ -59,12 +60,13 @@ def water_fill(pools: Pools, weight: Floats, limit: Floats, rate: Floats) -> tup
     for pool in range(len(pools.start) - 1):
         users, level, rising = pools.user[pools.start[pool] : pools.start[pool + 1]], 0.0, True
         while rising:
-            volume = width = 0.0
+            volume = width = lost_volume = lost_width = 0.0
             for user in users:
                 if not capped[user]:
-                    volume, width = volume + rate[user], width + weight[user]
+                    volume, lost_volume = plus(volume, lost_volume, rate[user])
+                    width, lost_width = plus(width, lost_width, weight[user])
                 elif rate[user] < limit[user] * (1 - params.SAME):
-                    volume -= limit[user] - rate[user]
+                    volume, lost_volume = plus(volume, lost_volume, rate[user] - limit[user])
             level, rising = max(level, volume / width) if width else np.inf, False
             for user in users:
                 if not capped[user] and max(limit[user], rate[user]) <= level * weight[user]:
