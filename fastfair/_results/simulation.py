@@ -19,7 +19,8 @@ class Simulation(Stored):
 
     ``finish`` is inf for a transfer that never ends, and NaN if Ctrl-C came first. ``rate_alone``
     is what it would get with the whole network to itself. ``source`` and ``target`` hold positions
-    in ``nodes``. The rates were found ``events`` times, in ``seconds`` of real time.
+    in ``nodes``. The rates were found ``events`` times, in ``seconds`` of real time. ``labels`` are
+    the transfers' names in a pandas argument.
     """
 
     nodes: tuple[Hashable, ...]
@@ -32,6 +33,7 @@ class Simulation(Stored):
     objective: str
     events: int = 0
     seconds: float = 0.0
+    labels: tuple[Hashable, ...] | None = None
     _duration: Floats | None = field(default=None, init=False)  # near Unix times, finish is coarse
 
     @property

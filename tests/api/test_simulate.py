@@ -112,7 +112,7 @@ def test_transfers_that_take_no_time_or_never_end(paths):
     graph = nx.Graph([("a", "b")])
     graph.add_node("=far")
     ends, sizes = (["a"] * 4, ["b", "a", "=far", "b"]), [0, 6, 1, 99]
-    with pytest.warns(ff.UnreachableWarning, match="2 of 4 transfers .* number 2"):
+    with pytest.warns(ff.UnreachableWarning, match="2 of 4 transfers .* transfer 2"):
         run = ff.simulate(
             graph, *ends, 1, sizes, paths, demand=2, capacity=5, failures=[("a", "b", 2)]
         )

@@ -257,3 +257,12 @@ def test_labels_that_do_not_fit_a_saved_problem_are_refused(tmp_path):
     result.save(tmp_path / "short.npz")
     with pytest.raises(ff.InputError, match="do not match the rows"):
         ff.load(tmp_path / "short.npz")
+
+
+def test_a_simulation_names_its_transfers_by_label():
+    trace = pd.DataFrame({"s": [0, 1], "t": [2, 2], "bytes": [4.0, 8]}, ["backup", "logs"])
+    run = ff.simulate(PATH, trace.s, trace.t, 0, trace.bytes[::-1], capacity=2)
+    table = pickle.loads(pickle.dumps(run)).to_frame().set_index("transfer")
+    assert table["size"].to_dict() == {"backup": 4, "logs": 8}
+    with pytest.raises(ff.InputError, match="'logs' names the node 9"):
+        ff.simulate(PATH, trace.s.replace(1, 9), trace.t, 0, 1, capacity=2)

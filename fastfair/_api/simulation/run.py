@@ -17,6 +17,7 @@ from fastfair._api.simulation.workload import Outage, Workload, read_failures, r
 from fastfair._control.control import raising_on_ctrl_c
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
+from fastfair._core.labels import label_at
 from fastfair._fast.incremental import playback
 from fastfair._fast.incremental.kernels.trace import CapacityChange, Trace, Transfer
 from fastfair._results.simulation import Simulation
@@ -76,6 +77,7 @@ def run(
         finish=np.full(count, np.nan),
         rate_alone=_rates_alone(topology, workload, options),
         objective=options.objective,
+        labels=workload.labels,
     )
     if options.objective in WATER_FILLED and not workload.has_choices:
         trace = _compiled_trace(topology, workload, outages, result.finish)
@@ -98,7 +100,7 @@ def run(
     if len(stuck := np.flatnonzero(np.isinf(result.finish) & np.isfinite(result.size))):
         message = (
             f"{len(stuck)} of {count} transfers are left with no rate and never end, the first "
-            f"being number {stuck[0]}; their finish is inf"
+            f"being transfer {label_at(workload.labels, stuck[0])!r}; their finish is inf"
         )
         warnings.warn(message, UnreachableWarning, stacklevel=3)
     return result

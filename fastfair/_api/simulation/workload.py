@@ -20,7 +20,7 @@ from fastfair._api.simulation.bulk import read_in_bulk
 from fastfair._api.simulation.shortest import shortest_paths
 from fastfair._core import checks
 from fastfair._core.arrays import Bools, Floats, Longs
-from fastfair._core.labels import Axis, align
+from fastfair._core.labels import Axis, Labels, align
 from fastfair._fast.incremental import params
 from fastfair._problems import flow_input
 from fastfair.errors import InputError
@@ -49,6 +49,7 @@ class Workload:
     paths: PackedPaths
     origin: float
     first_date: Any
+    labels: Labels | None
 
     @cached_property
     def first_path(self) -> Longs:
@@ -84,12 +85,13 @@ def read_workload(
     sources = flow_input.listed(align(source, "source", axis), "source")
     target, start = align(target, "target", axis), align(start, "start", axis)
     given = {name: align(values, name, axis) for name, values in given.items()}
+    labels = axis.ids
     if not (count := len(sources)):
         raise InputError("there are no transfers: source is empty")
     targets, first_date = flows.per_flow(target, "target", count), _first_date(start)
-    starts = checks.amounts(_seconds(start, first_date, "start"), "start", count)
+    starts = checks.amounts(_seconds(start, first_date, "start"), "start", count, labels=labels)
     origin = float(starts.min()) if 2 * starts.min() > starts.max() else 0.0  # so exact to subtract
-    given = given | {"size": checks.amounts(given["size"], "size", count, infinite=True)}
+    given["size"] = checks.amounts(given["size"], "size", count, infinite=True, labels=labels)
     if routed := isinstance(given["paths"], str):
         checks.choice(given["paths"], "paths, as a word,", ("shortest",))
         given["paths"] = None
@@ -103,7 +105,8 @@ def read_workload(
         part = slice(first, first + params.TRANSFERS_AT_ONCE)
         own = sources[part], targets[part], given | {name: each[name][part] for name in each}
         if (read := read_in_bulk(topology, *own)) is None:
-            fields = flows.columns(list(flows.read_many(topology, range(count)[part], *own)))
+            names = (labels or range(count))[part]
+            fields = flows.columns(list(flows.read_many(topology, names, *own)))
             read = fields, pack(fields.pop("paths"))
         fields, paths = read
         parts.append(fields)
@@ -113,7 +116,7 @@ def read_workload(
         paths = shortest_paths(topology, fields, seed)
     else:
         paths = PackedPaths(*map(np.concatenate, zip(*packed, strict=True)))
-    return Workload(starts - origin, fields, paths, origin, first_date)
+    return Workload(starts - origin, fields, paths, origin, first_date, labels)
 
 
 def read_failures(topology: Topology, failures: Any, workload: Workload) -> list[Outage]:

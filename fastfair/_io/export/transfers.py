@@ -23,7 +23,7 @@ def to_frame(run: Simulation) -> Any:
 
 def _columns(run: Simulation) -> dict[str, Any]:
     return {
-        "transfer": range(len(run.start)),
+        "transfer": run.labels or range(len(run.start)),
         "source": [run.nodes[node] for node in run.source.tolist()],
         "target": [run.nodes[node] for node in run.target.tolist()],
         **{name: getattr(run, name) for name in _NUMBERS},
