@@ -108,13 +108,25 @@ def test_random_flows_are_tidy(rule, seed):
     assert_tidy(problem, solve_and_verify(problem, objective=rule))
 
 
-@pytest.mark.parametrize("rule", ["fair", "maxmin", "proportional", "concurrent"])
+@pytest.mark.parametrize("rule", ["maxmin", "proportional", "concurrent"])
 def test_demands_well_below_the_fair_share_are_met_exactly(rule):
     problem = backbone(3)
     result = solve_and_verify(problem, objective=rule)
     modest = problem.demand < 0.8 * result.x[result.x < 0.9 * problem.demand].min()
     assert modest.sum() > 10 and np.array_equal(result.x[modest], problem.demand[modest])
     assert result.satisfied[modest].all()
+
+
+def test_a_fair_answer_leaves_no_modest_demand_just_short():
+    """Many answers have the least α, and they differ in which small users are clearly short."""
+    problem, checked = backbone(3), 0
+    for seed in range(10):
+        result = solve_and_verify(problem, seed=seed)
+        modest = problem.demand < 0.8 * result.x[result.x < 0.985 * problem.demand].min()
+        assert np.array_equal(result.x[modest], problem.demand[modest])
+        assert result.satisfied[modest].all()
+        checked += modest.sum()
+    assert checked > 50
 
 
 def test_a_demand_near_the_fair_share_is_not_met_at_the_cost_of_others():
