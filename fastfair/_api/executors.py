@@ -113,9 +113,8 @@ def _salvage(under_way: dict[Future[Any], tuple[Run, Progress]], deliver: Delive
         wait([future for future in under_way if future.running()], _LAST_CALL)
     for future, (run, progress) in under_way.items():
         has_ended = future.done() and _error_of(future) is None
-        for (place, _), outcome in zip(
-            run, future.result() if has_ended else progress.outcomes, strict=False
-        ):
+        outcomes = future.result() if has_ended else progress.outcomes
+        for (place, _), outcome in zip(run, outcomes, strict=False):
             deliver(place, outcome)
 
 

@@ -127,7 +127,8 @@ def labels_by_noun(*axes: Axis) -> dict[str, Labels]:
 
 def label_at(labels: Labels | None, position: Any) -> Hashable:
     """What the caller knows a place by: its label, or else its number."""
-    return int(position) if labels is None else labels[position]
+    # Arguments of unequal length are refused only after their entries are checked.
+    return labels[position] if labels and position < len(labels) else int(position)
 
 
 def is_pandas(values: Any) -> bool:

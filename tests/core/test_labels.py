@@ -234,6 +234,7 @@ def test_labels_that_repeat_name_nobody():
         (lambda: ff.Packing(-USE, 1), r"A\['cpu', 'web'\] is -1"),
         (lambda: ff.Packing(USE, [1, np.nan]), r"b\['=ram'\] is NaN"),
         (lambda: ff.Packing(USE, 1, weight=[1, 0]), "weight of user 'db'"),
+        (lambda: ff.Packing([[1, 1, -1]], 1, weight=USE.loc["cpu"]), r"A\[0, 2\] is -1"),
         (lambda: ff.Packing(USE, np.inf), "nothing limits user 'web'"),
         (lambda: ff.solve(ff.Packing(USE, [1, 99], minimum={"db": 1})), "row 'cpu'.*user 'db'"),
         (lambda: ff.solve(ff.Packing(USE, 1)).explain("mail"), "no user 'mail'.*such as 'web'"),
