@@ -22,7 +22,9 @@ from fastfair._jit.sources import source_digest
 _caching = internal("caching")
 _FunctionCache: Any = internal("caching", "FunctionCache") or object
 _CacheImpl: Any = internal("caching", "CompileResultCacheImpl") or object
-_InTreeLocator: Any = internal("caching", "InTreeCacheLocator") or object
+# Numba's ways to choose a folder, in order. Their names differ between versions.
+_LOCATORS: Any = getattr(_CacheImpl, "_locator_classes", [object] * 3)
+_ChosenLocator, _InTreeLocator, _UserWideLocator = _LOCATORS[:3]
 _compiler_lock = internal("compiler_lock", "global_compiler_lock")
 
 # Seconds to wait for a process that is compiling the same kernel. It may have been suspended.
@@ -61,7 +63,7 @@ def _deferring_ctrl_c() -> Iterator[None]:
             handler(*arguments)
 
 
-class _NoWritableFolder(_InTreeLocator):  # type: ignore[misc]
+class _NoWritableFolder(_InTreeLocator):  # type: ignore[misc, valid-type]
     """Numba's last choice, without which it would not even read a cache."""
 
     @classmethod
@@ -70,12 +72,12 @@ class _NoWritableFolder(_InTreeLocator):  # type: ignore[misc]
 
 
 class _Impl(_CacheImpl):  # type: ignore[misc]
-    _locator_classes = (*getattr(_CacheImpl, "_locator_classes", ()), _NoWritableFolder)
+    _locator_classes = (*_LOCATORS, _NoWritableFolder)
 
     def folders(self, function: Callable[..., Any]) -> Iterator[str]:
         """Numba's choices of folder, up to the first that is writable."""
-        kinds = [_caching.UserProvidedCacheLocator] if numba.config.CACHE_DIR else []
-        for kind in (*kinds, _InTreeLocator, _caching.UserWideCacheLocator):
+        kinds = [_ChosenLocator] if numba.config.CACHE_DIR else []
+        for kind in (*kinds, _InTreeLocator, _UserWideLocator):
             if kind is type(self.locator):
                 break
             yield kind(function, function.__code__.co_filename).get_cache_path()

@@ -79,7 +79,8 @@ def test_the_default_keeps_a_budget_that_rounding_exceeds():
     overspent = 0
     for seed in range(30):
         graph, sink, sources = network = random_grid(seed)
-        budget = nx.approximation.steiner_tree(graph, [sink, *sources], "cost").size("cost")
+        tree = nx.approximation.steiner_tree(graph, [sink, *sources], "cost", method="mehlhorn")
+        budget = tree.size("cost")
         design = ff.connect(*network, budget=budget)
         check_design(design, *network)
         ff.verify(design)
