@@ -148,7 +148,7 @@ def _read(args: argparse.Namespace) -> tuple[Facilities, list[str]]:
             problem: Any = orlib.Facilities(distances)
         else:
             try:
-                problem = orlib.parse_orlib(document.text, args.file, kind)
+                problem = orlib.parse_orlib(document, kind)
             except InputError as error:
                 hint = "" if args.format else " (for a table of distances, give --format csv)"
                 raise InputError(f"{error}{hint}") from None

@@ -108,7 +108,7 @@ def _read(args: argparse.Namespace) -> _Workload:
             return _Workload(np.arange(len(sizes)), sizes, None)
         if args.columns:
             raise InputError(f"--column is for tables, but {name} is an SWF log; use --size")
-    log = parse_swf(text, name)
+    log = parse_swf(document)
     if log.skipped:
         arguments.tell(args, [f"Jobs of unknown run time are left out: {log.skipped:,}."])
     sizes = log.run_time * log.processors if args.size == "work" else log.run_time

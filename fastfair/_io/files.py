@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import gzip
-import io
 import json
 import os
 import re
@@ -32,33 +31,29 @@ def file_name(path: FilePath) -> str:
     """The path as text, for messages."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file; got {type(path).__name__}")
-    return os.fsdecode(path)
+    if "\x00" in (name := os.fsdecode(path)):
+        raise InputError(f"{name!r} is no file name")
+    return name
 
 
 def read_bytes(name: str) -> bytes:
     """The content of a file, decompressed if it is gzipped."""
+    chunks, size = [], 0
     try:
         with open(name, "rb") as file:
             limits.check_count(
                 os.fstat(file.fileno()).st_size, limits.MAX_FILE_BYTES, "bytes", name
             )
-            content = _within_limit(file, "bytes", name)
-    except InputError:
-        raise
-    except (OSError, ValueError) as error:
-        raise unreadable(name, error) from None
-    if not content.startswith(b"\x1f\x8b"):
-        return content
-    try:
-        return _within_limit(gzip.GzipFile(fileobj=io.BytesIO(content)), "unpacked bytes", name)
-    except (OSError, EOFError, zlib.error) as error:
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            while size <= limits.MAX_FILE_BYTES and (chunk := stream.read(2**25)):
+                chunks.append(chunk)
+                size += len(chunk)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{name} is a damaged or incomplete gzip file: {error}") from None
-
-
-def read_text(path: FilePath, encoding: str | None) -> tuple[str, str]:
-    """A file's text, and its name."""
-    name = file_name(path)
-    return decode(read_bytes(name), name, encoding), name
+    except OSError as error:
+        raise unreadable(name, error) from None
+    limits.check_count(size, limits.MAX_FILE_BYTES, "unpacked bytes", name)
+    return b"".join(chunks)
 
 
 def decode(content: bytes, name: str, encoding: str | None) -> str:
@@ -111,18 +106,9 @@ def unreadable(name: str, error: Exception) -> InputError:
     return InputError(f"cannot read {name!r}: {getattr(error, 'strerror', None) or error}")
 
 
-def _within_limit(stream: io.BufferedIOBase, what: str, name: str) -> bytes:
-    chunks, size = [], 0
-    while chunk := stream.read(2**24):
-        size = limits.check_count(size + len(chunk), limits.MAX_FILE_BYTES, what, name)
-        chunks.append(chunk)
-    return b"".join(chunks)
-
-
 def check_writable(path: FilePath) -> str:
     """Refuse a path that plainly cannot be written, before any work is spent on it."""
-    name = file_name(path)
-    if not name or "\x00" in name:
+    if not (name := file_name(path)):
         raise InputError(f"cannot write {name!r}: that is no file name")
     folder = os.path.dirname(os.path.realpath(name))
     if os.path.isdir(name) or name.endswith(os.sep):

@@ -124,10 +124,9 @@ def _orient(document: Document, links: LinkList) -> tuple[LinkList, Longs, str]:
         back &= own != 0
     elif asked:
         back = ~forward
-    else:
-        doubt(twice & forward & back, "two-way, and also listed in reverse")
-        if (forward & back).all():
-            return dataclasses.replace(links, directed=False), rows, "as each says"
+    doubt(twice & forward & back, "two-way, and also listed in reverse")
+    if own is None and (forward & back).all():
+        return dataclasses.replace(links, directed=False), rows, "as each says"
     rows, is_back = np.nonzero(np.column_stack((forward, back)))
     ends = np.column_stack((links.tail, links.head))
     sizes = np.column_stack((links.capacity, links.capacity if own is None else own))

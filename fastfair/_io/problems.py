@@ -17,7 +17,7 @@ from fastfair._io import limits
 from fastfair._io.display import counted, shown
 from fastfair._io.formats import matrix_market
 from fastfair._io.network import default_amount, like_capacities, repeats
-from fastfair._io.reading import DemandList, Document, LinkList
+from fastfair._io.reading import DemandList, Document, LinkList, Pairs
 from fastfair._io.tables.columns import NodeFinder, number_distinct
 from fastfair._io.tables.demands import group_path, read_users
 from fastfair._io.tables.quantities import Quantities
@@ -54,7 +54,7 @@ def build_flow(
         source, target = _all_pairs(document, links)
         users = Users(source, target, np.full(len(source), np.inf), np.ones(len(source)))
     else:
-        source, target = _ends(document, links, listed)
+        source, target = _ends(document, links, listed.pairs)
         kept = _kept(document, listed, source, target)
         paths = _paths(document, network.links, links, listed, source, kept)
         users = Users(source[kept], target[kept], *_amounts(document, network, listed, kept))
@@ -118,25 +118,26 @@ def _all_pairs(document: Document, links: LinkList) -> tuple[Ints, Ints]:
     return (source, target) if links.hosts is None else (ends[source], ends[target])
 
 
-def _ends(document: Document, links: LinkList, listed: DemandList) -> tuple[Ints, Ints]:
-    if (names := listed.names) is None:
-        position = _by_number(document, links, listed)
-        return position[listed.source], position[listed.target]
+def _ends(document: Document, links: LinkList, pairs: Pairs) -> tuple[Ints, Ints]:
+    if (names := pairs.names) is None:
+        position = _by_number(document, links, pairs)
+        return position[pairs.source], position[pairs.target]
     # One file never mixes labels and ids. The network's own demands go by id.
     finders = [NodeFinder(each) for each in (links.nodes, links.ids) if each]
-    order = finders[::-1] if listed.is_own else finders
+    is_own = document is document.reading.opened[0]
+    order = finders[::-1] if is_own else finders
     finder = max(order, key=lambda each: sum(each.get(name) >= 0 for name in names))
-    if finder is not finders[0] and not listed.is_own:
+    if finder is not finders[0] and not is_own:
         document.note("The demands name nodes by id, not by label.")
-    return finder.ends(names, listed.source, listed.target, listed.place)
+    return finder.ends(pairs)
 
 
-def _by_number(document: Document, links: LinkList, listed: DemandList) -> Ints:
+def _by_number(document: Document, links: LinkList, pairs: Pairs) -> Ints:
     """The node that each row of a matrix without names stands for, or each number in a list."""
-    n_nodes, last = len(links.nodes), np.maximum(listed.source, listed.target)
-    if listed.n_nodes not in (None, n_nodes):
+    n_nodes, last = len(links.nodes), np.maximum(pairs.source, pairs.target)
+    if pairs.size not in (None, n_nodes):
         raise InputError(
-            f"{document.name} is a matrix of {listed.n_nodes:,} nodes, but the network has "
+            f"{document.name} is a matrix of {pairs.size:,} nodes, but the network has "
             f"{n_nodes:,}; if each line is one matrix, choose one with line= (--line)"
         )
     ids, labels = _numbers(links.ids or ()), _numbers(links.nodes)
@@ -148,7 +149,7 @@ def _by_number(document: Document, links: LinkList, listed: DemandList) -> Ints:
             "no order, or numbers them out of order; name the nodes in the demands"
         )
     if last[row := int(np.argmax(last))] >= n_nodes:
-        raise InputError(f"{listed.place(row)}: there is no node {last[row]} among {n_nodes:,}")
+        raise InputError(f"{pairs.place(row)}: there is no node {last[row]} among {n_nodes:,}")
     order = "their ids" if by_id else "their file"
     document.note(f"The demands refer to nodes in the order of {order}.")
     return np.argsort(ids if by_id else range(n_nodes)).astype(np.int32)
@@ -190,9 +191,9 @@ def _amounts(
         document.note(f"Users with no amount ({endless:,}) have no limit.")
     if role != "limits":
         weight, what = weight * demand, "demand, as a weight,"
-        checks.reject_faults(weight, lambda user: f"{listed.place(kept[user])}: the {what}")
+        checks.reject_faults(weight, lambda user: f"{listed.pairs.place(kept[user])}: the {what}")
     checks.reject_faults(
-        demand, lambda user: f"{listed.place(kept[user])}: the demand", infinite=True
+        demand, lambda user: f"{listed.pairs.place(kept[user])}: the demand", infinite=True
     )
     return np.full(len(kept), np.inf) if role == "weights" else demand, weight
 
@@ -238,15 +239,15 @@ def _paths(
     uses.update([pair[::-1] for pair in uses.elements()] if arcs.shared else [])
 
     def walk(demand: int, link_ids: list[str]) -> list[int]:
-        nodes = [int(source[demand])]
+        nodes, place = [int(source[demand])], listed.pairs.place
         for link_id in link_ids or [""]:
             u, v = ends[link_of[link_id]] if link_id in link_of else (-1, -1)
             here, there = nodes[-1], u + v - nodes[-1]
             if here not in (u, v) or there in nodes:
-                raise InputError(f"{listed.place(demand)}: a path cannot go on by {shown(link_id)}")
+                raise InputError(f"{place(demand)}: a path cannot go on by {shown(link_id)}")
             if uses[here, there] > 1:
                 raise InputError(
-                    f"{listed.place(demand)}: a path of this demand keeps to {shown(link_id)}, but "
+                    f"{place(demand)}: a path of this demand keeps to {shown(link_id)}, but "
                     "parallel links count as one; merge them, or leave out use_paths (--use-paths)"
                 )
             nodes.append(there)

@@ -21,7 +21,7 @@ from fastfair._problems.network import Network
 from fastfair.errors import InputError
 
 LINK_ROLES = [role.name for role in (headings.SOURCE, headings.TARGET, *links.ROLES)]
-ROLES = [*LINK_ROLES, *(role.name for role in demands.ROLES)]
+ROLES = [*LINK_ROLES, *(role.name for role in (*demands.ROLES, allocations.PATH))]
 
 
 class _Format(NamedTuple):
@@ -55,7 +55,7 @@ _SIGNS = {
     "gml": r'(?:^[ \t]*+|\A(?:(?!graph\b)\w++ ++(?:"[^"]*+"|[\w.]++)\s++)*+)'
     r"graph\s*+\[\s*+(?:#|\w++[\s\[])",
     "ns3": rf"\A{numbered.NS3_HEAD.pattern}\s*+\d++\s++\d++\s++[\d.]++[a-z/]++\s++\S+s\b",
-    "edgelist": rf"\A(?:#.*\s++)*+{graphs.EDGE.pattern}",
+    "edgelist": rf"\A(?:#.*\s++)*+{graphs.EDGE}",
 }
 
 
@@ -144,7 +144,7 @@ def read_problem(reading: Reading, path: FilePath, second_path: FilePath | None)
             raise InputError(
                 f"{document.name} holds a whole set cover; give no b and no other kind"
             )
-        problem = orlib.parse_scp(document.text, document.name)
+        problem = orlib.parse_scp(document)
         document.note(
             f"{document.name} is read as an OR-Library set cover: every row needs 1, and a "
             "column's load is its cost times its use."
@@ -182,8 +182,7 @@ def _read_flow(document: Document, format: str, second: Document | None) -> Flow
     given = _read_links(document, format)
     network = build_network(document, given)
     if second is None:
-        if listed := given.demands():
-            listed.is_own = True
+        listed = given.demands()
     else:
         other = _FORMATS.get(_recognise(second), _FORMATS["gml"])
         second.note(f"Demands are from {second.name}, read as {other.title}.")

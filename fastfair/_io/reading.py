@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import os
+import re
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -84,7 +85,7 @@ class Reading:
         self.notes: list[str] = []
         self.unit: Unit | None = None
         self.matched: set[str] = set()
-        self._opened: list[Document] = []
+        self.opened: list[Document] = []
         self._turn = 0
 
     def ignores(self, role: str) -> bool:
@@ -107,7 +108,7 @@ class Reading:
             document = Document(name, files.decode(content, name, encoding), self, separator)
         if not document.text or document.text.isspace():
             raise InputError(f"{name} is empty")
-        self._opened.append(document)
+        self.opened.append(document)
         self._turn += in_turn
         return document
 
@@ -123,15 +124,15 @@ class Reading:
         """A table that lacks a chosen heading falls back on the usual ones. That hides no slip."""
         for role, names in self.chosen.items():
             if lacking := [name for name in names if name not in self.matched]:
-                opened = " or ".join(document.name for document in self._opened)
+                opened = " or ".join(document.name for document in self.opened)
                 raise InputError(
                     f"there is no column {shown(lacking[0])} for the {role} in {opened}"
                 )
         for name in _OF_EACH_FILE:
             if len(_each(getattr(self, name))) > self._turn:
                 raise InputError(f"{name} must be one value, or one for each file")
-        if not any(document.is_sheet for document in self._opened):
-            self.refuse(self._opened[0], "no workbook", "sheet")
+        if not any(document.is_sheet for document in self.opened):
+            self.refuse(self.opened[0], "no workbook", "sheet")
 
     def _of_file(self, name: str, in_turn: bool) -> Any:
         value = getattr(self, name)
@@ -154,34 +155,43 @@ class Document(NamedTuple):
     reading: Reading
     separator: str | None = None
     is_sheet: bool = False
+    above: int = 0  # the lines of the file that come before the text
 
     def line(self, number: int) -> str:
-        return f"{self.name}, line {number}"
-
-    def line_of(self, offset: int) -> int:
-        return self.text.count("\n", 0, offset) + 1
+        return f"{self.name}, line {self.above + number}"
 
     def at(self, offset: int) -> str:
-        return self.line(self.line_of(offset))
+        return self.line(self.text.count("\n", 0, offset) + 1)
+
+    def part(self, start: int, end: int | None = None) -> Document:
+        above = self.above + self.text.count("\n", 0, start)
+        return self._replace(text=self.text[start:end], above=above)
+
+    def without(self, mark: str) -> Document:
+        """Without the comments that this pattern begins."""
+        return self._replace(text=re.sub(f"{mark}.*", "", self.text))
 
     def note(self, text: str) -> None:
         self.reading.notes.append(text)
 
 
-@dataclass(kw_only=True)
-class DemandList:
-    """Demands as listed. ``source`` and ``target`` index ``names``, or else the network's nodes."""
+class Pairs(NamedTuple):
+    """Rows of a source and a target, which index ``names``, or else the network's nodes."""
 
     names: list[str] | None
     source: Ints
     target: Ints
-    demand: Floats
     place: checks.Namer
+    size: int | None = None  # the number of nodes, if these are the entries of a matrix
+
+
+@dataclass
+class DemandList:
+    pairs: Pairs
+    demand: Floats
     unit: Unit | None = None
     weight: Floats | None = None
     policy: Policy = field(default_factory=Policy)  # with amounts in the unit of the results
-    n_nodes: int | None = None  # of a matrix
-    is_own: bool = False  # whether they are in the network's file
     paths: dict[int, list[list[str]]] = field(default_factory=dict)  # link ids, by demand
 
 
@@ -195,7 +205,7 @@ class LinkList:
     capacity: Floats
     capacity_source: str
     place: checks.Namer
-    directed: bool | None  # None where the file does not say
+    directed: bool | None = None  # None where the file does not say
     unit: Unit | None = None
     way: Longs | None = None  # what single links say: 1 forward, -1 back, 0 both
     back_capacity: Floats | None = None

@@ -86,7 +86,8 @@ def _rows(sheet: Any, name: str, with_units: bool) -> list[list[str]]:
                 headed.add((k, units.in_heading(cell.value, "any")[1]))
             elif isinstance(cell.value, int | float) and cell.number_format != "General":
                 texts = _FORMAT_CODES.sub("", cell.number_format).split(";")
-                shows = filter(None, (units.parse(text, "any") for text in texts))
+                named = (t for t in texts if units.parse(t, "any") or re.search("/|ps", t))
+                shows = filter(None, (units.stated(text, "any") for text in named))
                 row[k] = _FORMATTED if any((k, unit) not in headed for unit in shows) else row[k]
         rows.append(row)
         limits.check_count(len(rows), _MAX_ROWS, "rows", name)

@@ -108,7 +108,7 @@ def test_an_ambiguous_mark_needs_the_option(read):
         ([LINE + 'c,d,1,"open\nd,e,1\n'], "line 4: a quoted field is broken"),
         (["from;to;cap\na;b;1,5\nb;c;2.5\n"], "line 2: .* when the decimal mark is"),
         (["from,to,speed,bandwidth\na,b,1,2\n"], "both 'speed' and 'bandwidth'"),
-        (["left,right,size\na,b,1\n"], "needs a header with the columns source and target"),
+        (["left,right,size\na,b,1\n"], "no column 'source' or 'target'"),
         (["0,1,5\n1,2,5\n2,3,5\n"], "a list or a square matrix"),
         ([LINE, "source,target\n\na,c\nA,b\n"], "second, line 4: the node 'A'.*did you mean 'a'"),
         ([LINE, "source,target,weight\na,c,0\n"], "second, line 2: the weight is 0"),
@@ -142,6 +142,13 @@ def test_a_line_number_deep_in_a_long_file(read):
 def test_a_short_row_and_a_long_one_do_not_cancel_out(read):
     with pytest.raises(ff.InputError, match="line 2: found 2 fields"):
         read(LINE, "source,target,demand\na,b\nc,a,b,1\na,c,1")
+
+
+def test_a_long_file_reads_alike_with_and_without_the_parser(read):
+    rows = [f"a,c,{k + 1}" for k in range(9000)]
+    for odd in ("a,c,4501", '"a",c,4501', "\n,,\na, c ,4501,,"):
+        text = "\n".join(["source,target,demand", *rows[:4500], odd, *rows[4501:]])
+        assert read(LINE, text).demand.tolist() == list(range(1, 9001))
 
 
 def test_links_listed_both_ways_are_directed(read):

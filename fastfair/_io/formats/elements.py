@@ -18,12 +18,11 @@ class Tree:
     def __init__(self, document: Document) -> None:
         if (entity := document.text.find("<!ENTITY")) >= 0:
             raise InputError(f"{document.at(entity)}: XML entities are not expanded")
-        self._document, self._text = document, document.text.lstrip()
-        self._skipped = document.line_of(len(document.text) - len(self._text)) - 1
+        self._document = document = document.part(len(document.text) - len(document.text.lstrip()))
         try:
-            self.root = ElementTree.fromstring(self._text)
+            self.root = ElementTree.fromstring(document.text)
         except ElementTree.ParseError as error:
-            place = document.line(error.position[0] + self._skipped)
+            place = document.line(error.position[0])
             raise InputError(f"{place}: broken XML: {expat.ErrorString(error.code)}") from None
         level = [self.root]
         for _ in range(limits.MAX_DEPTH):
@@ -39,7 +38,5 @@ class Tree:
         """The tree keeps no lines, so they are counted for an error."""
         parser, lines = expat.ParserCreate(), []
         parser.StartElementHandler = lambda *_: lines.append(parser.CurrentLineNumber)
-        parser.Parse(self._text, True)
-        return self._document.line(
-            lines[operator.indexOf(self.root.iter(), element)] + self._skipped
-        )
+        parser.Parse(self._document.text, True)
+        return self._document.line(lines[operator.indexOf(self.root.iter(), element)])

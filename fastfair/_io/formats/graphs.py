@@ -3,12 +3,10 @@
 networkx's own readers regroup the links by node, forget which end came first, and name no lines.
 """
 
-from __future__ import annotations
-
 import ast
+import contextlib
 import html
 import itertools
-import math
 import re
 import warnings
 from collections import Counter
@@ -17,21 +15,23 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._core.arrays import Floats
 from fastfair._core.checks import Namer
 from fastfair._io import files, limits
 from fastfair._io.display import shown
 from fastfair._io.formats.elements import Element, Tree
-from fastfair._io.reading import DemandList, Document, LinkList
+from fastfair._io.formats.records import scan
+from fastfair._io.reading import DemandList, Document, LinkList, Pairs
 from fastfair._io.tables import headings, links, quantities, units
-from fastfair._io.tables.columns import Column, clean_name, number_distinct, number_names
+from fastfair._io.tables.columns import Column, clean_name, number_distinct, number_names, paired
 from fastfair._io.tables.demands import DEMAND, read_limits
-from fastfair._io.tables.pairs import Pairs
+from fastfair._io.tables.headings import CAPACITY, UNIT
 from fastfair._io.tables.table import Table
 from fastfair.errors import InputError
 
 Item = dict[str, Any]
 
-EDGE = re.compile("^" + r"(\([^()\n]*+\)|[^\s,;{]++)[ \t,;]" * 2 + r"(\{['}].*)")
+EDGE = r"(\([^()\n]*+\)|[^\s,;{]++)[ \t,;]" * 2 + r"(\{['}].*)"
 _GML = re.compile(r'#.*|([A-Za-z_][\w.-]*+)\s*+("[^"]*+"|\[|[^\s\[\]"]++)|(\S{1,40}?)')
 _CHARACTER = re.compile(r"&#?\w{1,9};")
 _ONE_WAY, _TWO_WAY = {"directed", "true", "1"}, {"undirected", "false", "0", ""}
@@ -77,9 +77,9 @@ def _parse_gml(document: Document) -> Item:
                 parent.setdefault(key, []).append(value)
             else:
                 parent[key] = value
-    if len(stack) > 1:
+    if stack[1:]:
         raise InputError(
-            f"{document.at(stack[-1][''])}: this list is never closed; is the file cut short?"
+            f"{document.at(stack[-1][''])}: this list is never closed; is it cut short?"
         )
     return stack[0]
 
@@ -136,9 +136,7 @@ def read_json(document: Document) -> LinkList:
     if len(keys) != 1 or "nodes" not in graph:
         raise InputError(f"{name} needs 'nodes', and either 'links' or 'edges'")
     if graph.setdefault("directed") not in (True, False, None):
-        raise InputError(
-            f"{name}: 'directed' must be true or false; got {shown(graph['directed'])}"
-        )
+        raise InputError(f"{name}: 'directed' must be true or false")
     nodes, edges = (_objects(graph[key], key, document) for key in ("nodes", keys[0]))
     # D3 refers to nodes by id, by name or by position.
     ends = [edge.get(end) for edge in edges for end in ("source", "target")]
@@ -163,9 +161,7 @@ def read_json_demands(document: Document, graph: Item | None = None) -> DemandLi
     if not (rows := (graph := graph or _json_graph(document)).get("demands")):
         return None
     if not isinstance(rows, dict) or not all(isinstance(row, dict) for row in rows.values()):
-        raise InputError(
-            f"{document.name}: 'demands' must have the form {{source: {{target: amount}}}}"
-        )
+        raise InputError(f"{document.name}: 'demands' must be {{source: {{target: amount}}}}")
     names, (origins, target) = number_names(rows, itertools.chain(*rows.values()))
     source = np.repeat(origins, [len(row) for row in rows.values()])
 
@@ -182,9 +178,7 @@ def read_json_demands(document: Document, graph: Item | None = None) -> DemandLi
         column = Column.of(list(map(str, values)), place)
         table = Table(document, [f"demand ({stated})"], [column], document.name, found={DEMAND: 0})
         demand, unit = read_limits(table, DEMAND)
-    return DemandList(
-        names=names, source=source, target=target, demand=demand, unit=unit, place=place
-    )
+    return DemandList(Pairs(names, source, target, place), demand, unit)
 
 
 def _json_graph(document: Document) -> Item:
@@ -195,33 +189,28 @@ def _json_graph(document: Document) -> Item:
 
 
 def read_edge_list(document: Document) -> LinkList:
-    rows = enumerate(map(str.strip, document.text.split("\n")), 1)
-    lines = [(number, line) for number, line in rows if line and line[0] != "#"]
-
-    def edge(line: str) -> tuple[str, str, Item]:
+    def attributes(text: str) -> Item:
         try:
-            source, target, text = EDGE.findall(line)[0]
             with warnings.catch_warnings(action="ignore"):
                 values = ast.literal_eval(re.sub(r"\bnp\.\w+\(([^()]*)\)", r"\1", text))
-            return source, target, {str(key): values[key] for key in values}
-        except (ValueError, TypeError, LookupError, SyntaxError, MemoryError, RecursionError):
-            raise ValueError("expected a link: source target {'capacity': 10}") from None
+            return {str(key): values[key] for key in values}
+        except (ValueError, TypeError, SyntaxError, MemoryError, RecursionError):
+            raise ValueError("expected attributes such as {'capacity': 10}") from None
 
-    column = Column.of([line for _, line in lines], lambda k: document.line(lines[k][0]))
-    edges = column.convert(edge)
-    names, (tail, head) = number_names((e[0] for e in edges), (e[1] for e in edges))
-    table = _table(document, [e[2] for e in edges], {}, column.place)
-    pairs = Pairs(names, tail, head, column.place, table)
-    return links.between_names(document, pairs, links.link_fields(table, "attribute"))
+    source, target, texts = scan(document.without(r"(?m)^[ \t]*+#"), EDGE, "'source target {...}'")
+    fields = links.link_fields(
+        _table(document, texts.convert(attributes), {}, texts.place), "attribute"
+    )
+    return links.between_names(document, paired(source, target), fields)
 
 
-def point(values: Iterable[Any]) -> tuple[float, float]:
-    """Two coordinates, or NaN. They serve only for drawing, so bad ones are no error."""
-    try:
-        x, y = map(float, values)
-    except (TypeError, ValueError, OverflowError):
-        return math.nan, math.nan
-    return (x, y) if abs(x) < 1e30 and abs(y) < 1e30 else (math.nan, math.nan)
+def points(given: Iterable[Iterable[Any]]) -> Floats:
+    """Two coordinates each, or NaN. Most serve only for drawing, so bad ones are no error."""
+    found = np.full((len(given := list(given)), 2), np.nan)
+    for row, values in zip(found, given, strict=True):
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            row[0], row[1] = map(float, values)
+    return np.where((abs(found) < 1e30).all(axis=1, keepdims=True), found, np.nan)
 
 
 def distinct_labels(
@@ -245,17 +234,11 @@ def _link_list(
     graph: Item,
     places: tuple[Namer, Namer],
 ) -> LinkList:
-    def take(items: list[Item], key: str, place: Namer) -> list[Hashable]:
-        def frozen(value: Any, k: int) -> Hashable:
-            if isinstance(value, list):
-                return tuple(frozen(part, k) for part in value)
-            if not isinstance(value, str | int | float) or value != value:
-                raise InputError(
-                    f"{place(k)}: {key!r} must be text or a number; got {shown(value)}"
-                )
-            return value
-
-        return [frozen(item.pop(key, None), k) for k, item in enumerate(items)]
+    def take(items: list[Item], key: str, place: Namer) -> list[Any]:
+        values = [_frozen(item.pop(key, None)) for item in items]
+        if None in values:
+            raise InputError(f"{place(values.index(None))}: {key!r} must be text or a number")
+        return values
 
     ids, place = take(nodes, "id", places[0]), places[1]
     position = number_distinct(ids, "node", places[0])
@@ -263,6 +246,8 @@ def _link_list(
     for link, end in itertools.chain(*map(enumerate, ends)):
         if end not in position:
             raise InputError(f"{place(link)}: the link ends at {shown(end)}, which is no node")
+    if any(states := [{k: v for k, v in node.items() if k.lower() == "status"} for node in nodes]):
+        links.refuse_unless_up(_table(document, states, {}, places[0]))
     labels = (node.get("label", node.get("name", node.get("drawn label"))) for node in nodes)
     return LinkList(
         nodes=distinct_labels(labels, ids, document),
@@ -271,17 +256,22 @@ def _link_list(
         head=np.array([position[end] for end in ends[1]], np.int32),
         place=place,
         directed=graph["directed"],
-        coordinates=np.array(list(map(_coordinates, nodes))).reshape(-1, 2),
+        coordinates=points(map(_coordinates, nodes)),
         **links.link_fields(_table(document, edges, graph, place), "attribute"),
     )
+
+
+def _frozen(value: Any) -> Hashable:
+    """A node's id, or None if this cannot be one. networkx writes a tuple as a list."""
+    if isinstance(value, list):
+        return None if None in (parts := tuple(map(_frozen, value))) else parts
+    return value if isinstance(value, str | int | float) and value == value else None
 
 
 def _table(document: Document, edges: list[Item], graph: Item, place: Namer) -> Table:
     """The links' attributes. A unit of the whole graph is that of each link."""
     shared = {
-        k: v
-        for k, v in graph.items()
-        if headings.fit(k, headings.UNIT) < headings.NO_FIT and "demand" not in k.lower()
+        k: v for k, v in graph.items() if headings.fits(k, UNIT) and "demand" not in k.lower()
     }
     keys = list(dict.fromkeys(itertools.chain([""], *edges, shared)))
     limits.check_count(len(keys) * len(edges), limits.MAX_ENTRIES, "attributes", document.name)
@@ -294,11 +284,10 @@ def _table(document: Document, edges: list[Item], graph: Item, place: Namer) -> 
         document.reading.matched.add("LinkSpeedRaw")
         cells = {k: v for k, v in cells.items() if not k.startswith("LinkSpeed")}
         cells = {"LinkSpeedRaw (bit/s)": list(map(_zoo_speed, edges))} | cells
-    table = Table(
-        document, list(cells), [Column.of(c, place) for c in cells.values()], document.name
+    columns, is_zoo = [Column.of(own, place) for own in cells.values()], bool(next(iter(cells)))
+    return Table(
+        document, list(cells), columns, document.name, found={CAPACITY: 0} if is_zoo else {}
     )
-    table.found = {headings.CAPACITY: 0} if table.header[0] else {}
-    return table
 
 
 def _zoo_speed(edge: Item) -> str:
@@ -314,9 +303,9 @@ def _objects(items: Any, key: str, document: Document) -> list[Item]:
     return items
 
 
-def _coordinates(node: Item) -> tuple[float, float]:
+def _coordinates(node: Item) -> Iterable[Any]:
     lowered = {key.lower(): value for key, value in node.items()}
     if isinstance(drawn := lowered.get("graphics"), dict):
         lowered = drawn | lowered
     pairs = ((lowered[x], lowered[y]) for x, y in _AXES if x in lowered and y in lowered)
-    return point(next(pairs, node["pos"] if isinstance(node.get("pos"), list) else ()))
+    return next(pairs, node["pos"] if isinstance(node.get("pos"), list) else ())

@@ -13,10 +13,10 @@ import scipy.sparse as sp
 from fastfair._core.checks import reject_faults
 from fastfair._io import limits
 from fastfair._io.display import counted, shown
+from fastfair._io.formats.records import expect
 from fastfair._io.reading import Document
 from fastfair._io.tables import quantities
-from fastfair._io.tables.columns import gather, lines_of
-from fastfair._io.tables.table import ERROR
+from fastfair._io.tables.layout import one_a_line
 from fastfair.errors import InputError
 
 BANNER = re.compile(r"\s*+%%?MatrixMarket\b", re.I)
@@ -38,52 +38,40 @@ def read_matrix(document: Document, *, infinite: bool = False) -> sp.coo_array[n
             "real, integer or pattern, then general or symmetric, and below that the sizes"
         )
     dense, pattern, symmetry, *sizes = head.groups("")
-    place, body = document.at(head.start(4)), re.sub("%.*", "", text[head.end() :])
-    rows, columns, *stated = (
-        quantities.read_count(n, limits.MAX_ENTRIES, "rows, columns or entries", place)
-        for n in sizes
-        if n
+    place, body = (
+        document.at(head.start(4)),
+        document._replace(text=text).part(head.end()).without("%"),
     )
-    count = limits.check_count(
-        stated[0] if stated else rows * columns, limits.MAX_ENTRIES, "entries", place
+    rows, columns = (
+        quantities.read_count(n, limits.MAX_ENTRIES, "rows or columns", place) for n in sizes[:2]
     )
+    is_symmetric, count = symmetry.lower() == "symmetric", int(sizes[2][:30] or rows * columns)
+    limits.check_count(count, limits.MAX_ENTRIES, "entries", place)
     limits.check_count(
         max(rows, columns) - 2 * count, limits.MAX_EMPTY, "empty rows or columns", place
     )
     # scipy stops at the first character that it cannot use, and so would take "1,5" for 1.
     words = [r"\d++"] * 2 * (not dense) + [f"(?:{_VALUE})"] * (not pattern)
-    if wrong := re.search(rf"\n(?! *+(?:{' ++'.join(words)} *+)?(?:\n|\Z))(.*)", body, re.A):
-        line = document.line_of(head.end()) + body.count("\n", 0, wrong.end())
+    if wrong := re.search(rf"\n(?! *+(?:{' ++'.join(words)} *+)?(?:\n|\Z))(.*)", body.text, re.A):
         expected = f"expected {counted(len(words), 'number')} of zero or more"
-        raise InputError(f"{document.line(line)}: {expected}; got {shown(wrong[1])}")
-    if not count or (symmetry.lower() == "symmetric" and rows != columns):
+        raise InputError(f"{body.at(wrong.end())}: {expected}; got {shown(wrong[1])}")
+    if not count or (is_symmetric and rows != columns):
         raise InputError(f"{place}: the matrix is empty, or symmetric but not square")
-    count = rows * (rows + 1) // 2 if dense and symmetry.lower() == "symmetric" else count
-    if (found := len(re.findall(r"\n *+\S", body))) != count:  # scipy would fill up with zeros
-        raise InputError(f"{place}: declares {count:,} entries, but {found:,} follow")
+    count = rows * (rows + 1) // 2 if dense and is_symmetric else count
+    expect(str(count), len(re.findall(r"\n *+\S", body.text)), "entries", place)  # scipy pads
     kind = f"{dense or 'coordinate'} {pattern or 'real'} {symmetry}".lower()
-    plain = (
-        f"%%MatrixMarket matrix {kind}"
-        + "\n" * (document.line_of(head.end()) - 1)
-        + " ".join(sizes)
-    )
+    plain = f"%%MatrixMarket matrix {kind}" + "\n" * body.above + " ".join(sizes) + body.text
     try:
-        read: Any = scipy.io.mmread(io.BytesIO((plain + body).encode()))
+        read: Any = scipy.io.mmread(io.BytesIO(plain.encode()))
     except (ValueError, OverflowError) as error:
         raise InputError(f"{document.name}: {error}".replace(": Line ", ", line ")) from None
     if dense:
         read = read.ravel(), np.divmod(np.arange(read.size), columns)
     matrix: sp.coo_array[np.float64] = sp.coo_array(read, shape=(rows, columns))
-    row, column = matrix.coords
-    reject_faults(
-        matrix.data,
-        lambda k: f"{document.name}: the entry {row[k] + 1} {column[k] + 1}",
-        infinite=infinite,
-    )
-    if symmetry.lower() == "symmetric" and matrix.tocsr().nnz < matrix.nnz:
-        raise InputError(
-            f"{place}: a symmetric matrix lists each entry once, but this repeats some"
-        )
+    (row, column), entry = matrix.coords, f"{document.name}: the entry"
+    reject_faults(matrix.data, lambda k: f"{entry} {row[k] + 1} {column[k] + 1}", infinite=infinite)
+    if is_symmetric and matrix.tocsr().nnz < matrix.nnz:
+        raise InputError(f"{place}: a symmetric matrix must list each entry only once")
     return matrix
 
 
@@ -93,7 +81,6 @@ def read_vector(document: Document, what: str) -> quantities.Quantities:
         if min((matrix := read_matrix(document, infinite=True)).shape) != 1:
             raise InputError(f"{document.name} must have one row or one column, not {matrix.shape}")
         return quantities.Quantities(np.asarray(matrix.toarray()).ravel(), None)
-    cells = [c if ERROR.match(c) else c.partition("#")[0] for c in lines_of(document.text)]
-    [column] = gather(lambda: ([cell] for cell in cells), 1, document, 1, "")
+    column = one_a_line(document)
     decimal = document.reading.decimal or quantities.decimal_mark(column, what)
     return quantities.read_quantities(column, what, "rate", decimal)

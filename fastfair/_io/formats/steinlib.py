@@ -1,8 +1,6 @@
 """SteinLib's STP files: undirected Steiner tree problems."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,20 +8,16 @@ import networkx as nx
 
 from fastfair._core.stored import Stored
 from fastfair._io import limits
-from fastfair._io.files import FilePath, read_text
-from fastfair._io.tables.columns import Column
+from fastfair._io.display import shown
+from fastfair._io.files import FilePath
+from fastfair._io.formats.records import expect, scan, sections
+from fastfair._io.reading import Document, Reading
 from fastfair._io.tables.quantities import read_count, read_numbers, read_positions
 from fastfair.errors import InputError
 
-# The lines that each section may hold, with the number of values on each.
-_LINES = {
-    "graph": {"nodes": 1, "edges": 1, "e": 3},
-    "terminals": {"terminals": 1, "root": 1, "t": 1},
-}
 # Any other section would change the problem, so skipping it would be a misreading.
-_SKIPPED = ("comment", "comments", "coordinates", "drawing", "tree decomposition")
-
-_Line = tuple[str, list[str]]
+_SKIPPED = {"comment", "comments", "coordinates", "drawing", "tree decomposition"}
+_PLAIN = "as in an undirected problem without prizes or obstacles"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,70 +38,38 @@ class Terminals(Stored):
 
 def read_steinlib(path: FilePath, *, encoding: str | None = None) -> Terminals:
     """Read an undirected STP file. Of parallel edges, only the cheapest is kept."""
-    text, name = read_text(path, encoding)
-    lines: dict[str, list[_Line]] = {key: [] for keys in _LINES.values() for key in keys}
-    for keyword, place, values in _data_lines(text, name):
-        lines[keyword].append((place, values))
-
-    def columns(key: str, width: int) -> list[Column]:
-        rows = lines[key]
-        return [Column.of([row[1][k] for row in rows], lambda r: rows[r][0]) for k in range(width)]
-
-    def declared(key: str, limit: int) -> int:
-        if len(lines[key]) != 1:
-            raise InputError(f"{name} must have one '{key.title()}' line; it has {len(lines[key])}")
-        return read_count(lines[key][0][1][0], limit, key, lines[key][0][0])
-
-    def nodes(column: Column) -> list[int]:
-        return list((read_positions(column, "node", 1, n_nodes) + 1).tolist())
-
-    n_nodes = declared("nodes", limits.MAX_NODES)
-    for title, key in (("edges", "e"), ("terminals", "t")):
-        if (count := declared(title, limits.MAX_ENTRIES)) != len(lines[key]):
-            raise InputError(f"{name} declares {count} {title} but lists {len(lines[key])}")
-    if len(lines["root"]) > 1:
-        raise InputError(f"{lines['root'][1][0]}: a second Root")
-
-    graph, (first, second, weights) = nx.Graph(), columns("e", 3)
-    costs = read_numbers(weights, "weight", infinite=False).tolist()
-    for u, v, cost in zip(nodes(first), nodes(second), costs, strict=True):
-        if not graph.has_edge(u, v) or cost < graph.edges[u, v]["cost"]:
-            graph.add_edge(u, v, cost=cost, length=cost)
-    listed = nodes(*columns("root", 1)) + nodes(*columns("t", 1))
-    if not listed:
-        raise InputError(f"{name} has no terminals")
-    graph.add_nodes_from(listed)
-    sink, *sources = dict.fromkeys(listed)
+    document = Reading(encoding=encoding).open(path).without("#")
+    found = sections(document, r"SECTION[ \t](.*)")
+    for name in found.keys() - {"graph", "terminals", *_SKIPPED}:
+        raise InputError(f"{found[name].line(1)}: section {shown(name)} is not supported")
+    if not {"graph", "terminals"} <= found.keys():
+        raise InputError(f"{document.name} needs a SECTION Graph and a SECTION Terminals")
+    edges, (nodes, count) = _without(found["graph"], "nodes", "edges")
+    n_nodes = read_count(nodes, limits.MAX_NODES, "nodes", edges.line(1))
+    *ends, weights = scan(edges, "[Ee]" + r"[ \t]++(\S++)" * 3, f"'E node node weight', {_PLAIN}")
+    expect(count, weights.size, "edges", edges.line(1))
+    terminals, (count,) = _without(found["terminals"], "terminals")
+    kinds, listed = scan(terminals, r"(?i:(t|root))[ \t]++(\S++)", f"'T node', {_PLAIN}")
+    roots = [row for row, kind in enumerate(kinds.cells()) if kind.lower() == "root"]
+    expect(count, listed.size - len(roots), "terminals", terminals.line(1))
+    if roots[1:] or not listed.size:
+        raise InputError(f"{terminals.line(1)}: there are no terminals, or a second Root")
+    u, v, joined = ((read_positions(c, "node", 1, n_nodes) + 1).tolist() for c in (*ends, listed))
+    graph = nx.Graph()
+    for *edge, cost in zip(u, v, read_numbers(weights, "weight").tolist(), strict=True):
+        if not graph.has_edge(*edge) or cost < graph.edges[edge]["cost"]:
+            graph.add_edge(*edge, cost=cost, length=cost)
+    sink, *sources = dict.fromkeys([joined[row] for row in roots] + joined)
+    graph.add_nodes_from([sink, *sources])
     return Terminals(graph, sink, sources)
 
 
-def _data_lines(text: str, name: str) -> Iterator[tuple[str, str, list[str]]]:
-    """The keyword, place and values of each line in the Graph and Terminals sections."""
-    section = None
-    for number, line in enumerate(text.split("\n"), 1):
-        words = line.partition("#")[0].split()
-        if not words:
-            continue
-        keyword, values, place = words[0].lower(), words[1:], f"{name}, line {number}"
-        if keyword == "section":
-            if section is not None:
-                raise InputError(f"{place}: a section starts, but the one before it has no END")
-            section = " ".join(values).lower()
-            if section not in _LINES and section not in _SKIPPED:
-                raise InputError(f"{place}: section {section[:40]!r} is not supported")
-        elif section is None:
-            if keyword not in ("33d32945", "eof"):
-                raise InputError(f"{place}: expected SECTION or EOF; got {words[0][:40]!r}")
-        elif keyword == "end":
-            section = None
-        elif section in _LINES:
-            if keyword not in _LINES[section]:
-                raise InputError(
-                    f"{place}: {words[0][:40]!r} is not supported in section {section.title()}; "
-                    "only undirected problems without prizes or obstacles are"
-                )
-            if len(values) != (needed := _LINES[section][keyword]):
-                raise InputError(f"{place}: {words[0]} takes {needed} values; got {len(values)}")
-            yield keyword, place, values
-    if section is not None:
-        raise InputError(f"{name} ends inside section {section.title()}")
+def _without(section: Document, *keys: str) -> tuple[Document, list[str]]:
+    """A section's records, and the counts that it declares under these keys."""
+    text, counts = re.sub(r"(?i)\bEND\s*+(?:EOF\s*+)?\Z", "", section.text), list[str]()
+    for key in keys:
+        line = re.compile(rf"(?i)\b{key}[ \t]++(\S++)")
+        if len(found := line.findall(text)) != 1 or text == section.text:
+            raise InputError(f"{section.line(1)}: this needs one '{key.title()}' line, and an END")
+        text, counts = line.sub("", text), counts + found
+    return section._replace(text=text), counts

@@ -1,7 +1,5 @@
 """Somebody's rates, and tunnels, for the users of a problem."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -16,7 +14,8 @@ from fastfair._io.display import counted, shown, split_paths
 from fastfair._io.formats import matrix_market
 from fastfair._io.reading import Document, Reading
 from fastfair._io.tables import quantities
-from fastfair._io.tables.columns import Column, NodeFinder, lines_of
+from fastfair._io.tables.cells import lines_of
+from fastfair._io.tables.columns import Column, NodeFinder
 from fastfair._io.tables.headings import SOURCE, TARGET, UNIT, Role
 from fastfair._io.tables.layout import Sample
 from fastfair._io.tables.pairs import listed_pairs, read_pairs
@@ -27,9 +26,9 @@ from fastfair._problems.flow import Flow
 from fastfair._problems.network import path_fault
 from fastfair.errors import InputError
 
-RATE = Role("rate", "rates|x|allocation|allocated|throughput|flow|bandwidth|bw", "unitonly", "rate")
+RATE = Role("rate", "rates|x|allocation|allocated|throughput|flow|bandwidth|bw|unitonly", "rate")
 LOAD = Role("load", holds="any")
-PATH = Role("path", "paths|routes?|tunnelpath|explicitpath|ero", "nodes|hops|tunnel")
+PATH = Role("path", "paths|routes?|tunnelpath|explicitpath|ero")
 _USER = Role("user")
 
 Paths = list[tuple[int, ...]]
@@ -80,10 +79,7 @@ def read_tunnels(document: Document, flow: Flow) -> flow_input.GivenPaths:
     rows = read_paths(column, nodes)
     ends = [(paths[0][0], paths[0][-1]) if paths else (-1, -1) for paths in rows]
     if table.has(SOURCE) and table.has(TARGET):
-        pairs = listed_pairs(table)
-        source, target = NodeFinder(nodes).ends(
-            pairs.names or [], pairs.source, pairs.target, pairs.place
-        )
+        source, target = NodeFinder(nodes).ends(listed_pairs(table))
         ends = list(zip(source.tolist(), target.tolist(), strict=True))
     links = {*flow.links, *((v, u) for u, v in flow.links if flow.shared)}
     barred = {nodes[node] for node in np.flatnonzero(~flow._through)}
@@ -129,24 +125,21 @@ def _is_vector(document: Document) -> bool:
 
 def _by_pair(document: Document, flow: Flow) -> Floats:
     """The k-th row of a pair is for its k-th user."""
-    names, source, target, place, read, size = read_pairs(document, RATE)
+    (pairs, read), reading = read_pairs(document, RATE), document.reading
     if isinstance(read, Table):
         read.has(UNIT)
         read = read.amounts(RATE)
-    rates = quantities.converted(
-        read, document.reading.unit, "rates", document.name, document.reading
-    )
-    if names is not None:
-        source, target = NodeFinder(flow.nodes).ends(names, source, target, place)
-    elif size != flow.n_nodes:
-        raise InputError(f"{document.name} has {size} nodes, and the network {flow.n_nodes}")
+    rates = quantities.converted(read, reading.unit, "rates", document.name, reading)
+    if not pairs.names and pairs.size != flow.n_nodes:
+        raise InputError(f"{document.name} has {pairs.size} nodes, and the network {flow.n_nodes}")
+    source, target = NodeFinder(flow.nodes).ends(pairs) if pairs.names else pairs[1:3]
     x, waiting = np.zeros(flow.n_users), _users_by_pair(flow)
     for row, pair in enumerate(zip(source.tolist(), target.tolist(), strict=True)):
         if waiting[pair]:
             x[waiting[pair].pop(0)] = rates[row]
         elif rates[row] > 0:
             ends = " to ".join(shown(flow.nodes[end]) for end in pair)
-            raise InputError(f"{place(row)}: {ends} is no user, or is listed too often")
+            raise InputError(f"{pairs.place(row)}: {ends} is no user, or is listed too often")
     if absent := sum(map(len, waiting.values())):
         document.note(f"Users that {document.name} leaves out ({absent:,}) have a rate of 0.")
     return np.nan_to_num(x, posinf=np.inf)

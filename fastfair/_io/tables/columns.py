@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-import csv
 import difflib
 import itertools
 import operator
@@ -16,13 +14,11 @@ import numpy as np
 
 from fastfair._core.arrays import Ints
 from fastfair._core.checks import Namer
-from fastfair._io import limits
-from fastfair._io.display import counted, shown
-from fastfair._io.reading import Document
+from fastfair._io.display import shown
+from fastfair._io.reading import Pairs
 from fastfair.errors import InputError
 
 JOINT = "\x00"  # which no text holds
-_CELLS_AT_ONCE = 2048  # so many stay in the processor's cache
 
 Value = TypeVar("Value")
 
@@ -48,7 +44,8 @@ class Column(NamedTuple):
         return next(itertools.islice(self.cells(), row, None)).strip()
 
     def distinct(self) -> list[str]:
-        return [cell.strip() for cell in dict.fromkeys(self.cells())]
+        unlike = self._replace(chunks=list(dict.fromkeys(self.chunks)))
+        return [cell.strip() for cell in dict.fromkeys(unlike.cells())]
 
     def place_of(self, cell: str) -> str:
         return self.place(operator.indexOf(map(str.strip, self.cells()), cell))
@@ -62,63 +59,6 @@ class Column(NamedTuple):
             except ValueError as error:
                 raise InputError(f"{self.place_of(cell.strip())}: {error}") from None
         return list(map(values.__getitem__, self.cells()))
-
-
-def lines_of(text: str) -> Iterator[str]:
-    """The lines of a text, split a block at a time."""
-
-    def blocks() -> Iterator[list[str]]:
-        start = 0
-        while (end := text.find("\n", start + 2**15)) >= 0:
-            yield text[start:end].split("\n")
-            start = end + 1
-        yield text[start:].split("\n")
-
-    return itertools.chain.from_iterable(blocks())
-
-
-def gather(
-    split: Callable[[], Iterator[list[str]]], width: int, document: Document, line: int, advice: str
-) -> list[Column]:
-    """The columns of the rows that ``split`` yields from this ``line`` on, less blank ones."""
-
-    def place(row: int) -> str:
-        number = line
-        with contextlib.suppress(csv.Error):
-            for text in map("".join, split()):
-                if (row := row - bool(text.strip())) < 0:
-                    break
-                number += 1 + text.count("\n")
-        return document.line(number)
-
-    chunks: list[list[str]] = [[] for _ in range(width)]
-    rows, count = split(), 0
-    try:
-        while batch := list(itertools.islice(rows, max(8, _CELLS_AT_ONCE // width))):
-            columns = list(zip(*batch, strict=False))
-            if set(map(len, batch)) != {width} or not all(map(str.strip, columns[0])):
-                batch = [row for row in batch if "".join(row).strip()]
-                columns = list(zip(*batch, strict=False))
-                for k, row in enumerate(batch):
-                    if len(row) < width or "".join(row[width:]).strip():
-                        found = f"found {counted(len(row), 'field')} where {width} belong"
-                        raise InputError(f"{place(count + k)}: {found}{advice}")
-            for own, cells in zip(chunks, columns, strict=False):
-                own.append(JOINT.join(cells))
-            count = limits.check_count(
-                count + len(batch), limits.MAX_ENTRIES, "rows", document.name
-            )
-    except csv.Error as error:
-        raise InputError(
-            f"{place(limits.MAX_ENTRIES)}: a quoted field is broken ({error})"
-        ) from None
-    return [Column(own, count, place) for own in chunks]
-
-
-def split_words(document: Document, start: int, body: str, layout: str) -> list[Column]:
-    """A table split at white space. ``body`` begins at the offset ``start`` of the document."""
-    width, line = len(layout.split()), document.line_of(start)
-    return gather(lambda: map(str.split, lines_of(body)), width, document, line, f": {layout}")
 
 
 def clean_name(name: str) -> str:
@@ -135,6 +75,11 @@ def number_names(*columns: Iterable[str]) -> tuple[list[str], list[Ints]]:
     cleaned: dict[str, int] = {}
     merged = np.array([cleaned.setdefault(clean_name(n), len(cleaned)) for n in seen], np.int32)
     return list(cleaned), [merged[code] for code in codes]
+
+
+def paired(source: Column, target: Column) -> Pairs:
+    names, (tails, heads) = number_names(source.cells(), target.cells())
+    return Pairs(names, tails, heads, source.place)
 
 
 def number_distinct(ids: Sequence[Hashable], what: str, place: Namer) -> dict[Hashable, int]:
@@ -169,11 +114,12 @@ class NodeFinder:
         guess = f"; did you mean {shown(folded[close[0]])}?" if close and not name.isdigit() else ""
         raise ValueError(f"the node {shown(name)} is not in the network{guess}")
 
-    def ends(self, names: list[str], source: Ints, target: Ints, place: Namer) -> tuple[Ints, Ints]:
-        """The positions of ends that index ``names``."""
+    def ends(self, pairs: Pairs) -> tuple[Ints, Ints]:
+        """The positions of the sources and the targets."""
+        names, source, target = pairs.names or [], pairs.source, pairs.target
         found = np.array(list(map(self.get, names)), np.int32)
         if found.min() < 0 and (wrong := np.minimum(found[source], found[target]) < 0).any():
             row = int(np.argmax(wrong))
-            both = Column.of([names[source[row]], names[target[row]]], lambda _: place(row))
+            both = Column.of([names[source[row]], names[target[row]]], lambda _: pairs.place(row))
             both.convert(self.find)
         return found[source], found[target]

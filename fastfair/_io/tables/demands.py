@@ -1,7 +1,5 @@
 """Users, with their demands, weights and policy, from a list or a matrix."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from typing import Any
@@ -17,7 +15,7 @@ from fastfair._io.tables.columns import Column, clean_name
 from fastfair._io.tables.headings import BACK, DIRECTION, UNIT, WEIGHT, Role
 from fastfair._io.tables.layout import Sample
 from fastfair._io.tables.pairs import read_pairs, refuse_total
-from fastfair._io.tables.quantities import Quantities, is_missing, is_number
+from fastfair._io.tables.quantities import Quantities, is_missing
 from fastfair._io.tables.table import Table
 from fastfair._problems.policy import GroupPath, Policy
 from fastfair.errors import InputError
@@ -25,43 +23,36 @@ from fastfair.errors import InputError
 _LOAD = "(demand|traffic|volume)"
 DEMAND = Role(
     "demand",
-    "demands|demandvalue|traffic|volume|trips|flow|rate|amount|value|limit|maxrate|bandwidth|bw",
-    f"(peak|max|avg|average|mean|total|offered|od){_LOAD}|{_LOAD}(peak|max|avg|ab)|peak|unitonly",
+    "demands|demandvalue|traffic|volume|trips|flow|rate|amount|value|limit|maxrate|bandwidth|bw"
+    f"|(peak|max|avg|average|mean|total|offered|od){_LOAD}|{_LOAD}(peak|max|avg|ab)|peak|unitonly",
     "rate",
 )
-REVERSE = Role("reverse_demand", f"{BACK}{_LOAD}|{_LOAD}{BACK}", holds="rate")
-MINIMUM = Role("minimum", "minrate|minimumrate|guarantee|guaranteedrate", holds="rate")
+REVERSE = Role("reverse_demand", f"{BACK}{_LOAD}|{_LOAD}{BACK}", "rate")
+MINIMUM = Role("minimum", "minrate|minimumrate|guarantee|guaranteedrate", "rate")
 PRIORITY, GROUP = Role("priority"), Role("group")
 GROUP_WEIGHT = Role("group_weight", holds="number")
 POLICY = MINIMUM, PRIORITY, GROUP, GROUP_WEIGHT
 ROLES = DEMAND, WEIGHT, REVERSE, UNIT, *POLICY
 
-_LIKE_MINIMUM = re.compile(r"guarantee|^minimum|^min[ _]?(band|bw|rate|demand)", re.I)
-_UNKNOWN = {"na", "n/a", "n.a.", "<na>", "nan", *quantities.DASHES}  # as a failed lookup leaves
+_LIKE_MINIMUM = re.compile(r"guarantee|^minimum|^min[ _]?(band|bw|rate|demand|$)|^cir$", re.I)
 _LABELS = re.compile("(flow|demand)?id|index|no|nr|number|row|key|name|label|user")
 
 
 def read_demands(document: Document) -> DemandList:
-    pairs, weight, policy = read_pairs(document, DEMAND, document.reading.line), None, Policy()
-    if isinstance(table := pairs.table, Table):
-        (demand, unit), weight, policy = _terms(table)
-        _refuse_two_way_demands(table)
-        _refuse_unnamed_demands(table)
-        refuse_total(pairs, demand)
-        table.note_unused()
-    else:
-        demand, unit = np.nan_to_num(table.values, posinf=np.inf), table.unit
-    return DemandList(
-        names=pairs.names,
-        source=pairs.source,
-        target=pairs.target,
-        demand=demand,
-        place=pairs.place,
-        unit=unit,
-        weight=weight,
-        policy=policy,
-        n_nodes=pairs.size,
-    )
+    pairs, table = read_pairs(document, DEMAND, document.reading.line)
+    if not isinstance(table, Table):
+        return DemandList(pairs, np.nan_to_num(table.values, posinf=np.inf), table.unit)
+    (demand, unit), weight, policy = _terms(table)
+    if table.has(REVERSE) or ((ways := links.read_ways(table, True)) is not None and min(ways) < 1):
+        role = REVERSE if table.has(REVERSE) else DIRECTION
+        raise InputError(
+            f"{table.place}: {shown(table.heading(role))} gives demands from target to source; "
+            f"list those as rows of their own, or leave them out with {role.ignore}"
+        )
+    table.refuse_unnamed(DEMAND, lambda heading: _may_be_demand(heading, table))
+    refuse_total(pairs, demand)
+    table.note_unused()
+    return DemandList(pairs, demand, unit, weight, policy)
 
 
 def read_users(document: Document, n_users: int) -> tuple[Floats, Floats | None, Policy]:
@@ -95,7 +86,7 @@ def read_limits(table: Table, role: Role) -> Quantities:
         return Quantities(np.full(table.columns[0].size, np.inf), None)
     read, column = table.amounts(role, np.inf), table.cells(role)
     cells = map(str.strip, column.cells()) if np.isinf(read.values).any() else ()
-    if mark := next((cell for cell in cells if cell.lower() in _UNKNOWN), None):
+    if mark := next((cell for cell in cells if cell.lower() in quantities.UNKNOWN), None):
         raise InputError(
             f"{column.place_of(mark)}: the {role.name} {mark!r} could mean none or no limit; "
             "write 0 or inf"
@@ -126,12 +117,8 @@ def _terms(table: Table) -> tuple[Quantities, Floats | None, Policy]:
     if table.has(MINIMUM):
         policy["minimum"] = rates(MINIMUM, 0.0)
         document.note(f"Each user gets at least its {shown(table.heading(MINIMUM))}.")
-    elif not reading.ignores(MINIMUM.name):
-        for heading in filter(_LIKE_MINIMUM.search, table.unused().values()):
-            raise InputError(
-                f"{table.place}: {shown(heading)} may be the minimum; say so with "
-                f"{MINIMUM.choose}, or give {MINIMUM.ignore}"
-            )
+    table.refuse_unnamed(MINIMUM, _LIKE_MINIMUM.search)
+    table.refuse_unnamed(PRIORITY, lambda heading: "prio" in heading.lower())
     if table.has(PRIORITY):
         policy["priority"] = table.cells(PRIORITY).convert(_priority)
         document.note(f"Users with a higher {shown(table.heading(PRIORITY))} are served first.")
@@ -148,9 +135,7 @@ def _terms(table: Table) -> tuple[Quantities, Floats | None, Policy]:
 
 
 def _priority(cell: str) -> int:
-    if whole := re.fullmatch(
-        r"([+-]?[0-9]{1,15})(?:[.,]0{1,2})?", "0" if is_missing(cell) else cell
-    ):
+    if whole := re.fullmatch(r"([+-]?[0-9]{1,15})([.,]00?)?", "0" if is_missing(cell) else cell):
         return int(whole[1])
     raise ValueError(
         f"the priority {shown(cell)} is not a whole number; give one, higher for those served "
@@ -162,8 +147,8 @@ def _groups(column: Column) -> list[GroupPath]:
     seen: dict[tuple[str, ...], GroupPath] = {}
 
     def read(cell: str) -> GroupPath:
-        if cell == "NA":
-            raise ValueError("'NA' may be a name or no group; rename it, or leave the cell empty")
+        if cell in ("NA", "?", "."):
+            raise ValueError(f"{cell!r} may be a name or no group; rename it, or leave it empty")
         if "" in (path := () if is_missing(cell) else group_path(cell)):
             raise ValueError(f"the group {shown(cell)} lacks a label")
         key = tuple(unicodedata.normalize("NFKC", str(p)).casefold().rstrip(".") for p in path)
@@ -192,35 +177,11 @@ def _by_group(table: Table, role: Role, given: Floats, group: Any) -> dict[Group
     return values
 
 
-def _refuse_unnamed_demands(table: Table) -> None:
-    if table.has(DEMAND) or table.document.reading.ignores(DEMAND.name):
-        return
-    for k, heading in table.unused().items():
-        if headings.key_of(heading) == "capacity" and not table.has(WEIGHT):
-            raise InputError(
-                f"{table.place}: this lists capacities, not demands; give the network first, "
-                "then the demands"
-            )
-        # Beside weights, only its words mark a column as the demands under another name.
-        is_suspect = not _LABELS.fullmatch(headings.key_of(heading))
-        if table.has(WEIGHT):
-            is_suspect &= bool(
-                units.in_heading(heading, "rate")[1] or headings.mentions(heading, DEMAND)
-            )
-        if is_suspect and any(map(is_number, table.columns[k].distinct())):
-            raise InputError(
-                f"{table.place}: the column {shown(heading)} holds numbers, but none is named "
-                f"'demand'; choose with {DEMAND.choose}, or for no limits give {DEMAND.ignore}"
-            )
-
-
-def _refuse_two_way_demands(table: Table) -> None:
-    role = REVERSE
-    if not table.has(REVERSE):
-        role, cells = DIRECTION, table.cells(DIRECTION).distinct() if table.has(DIRECTION) else []
-        if all(links.way_of(cell, table.heading(role), True) in (1, None) for cell in cells):
-            return
-    raise InputError(
-        f"{table.place}: {shown(table.heading(role))} gives demands from target to source; "
-        f"list those as rows of their own, or leave them out with {role.ignore}"
-    )
+def _may_be_demand(heading: str, table: Table) -> object:
+    if table.has(WEIGHT):  # Then only its words mark a column as the demands under another name.
+        return units.in_heading(heading, "rate")[1] or headings.mentions(heading, DEMAND)
+    if headings.key_of(heading) == "capacity":
+        raise InputError(
+            f"{table.place}: this lists capacities, not demands; give the network first"
+        )
+    return not _LABELS.fullmatch(headings.key_of(heading))

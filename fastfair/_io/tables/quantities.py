@@ -20,8 +20,8 @@ from fastfair._io.tables.columns import JOINT, Column
 from fastfair._io.tables.units import Holds, Unit
 from fastfair.errors import InputError
 
-DASHES = frozenset({"-", "--", "–", "\u2014"})
-_MISSING = {"", "nan", "na", "n/a", "n.a.", "<na>", "nat", "null", "none", "\\n", *DASHES}
+UNKNOWN = {"na", "n/a", "n.a.", "<na>", "nan", "-", "--", "–", "\u2014"}  # after a failed lookup
+_MISSING = {"", "nat", "null", "none", "\\n", "(blank)", *UNKNOWN}
 _ENDLESS = {"inf", "+inf", "infinity", "+infinity", "unlimited", "∞"}
 _NUMBER = {
     decimal: re.compile(
@@ -158,32 +158,33 @@ def read_quantities(
     return Quantities(np.where(empty, blank or 0.0, values + 0.0), common)
 
 
-def read_numbers(column: Column, what: str, *, infinite: bool = True) -> Floats:
-    """Nonnegative numbers as programs write them: no units, and no marks but a point."""
+def plain_number(cell: str, what: str) -> float:
+    """A number as programs write it: no unit, and no mark but a point."""
+    if "," in cell or not (found := quantity(cell, ".", "number")):
+        raise ValueError(f"the {what} {shown(cell)} is not a number")
+    return float(found[0])
 
-    def read(cell: str) -> float:
-        if cell.lower() in _ENDLESS:
-            return math.inf
-        if "," in cell or not (found := quantity(cell, ".", "number")):
-            raise ValueError(f"the {what} {shown(cell)} is not a number")
-        return float(found[0])
 
+def read_numbers(column: Column, what: str, *, infinite: bool = False) -> Floats:
+    """Plain numbers of zero or more."""
     if (values := _plain_numbers(column, ".")) is None:
-        values = np.array(column.convert(read), np.float64)
+        values = np.array(column.convert(lambda cell: plain_number(cell, what)), np.float64)
     checks.reject_faults(values, lambda row: f"{column.place(row)}: the {what}", infinite=infinite)
     return values + 0.0
 
 
 def read_positions(column: Column, what: str, first: int, count: int) -> Ints:
+    return as_positions(read_numbers(column, what), column.place, what, first, count)
+
+
+def as_positions(ids: Floats, place: checks.Namer, what: str, first: int, count: int) -> Ints:
     """Ids that run from ``first``, as positions from 0."""
-    values = read_numbers(column, what) - first
-    if (wrong := (values < 0) | (values >= count) | (values != np.floor(values))).any():
-        row = int(np.argmax(wrong))
+    if (wrong := (ids < first) | (ids >= first + count) | (ids != np.floor(ids))).any():
         raise InputError(
-            f"{column.place(row)}: there is no {what} {shown(column.cell(row))}; "
+            f"{place(row := int(np.argmax(wrong)))}: there is no {what} {ids[row]:.15g}; "
             f"they are numbered {first} to {first + count - 1}"
         )
-    return values.astype(np.int32)
+    return (ids - first).astype(np.int32)
 
 
 def read_count(text: str, limit: int, what: str, place: str) -> int:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from fastfair._io import workbook
@@ -16,13 +16,16 @@ from fastfair._io.display import listed, shown
 from fastfair._io.reading import Document
 from fastfair._io.tables import headings, quantities, units
 from fastfair._io.tables.columns import Column
-from fastfair._io.tables.headings import NO_FIT, UNIT, Role
-from fastfair._io.tables.quantities import Quantities, is_missing
+from fastfair._io.tables.headings import UNIT, Role
+from fastfair._io.tables.quantities import Quantities, is_missing, is_number
 from fastfair._io.tables.units import Unit
 from fastfair.errors import InputError
 
-ERROR = re.compile(r"(?<![^\x00]) *(#[A-ZÀ-Ý¡¿_/0]+[!?]|#N/?[ADV]|#{3,}|Err:\d+) *(?![^\x00])")
-_MENTION = re.compile(r"(?<![\w.])(?<!\d )[a-z]{1,9}(?:ps|(?:/| per )[a-z]+)\b", re.I)
+_ERRORS = r"#[^\x00\sa-z]++(?<=[!?])|#\w/\w|#(?:N[ADV]|ERROR|YOK)|#{3,}|Err:\d+"  # in any language
+ERROR = re.compile(rf"(?<![^\x00]) *({_ERRORS}) *(?![^\x00])")
+_MENTION = re.compile(
+    r"(?<![\w.])(?<!\d )[a-z]{1,9}(?:ps|(?:/| per )[a-z]+|(?:bit|byte)s?(?!/| per ))\b", re.I
+)
 
 
 @dataclass
@@ -42,10 +45,9 @@ class Table:
         reading = self.document.reading
         if role in self.found or reading.ignores(role.name):
             return role in self.found
-        ranks = {k: headings.rank(heading, role, reading) for k, heading in self.unused().items()}
-        best = [k for k, rank in ranks.items() if rank == min(ranks.values()) < NO_FIT]
+        best = headings.best(self.unused(), role, reading)
         if len(best) > 1:
-            first, second = (shown(self.header[k].strip()) for k in best[:2])
+            first, second = (shown(self.header[k]) for k in best[:2])
             raise InputError(
                 f"{self.place}: both {first} and {second} could be the {role.name}; "
                 f"choose with {role.choose}"
@@ -57,19 +59,51 @@ class Table:
 
     def unused(self) -> dict[int, str]:
         """The headings of the columns that play no role so far."""
-        named = ((k, heading.strip()) for k, heading in enumerate(self.header))
-        return {k: heading for k, heading in named if heading and k not in self.found.values()}
+        return {
+            k: name for k, name in enumerate(self.header) if name and k not in self.found.values()
+        }
 
     def note_unused(self) -> None:
         if unused := self.unused().values():
-            self.document.note(
-                f"Columns of {self.document.name} that are not used: {listed(unused)}."
-            )
+            self.document.note(f"Columns of {self.document.name} not used: {listed(unused)}.")
 
     def heading(self, role: Role) -> str:
         if not self.has(role):
-            raise missing_columns(self.document, self.place, self.header, [role])
-        return self.header[self.found[role]].strip()
+            raise self.lacks([role])
+        return self.header[self.found[role]]
+
+    def lacks(self, roles: Sequence[Role]) -> InputError:
+        reading, header = self.document.reading, dict(enumerate(self.header))
+        lacking = [role for role in roles if not headings.best(header, role, reading)] or roles
+        names = (shown((reading.chosen.get(role.name) or [role.name])[0]) for role in lacking)
+        return InputError(
+            f"{self.place}: there is no column {' or '.join(names)} among {listed(self.header)}. "
+            f"Name another with {lacking[0].choose}, as 'column 1' and so on without a header, or "
+            "the separator with separator= (--separator). A matrix needs names in its first row "
+            "and its first column, and an empty corner"
+        )
+
+    def refuse(self, role: Role, harmless: str, advice: str, option: Role | None = None) -> None:
+        """Refuse any column for this role, unless it is empty or all its cells are harmless."""
+        reading, option = self.document.reading, option or role
+        for k, heading in () if reading.ignores(option.name) else self.unused().items():
+            named = [n for n in reading.chosen.get(role.name, ()) if headings.is_named(heading, n)]
+            reading.matched.update(named)
+            cells = self.columns[k].distinct() if named or headings.fits(heading, role) else []
+            for cell in () if all(map(is_missing, cells)) else cells:
+                if not re.fullmatch(harmless, cell, re.I):
+                    what = f"{self.columns[k].place_of(cell)}: {shown(heading)} is {shown(cell)}"
+                    raise InputError(f"{what}; {advice} {option.ignore}")
+
+    def refuse_unnamed(self, role: Role, is_suspect: Callable[[str], object]) -> None:
+        """Where no column plays a role, numbers under a suspect heading may be meant to."""
+        is_settled = self.has(role) or self.document.reading.ignores(role.name)
+        for k, heading in () if is_settled else self.unused().items():
+            if is_suspect(heading) and any(map(is_number, self.columns[k].distinct())):
+                raise InputError(
+                    f"{self.place}: the column {shown(heading)} holds numbers, which may be the "
+                    f"{role.name}; say so with {role.choose}, or give {role.ignore}"
+                )
 
     def cells(self, role: Role) -> Column:
         """The column that plays a role. It may hold no error of a spreadsheet."""
@@ -85,7 +119,7 @@ class Table:
         # Spreadsheets write semicolons and tabs also where 1.234 is a thousand and more.
         doubt = self.separator == ";"
         if self.separator == "\t":
-            numeric = (c for c in self.columns if c.size and quantities.is_number(c.cell(0)))
+            numeric = (c for c in self.columns if c.size and is_number(c.cell(0)))
             doubt = not any(map(quantities.shows_point, numeric))
         given = self.document.reading.decimal
         return given or quantities.decimal_mark(self.cells(role), role.name, doubt_points=doubt)
@@ -99,11 +133,7 @@ class Table:
         read = quantities.read_quantities(column, role.name, role.holds, decimal, unit, blank)
         if self.document.reading.ignores(UNIT.name):
             return Quantities(read.values, None)
-        return (
-            read
-            if read.unit or role.holds != "rate"
-            else Quantities(read.values, self._hinted(role))
-        )
+        return read if read.unit or role.holds != "rate" else read._replace(unit=self._hinted(role))
 
     def _with_units(
         self, column: Column, role: Role, unit: Unit | None
@@ -121,6 +151,12 @@ class Table:
 
     def _hinted(self, role: Role) -> Unit | None:
         """A unit that a title seems to give. It is never applied, but it can raise a doubt."""
+        for k, heading in self.unused().items() if self.columns[0].size else ():
+            if len(cell := self.columns[k].cell(0)) > 2 and units.parse(cell, "rate"):
+                raise InputError(
+                    f"{self.place}: {shown(heading)} may hold the units of the {role.name}; say so "
+                    f"with {UNIT.choose}, or give {UNIT.ignore}"
+                )
         for line in self.remarks.split("\n"):
             for match in _MENTION.finditer(line[:500]):
                 if unit := units.parse(match[0], "rate"):
@@ -133,17 +169,3 @@ class Table:
                     if not goes_on or is_about or headings.mentions(line, role):
                         return dataclasses.replace(unit, source="title")
         return None
-
-
-def missing_columns(
-    document: Document, place: str, header: Sequence[str], roles: Sequence[Role]
-) -> InputError:
-    reading = document.reading
-    lacking = [r for r in roles if all(headings.rank(h, r, reading) == NO_FIT for h in header)]
-    names = (shown((reading.chosen.get(r.name) or [r.name])[0]) for r in lacking or roles)
-    return InputError(
-        f"{place}: there is no column {' or '.join(names)} among {listed(header)}. The table needs "
-        f"a header with the column{'s' * (len(roles) > 1)} {' and '.join(r.name for r in roles)}; "
-        f"name others with {(lacking or roles)[0].choose}, as 'column 1' and so on if it has no "
-        "header, or name its separator with separator= (--separator)"
-    )

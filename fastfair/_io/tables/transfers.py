@@ -24,14 +24,13 @@ from fastfair._io.tables.pairs import listed_pairs
 from fastfair._io.tables.table import Table
 from fastfair.errors import InputError
 
-START = Role("start", "(flow)?start(time)?|time|arrival(time)?", "t|timestamp|date(time)?", "time")
-SIZE = Role("size", "flowsize", "volume|unitonly", "data")
+START = Role("start", "(flow)?start(time)?|time|arrival(time)?|t|timestamp|date(time)?", "time")
+SIZE = Role("size", "flowsize|volume|unitonly", "data")
 DEMAND = Role("demand", "maxrate|ratelimit|limit", holds="rate")
-ROUTE = PATH._replace(rare="(?!)")
 # In a trace, "start" and "end" are times, and no nodes.
 SOURCE = headings.SOURCE._replace(usual=f"(?!start$)(?:{headings.SOURCE.usual})")
 TARGET = headings.TARGET._replace(usual=f"(?!end$)(?:{headings.TARGET.usual})")
-ROLES = START, SIZE, SOURCE, TARGET, DEMAND, WEIGHT, ROUTE, UNIT, *demands.POLICY
+ROLES = START, SIZE, SOURCE, TARGET, DEMAND, WEIGHT, PATH, UNIT, *demands.POLICY
 
 _DATE = re.compile(
     r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:[T ]+(\d\d?)([\d:]*)(?:[.,](\d{1,12}))?(.*))?"
@@ -60,14 +59,14 @@ def read_trace(document: Document, nodes: Sequence[Hashable]) -> Trace:
                 f"leave it out with {role.ignore}"
             )
     pairs = listed_pairs(table, (SOURCE, TARGET))
-    ends = NodeFinder(nodes).ends(pairs.names or [], pairs.source, pairs.target, pairs.place)
+    ends = NodeFinder(nodes).ends(pairs)
     source, target = ([nodes[node] for node in end.tolist()] for end in ends)
     limits = demands.read_limits(table, DEMAND)
     given: dict[str, Any] = {"demand": None, "weight": demands.read_weights(table), "paths": None}
     if table.has(DEMAND):
         given["demand"] = _like_capacities(table, limits, "demands", reading.unit)
-    if table.has(ROUTE):
-        rows = read_paths(table.cells(ROUTE), nodes)
+    if table.has(PATH):
+        rows = read_paths(table.cells(PATH), nodes)
         given["paths"] = [[[nodes[k] for k in path] for path in paths] or None for paths in rows]
     table.has(UNIT)
     sizes, unit = table.amounts(SIZE), reading.unit

@@ -80,9 +80,8 @@ def parse(text: str, holds: Holds) -> Unit | None:
         in_bytes = word.lower().startswith(("byte", "octet")) or word == "B"
         in_bytes &= not (word == "B" and each_second.isupper())  # GBPS is Gbps in capitals
         bits = _prefix(prefix, 1024 if binary else 1000) * (8 if in_bytes else 1)
-        if (word == "B" and period.isupper()) or (
-            holds == "data" and word == "b" and name.islower()
-        ):
+        in_capitals = word == "B" and (period.isupper() or each_second == " S")
+        if in_capitals or (holds == "data" and word == "b" and name.islower()):
             return Unit(1.0, name, f"{name}, which may be bits or bytes")
         if each_second or period.lower() in _SECONDS:
             unit = Unit(bits / _SECONDS.get(period.lower(), 1) / int(count or 1), RATE, name)

@@ -40,6 +40,19 @@ def test_sndlib_paths_cannot_tell_parallel_links_apart(read):
         read(text, use_paths=True)
 
 
+def test_sndlib_brackets_need_no_spaces(read):
+    tight = samples.SNDLIB.replace("( b a )", "(b a)").replace("L1 ( a b )", "L1(a b)")
+    assert samples.numbers(read(tight)) == samples.numbers(read(samples.SNDLIB))
+
+
+def test_a_fault_deep_in_a_long_section_has_its_line(read):
+    lines = [f"{k} {k + 1} 5 1 1 ;" for k in range(1, 5000)]
+    head = "<NUMBER OF NODES> 5000\n<NUMBER OF LINKS> 4999\n<END OF METADATA>\n"
+    for fault, message in (("7 8", "expected 'init_node"), ("7 8 x", "the capacity 'x'")):
+        with pytest.raises(ff.InputError, match=f"line 4004: {message}"):
+            read(head + "\n".join([*lines[:4000], fault, *lines[4001:]]))
+
+
 def test_sndlib_nodes_may_have_designs_and_options(read):
     assert read(samples.SNDLIB.replace("( 1.0 2.0 )", "( 1.0 2.0 ) () ()")).n_nodes == 3
 

@@ -69,23 +69,20 @@ def test_gzip_tabs_and_windows_line_ends(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("line", "message"),
-    [
-        ("2 0 -1 10", "line 3: a job has 18 fields.*has 4"),
-        (job(2, run="ten"), "line 3: field 4 is 'ten'"),
-        (job(2, run=-5), "line 3: the run time is -5"),
-        (job(2, run="nan"), "line 3: the run time is nan"),
-        (job(2, allocated=1.5), "line 3: the count of allocated processors is 1.5"),
-        (job("1e30"), "line 3: the job number"),
-        (job(2, status=2), "line 3: this is part of a job's run"),
-    ],
+    "line",
+    ["2 0 -1 10", job(2, "ten"), job(2, -5), job(2, "nan"), job(2, allocated=1.5), job("1e30")],
 )
-def test_a_bad_line_is_named(tmp_path, line, message):
-    with pytest.raises(ff.InputError, match=message):
+def test_a_bad_line_is_named(tmp_path, line):
+    with pytest.raises(ff.InputError, match=f"line 3: expected a job of 18 .*got '{line[:9]}"):
         read(tmp_path, "; Version: 2.2", job(1), line)
 
 
-@pytest.mark.parametrize("content", ["", "; MaxProcs: 4", job(1, run=-1)])
+def test_a_piece_of_a_job_needs_the_whole(tmp_path):
+    with pytest.raises(ff.InputError, match="line 2: this is part of a job's run"):
+        read(tmp_path, job(1), job(2, status=2))
+
+
+@pytest.mark.parametrize("content", ["; MaxProcs: 4", job(1, run=-1)])
 def test_a_log_without_jobs_is_refused(tmp_path, content):
     with pytest.raises(ff.InputError, match="no job with a known run time"):
         read(tmp_path, content)

@@ -51,11 +51,7 @@ def r_table(rows):
     def cell(value):
         return f'"{value}"' if isinstance(value, str) else str(value)
 
-    header, *body = rows
-    if header[0] in ("", *UNITS):
-        return "\n".join(" ".join(map(cell, row)) for row in [header[not header[0] :], *body])
-    numbered = ([str(k), *row] for k, row in enumerate(body, 1))
-    return "\n".join(" ".join(map(cell, row)) for row in [header, *numbered])
+    return "\n".join(" ".join(map(cell, row)) for row in rows)
 
 
 DIALECTS = {

@@ -36,6 +36,9 @@ ONE_OF_EACH = {(1, 2): 10, (2, 3): 20, (3, 2): 20}
     [
         (column("Type", "Directed", "Undirected"), ONE_OF_EACH),
         (column("oneway", "yes", "no"), ONE_OF_EACH),
+        (column("one_way_flag", 1, 0), ONE_OF_EACH),
+        (column("link_direction", "one-way", "both"), ONE_OF_EACH),
+        (column("bw_unit", "Gbps", "Mbps"), {(1, 2): 1e10, (2, 1): 1e10, (2, 3): 2e7, (3, 2): 2e7}),
         (column("Bidirectional", "no", "yes"), ONE_OF_EACH),
         (column("Direction", "one-way", "both"), ONE_OF_EACH),
         (column("reverse_capacity", 0, 20), ONE_OF_EACH),
@@ -82,7 +85,12 @@ BOTH_WAYS = {(1, 2): 10, (2, 1): 10}
             {(2, 1): 10},
         ),
         (column("reverse_cost", -1), "road models", {"columns": {"direction": None}}, BOTH_WAYS),
-        (column("cost", -1), "'cost' marks", {"columns": {"direction": None}}, BOTH_WAYS),
+        (
+            column("cost", -1),
+            "'cost' is '-1'; road models",
+            {"columns": {"direction": None}},
+            BOTH_WAYS,
+        ),
         (
             column("oneway", "yes", ""),
             "line 3: .*directed=",
@@ -130,7 +138,7 @@ BOTH_WAYS = {(1, 2): 10, (2, 1): 10}
         (column("duplex", "half"), "duplex=False", {"duplex": False}, {(1, 2): 10}),
         (
             column("upstream bw", 2),
-            "reverse capacity",
+            "may be the reverse_capacity",
             {"columns": {"reverse_capacity": "upstream bw"}},
             {(1, 2): 10, (2, 1): 2},
         ),
@@ -234,8 +242,6 @@ def test_rates_in_cells(read, cell, value):
         "Router A,Router B,Capacity\na,b,10\nb,c,5\n",
         "Source Device,Source Port,Destination Device,Speed\na,1,b,10\nb,2,c,5\n",
         "src_switch,dst_switch,bw\na,b,10\nb,c,5\n",
-        '"from" "to" "cap"\n"1" "a" "b" 10\n"2" "b" "c" 5\n',
-        '"from"\t"to"\t"cap"\n"1"\t"a"\t"b"\t10\n"7"\t"b"\t"c"\t5\n',
         "a b {'capacity': 10}\nb c {'capacity': 5, 'name': 'x y'}\n",
         "from,to,cap\na,b,10\nb,c,5\nSource: NOC inventory\n",
         "from,to,cap\na,b,10\nb,c,5\nTotal,,15\n\nAs of March\nAsk the NOC\n",
@@ -249,7 +255,6 @@ def test_rates_in_cells(read, cell, value):
         ",a,b,c\na,NA,10,\nb,NULL,–,5\nc,,,nan\n",
         ",b,c\na,10,\nb,,5\n",
         "a,b,c\n0,10,0\n0,0,5\n0,0,0\n",
-        "a,0,10,0\nb,0,0,5\nc,0,0,0\n",
         "from,a,b,c,All\na,0,10,0,10\nb,0,0,5,5\nc,0,0,0,0\nAll,0,10,5,15\n",
     ],
 )
@@ -294,12 +299,23 @@ def test_demand_columns(read):
 @pytest.mark.parametrize(
     ("contents", "options", "message"),
     [
+        (['"from" "to" "cap"\n"1" "a" "b" 10\n"2" "b" "c" 5\n'], {}, "line 2: found 4 fields"),
+        (
+            ['"from"\t"to"\t"cap"\n"1"\t"a"\t"b"\t10\n"7"\t"b"\t"c"\t5\n'],
+            {},
+            "line 2: found 4 fields",
+        ),
+        (["a,0,10,0\nb,0,0,5\nc,0,0,0\n"], {}, "line 1: .*A matrix needs names"),
+        ([LINE, "zone,b,c\na,1,2\n"], {}, "line 1: .*an empty corner"),
+        (["a,b,cap\nx,y,1\n"], {}, "no column 'source' or 'target'"),
+        ([LINE, "from,to,traffic,peak\na,c,1,2\n"], {}, "both 'traffic' and 'peak'"),
+        (["u,v,cap,rev cap\n1,2,10,5\n2,1,5,10\n"], {}, "line 2: .*also listed in reverse"),
         ([LINE + "Total,all,20\n"], {}, "line 4: this row is the sum"),
         (["Router A,Router B\nRouter C,Router D\n"], {}, "a header or a pair"),
         ([",from,to\n0,a,b\n1,b,c\n"], {}, "2 of 2 links have no capacity"),
         (["0 5 2 1\n5 0 1 1\n2 1 0\n1 1 0 0\n"], {}, "line 3: found 3 fields"),
         ([LINE + "New York\n"], {}, "line 4: found 1 field"),
-        ([",a,b,Alle\na,0,1,1\nb,2,0,2\n"], {}, "'Alle' is the sum of the others"),
+        ([",a,b,Alle\na,0,1,1\nb,2,0,2\n"], {}, "'Alle' may be the sum of the others"),
         ([",7,3,5\n7,,2,2\n3,2,,2\n5,2,2,\n"], {}, "node ids or amounts"),
         ([LINE, ",a,b\na,0,0,3\nb,1,0,0\nc,0,0,0\n"], {}, "line 2: found 4 fields"),
         (["0,1,2,3\n1,0,5,5\n2,5,0,5\n3,5,5,0\n"], {}, "node ids or amounts"),
@@ -354,11 +370,11 @@ def test_a_matrix_without_names_goes_by_id(read):
 
 def test_one_matrix_on_each_line(read):
     links, matrices = "from,to,cap\n0,1,9\n0,2,2\n", "0 7 0 0 0 0 0 0 0\n0 0 0 0 0 5 0 0 0\n"
-    for text in (matrices, matrices * 4 + matrices[:18]):
+    for text in (matrices[:18], matrices, matrices * 4 + matrices[:18]):
         with pytest.raises(ff.InputError, match=r"each line is one matrix.*line="):
             read(links, text)
     assert [users(read(links, matrices, line=k)) for k in (1, 2)] == [{(0, 1): 7}, {(1, 2): 5}]
-    assert users(read(links, matrices[:18])) == {(0, 1): 7}
+    assert users(read(links, matrices[:18], line=1)) == {(0, 1): 7}
     with pytest.raises(ff.InputError, match="line 3 is empty"):
         read(links, matrices, line=3)
 
@@ -374,6 +390,9 @@ def test_a_column_of_lengths_is_not_called_unused(tmp_path):
     [
         (GBPS, "All values in Mbps\nfrom,to,demand\na,c,100"),
         (GBPS, "Traffic in Mbps during March\nfrom,to,demand\na,c,100"),
+        (GBPS, "All in Mbit\nfrom,to,demand\na,c,100"),
+        (GBPS, "from,to,demand,measure\na,c,100,Mbps"),
+        (GBPS, "FROM,TO,DEMAND_MB_S\na,c,100"),
         (GBPS, "from,to,demand\n# Mbps\na,c,100"),
         (GBPS, "from,to,demand\na,c,100\n\nUnit: Mbps"),
         ("Links (Gbps)\n" + LINE, "from,to,demand (Mbps)\na,c,100"),
@@ -396,7 +415,7 @@ def test_a_title_states_no_unit(read, title):
 
 
 @pytest.mark.parametrize(
-    "error", ["#N/A", "#REF!", "#DIV/0!", "#NAME?", "#WERT!", "#NV", "Err:502"]
+    "error", ["#N/A", "#REF!", "#DIV/0!", "#NAME?", "#WERT!", "#NV", "#ЗНАЧ!", "#I/T", "Err:502"]
 )
 @pytest.mark.parametrize("role", range(6))
 def test_a_spreadsheets_error_is_refused_in_any_column_in_use(read, error, role):
@@ -417,6 +436,9 @@ def test_a_spreadsheets_error_is_refused_in_any_column_in_use(read, error, role)
         ("admin status,oper status", "up,up", "up,lowerLayerDown"),
         ("enabled", "true", "0"),
         ("is_down", "no", "yes"),
+        ("provisioning_status", "active", "ordered"),
+        ("deleted", "0", "1"),
+        ("health", "good", "down"),
     ],
 )
 def test_only_a_status_that_means_up_is_read(read, heading, up, other):
@@ -432,6 +454,15 @@ def test_only_a_status_that_means_up_is_read(read, heading, up, other):
         ([LINE + "#1,b,20\n"], "line 4: '#1,b,20' could be a comment or a row"),
         (["#1,b,20\nb,c,5\n"], "line 1: '#1,b,20' could be a comment or a row"),
         ([LINE, "from,to,demand\na,b,2\na,b\n"], "line 3: found 2 fields"),
+        ([LINE + "//c,d,5\n"], "line 4: the source is //c; .*comment"),
+        ([LINE, "from,to,demand,prio\na,b,5,1\n"], "may be the priority"),
+        ([LINE, "from,to,group\na,b,?\n"], "line 2: .*a name or no group"),
+        ([column("reverse_cost_s", -1)], "road models"),
+        ([column("lanes_fwd", 2)], "'lanes': None"),
+        (
+            ['graph [ node [ id 1 ] node [ id 2 status "down" ] edge [ source 1 target 2 ] ]'],
+            "'status' is",
+        ),
         ([LINE + "c,NULL,5\n"], "line 4: the target is NULL"),
         (["P\tQ\t1\t9\nQ\tP\t1\t9\n\nsource\tdest\tbw\nP\tQ\t3\n"], "line 1: .*several tables"),
         (["x,y,5\n" + LINE], "line 1: this is data"),

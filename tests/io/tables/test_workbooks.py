@@ -66,6 +66,15 @@ def test_a_unit_in_a_number_format_is_refused_unless_the_heading_has_it(read, co
     assert read(formatted("capacity (Gbps)")).capacity[0] == 2
 
 
+def test_an_unknown_rate_in_a_number_format_is_refused_too(read):
+    def formatted(code):
+        return saved(LINKS, lambda sheet: setattr(sheet["C5"], "number_format", code))
+
+    with pytest.raises(ff.InputError, match=r"line 5: .*number format"):
+        read(formatted('0" Mo/s"'))
+    assert read(formatted("0.00E+00")).capacity[-1] == read(formatted("# ?/?")).capacity[-1] == 5
+
+
 def test_merged_cells_are_refused_in_the_table_but_not_in_a_title(read):
     assert read(saved(LINKS, lambda sheet: sheet.merge_cells("A1:C1"))).n_arcs == 4
     with pytest.raises(ff.InputError, match="line 5: the capacity is merged"):
