@@ -41,11 +41,10 @@ def read_bytes(name: str) -> bytes:
     chunks, size = [], 0
     try:
         with open(name, "rb") as file:
-            limits.check_count(
-                os.fstat(file.fileno()).st_size, limits.MAX_FILE_BYTES, "bytes", name
-            )
+            stored = os.fstat(file.fileno()).st_size
+            limits.check_count(stored, limits.MAX_FILE_BYTES, "bytes", name)
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            while size <= limits.MAX_FILE_BYTES and (chunk := stream.read(2**25)):
+            while size <= limits.MAX_FILE_BYTES and (chunk := stream.read(stored + 2**14)):
                 chunks.append(chunk)
                 size += len(chunk)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:

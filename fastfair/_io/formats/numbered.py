@@ -25,6 +25,7 @@ from fastfair._io.tables.quantities import (
 from fastfair.errors import InputError
 
 NS3_HEAD = re.compile(r"\s*+(\d++)[ \t]++(\d++)[ \t]++(\d++)[ \t]*+\n((?:[\d \t]*+\n)*+)")
+_SECTION = r"(NODES|EDGES|DEMANDS)(?=[ \t]++\S++[ \t]*+\n)"
 _KBITS = units.Unit(1e3, units.RATE, "kbit/s", "format")
 _ORIGIN = re.compile(r"[Oo](?i:rigin)[ \t]*+(\S*+)")
 _TRIPS = re.compile(r"(?:\s*+[^\s:;]++[ \t]*+:[ \t]*+[^\s:;]++[ \t]*+(?:;|(?=\n)|\Z))*+\s*+")
@@ -33,7 +34,8 @@ _LARGEST_ID = 2**31 - 1
 
 
 def read_repetita(document: Document) -> LinkList:
-    nodes, edges = _table(document, "nodes", "label x y"), _table(document, "edges", "src dest bw")
+    found = sections(document, _SECTION)
+    nodes, edges = _table(found, "nodes", "label x y"), _table(found, "edges", "src dest bw")
     if not (nodes and edges):
         raise InputError(f"{document.name} has no NODES and EDGES; give the network first")
     ids, lengths = range(nodes["x"].size), [name for name in ("weight", "delay") if name in edges]
@@ -54,15 +56,15 @@ def read_repetita(document: Document) -> LinkList:
 
 
 def read_repetita_demands(document: Document) -> DemandList | None:
-    if not (table := _table(document, "demands", "src dest bw")):
+    if not (table := _table(sections(document, _SECTION), "demands", "src dest bw")):
         return None
     src, dest = (read_positions(table[end], "node", 0, limits.MAX_NODES) for end in ("src", "dest"))
     demand = read_numbers(table["bw"], "demand", infinite=True)
     return DemandList(Pairs(None, src, dest, table["bw"].place), demand, _KBITS)
 
 
-def _table(document: Document, name: str, needed: str) -> dict[str, Column]:
-    if not (part := sections(document, r"(NODES|EDGES|DEMANDS)(?=[ \t]++\S++[ \t]*+\n)").get(name)):
+def _table(found: dict[str, Document], name: str, needed: str) -> dict[str, Column]:
+    if not (part := found.get(name)):
         return {}
     head = re.match(r"\s*+(\S++)\s++(label.{,999})", part.text, re.I)
     if not (head and set(needed.split()) <= set(names := head[2].lower().split())):

@@ -29,8 +29,9 @@ def scan(part: Document, pattern: str, expected: str, gap: str = "\n") -> list[C
 
     ``gap`` occurs only between records, or at the start of one.
     """
+    flags = re.M | re.A if part.text.isascii() else re.M  # the same matches, but sooner
     # The last group takes all that follows a fault, so that the time stays linear.
-    record = re.compile(rf"\s*+(?:{pattern}|(\S(?s:.*)))", re.M)
+    record = re.compile(rf"\s*+(?:{pattern}|(\S(?s:.*)))", flags)
     chunks, step, count = [list[str]() for _ in range(record.groups - 1)], record.groups + 1, 0
 
     def place(row: int) -> str:

@@ -23,8 +23,8 @@ _LINK = r"(\S++) \( (\S++) (\S++) \) (\S++) \S++ (\S++) \S++ \(([^()\n]*+)\)"
 _DEMAND = "id ( source target ) routing_unit value max_path_length"
 _PATHS = r"([^\s()]++)\s*+\(((?:\s*+[^\s()]++\s*+\([^()]*+\))*+)\s*+\)"
 _PLAIN_DEMAND = (
-    r'(?a:<demand id="[^"]*+">\s*+<source>([^<]++)</source>\s*+<target>([^<]++)</target>'
-    r"\s*+<demandValue>([^<]++)</demandValue>\s*+</demand>)"
+    r'<demand id="[^"]*+">\s*+<source>([^<]++)</source>\s*+<target>([^<]++)</target>'
+    r"\s*+<demandValue>([^<]++)</demandValue>\s*+</demand>"
 )
 # A comment, a CDATA section or an instruction could hide the list; other demands would be lost.
 _UNUSUAL = re.compile(r"<[!?]|[<:]demand[\s>/]")

@@ -66,10 +66,10 @@ def read_steinlib(path: FilePath, *, encoding: str | None = None) -> Terminals:
 
 def _without(section: Document, *keys: str) -> tuple[Document, list[str]]:
     """A section's records, and the counts that it declares under these keys."""
-    text, counts = re.sub(r"(?i)\bEND\s*+(?:EOF\s*+)?\Z", "", section.text), list[str]()
+    text, counts = re.sub(r"(?i)\n[^\S\n]*+END\s*+(?:EOF\s*+)?\Z", "", section.text), list[str]()
     for key in keys:
-        line = re.compile(rf"(?i)\b{key}[ \t]++(\S++)")
-        if len(found := line.findall(text)) != 1 or text == section.text:
+        before, *found = re.split(rf"(?i)\n[^\S\n]*+{key}[^\S\n]++(\S++)", text)
+        if len(found) != 2 or text == section.text:
             raise InputError(f"{section.line(1)}: this needs one '{key.title()}' line, and an END")
-        text, counts = line.sub("", text), counts + found
+        text, counts = f"{before}\n{found[1]}", [*counts, found[0]]
     return section._replace(text=text), counts

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 import re
@@ -158,6 +159,7 @@ def read_quantities(
     return Quantities(np.where(empty, blank or 0.0, values + 0.0), common)
 
 
+@functools.lru_cache(1024)
 def plain_number(cell: str, what: str) -> float:
     """A number as programs write it: no unit, and no mark but a point."""
     if "," in cell or not (found := quantity(cell, ".", "number")):
