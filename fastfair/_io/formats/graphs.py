@@ -169,12 +169,10 @@ def read_json_demands(document: Document, graph: Item | None = None) -> DemandLi
         first, second = shown(names[source[entry]]), shown(names[target[entry]])
         return f"{document.name}, demands[{first}][{second}]"
 
-    values = [value for row in rows.values() for value in row.values()]
+    values = list(itertools.chain.from_iterable(map(dict.values, rows.values())))
     stated = graph.get("demand_unit") or graph.get("unit") or graph.get("units") or ""
     unit = None if document.reading.ignores("unit") else units.stated(str(stated), "rate")
-    if set(map(type, values)) == {float} and (np.array(values) >= 0).all():
-        demand = np.array(values)
-    else:
+    if set(map(type, values)) != {float} or not ((demand := np.array(values)) >= 0).all():
         column = Column.of(list(map(str, values)), place)
         table = Table(document, [f"demand ({stated})"], [column], document.name, found={DEMAND: 0})
         demand, unit = read_limits(table, DEMAND)
@@ -280,14 +278,13 @@ def _table(document: Document, edges: list[Item], graph: Item, place: Namer) -> 
     }
     chosen = document.reading.chosen.get("capacity")
     is_zoo = "LinkSpeedRaw" in keys or "LinkSpeedUnits" in keys
-    if is_zoo and ("LinkSpeedRaw" in chosen if chosen is not None else "capacity" not in keys):
+    is_zoo &= "LinkSpeedRaw" in chosen if chosen is not None else "capacity" not in keys
+    if is_zoo:
         document.reading.matched.add("LinkSpeedRaw")
         cells = {k: v for k, v in cells.items() if not k.startswith("LinkSpeed")}
         cells = {"LinkSpeedRaw (bit/s)": list(map(_zoo_speed, edges))} | cells
-    columns, is_zoo = [Column.of(own, place) for own in cells.values()], bool(next(iter(cells)))
-    return Table(
-        document, list(cells), columns, document.name, found={CAPACITY: 0} if is_zoo else {}
-    )
+    columns = [Column.of(own, place) for own in cells.values()]
+    return Table(document, [*cells], columns, document.name, found={CAPACITY: 0} if is_zoo else {})
 
 
 def _zoo_speed(edge: Item) -> str:

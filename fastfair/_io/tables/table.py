@@ -23,8 +23,9 @@ from fastfair.errors import InputError
 
 _ERRORS = r"#[^\x00\sa-z]++(?<=[!?])|#\w/\w|#(?:N[ADV]|ERROR|YOK)|#{3,}|Err:\d+"  # in any language
 ERROR = re.compile(rf"(?<![^\x00]) *({_ERRORS}) *(?![^\x00])")
+_OTHER_UNIT = re.compile(r"[a-z]+(/| per )(h|hr|hour|day|year)|thousands|millions", re.I)
 _MENTION = re.compile(
-    r"(?<![\w.])(?<!\d )[a-z]{1,9}(?:ps|(?:/| per )[a-z]+|(?:bit|byte)s?(?!/| per ))\b", re.I
+    r"(?<![\w.])(?<!\d )[a-z]{1,9}(ps|(/| per )[a-z]+|(bit|byte|sand|lion)s?(?!/| per ))\b", re.I
 )
 
 
@@ -159,7 +160,8 @@ class Table:
                 )
         for line in self.remarks.split("\n"):
             for match in _MENTION.finditer(line[:500]):
-                if unit := units.parse(match[0], "rate"):
+                read = units.stated if _OTHER_UNIT.fullmatch(match[0]) else units.parse
+                if unit := read(match[0], "rate"):
                     self.document.note(
                         f"The text around the table in {self.document.name} mentions {unit.name}, "
                         "but only a heading or a cell sets a unit."

@@ -390,6 +390,8 @@ def test_a_column_of_lengths_is_not_called_unused(tmp_path):
     [
         (GBPS, "All values in Mbps\nfrom,to,demand\na,c,100"),
         (GBPS, "Traffic in Mbps during March\nfrom,to,demand\na,c,100"),
+        (LINE, "Trips in thousands\nfrom,to,trips\na,c,100"),
+        (LINE.replace("capacity", "cap (veh/h)"), "In veh/day\nfrom,to,trips\na,c,100"),
         (GBPS, "All in Mbit\nfrom,to,demand\na,c,100"),
         (GBPS, "from,to,demand,measure\na,c,100,Mbps"),
         (GBPS, "FROM,TO,DEMAND_MB_S\na,c,100"),
