@@ -6,10 +6,19 @@ import dataclasses
 
 import numpy as np
 
+from fastfair._core.arrays import Floats
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import class_view
 from fastfair._results.result import Result
+
+
+def floors_of(result: Result) -> Floats:
+    """What each user was promised before any class."""
+    assert isinstance(result.problem, Flow | Packing)
+    return (
+        result.problem._least if result._certificate.floors is None else result._certificate.floors
+    )
 
 
 def class_results(result: Result) -> list[Result]:
@@ -21,7 +30,7 @@ def class_results(result: Result) -> list[Result]:
     if not result.classes:
         return [result]
     assert isinstance(problem, Flow | Packing)
-    held, results = problem._least, []
+    held, results = floors_of(result), []
     for claim, proof in zip(result.classes, (*whole.higher, whole), strict=True):
         x = held.copy()
         x[claim.users] = result.x[claim.users]
@@ -34,7 +43,9 @@ def class_results(result: Result) -> list[Result]:
             gap=claim.gap,
             status="converged" if claim.gap <= result.eps else result.status,
             classes=(claim,),
-            _certificate=dataclasses.replace(proof, higher=()),
+            _certificate=dataclasses.replace(
+                proof, higher=(), starvation=proof.starvation or (whole.cuts and whole)
+            ),
         )
         results.append(own)
         held = x

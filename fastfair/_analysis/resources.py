@@ -16,6 +16,9 @@ from fastfair._problems.flow_input import GivenPaths
 from fastfair._problems.packing import Packing
 from fastfair._results.result import Result
 from fastfair._results.witnesses import Amounts, Routing
+from fastfair._verify.bottlenecks import FullCuts
+from fastfair._verify.flow import FlowChecker
+from fastfair._verify.matrix import PackingChecker
 from fastfair.errors import InputError
 
 # These bound the memory that a large answer takes to read.
@@ -82,8 +85,15 @@ class Resources:
 
     def starving_prices(self) -> Floats:
         """The rows' prices that prove a class's users starved."""
-        witness = self.result._certificate.starving
-        return np.zeros(len(self.capacity)) if witness is None else self.by_row(witness.row)
+        proof, starved = self.result._certificate, [each.starved for each in self.result.classes]
+        if proof.starving is not None:
+            return self.by_row(proof.starving.row)
+        if proof.starvation is None or not any(map(len, starved)):
+            return np.zeros(len(self.capacity))
+        whole = self.problem._with(demand=np.full(self.problem.n_users, np.inf))
+        checker = FlowChecker(whole) if isinstance(whole, Flow) else PackingChecker(whole)
+        price = FullCuts(checker, proof.starvation).prices_that_stop(np.concatenate(starved))
+        return self.by_row(price[checker.bundle_of] if isinstance(checker, FlowChecker) else price)
 
     def columns(self, user: int | None = None) -> Iterator[Columns]:
         """The columns in use, of one user or of all, some at a time."""

@@ -54,7 +54,8 @@ def _class_gains(resources: Resources, is_lowest: bool) -> Floats:
     result = resources.result
     tight, served = resources.utilisation >= _NEARLY_FULL, resources.served
     gain = np.zeros(len(tight))
-    if not is_lowest:  # What only lower classes fill does not hold this one back.
+    # What only lower classes fill does not hold this one back. Max-min's prices show that.
+    if not is_lowest and result.objective != "maxmin":
         load = sum(np.asarray(each.use.T @ each.rate) for each in resources.columns())
         tight &= load >= _NEARLY_FULL * resources.capacity
     if tight.any() and not result.satisfied[served].all():

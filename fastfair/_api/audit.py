@@ -50,7 +50,7 @@ class Audit(Stored):
 def audit(
     problem: Problem,
     x: Any,
-    eps: float = 0.01,
+    eps: float | None = None,
     *,
     time_limit: float | None = None,
     threads: int | None = None,

@@ -24,7 +24,7 @@ def solve_many(
     problems: Iterable[Problem],
     executor: Any = None,
     *,
-    eps: float = 0.01,
+    eps: float | None = None,
     objective: str = "fair",
     method: str = "fast",
     time_limit: float | None = None,

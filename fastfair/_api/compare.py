@@ -74,7 +74,7 @@ class Comparison(Stored):
 
 def compare(
     problem: Problem,
-    eps: float = 0.01,
+    eps: float | None = None,
     *,
     time_limit: float | None = None,
     threads: int | None = None,
@@ -128,7 +128,12 @@ def compare(
     for turn, objective in enumerate(reversed(objectives)):
         solver.control = share_of_time(len(objectives) - turn)
         try:
-            results[objective] = solver.solve(objective)
+            if objective == "maxmin":
+                limit = None if options.time_limit is None else solver.control.time_limit
+                own = replace(options, objective=objective, time_limit=limit)
+                results[objective] = solve_cold(problem, own)
+            else:
+                results[objective] = solver.solve(objective)
         except KeyboardInterrupt as stop:
             raise Interrupted(partial(so_far, objective, stop)) from None
     with share_of_time(1) as control:

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 def solve_cold(problem: Problem, options: Options) -> Result:
     """Solve a checked problem from nothing."""
     check_policy(problem, options.objective, options.method)
-    if has_policy(problem):
+    if has_policy(problem) or options.objective == "maxmin":
         from fastfair._api.policies import solve_policy
 
         return solve_policy(problem, options)
@@ -55,7 +55,7 @@ def solve_near(problem: Problem, options: Options, start: Result) -> Result:
     if options.method != "fast":
         raise InputError(f"start is for the fast method, not method={options.method!r}")
     check_policy(problem, options.objective, options.method)
-    if has_policy(problem):
+    if has_policy(problem) or options.objective == "maxmin":
         from fastfair._api.policies import solve_policy
 
         return solve_policy(problem, options, start)

@@ -34,7 +34,11 @@ KERNELS = [f"fastfair.{at}:{name}" for at, names in _BY_MODULE.items() for name 
 
 
 def compiling_ahead(problem: Problem, options: Options) -> AbstractContextManager[None]:
-    if options.method != "fast" or not isinstance(problem, Flow | Packing):
+    if (
+        options.method != "fast"
+        or options.objective == "maxmin"
+        or not isinstance(problem, Flow | Packing)
+    ):
         return contextlib.nullcontext()
     cores = 1 if options.threads == 1 else usable_cores()
     return compiling_beside(compile_by_name, KERNELS, cores)

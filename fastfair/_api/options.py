@@ -20,7 +20,7 @@ from fastfair.errors import InputError, UnreachableWarning
 OBJECTIVES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
 LOAD_OBJECTIVES = ("fair", "minmax")
 METHODS = ("fast", "exact", "textbook")
-LEAST_EPS = 1e-6
+DEFAULT_EPS, LEAST_EPS, EXACT_GAP = 0.01, 1e-6, 1e-9
 _NOT_ALPHA_FAIRNESS = (
     ". It asks for a proof of Goel and Meyerson's α, and is not the exponent of α-fairness: for "
     "the exponents 0, 1 and ∞ use objective='throughput', 'proportional' and 'maxmin'. The default "
@@ -30,9 +30,9 @@ _NOT_ALPHA_FAIRNESS = (
 
 @dataclass
 class Options:
-    """See `fastfair.solve`."""
+    """See `fastfair.solve`. ``stated_eps`` is the caller's."""
 
-    eps: float = 0.01
+    stated_eps: float | None = None
     objective: str = "fair"
     time_limit: float | None = None
     threads: int | None = None
@@ -41,13 +41,15 @@ class Options:
     alpha: bool = False
     method: str = "fast"
     callback: Callback | None = None
+    relax_minimums: bool = False
 
     def __post_init__(self) -> None:
-        self.eps = checks.amount(self.eps, "eps", positive=True)
-        if not LEAST_EPS <= self.eps < 1:
-            raise InputError(
-                f"eps is {self.eps:g}; it must be at least {LEAST_EPS:g} and below 1 (0.01 is 1%)"
-            )
+        if self.stated_eps is not None:
+            eps = self.stated_eps = checks.amount(self.stated_eps, "eps", positive=True)
+            if not (least := EXACT_GAP if self.objective == "maxmin" else LEAST_EPS) <= eps < 1:
+                raise InputError(
+                    f"eps is {eps:g}; it must be at least {least:g} and below 1 (0.01 is 1%)"
+                )
         checks.choice(self.objective, "objective", dict.fromkeys(OBJECTIVES + LOAD_OBJECTIVES))
         if self.time_limit is not None:
             self.time_limit = checks.amount(self.time_limit, "time_limit", infinite=True)
@@ -55,6 +57,7 @@ class Options:
             self.threads = checks.whole_number(self.threads, "threads", least=1)
         self.seed = checks.whole_number(self.seed, "seed")
         self.progress = checks.flag(self.progress, "progress")
+        self.relax_minimums = checks.flag(self.relax_minimums, "relax_minimums")
         self.alpha = checks.flag(self.alpha, "alpha", _NOT_ALPHA_FAIRNESS)
         if checks.choice(self.method, "method", METHODS) != "fast" and self.objective != "fair":
             raise InputError(
@@ -62,6 +65,15 @@ class Options:
             )
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback must be a function of one state; got {self.callback!r}")
+
+    @property
+    def eps(self) -> float:
+        """The gap to which the rounds go."""
+        return max(self.stated_eps or DEFAULT_EPS, LEAST_EPS)
+
+    @property
+    def maxmin_eps(self) -> float:
+        return self.stated_eps or EXACT_GAP
 
     def control(self, goal: float | None = None) -> Control:
         """A control whose clock starts now. Its bar fills as the gap nears ``goal``, or eps."""

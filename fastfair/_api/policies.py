@@ -7,31 +7,78 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fastfair._analysis.classes import class_results, floors_of
 from fastfair._api.options import Options
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats
+from fastfair._fast.flow.filling.result import Earlier, solve_maxmin
 from fastfair._fast.flow.policy.engine import ClassEngine
-from fastfair._fast.flow.policy.solver import PolicySolver
+from fastfair._fast.flow.policy.solver import PolicySolver, PreparedClass
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 from fastfair._fast.solver import FastSolver
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
+from fastfair._problems.matching import match
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import classes_of, has_classes
 from fastfair._results.result import Result
-from fastfair.errors import InfeasibleError, InputError, Interrupted
+from fastfair.errors import InputError, Interrupted
 
 FlowSolver = FastSolver[FlowPrimal, FlowDual]
 
-# Rates that were rounded for a file still fill a row, if they leave less than this share of it.
-_ROUNDED_ROW = 1e-4
-
 
 def solve_policy(problem: Problem, options: Options, start: Result | None = None) -> Result:
+    """Also for max-min without a policy."""
+    assert isinstance(problem, Flow | Packing)
     if options.method == "exact":
         return _exactly(problem, options)
-    solver = _solver(problem, options, options.control(), start)
-    return solver.solve(options.objective, options.alpha)
+    if options.objective != "maxmin":
+        solver = _solver(problem, options, options.control(), start)
+        return solver.solve(options.objective, options.alpha)
+    earlier = start and (
+        start.problem,
+        start.x,
+        start._certificate.allocation,
+        match(start.problem, problem),
+    )
+    return solve_exactly(problem, options, earlier)
+
+
+def solve_exactly(problem: Flow | Packing, options: Options, earlier: Earlier | None) -> Result:
+    """Under max-min."""
+    with options.control() as control:
+        eps, relax = options.maxmin_eps, options.relax_minimums
+        finish = solve_maxmin(problem, control, eps, relax=relax, earlier=earlier)
+        result = None if control.interrupted else finish()
+        if result is not None and options.alpha:
+            result = with_alphas(result, options, control)
+    if result is None or control.interrupted:
+        raise Interrupted(result or finish)
+    result.seconds, result.rounds = control.seconds, control.rounds
+    result.history = tuple(control.history)
+    return result
+
+
+def with_alphas(result: Result, options: Options, control: Control) -> Result:
+    """A max-min result with the α of its allocation, or of each class's."""
+    problem, whole = result.problem, result._certificate
+    assert isinstance(problem, Flow | Packing)
+    solver = PolicySolver(problem, control, options.seed, options.eps, relax=True)
+    solver.floors, solver.held = floors_of(result), floors_of(result).copy()
+    if not result.classes:
+        return solver.solver_for(np.arange(problem.n_users)).with_alpha(result)
+    solver.allocation = whole.allocation
+    for own, proof in zip(class_results(result), (*whole.higher, whole), strict=True):
+        [claim] = own.classes
+        if whole.cuts is None:  # Other rates than the exact ones starve other users.
+            prepared = solver.prepare(claim.users)
+        else:
+            served = np.setdiff1d(claim.users, claim.starved)
+            prepared = PreparedClass(solver.solver_for(served), claim.starved)
+        own = dataclasses.replace(own, problem=prepared.solver.problem, _certificate=proof)
+        solver.record(claim.priority, claim.users, prepared, prepared.solver.with_alpha(own))
+        solver.allocation = whole.allocation
+    return dataclasses.replace(solver.result(), x=result.x, _keys=result._keys)
 
 
 def only_class(problem: Problem, options: Options, control: Control) -> FlowSolver:
@@ -47,27 +94,23 @@ def only_class(problem: Problem, options: Options, control: Control) -> FlowSolv
 def classes_under(
     problem: Flow | Packing, x: Floats, options: Options, control: Control, rounding: float
 ) -> Iterator[FlowSolver]:
-    """Each class's solver, where the higher ones get ``x``, or as large a part of it as fits."""
-    solver, higher, part = _solver(problem, options, control), np.zeros(0, np.int64), 1 - rounding
+    """Each class's solver, where the higher ones get ``x``, or as much of it as fits.
+
+    Rates that fill a cut to within ``rounding`` count as filling it.
+    """
+    solver = _solver(problem, options, control)
     for _, users in classes_of(problem):
-        while True:
-            solver.held = problem._least.copy()
-            solver.settle(higher, part * x * problem._reachable, None)
-            try:
-                yield solver.prepare(users).solver
-                break
-            except InfeasibleError as error:
-                if np.array_equal(solver.held, problem._least):
-                    raise
-                part *= min(error.factor, 1.0) * (1 - max(options.eps / 4, 1 - part))
-        higher, solver.rounding = np.append(higher, users), _ROUNDED_ROW
+        yield solver.prepare(users).solver
+        solver.settle(users, (1 + rounding) * x * problem._reachable, None)
 
 
 def _solver(
     problem: Problem, options: Options, control: Control, start: Result | None = None
 ) -> PolicySolver:
     assert isinstance(problem, Flow | Packing)
-    return PolicySolver(problem, control, options.seed, options.eps, start)
+    return PolicySolver(
+        problem, control, options.seed, options.eps, start, relax=options.relax_minimums
+    )
 
 
 def _exactly(problem: Problem, options: Options) -> Result:
@@ -77,7 +120,9 @@ def _exactly(problem: Problem, options: Options) -> Result:
 
     assert isinstance(problem, Flow | Packing)
     [(priority, users)] = classes_of(problem)
-    solver = PolicySolver(problem, Control(), options.seed, DEFAULT_TOLERANCE)
+    solver = PolicySolver(
+        problem, Control(), options.seed, DEFAULT_TOLERANCE, relax=options.relax_minimums
+    )
     with solver.control:
         prepared = solver.prepare(users)
     if solver.control.interrupted:
@@ -93,7 +138,7 @@ def _exactly(problem: Problem, options: Options) -> Result:
         return solver.result()
 
     try:
-        alone = alone._with(minimum=problem.minimum)
+        alone = alone._with(minimum=solver.floors)
         return whole(solve_exact(alone, control=solver.control, start=start))
     except Interrupted as stop:
         raise Interrupted(stop.result and whole(stop.result)) from None

@@ -82,6 +82,7 @@ class Solver:
         """One outcome, and the memory for the next problem. A failure leaves that as it was."""
         try:
             is_plain = self.options.method == "fast" and not has_policy(problem)
+            is_plain &= self.options.objective != "maxmin"
             if isinstance(problem, Flow) and is_plain:
                 result, learnt = solve_from(problem, self.options, _start(problem, memory))
                 return result, learnt or memory

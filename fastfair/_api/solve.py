@@ -15,7 +15,7 @@ from fastfair.errors import Interrupted, SolverError
 
 def solve(
     problem: Problem,
-    eps: float = 0.01,
+    eps: float | None = None,
     *,
     objective: str = "fair",
     method: str = "fast",
@@ -26,6 +26,7 @@ def solve(
     alpha: bool = False,
     callback: Callback | None = None,
     start: Result | None = None,
+    relax_minimums: bool = False,
 ) -> Result:
     """Find an allocation, and prove it within ``1 + eps`` of the objective's optimum.
 
@@ -35,6 +36,9 @@ def solve(
     their allocation only if ``alpha`` is true, as does "minmax" for covering and assignment.
     ``method="exact"`` solves linear programs instead,
     whatever ``eps`` is, and ``method="textbook"`` runs the paper's multiplicative weights.
+
+    By default ``eps`` is 0.01, and "maxmin" is exact. Minimums that do not fit are an error, unless
+    ``relax_minimums`` lets each class share the shortfall in max-min fair fractions.
 
     After ``time_limit`` seconds the best feasible answer is returned, with true bounds. Ctrl-C
     raises `Interrupted`, which carries it. ``threads`` defaults to all cores, and never changes the
@@ -46,7 +50,9 @@ def solve(
     ``start`` is the result of a similar flow or packing. The new answer keeps its rates and routes
     as far as eps allows. Users are matched by pair or label, and may have come or gone.
     """
-    options = Options(eps, objective, time_limit, threads, seed, progress, alpha, method, callback)
+    options = Options(
+        eps, objective, time_limit, threads, seed, progress, alpha, method, callback, relax_minimums
+    )
     check_problem(problem, options.objective)
     warn_of_unreachable(problem, "see result.unreachable")
     with raising_on_ctrl_c(), compiling_ahead(problem, options):
@@ -57,7 +63,7 @@ def solve(
 
 def profile(
     problem: Problem,
-    eps: float = 0.01,
+    eps: float | None = None,
     *,
     time_limit: float | None = None,
     threads: int | None = None,

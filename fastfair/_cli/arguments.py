@@ -151,7 +151,7 @@ def add_solving(parser: argparse.ArgumentParser) -> Any:
     """Add the options of every solve, and return their group."""
     group = parser.add_argument_group("solving")
     add = group.add_argument
-    add("--eps", type=float, default=0.01, metavar="E", help="the gap to prove (default: 0.01)")
+    add("--eps", type=float, metavar="E", help="the gap to prove (default: 0.01; maxmin is exact)")
     add("--time-limit", type=float, metavar="S", help="stop after S seconds, with what is proven")
     add("--threads", type=int, metavar="N", help="how many threads may work")
     add("--seed", type=int, default=0, metavar="N", help="for the order of work (default: 0)")
@@ -167,7 +167,7 @@ def add_sharing(parser: argparse.ArgumentParser, objective: str) -> None:
         default=objective,
         help=f"the rule to share by (default: {objective})",
     )
-    add("--eps", type=float, default=0.01, metavar="E", help="the accuracy (default: 0.01)")
+    add("--eps", type=float, metavar="E", help="the accuracy (default: 0.01; maxmin is exact)")
     add("--threads", type=int, metavar="N", help="how many threads a solve may use")
     add("--seed", type=int, default=0, metavar="N", help="for random choices (default: 0)")
     add_network_options(parser)

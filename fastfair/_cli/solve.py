@@ -45,6 +45,7 @@ def add_parser(subparsers: Any) -> None:
         help="for small problems, exact solves linear programs, and textbook runs the paper's "
         "multiplicative weights (default: fast)",
     )
+    add("--relax-minimums", action="store_true", help="share the shortfall if they do not fit")
     add("--start", metavar="FILE", help="stay near this earlier result, saved by --out FILE.npz")
     add = parser.add_argument_group("tunnels that routers can hold").add_argument
     add("--max-paths", type=int, metavar="N", help="the most paths of one user")
@@ -105,6 +106,7 @@ def run(args: argparse.Namespace) -> int:
             method=args.method,
             alpha=args.alpha or args.plot is not None or limited,
             start=start,
+            relax_minimums=args.relax_minimums,
             **arguments.solving_options(args),
         )
         status = exits.OK if result.status == "converged" else exits.STOPPED_SHORT

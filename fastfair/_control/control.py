@@ -67,6 +67,7 @@ class Control:
         self.cancelled = False  # by the callback
         self.history: list[SolveState] = []
         self.rounds = 0
+        self.part = 0, 1  # which of how many classes is being solved
         self.most_rounds = np.inf  # A solve that needs more counts as stalled.
         self._started, self._compiled_before = time.perf_counter(), compile_clock.seconds
         self.time_limit = np.inf if time_limit is None else time_limit
@@ -113,13 +114,13 @@ class Control:
         gap: float,
         alpha: float | None = None,
         alpha_lower: float | None = None,
-        detail: str = "",
+        settled: float | None = None,
     ) -> None:
-        """Tell whoever watches how the solve stands."""
+        """Tell whoever watches how the solve stands. Filling has a share of users ``settled``."""
         state = SolveState(self.seconds, self.rounds, max(gap, 0.0), alpha, alpha_lower)
         self.history.append(state)
         if self._bar is not None:
-            self._bar.show(gap, detail)
+            self._bar.show(gap, self.part, settled)
         if self._callback is not None:
             # Only True, so that a callback which returns what it logged stops nothing.
             verdict = self._callback(state)

@@ -22,7 +22,7 @@ class Standing(NamedTuple):
     alpha_lower: float | None = None
     stage: int = 0
     residual: float | None = None
-    detail: str = ""
+    settled: float | None = None  # the share of the users, where that says more than the gap
 
 
 def run_until(
@@ -36,7 +36,7 @@ def run_until(
     stage, watch = 0, _StallWatch()
     for now in batches:
         if report:
-            control.report(now.gap, now.alpha, now.alpha_lower, now.detail)
+            control.report(now.gap, now.alpha, now.alpha_lower, now.settled)
         if now.gap <= eps * (1 - params.ROUNDING_MARGIN):
             return "converged"
         if reason := control.reason_to_stop():

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 from fastfair import _compat
 from fastfair.errors import InputError
 
-PICKLE_VERSION = 1
+PICKLE_VERSION = 2
 
 State = dict[str, Any]
 

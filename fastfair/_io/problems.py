@@ -29,7 +29,7 @@ from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import NO_PATHS, GivenPaths, Links, Users
 from fastfair._problems.network import Network
 from fastfair._problems.packing import Packing
-from fastfair._problems.policy import Policy, group_weights
+from fastfair._problems.policy import Policy, by_group
 from fastfair.errors import InputError
 
 _MEANINGS = {
@@ -219,7 +219,9 @@ def _with_group_weights(policy: Policy, given: Any) -> Policy:
         return policy
     if isinstance(given, Mapping):
         given = {group_path(k) if isinstance(k, str) else k: v for k, v in given.items()}
-    return policy._replace(group_weight=(policy.group_weight or {}) | group_weights(given))
+    return policy._replace(
+        group_weight=(policy.group_weight or {}) | by_group(given, "group_weight")
+    )
 
 
 def _paths(

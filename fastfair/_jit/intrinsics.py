@@ -9,6 +9,7 @@ from numba.extending import intrinsic
 
 # The width of the vectors in `relax` and `relax_all`.
 LANES = 16
+ALL_LANES = 2**LANES - 1
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -78,13 +79,17 @@ def relax(
     head: Any,
     length: Any,
     radius: Any,
+    chosen: Any,
     arc: Any,
 ) -> Any:
-    """Try an arc in every lane. Return whether it shortened a path that stays within the radius."""
+    """Try an arc in the lanes whose bits are ``chosen``. Return whether it shortened a path.
+
+    Paths count only within the radius.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes = _Lanes(context, builder, signature, arguments)
-        _, _, tail, head, length, radius, arc = arguments
+        _, _, tail, head, length, radius, chosen, arc = arguments
         here, there, via = lanes.of(0, tail), lanes.of(0, head), lanes.of(1, head)
         old = builder.load(there, align=8)
         new = builder.fadd(builder.load(here, align=8), lanes.everywhere(length))
@@ -92,13 +97,28 @@ def relax(
             builder.fcmp_ordered("<", new, old),
             builder.fcmp_ordered("<", new, lanes.everywhere(radius)),
         )
+        shorter = builder.and_(shorter, builder.bitcast(chosen, shorter.type))
         builder.store(builder.select(shorter, new, old), there, align=8)
         arcs = builder.select(shorter, lanes.everywhere(arc), builder.load(via, align=4))
         builder.store(arcs, via, align=4)
         return lanes.any(shorter)
 
     vertex, real = types.uint32, types.float64
-    return types.boolean(distance, entering, vertex, vertex, real, real, types.int32), generate
+    kinds = distance, entering, vertex, vertex, real, real, types.uint16, types.int32
+    return types.boolean(*kinds), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def tight_lanes(typing_context: Any, distance: Any, tail: Any, head: Any, length: Any) -> Any:
+    """A bit for each lane in which an arc of this length is on a shortest path."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = _Lanes(context, builder, signature, arguments)
+        here, there = (builder.load(lanes.of(0, vertex), align=8) for vertex in arguments[1:3])
+        new = builder.fadd(here, lanes.everywhere(arguments[3]))
+        return builder.bitcast(builder.fcmp_ordered("<=", new, there), ir.IntType(LANES))
+
+    return types.uint16(distance, types.uint32, types.uint32, types.float64), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]

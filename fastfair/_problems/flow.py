@@ -37,8 +37,8 @@ class Flow(SharingProblem):
 
     A user gets at least its ``minimum``. Beyond that, a higher ``priority`` is served first. Under
     "maxmin", each ``group`` (a label, or a tuple of labels from the root down) shares with the
-    others by its ``group_weight``, and then its members share. The first three are given like
-    ``demand``.
+    others by its ``group_weight``, and then its members share. Together they get at least its
+    ``group_minimum`` and at most its ``group_demand``. The first three are given like ``demand``.
 
     ``tail``, ``head``, ``source`` and ``target`` hold positions in ``nodes``. ``tail``, ``head``,
     ``capacity``, ``length`` and ``links`` have one entry per link, like a result's ``loads`` and
@@ -74,9 +74,11 @@ class Flow(SharingProblem):
         priority: Any = None,
         group: Any = None,
         group_weight: Mapping[Any, float] | None = None,
+        group_minimum: Mapping[Any, float] | None = None,
+        group_demand: Mapping[Any, float] | None = None,
     ) -> None:
         links = flow_input.graph_links(graph, capacity, duplex, length)
-        policy = Policy(minimum, priority, group, group_weight)
+        policy = Policy(minimum, priority, group, group_weight, group_minimum, group_demand)
         position = {node: index for index, node in enumerate(links.nodes)}
         if commodities is None:
             source, target = flow_input.all_pairs(len(position))
@@ -114,6 +116,8 @@ class Flow(SharingProblem):
         priority: Any = None,
         group: Any = None,
         group_weight: Mapping[Any, float] | None = None,
+        group_minimum: Mapping[Any, float] | None = None,
+        group_demand: Mapping[Any, float] | None = None,
     ) -> Flow:
         """A problem on directed arcs. Node ids are whole numbers, however sparse, or text.
 
@@ -139,7 +143,7 @@ class Flow(SharingProblem):
 
         capacity, length = align(capacity, "capacity", arcs), align(length, "length", arcs)
         demand, weight, paths = _in_user_order(users, demand, weight, paths)
-        policy = Policy(minimum, priority, group, group_weight)
+        policy = Policy(minimum, priority, group, group_weight, group_minimum, group_demand)
         policy = policy.ordered(partial(flow_input.in_user_order, users))
         sizes = checks.amounts(capacity, "capacity", len(tails), infinite=True, item=name)
         lengths = (

@@ -22,7 +22,7 @@ class Packing(SharingProblem):
     ``A`` is resources × variables, dense or sparse. ``utility`` is users × variables, and each
     variable serves one user; by default ``x = z``. A user of ``weight`` w counts as w equal users.
 
-    ``minimum``, ``priority``, ``group`` and ``group_weight`` are as for `Flow`. A mapping's keys
+    ``minimum``, ``priority``, ``group`` and the groups' terms are as for `Flow`. A mapping's keys
     are the users' labels, or else their numbers.
     """
 
@@ -40,13 +40,15 @@ class Packing(SharingProblem):
         priority: Any = None,
         group: Any = None,
         group_weight: Mapping[Any, float] | None = None,
+        group_minimum: Mapping[Any, float] | None = None,
+        group_demand: Mapping[Any, float] | None = None,
     ) -> None:
         rows, variables = Axis("row"), Axis("variable")
         users = variables if utility is None else Axis("user")
         A, b = align(A, "A", rows, variables), align(b, "b", rows)
         utility = align(utility, "utility", users, variables)
         demand, weight = align(demand, "demand", users), align(weight, "weight", users)
-        policy = Policy(minimum, priority, group, group_weight)
+        policy = Policy(minimum, priority, group, group_weight, group_minimum, group_demand)
         policy = policy.ordered(lambda values, name: align(values, name, users))
         self._labels = labels = users.labels
         self._matrix_labels = labels_by_noun(rows, variables)

@@ -7,9 +7,11 @@ import math
 import numbers
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
+import scipy.sparse as sp
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
@@ -21,7 +23,8 @@ from fastfair.errors import InputError
 GroupPath = tuple[Hashable, ...]
 
 USER_FIELDS = ("minimum", "priority", "group")
-POLICY_FIELDS = (*USER_FIELDS, "group_weight")
+GROUP_FIELDS = ("group_weight", "group_minimum", "group_demand")
+POLICY_FIELDS = (*USER_FIELDS, *GROUP_FIELDS)
 _LARGEST_PRIORITY = 2**53
 
 
@@ -32,11 +35,13 @@ class Policy(NamedTuple):
     priority: Any = None
     group: Any = None
     group_weight: Any = None
+    group_minimum: Any = None
+    group_demand: Any = None
 
     def ordered(self, in_user_order: Callable[[Any, str], Any]) -> Policy:
         """With ``in_user_order(values, name)`` applied to each per-user argument."""
         minimum, priority, group = map(in_user_order, self, USER_FIELDS)
-        return Policy(minimum, priority, group, self.group_weight)
+        return self._replace(minimum=minimum, priority=priority, group=group)
 
 
 class Groups(NamedTuple):
@@ -45,6 +50,32 @@ class Groups(NamedTuple):
     parent: Longs
     weight: Floats
     of_user: Longs
+    minimum: Floats
+    demand: Floats
+    paths: tuple[GroupPath, ...]
+
+    @property
+    def depth(self) -> Longs:
+        return np.fromiter(map(len, self.paths), np.int64)
+
+    def members(self, groups: Longs) -> sp.csr_array[np.float64]:
+        """Users × these groups."""
+        place = {self.paths[group]: k for k, group in enumerate(groups.tolist())}
+        lineage = [
+            [place[path[:depth]] for depth in range(len(path) + 1) if path[:depth] in place]
+            for path in self.paths
+        ]
+        start, item = np.cumsum([0, *map(len, lineage)]), np.fromiter(chain(*lineage), np.int64)
+        within = sp.csr_array((np.ones(len(item)), item, start), (len(lineage), len(groups)))
+        return within[self.of_user]
+
+    def due(self, demand: Floats) -> Floats:
+        """Each group's minimum, as far as its users' demands and all groups' allow."""
+        wanted = np.bincount(self.of_user, demand, len(self.parent)).astype(np.float64)
+        for group in range(len(wanted) - 1, 0, -1):
+            wanted[group] = min(wanted[group], self.demand[group])
+            wanted[self.parent[group]] += wanted[group]
+        return np.minimum(self.minimum, wanted)
 
 
 class SharingProblem(Problem):
@@ -55,18 +86,22 @@ class SharingProblem(Problem):
     priority: Longs | None = None
     group: tuple[GroupPath, ...] | None = None
     group_weight: dict[GroupPath, float] | None = None
+    group_minimum: dict[GroupPath, float] | None = None
+    group_demand: dict[GroupPath, float] | None = None
+    _held: Floats | None = None  # in a `class_view`, where others have minimums but no demands
 
     def _set_policy(self, given: Policy) -> None:
         """Check and keep arguments that are in user order."""
         if given.minimum is not None:
-            self.minimum = _minimums(given.minimum, self.demand, self._describe)
+            self.minimum = _minimums(given.minimum, self.n_users, self._describe)
         if given.priority is not None:
             self.priority = _priorities(given.priority, self.n_users, self._describe)
         if given.group is not None:
             self.group = _group_paths(given.group, self.n_users, self._describe)
-        if given.group_weight is not None:
-            self.group_weight = group_weights(given.group_weight)
-        if self.group is not None or self.group_weight:
+        for name in GROUP_FIELDS:
+            if (amounts := getattr(given, name)) is not None:
+                setattr(self, name, by_group(amounts, name))
+        if self.group is not None or any(getattr(self, name) for name in GROUP_FIELDS):
             _ = self._groups
         self._freeze()
 
@@ -74,22 +109,24 @@ class SharingProblem(Problem):
         """A copy with other arrays, which are not checked."""
         twin = copy.copy(self)
         vars(twin).update(fields)
-        if "group" in fields:
+        if any(name.startswith("group") for name in fields):
             vars(twin).pop("_groups", None)
         return twin
 
     def _without_policy(self) -> Self:
-        return self._with(**dict.fromkeys(POLICY_FIELDS))
+        return self._with(**dict.fromkeys(POLICY_FIELDS), _held=None)
 
     @property
     def _least(self) -> Floats:
-        """``minimum``, or zeros."""
-        return np.zeros(self.n_users) if self.minimum is None else self.minimum
+        """``minimum``, or zeros. A minimum above the demand counts as the demand."""
+        if self._held is not None:
+            return self._held
+        return np.minimum(0.0 if self.minimum is None else self.minimum, self.demand)
 
     @cached_property
     def _groups(self) -> Groups:
         paths = self.group or ((),) * self.n_users
-        return group_tree(paths, self.group_weight or {}, self._describe)
+        return _group_tree(paths, {name: getattr(self, name) or {} for name in GROUP_FIELDS})
 
 
 Sharing = TypeVar("Sharing", bound=SharingProblem)
@@ -128,7 +165,7 @@ def class_view(problem: Sharing, users: Longs, held: Floats) -> Sharing:
     """The problem of one class: only these users want anything, and all must get what is held."""
     demand = np.zeros(problem.n_users)
     demand[users] = problem.demand[users]
-    return problem._with(demand=demand, minimum=held, priority=None)
+    return problem._with(demand=demand, minimum=held, priority=None, _held=held)
 
 
 def by_user(values: Any, name: str, n_users: int, labels: Sequence[Hashable] | None) -> Any:
@@ -168,17 +205,21 @@ def one_group(value: Any, name: str) -> GroupPath:
     return path
 
 
-def group_weights(given: Any) -> dict[GroupPath, float]:
-    """Positive weights, by each group's whole path."""
+def by_group(given: Any, name: str) -> dict[GroupPath, float]:
+    """One of the `GROUP_FIELDS`, by each group's whole path."""
+    noun = name.removeprefix("group_")
     if not (isinstance(given, Mapping) or (is_pandas(given) and given.ndim == 1)):
-        raise InputError(f"group_weight must map groups to weights; got {type(given).__name__}")
-    weights: dict[GroupPath, float] = {}
+        raise InputError(f"{name} must map groups to {noun}s; got {type(given).__name__}")
+    amounts: dict[GroupPath, float] = {}
     for key, value in given.items():
-        path = one_group(key, "a key of group_weight")
-        if path in weights:
-            raise InputError(f"group_weight has the group {name_of(path)} twice")
-        weights[path] = checks.amount(value, f"the weight of group {name_of(path)}", positive=True)
-    return weights
+        path = one_group(key, f"a key of {name}")
+        if path in amounts:
+            raise InputError(f"{name} has the group {name_of(path)} twice")
+        what = f"the {noun} of group {name_of(path)}"
+        amounts[path] = checks.amount(
+            value, what, positive=noun == "weight", infinite=noun == "demand"
+        )
+    return amounts
 
 
 def name_of(path: GroupPath) -> str:
@@ -190,17 +231,10 @@ def _is_missing(value: Any) -> bool:
     return value is None or is_nan or type(value).__name__ == "NAType"
 
 
-def _minimums(given: Any, demand: Floats, describe: checks.Namer) -> Floats:
+def _minimums(given: Any, n_users: int, describe: checks.Namer) -> Floats:
     if isinstance(given, list | tuple) or getattr(given, "dtype", None) == np.dtype(object):
         given = [0.0 if value is None else value for value in given]
-    minimum = checks.amounts(given, "minimum", len(demand), item=describe)
-    if (above := np.flatnonzero(minimum > demand)).size:
-        user = int(above[0])
-        raise InputError(
-            f"the minimum of {describe(user)} is {minimum[user]:.15g}, which is above its demand "
-            f"of {demand[user]:.15g}"
-        )
-    return minimum
+    return checks.amounts(given, "minimum", n_users, item=describe)
 
 
 def _per_user(given: Any, name: str, n_users: int) -> Sequence[Any]:
@@ -240,36 +274,30 @@ def _group_paths(given: Any, n_users: int, describe: checks.Namer) -> tuple[Grou
     return tuple(map(checked, range(n_users), _per_user(given, "group", n_users)))
 
 
-def group_tree(
-    paths: Sequence[GroupPath], weights: Mapping[GroupPath, float], describe: checks.Namer
+def _group_tree(
+    paths: Sequence[GroupPath], terms: Mapping[str, Mapping[GroupPath, float]]
 ) -> Groups:
-    """The tree of the users' groups, in which none may hold both users and groups."""
     used = dict.fromkeys(paths)
     children: dict[GroupPath, dict[GroupPath, None]] = {}
     for path in used:
         for depth in range(len(path)):
             children.setdefault(path[:depth], {})[path[: depth + 1]] = None
-    for path in used:
-        if path and path in children:
-            raise InputError(
-                f"{describe(paths.index(path))} is in the group {name_of(path)}, which also has "
-                f"the subgroup {name_of(next(iter(children[path])))}; a group holds users or "
-                "groups, so give the user a subgroup"
-            )
     number: dict[GroupPath, int] = {}
     waiting: list[GroupPath] = [()]
     while waiting:
         path = waiting.pop()
         number[path] = len(number)
         waiting.extend(reversed(children.get(path, {})))
-    for path in weights:
-        if not path or path not in number:
+    for name, amounts in terms.items():
+        if unknown := [path for path in amounts if not path or path not in number]:
             raise InputError(
-                f"group_weight has the key {name_of(path)}, which is no user's group; a subgroup's "
+                f"{name} has the key {name_of(unknown[0])}, which is no user's group; a subgroup's "
                 "key is the tuple of its labels from the root down"
             )
-    return Groups(
-        np.array([number[path[:-1]] for path in number], np.int64),
-        np.array([weights.get(path, 1.0) for path in number]),
-        np.fromiter(map(number.__getitem__, paths), np.int64, len(paths)),
+    weight, minimum, demand = (
+        np.array([terms[name].get(path, default) for path in number])
+        for name, default in zip(GROUP_FIELDS, (1.0, 0.0, np.inf), strict=True)
     )
+    parent = np.array([number[path[:-1]] for path in number], np.int64)
+    of_user = np.fromiter(map(number.__getitem__, paths), np.int64, len(paths))
+    return Groups(parent, weight, of_user, minimum, demand, tuple(number))

@@ -14,7 +14,8 @@ class PriorityClass(Stored):
 
     The bounds hold among all allocations that give the higher classes their rates, on any routes,
     and everybody its minimum. They leave out the ``starved`` users, who get only their
-    minimum: those promises fill a cut in their way. None could get more than ``forgone`` above it.
+    minimum: those promises fill a cut in their way. ``forgone`` is the most that any could get above
+    it, which is 0 unless the result was saved in format version 2.
     """
 
     priority: int

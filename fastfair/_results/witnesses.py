@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,8 @@ def amounts_of(z: Floats) -> Amounts:
 
 
 Allocation = Routing | Amounts
+# The fields of a `Certificate` that hold another.
+INNER_PROOFS = ("starvation", "reference")
 
 
 class Deferred(Sequence[Allocation]):
@@ -94,6 +96,17 @@ class Prices:
     level: float = 0.0
 
 
+class Cuts(NamedTuple):
+    """Full cuts in order. Cut k has a ``price`` on each ``link`` or row in ``start[k]:start[k + 1]``.
+
+    A price may be negative where an earlier cut has one. docs/method.md says what they prove.
+    """
+
+    start: Longs
+    link: Longs
+    price: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Certificate:
     """All that is needed to recheck a result.
@@ -101,10 +114,13 @@ class Certificate:
     ``allocation`` is the answer. ``bounds`` prove one side of the profile, and so ``alpha``.
     ``support`` holds feasible allocations that, with the answer, attain the other side. Against
     that side, ``lower_bound_prices`` prove ``alpha_lower`` by Theorem 3.4, or else it is 1.
-    ``objective`` proves the gap of an objective other than "fair".
+    ``objective`` proves the gap of an objective other than "fair", and ``cuts`` that of "maxmin".
+    Tunnels under "maxmin" have the exact answer as their ``reference`` instead.
 
-    With priorities all that is for the lowest class, and ``higher`` has the same for the others,
-    the highest first. ``starving`` bounds what a class's starved users could get.
+    With priorities the bounds are for the lowest class, and ``higher`` has the same for the others,
+    the highest first. The cuts of ``starvation``, or else those of the answer, stop a class's
+    starved users; format version 2 has ``starving`` prices for that. ``floors`` take the place of
+    the minimums where those were relaxed, or raised for a group.
     """
 
     allocation: Allocation
@@ -114,6 +130,10 @@ class Certificate:
     objective: tuple[Prices, ...] = ()
     starving: Prices | None = None
     higher: tuple[Certificate, ...] = ()
+    cuts: Cuts | None = None
+    floors: Floats | None = None
+    starvation: Certificate | None = None
+    reference: Certificate | None = None
 
     def to_plain(self) -> dict[str, Any]:
         """Builtin values and arrays, for a pickle."""
@@ -126,6 +146,10 @@ class Certificate:
             "objective": list(map(vars, self.objective)),
             "starving": None if self.starving is None else vars(self.starving),
             "higher": [each.to_plain() for each in self.higher],
+            "cuts": self.cuts and tuple(self.cuts),
+            "floors": self.floors,
+            "starvation": self.starvation and self.starvation.to_plain(),
+            "reference": self.reference and self.reference.to_plain(),
         }
 
     @classmethod
@@ -145,6 +169,9 @@ class Certificate:
             tuple(map(prices, plain["objective"])),
             prices(plain["starving"]) if plain.get("starving") else None,
             tuple(map(cls.from_plain, plain.get("higher", ()))),
+            Cuts(*plain["cuts"]) if plain.get("cuts") else None,
+            plain.get("floors"),
+            *(cls.from_plain(plain[name]) if plain.get(name) else None for name in INNER_PROOFS),
         )
 
 

@@ -15,10 +15,9 @@ from fastfair._results.witnesses import Allocation, Certificate, Prices
 from fastfair._verify import basics
 from fastfair._verify.alpha import Evidence
 from fastfair._verify.basics import BOUNDS, FEASIBILITY, Checker, insist, insist_all
-from fastfair._verify.objectives import Claim, check_gap
-
-# No starved user's cut may have more than this multiple of eps left, as a share of its worth.
-_MOST_CRUMBS = 2.001
+from fastfair._verify.bottlenecks import FullCuts
+from fastfair._verify.maxmin import members_of
+from fastfair._verify.objectives import Claim, check_gap, full_cuts
 
 
 class ClassChecker:
@@ -57,13 +56,9 @@ def states_policy(problem: Flow | Packing) -> bool:
 
 def check_classes(problem: Flow | Packing, result: Result, checker: Checker) -> None:
     """The allocation is already known to fit the capacities, and to give ``result.x``."""
-    x, held = np.asarray(result.x), np.zeros(problem.n_users)
-    if problem.minimum is not None:
-        held = problem.minimum.copy()
-    insist_all(
-        x >= held,
-        lambda k: f"{problem._describe(k)} gets {x[k]:.17g}, below its minimum of {held[k]:.17g}",
-    )
+    x, whole = np.asarray(result.x), result._certificate
+    cuts = full_cuts(checker, whole)
+    held = _floors(problem, result, checker, cuts)
     grouped = any(problem.group or ())
     insist(result.objective == "maxmin" or not grouped, "only 'maxmin' is defined for groups")
     priority = np.zeros(problem.n_users) if problem.priority is None else problem.priority
@@ -76,8 +71,16 @@ def check_classes(problem: Flow | Packing, result: Result, checker: Checker) -> 
     for claim, proof in zip(result.classes, proofs, strict=True):
         own = priority == claim.priority
         insist(np.array_equal(claim.users, np.flatnonzero(own)), f"{claim!r} lists other users")
-        starved = _starved(claim, proof, ClassChecker(problem, checker, own, held), result.eps)
-        _check_class(result, claim, proof, ClassChecker(problem, checker, own & ~starved, held))
+        own_cuts = cuts if proof.starvation is None else FullCuts(checker, proof.starvation)
+        starved = _starved(claim, proof, ClassChecker(problem, checker, own, held), own_cuts)
+        served = ClassChecker(problem, checker, own & ~starved, held)
+        if result.objective == "maxmin" and cuts is not None:
+            # What the starved hold counts towards their groups' shares.
+            stated = Claim("maxmin", claim.gap, (), cuts)
+            check_gap(problem, ClassChecker(problem, checker, own, held), x, stated, held)
+        else:
+            _check_gap(result, claim, proof, served)
+        _check_alpha(result, claim, proof, served)
         held = np.where(own, x, held)
     for name in ("alpha", "alpha_lower", "gap"):
         theirs = [getattr(claim, name) for claim in result.classes]
@@ -85,28 +88,90 @@ def check_classes(problem: Flow | Packing, result: Result, checker: Checker) -> 
         insist(getattr(result, name) == largest, f"{name} is not the largest of the classes'")
 
 
-def _starved(claim: PriorityClass, proof: Certificate, checker: ClassChecker, eps: float) -> Bools:
+def _floors(
+    problem: Flow | Packing, result: Result, checker: Checker, cuts: FullCuts | None
+) -> Floats:
+    """What each user was promised before any class: its minimum, and its part of its groups'.
+
+    Less will do only where that is a max-min fair fraction, or where the solve was cut short.
+    """
+    x, proof = np.asarray(result.x), result._certificate
+    least = np.minimum(0.0 if problem.minimum is None else problem.minimum, problem.demand)
+    floors = least if proof.floors is None else basics.vector(proof.floors, len(x), "the floors")
+    insist_all(
+        x >= floors,
+        lambda k: f"{problem._describe(k)} gets {x[k]:.17g}, below its minimum of {floors[k]:.17g}",
+    )
+    is_excused, is_short = ~checker.reachable, floors < least
+    if is_short.any() and result.status == "converged":
+        first = (*proof.higher, proof)[0].starvation
+        cuts = cuts if first is None else FullCuts(checker, first)
+        insist(cuts is not None, "minimums are missed without a proof that they do not fit")
+        assert cuts is not None
+        priority = np.zeros(len(x)) if problem.priority is None else problem.priority
+        with np.errstate(divide="ignore", invalid="ignore"):
+            part = np.where(cuts.x > 0, cuts.x / least, -np.inf)
+        for level in np.unique(priority[is_short]):
+            is_within, own = part <= 1 + FEASIBILITY, priority == level
+            rank = np.where(
+                is_within & own,
+                part,
+                np.where(is_within & (priority > level) | (cuts.x == 0), -np.inf, np.inf),
+            )
+            highest = cuts.highest(rank)
+            for path, most in (problem.group_demand or {}).items():
+                if floors[members := members_of(problem, path)].sum() >= most * (1 - FEASIBILITY):
+                    highest[members] = np.minimum(highest[members], rank[members].max())
+            is_excused |= own & (highest * least <= floors * (1 + FEASIBILITY))
+        insist_all(
+            is_excused | ~is_short,
+            lambda k: (
+                f"{problem._describe(k)} could have more of its minimum than {floors[k]:.12g}"
+            ),
+        )
+    _check_groups(problem, x, np.maximum(floors - least, 0.0) > 0, floors)
+    return floors
+
+
+def _check_groups(problem: Flow | Packing, x: Floats, is_raised: Bools, floors: Floats) -> None:
+    """No group passes its demand, and no floor is raised beyond what some group's minimum needs."""
+    for path, most in (problem.group_demand or {}).items():
+        total = x[members_of(problem, path)].sum()
+        insist(
+            total <= most * (1 + FEASIBILITY), f"group {path!r} gets {total:.12g}, above its demand"
+        )
+    for path, due in (problem.group_minimum or {}).items():
+        members = members_of(problem, path)
+        is_raised[members] &= floors[members].sum() > due * (1 + FEASIBILITY)
+    insist_all(~is_raised, lambda k: f"{problem._describe(k)} is promised more than any minimum")
+
+
+def _starved(
+    claim: PriorityClass, proof: Certificate, checker: ClassChecker, cuts: FullCuts | None
+) -> Bools:
     """Who is left out of the class's bounds."""
     held = checker.held
     users = basics.positions(claim.starved, len(claim.starved), 0, len(held), "starved")
-    if len(users):
-        insist(np.isin(users, claim.users).all(), f"{claim!r} has starved users of another class")
-        insist(proof.starving is not None, f"{claim!r} has no proof that users are starved")
-        assert proof.starving is not None
+    insist(np.isin(users, claim.users).all(), f"{claim!r} has starved users of another class")
+    if len(users) and proof.starving is not None:  # Format version 2 bounds what they forgo.
         cost, budget = checker.whole.unit_costs(proof.starving)
         left = max(budget - float(cost[held > 0] @ held[held > 0]), 0.0)
-        insist(
-            left <= _MOST_CRUMBS * eps * budget,
-            f"{claim!r} has starved users, but the cut in their way is not full",
-        )
         insist(
             np.all((left <= claim.forgone * cost[users] * (1 + BOUNDS)) & (cost[users] > 0)),
             f"a starved user of {claim!r} might get more than {claim.forgone:.6g}",
         )
+    elif len(users):
+        insist(cuts is not None, f"{claim!r} has no proof that users are starved")
+        assert cuts is not None
+        could_yield = np.where(cuts.x > held * (1 + 2 * FEASIBILITY), np.inf, 0.0)
+        insist(
+            cuts.slack <= FEASIBILITY and np.all(cuts.highest(could_yield)[users] <= 0),
+            f"{claim!r} has starved users, but the cut in their way is not full",
+        )
     return np.isin(np.arange(len(held)), users)
 
 
-def _check_class(
+def _check_gap(
     result: Result, claim: PriorityClass, proof: Certificate, checker: ClassChecker
 ) -> None:
     problem, x = checker.problem, np.asarray(result.x)
@@ -117,9 +182,14 @@ def _check_class(
             f"the gap of {claim!r} is not alpha / alpha_lower - 1",
         )
     else:
-        check_gap(
-            problem, checker, x, Claim(result.objective, claim.gap, proof.objective), checker.held
-        )
+        stated = Claim(result.objective, claim.gap, proof.objective, None)
+        check_gap(problem, checker, x, stated, checker.held)
+
+
+def _check_alpha(
+    result: Result, claim: PriorityClass, proof: Certificate, checker: ClassChecker
+) -> None:
+    problem, x = checker.problem, np.asarray(result.x)
     if claim.alpha is not None or claim.alpha_lower is not None or result.profile is not None:
         evidence = Evidence(problem, checker, proof, x, checker.minimum)
         if claim.alpha is not None:

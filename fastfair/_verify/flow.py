@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from fastfair._core.arrays import Bools, Floats, Longs
+from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._problems.flow import Flow
 from fastfair._results.witnesses import Allocation, Prices, Routing
 from fastfair._verify import basics
@@ -37,11 +38,11 @@ class FlowChecker:
         self.reachable: Bools = np.isfinite(self._distances(np.zeros(len(self.bundles))))
 
     def measure(self, allocation: Allocation, name: str) -> Floats:
-        return self._follow(allocation, name)[0]
+        return self.follow(allocation, name)[0]
 
     def check_answer(self, allocation: Allocation, x: Any, loads: Any) -> Floats:
         problem = self.problem
-        true_x, load, forest = self._follow(allocation, "the allocation")
+        true_x, load, forest = self.follow(allocation, "the allocation")
         if (step := forest.first_revisit()) is not None:
             node = problem.nodes[forest.node[step]]
             raise VerificationError(f"a route of the allocation visits {node!r} twice")
@@ -69,7 +70,7 @@ class FlowChecker:
         np.minimum.at(cheapest, self.bundle_of[capacity > 0], price[capacity > 0])
         return self._distances(cheapest), basics.price_of(capacity, price, "link")
 
-    def _follow(self, routing: Allocation, name: str) -> tuple[Floats, Floats, Forest]:
+    def follow(self, routing: Allocation, name: str) -> tuple[Floats, Floats, Forest]:
         """Each user's rate and each bundle's load, if the routes are feasible."""
         problem = self.problem
         if not isinstance(routing, Routing):
@@ -157,24 +158,17 @@ class FlowChecker:
 
     def _distances(self, price: Floats) -> Floats:
         """The cost of each user's cheapest allowed path, or inf."""
-        problem, n_nodes = self.problem, self.problem.n_nodes
+        problem = self.problem
         price = np.where(self.capacity > 0, price, np.inf)
         cost = np.full(problem.n_users, np.inf)
         owner = problem._paths.user
         np.minimum.at(cost, owner, np.bincount(self.hop_path, price[self.hop_bundle], len(owner)))
 
-        usable = np.isfinite(price)
-        (tail, head), length = np.divmod(self.bundles[usable], n_nodes), price[usable]
-        if problem.shared:
-            tail, head, length = np.append(tail, head), np.append(head, tail), np.tile(length, 2)
-        # A node that relays nothing is entered through a twin, which no link leaves.
-        barred = ~problem._through
-        entrance = np.where(barred, n_nodes + np.cumsum(barred) - 1, np.arange(n_nodes))
-        size = n_nodes + int(barred.sum())
-        ends = tail.astype(np.int32), entrance[head].astype(np.int32)
-        graph = sp.csr_array((length, ends), shape=(size, size))
+        tail, head, bundle, entrance = self.arcs
+        size, ends = int(entrance.max()) + 1, (tail.astype(np.int32), head.astype(np.int32))
+        graph = sp.csr_array((price[bundle], ends), shape=(size, size))
 
-        users, sources, rank = self._free_users
+        users, sources, rank = self.free_users
         batch = max(1, _DISTANCES_AT_ONCE // size)
         for first in range(0, len(sources), batch):
             table = csgraph.dijkstra(graph, indices=sources[first : first + batch])
@@ -183,7 +177,50 @@ class FlowChecker:
         return cost
 
     @cached_property
-    def _free_users(self) -> tuple[Longs, Any, Longs]:
+    def arcs(self) -> tuple[Longs, Longs, Longs, Longs]:
+        """The open arcs' tails, heads and bundles, and the vertex by which each node is entered.
+
+        A node that relays nothing is entered through a twin, which no arc leaves.
+        """
+        n_nodes, barred = self.problem.n_nodes, ~self.problem._through
+        bundle = np.flatnonzero(self.capacity > 0)
+        tail, head = np.divmod(self.bundles[bundle], n_nodes)
+        if self.problem.shared:
+            tail, head, bundle = np.append(tail, head), np.append(head, tail), np.tile(bundle, 2)
+        entrance = np.where(barred, n_nodes + np.cumsum(barred) - 1, np.arange(n_nodes))
+        return tail, entrance[head], bundle, entrance
+
+    def given_paths(self, routing: Routing) -> tuple[sp.csc_array[np.float64], Longs, Bools]:
+        """Bundles × open given paths, their users, and which ones a feasible routing uses."""
+        owner, start = self.problem._paths.user, self.problem._paths.start
+        shape, first_hop = (len(self.bundles), len(owner)), start - np.arange(len(start))
+        paths = sp.csc_array((np.ones(len(self.hop_bundle)), self.hop_bundle, first_hop), shape)
+        is_open = (self.capacity == 0) @ paths == 0
+        bundle_mark, user_mark, given = self._marks
+        marks = user_mark[routing.user]
+        for route, leaves, enters in _hops(routing, np.flatnonzero(self.restricted[routing.user])):
+            marks[route] += bundle_mark[self._find(leaves, enters)]
+        is_used = np.isin(given[is_open], marks, kind="sort")
+        return (
+            paths if is_open.all() else paths[:, is_open],
+            owner[is_open].astype(np.int64),
+            is_used,
+        )
+
+    def free_hops(self, routing: Routing) -> tuple[Longs, Longs]:
+        """The user and the arc of each hop of a feasible routing's free routes."""
+        tail, head, _, entrance = self.arcs
+        size, users, arcs = int(entrance.max()) + 1, [tail[:0]], [tail[:0]]
+        order = np.argsort(key := tail * size + head)
+        for route, leaves, enters in _hops(routing, np.flatnonzero(~self.restricted[routing.user])):
+            users.append(routing.user[route])
+            arcs.append(
+                order[np.searchsorted(key[order], leaves * np.int64(size) + entrance[enters])]
+            )
+        return np.concatenate(users), np.concatenate(arcs)
+
+    @cached_property
+    def free_users(self) -> tuple[Longs, Any, Longs]:
         """The freely routed users by source, the distinct sources, and each one's among those."""
         users = np.flatnonzero(~self.restricted)
         users = users[np.argsort(self.problem.source[users], kind="stable")]
@@ -204,3 +241,19 @@ class FlowChecker:
     def _name(self, bundle: int) -> str:
         tail, head = divmod(int(self.bundles[bundle]), self.problem.n_nodes)
         return f"link {(self.problem.nodes[tail], self.problem.nodes[head])}"
+
+
+def _hops(routing: Routing, route: Longs) -> Iterator[tuple[Longs, Ints, Ints]]:
+    """From the routes' last steps up: those that go on, and the nodes that they leave and enter."""
+    step = routing.end[route]
+    while (goes_on := routing.parent[step] >= 0).any():
+        route, here, step = (
+            route[goes_on],
+            routing.node[step[goes_on]],
+            routing.parent[step[goes_on]],
+        )
+        backward, there = (
+            routing.backward is not None and routing.backward[route],
+            routing.node[step],
+        )
+        yield route, np.where(backward, here, there), np.where(backward, there, here)

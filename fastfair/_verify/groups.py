@@ -35,19 +35,23 @@ class Levels:
         for user, path in enumerate(group or ()):
             listed[path].append(user)
         self._users: dict[_Path, Longs] = {p: np.array(users) for p, users in listed.items() if p}
+        groups = {path[:depth] for path in self._users for depth in range(1, len(path) + 1)}
+        subgroups: dict[_Path, list[_Path]] = defaultdict(list)
         # Each group's total, by its own level.
-        self._total: dict[_Path, Points] = {
-            path: _total(weight[users], self._minimum[users], x[users])
-            for path, users in self._users.items()
-        }
-        for depth in range(max(map(len, self._users), default=0), 1, -1):
-            children: dict[_Path, list[_Path]] = defaultdict(list)
-            for path in (path for path in self._total if len(path) == depth):
-                children[path[:-1]].append(path)
-            for parent, paths in children.items():
-                ends = np.array([self._total[path][1][[0, -1]] for path in paths])
-                weights = np.array([group_weight.get(path, 1.0) for path in paths])
-                self._total[parent] = _total(weights, ends[:, 0], ends[:, 1])
+        self._total: dict[_Path, Points] = {}
+        for path in sorted(groups, key=len, reverse=True):
+            users = self._users.get(path, np.zeros(0, np.int64))
+            ends = np.reshape(
+                [self._total[inner][1][[0, -1]] for inner in subgroups[path]], (-1, 2)
+            )
+            self._total[path] = _total(
+                np.append(
+                    weight[users], [group_weight.get(inner, 1.0) for inner in subgroups[path]]
+                ),
+                np.append(self._minimum[users], ends[:, 0]),
+                np.append(x[users], ends[:, 1]),
+            )
+            subgroups[path[:-1]].append(path)
 
     def reached(self) -> Floats:
         """The root's level at which each user has its rate, and would go on to more."""

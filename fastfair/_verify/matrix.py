@@ -36,16 +36,16 @@ class _MatrixChecker:
         self.demand: Floats = np.full(n_users, np.inf)
 
     def measure(self, allocation: Allocation, name: str) -> Floats:
-        return self._evaluate(variables(allocation, self.n_variables, name), name)[0]
+        return self.evaluate(variables(allocation, self.n_variables, name), name)[0]
 
     def check_answer(self, allocation: Allocation, x: Any, loads: Any) -> Floats:
         name = "the allocation"
-        true_x, true_loads = self._evaluate(variables(allocation, self.n_variables, name), name)
+        true_x, true_loads = self.evaluate(variables(allocation, self.n_variables, name), name)
         basics.insist_equal(x, true_x, "x")
         basics.insist_equal(loads, true_loads, "loads")
         return true_x
 
-    def _evaluate(self, z: Floats, name: str) -> tuple[Floats, Floats]:
+    def evaluate(self, z: Floats, name: str) -> tuple[Floats, Floats]:
         """``x`` and ``loads``, if the variables are feasible."""
         raise NotImplementedError
 
@@ -66,7 +66,7 @@ class PackingChecker(_MatrixChecker):
         np.minimum.at(cost, serves.row, column_cost[serves.col] / serves.data)
         return cost, basics.price_of(problem.b, price, "row")
 
-    def _evaluate(self, z: Floats, name: str) -> tuple[Floats, Floats]:
+    def evaluate(self, z: Floats, name: str) -> tuple[Floats, Floats]:
         x, used = np.asarray(self.problem.utility @ z), np.asarray(self.problem.A @ z)
         b, row = self.problem.b, partial(self.problem._name, "row")
         insist_all(
@@ -96,7 +96,7 @@ class CoveringChecker(_MatrixChecker):
         )
         return machine, float(row @ problem.b + machine @ problem.background)
 
-    def _evaluate(self, z: Floats, name: str) -> tuple[Floats, Floats]:
+    def evaluate(self, z: Floats, name: str) -> tuple[Floats, Floats]:
         covered, b = np.asarray(self.problem.A @ z), self.problem.b
         row = partial(self.problem._name, "row")
         insist_all(
@@ -118,7 +118,7 @@ class AssignmentChecker(_MatrixChecker):
         cheapest = np.minimum.reduceat(times.data * machine[times.indices], times.indptr[:-1])
         return machine, float(cheapest.sum() + machine @ self.background)
 
-    def _evaluate(self, z: Floats, name: str) -> tuple[Floats, Floats]:
+    def evaluate(self, z: Floats, name: str) -> tuple[Floats, Floats]:
         times = self.times
         placed = np.add.reduceat(z, times.indptr[:-1])
         insist_all(

@@ -1,13 +1,15 @@
 """Rechecks max-min fairness: every user has its demand or a bottleneck.
 
 A user's *level* is its rate per unit of weight; for groups, see `Levels`. A bottleneck is a full
-row on a user's only column where nobody above its minimum has a higher level, or else a witness's
-prices and level.
+cut, or a group's demand, where nobody above its minimum has a higher level.
+
+A result of format version 1 or 2 has no `FullCuts`. Its bottlenecks are a full row on a user's only
+column, or a witness's prices and level, and its gap is that of `stored_gap`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +19,14 @@ from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.witnesses import Prices
-from fastfair._verify.basics import FEASIBILITY, insist
+from fastfair._verify.basics import FEASIBILITY, Checker, insist
+from fastfair._verify.bottlenecks import FullCuts
 from fastfair._verify.flow import FlowChecker
 from fastfair._verify.groups import Levels
 
 # What is left of a budget is a difference of long sums, and may be off by this share of it.
 ROUNDING = 1e-13
+_TINY = 1e-300
 
 
 class Users(NamedTuple):
@@ -36,15 +40,56 @@ class Users(NamedTuple):
 
 
 def maxmin_gap(
+    problem: Flow | Packing, checker: Checker, users: Users, held: Floats, cuts: FullCuts
+) -> float:
+    """The largest gap of any user, each by its best proof. Other classes' users get ``held``.
+
+    The cuts may be those of other rates, which the users then have to come near.
+    """
+    x, number = cuts.x, users.number
+    reached = np.full(len(x), np.inf)
+    reached[number] = _levels(problem, users._replace(x=x[number])).reached()
+    level = np.where(x > held * (1 + FEASIBILITY), reached, -np.inf)
+    highest = cuts.highest(level)
+    for path, most in (problem.group_demand or {}).items():
+        if x[members := members_of(problem, path)].sum() >= most * (1 - FEASIBILITY):
+            highest[members] = np.minimum(highest[members], level[members].max())
+    highest, reached = highest[number], reached[number]
+    gaps = np.where(highest <= reached, 0.0, highest / np.maximum(reached, _TINY) - 1)
+    gaps = (1 + np.maximum(gaps, cuts.slack)) * np.where(
+        x[number] > 0, x[number] / users.x, 1.0
+    ) - 1
+    gaps = np.fmin(gaps, users.demand / users.x - 1)
+    if gaps.max() > FEASIBILITY:
+        capacity = problem.capacity if isinstance(problem, Flow) else problem.b
+        price = np.where(capacity > 0, 1 / np.maximum(capacity, _TINY), 0.0)
+        if isinstance(checker := getattr(checker, "whole", checker), FlowChecker):
+            price = np.where(
+                capacity > 0, 1 / np.maximum(checker.capacity[checker.bundle_of], _TINY), 0.0
+            )
+        cost, budget = checker.unit_costs(Prices(price))
+        gaps = np.fmin(gaps, budget / (cost[number] * users.x) - 1)
+    return float(gaps.max())
+
+
+def members_of(problem: Flow | Packing, group: tuple[Hashable, ...]) -> Longs:
+    return np.flatnonzero([path[: len(group)] == group for path in problem.group or ()])
+
+
+def _levels(problem: Flow | Packing, users: Users) -> Levels:
+    group = problem.group and [problem.group[user] for user in users.number.tolist()]
+    return Levels(users.x, users.weight, users.minimum, group, problem.group_weight or {})
+
+
+def stored_gap(
     problem: Flow | Packing,
     users: Users,
     held: Floats,
     witnesses: tuple[Prices, ...],
     priced: Callable[[Prices], tuple[Floats, float]],
 ) -> float:
-    """The largest gap of any user, each by its best proof. Other classes' users get ``held``."""
-    group = problem.group and [problem.group[user] for user in users.number.tolist()]
-    levels = Levels(users.x, users.weight, users.minimum, group, problem.group_weight or {})
+    """As `maxmin_gap`, by the weaker measure of `_gaps`."""
+    levels = _levels(problem, users)
     reached = levels.reached()
     gaps = np.where(_on_full_row(problem, users, reached, held), 0.0, users.demand / users.x - 1)
     for witness in witnesses:

@@ -14,10 +14,11 @@ from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.result import Result
-from fastfair._results.witnesses import Prices
-from fastfair._verify.basics import BOUNDS, Checker, insist
+from fastfair._results.witnesses import Certificate, Prices
+from fastfair._verify.basics import BOUNDS, FEASIBILITY, Checker, insist
+from fastfair._verify.bottlenecks import FullCuts
 from fastfair._verify.matrix import variables
-from fastfair._verify.maxmin import ROUNDING, Users, maxmin_gap
+from fastfair._verify.maxmin import ROUNDING, Users, maxmin_gap, stored_gap
 from fastfair._verify.minmax import minmax_gap
 from fastfair.errors import VerificationError
 
@@ -26,17 +27,25 @@ class Claim(NamedTuple):
     objective: str
     gap: float
     witnesses: tuple[Prices, ...]
+    cuts: FullCuts | None
 
 
 def check_objective(problem: Problem, result: Result, checker: Checker) -> None:
     """``result.x`` is already known to be feasible."""
-    claim = Claim(result.objective, result.gap, result._certificate.objective)
+    proof = result._certificate
+    claim = Claim(result.objective, result.gap, proof.objective, full_cuts(checker, proof))
     if claim.objective == "minmax" and isinstance(problem, Assignment | Covering):
         insist(claim.gap >= 0, f"gap is {claim.gap:g}")
         z = variables(result._certificate.allocation, problem.n_variables, "z")
         _insist_on(minmax_gap(problem, z, result.x, claim.witnesses), claim)
     else:
         check_gap(problem, checker, np.asarray(result.x), claim, np.zeros(problem.n_users))
+
+
+def full_cuts(checker: Checker, proof: Certificate) -> FullCuts | None:
+    """Those that a max-min answer rests on: its own, or those of the exact one that it is near."""
+    proof = proof.reference or proof
+    return None if proof.cuts is None else FullCuts(checker, proof)
 
 
 def check_gap(problem: Problem, checker: Checker, x: Floats, claim: Claim, held: Floats) -> None:
@@ -54,17 +63,21 @@ def check_gap(problem: Problem, checker: Checker, x: Floats, claim: Claim, held:
         return cost[index], budget * (1 - ROUNDING)
 
     with np.errstate(divide="ignore", over="ignore"):
+        if claim.objective == "maxmin" and claim.cuts is not None:
+            with np.errstate(invalid="ignore"):
+                gap = maxmin_gap(problem, checker, users, held, claim.cuts)
+            return _insist_on(gap, claim, FEASIBILITY)
         if claim.objective == "maxmin":
-            gap = maxmin_gap(problem, users, held, claim.witnesses, priced)
+            gap = stored_gap(problem, users, held, claim.witnesses, priced)
         else:
             gaps = (_GAPS[claim.objective](users, *priced(witness)) for witness in claim.witnesses)
             gap = min(gaps, default=math.inf)
     _insist_on(gap, claim)
 
 
-def _insist_on(gap: float, claim: Claim) -> None:
+def _insist_on(gap: float, claim: Claim, tolerance: float = BOUNDS) -> None:
     insist(
-        1 + gap <= (1 + claim.gap) * (1 + BOUNDS),
+        1 + gap <= (1 + claim.gap) * (1 + tolerance),
         f"the gap of {claim.objective!r} is claimed to be {claim.gap:.10g}; "
         f"the proof gives {gap:.10g}",
     )

@@ -91,7 +91,7 @@ def assisting() -> None:
 
 @_call
 def sharing() -> None:
-    uses, b = 1e6 ** _random(6, 12), 1e6 ** _random(6)  # So uneven that max-min needs reserves.
+    uses, b = 1e6 ** _random(6, 12), 1e6 ** _random(6)
     solve(Packing(uses, b, utility=np.kron(np.eye(6), [1, 1])), objective="maxmin")
     solve(Flow(nx.circulant_graph(40, range(1, 7)), weight=_random(1560), capacity=1), _EPS)
     for problem in (*_flows(), *_packings()):

@@ -97,7 +97,7 @@ def read_terms(
     even = (type(split) is not str or split != "any") and read_split(split, arcs, key)
     terms = Terms(first, last, demand, weight, arcs, even, size)
     if minimum is not None or priority is not None or group is not None:
-        terms = terms._replace(policy=read_policy(key, demand, Policy(minimum, priority, group)))
+        terms = terms._replace(policy=read_policy(key, Policy(minimum, priority, group)))
     if first == last or topology.has_unlimited:
         check_limited(topology, {key: terms})
     return terms
@@ -146,8 +146,6 @@ def revised(topology: Topology, key: Hashable, terms: Terms, changed: dict[str, 
         else:
             value = inf if name == "demand" and value is None else read_amount(value, name, key)
         terms = terms._replace(**{name: value})
-    if terms.policy is not None:
-        read_policy(key, terms.demand, Policy(*terms.policy))
     if terms.source == terms.target or topology.has_unlimited:
         check_limited(topology, {key: terms})
     return terms

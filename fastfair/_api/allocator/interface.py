@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 import warnings
@@ -12,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfair._api.allocator import checkpoint, flows
-from fastfair._api.allocator.policies import check_groups, joint_policy
+from fastfair._api.allocator.policies import GroupTerms, check_group, joint_policy
 from fastfair._api.allocator.problems import problem_of
 from fastfair._api.allocator.roster import Roster, exists
 from fastfair._api.allocator.topology import Topology
-from fastfair._api.engines import solve_cold
+from fastfair._api.engines import solve_cold, solve_near
 from fastfair._api.options import OBJECTIVES, Options
 from fastfair._api.series import Start, solve_from
 from fastfair._core import checks
@@ -25,7 +26,7 @@ from fastfair._core.labels import Axis, align
 from fastfair._core.stored import State, Stored
 from fastfair._fast.flow.warm import checkpoint as warm_start
 from fastfair._fast.flow.warm import memory
-from fastfair._fast.incremental import storage
+from fastfair._fast.incremental import rerouting, storage
 from fastfair._fast.incremental.kernels.events import DUE
 from fastfair._fast.incremental.kernels.tables import Tables
 from fastfair._fast.incremental.priced import engine as priced_engine
@@ -34,12 +35,12 @@ from fastfair._fast.incremental.priced.merge_kernels import share_out
 from fastfair._problems import flow_input
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import Links
-from fastfair._problems.policy import GroupPath, group_weights, has_policy
+from fastfair._problems.policy import GROUP_FIELDS, by_group, has_policy
 from fastfair._results.result import Result
 from fastfair.errors import InputError, UnreachableWarning
 
 _UNCHANGED: Any = object()
-_SETTINGS = ("eps", "objective", "threads", "seed", "alpha")
+_SETTINGS = ("objective", "threads", "seed", "alpha")
 # Where no flow has a choice of route, max-min fair rates are also a best concurrent flow.
 WATER_FILLED = ("maxmin", "concurrent")
 
@@ -68,19 +69,18 @@ class Allocator(Stored):
     """Rates for flows that come and go, on links that change.
 
     `changes` gives the rates that moved, as fast as it can, and `solve` gives all with a proof.
-    ``graph``, ``capacity``, ``duplex``, ``no_through``, ``length`` and ``group_weight`` are as for
+    ``graph``, ``capacity``, ``duplex``, ``no_through``, ``length`` and the groups' terms are as for
     `Flow`; the graph is copied.
     The other arguments are as for `solve`. A change that is refused leaves everything as
     it was. One allocator is for one thread at a time; several may run at once.
     """
 
-    _group_weight: Mapping[GroupPath, float] = MappingProxyType({})
-    _valid_groups: frozenset[GroupPath] = frozenset({()})  # these may all be present at once
+    _of_groups: GroupTerms = MappingProxyType({})
 
     def __init__(
         self,
         graph: Any,
-        eps: float = 0.01,
+        eps: float | None = None,
         objective: str = "fair",
         *,
         capacity: str | float = "capacity",
@@ -91,11 +91,14 @@ class Allocator(Stored):
         alpha: bool = False,
         length: str | float | None = None,
         group_weight: Mapping[Any, float] | None = None,
+        group_minimum: Mapping[Any, float] | None = None,
+        group_demand: Mapping[Any, float] | None = None,
     ) -> None:
         checks.choice(objective, "objective", OBJECTIVES)
         options = Options(eps, objective, threads=threads, seed=seed, alpha=alpha)
         self._begin(Topology.of(graph, capacity, duplex, no_through, length), options)
-        self._group_weight = {} if group_weight is None else group_weights(group_weight)
+        given = zip(GROUP_FIELDS, (group_weight, group_minimum, group_demand), strict=True)
+        self._of_groups = {name: by_group(each, name) for name, each in given if each is not None}
 
     @classmethod
     def _on(cls, topology: Topology, options: Options) -> Allocator:
@@ -104,13 +107,14 @@ class Allocator(Stored):
         return net
 
     def _begin(self, topology: Topology, options: Options) -> None:
-        self._topology, self._options = topology, options
+        self._topology, self._options = topology, dataclasses.replace(options, relax_minimums=True)
         self._roster = Roster(options.objective in WATER_FILLED)
         self._now = 0.0
         self._ended: list[tuple[float, Hashable]] = []  # completions that `advance` has yet to give
         self._solved: _Solved | None = None
         self._answer: _Answer | None = None
         self._priced: _Priced | None = None
+        self._routes: rerouting.Routes | None = None
 
     def add(
         self,
@@ -148,8 +152,7 @@ class Allocator(Stored):
             priority=priority,
             group=group,
         )
-        if terms.policy is not None:
-            self._check_groups({key: terms})
+        check_group(key, terms.policy, self._options.objective)
         self._roster.add(key, terms)
 
     def add_many(
@@ -181,9 +184,8 @@ class Allocator(Stored):
         ):
             if self._roster.find(key) is not None or key in new:
                 raise exists(key)
+            check_group(key, terms.policy, self._options.objective)
             new[key] = terms
-        if group is not None:
-            self._check_groups(new)
         self._roster.add_many(new)
 
     def remove(self, key: Hashable) -> None:
@@ -297,16 +299,13 @@ class Allocator(Stored):
         return f"Allocator({sizes}, objective={self._options.objective!r})"
 
     @property
+    def _last_result(self) -> Result | None:
+        return self._answer and self._answer.result
+
+    @property
     def _result(self) -> Result | None:
         answer, present = self._answer, (self._roster.changes, self._topology)
         return answer.result if answer is not None and answer[1:] == present else None
-
-    def _check_groups(self, new: dict[Hashable, flows.Terms]) -> None:
-        if not self._valid_groups.issuperset(t.policy.group for t in new.values() if t.policy):
-            present = {key: entry.terms for key, entry in self._roster.entries.items()} | new
-            groups = {key: terms.policy.group for key, terms in present.items() if terms.policy}
-            check_groups(groups, self._options.objective)
-            self._valid_groups = frozenset(((), *groups.values()))
 
     def _checked_time(self, time: Any) -> float:
         checked = checks.amount(time, "time", infinite=True)
@@ -335,12 +334,15 @@ class Allocator(Stored):
         entries = self._roster.entries
         problem = problem_of(self._topology, tuple(entries), [e.terms for e in entries.values()])
         if any(policies := [entry.terms.policy for entry in entries.values()]):
-            problem._set_policy(joint_policy(policies, self._group_weight))
+            problem._set_policy(joint_policy(policies, self._of_groups))
         if warn and not problem._reachable.all():
             # The same words each time, so that Python shows them once and keeps one record.
             message = "some flows cannot be served and get 0; see result.unreachable"
             warnings.warn(message, UnreachableWarning, stacklevel=3)
-        if not isinstance(problem, Flow) or has_policy(problem) or _is_filled(problem, options):
+        if options.objective == "maxmin" and warn and (last := self._last_result) is not None:
+            with contextlib.suppress(InputError):  # Flows that split evenly make a packing.
+                return solve_near(problem, options, last), None
+        if not isinstance(problem, Flow) or has_policy(problem) or options.objective == "maxmin":
             return solve_cold(problem, options), None
         start, serials = None, np.array([entry.serial for entry in entries.values()], np.int64)
         if solved is not None and _same_links(solved.memory.engine.problem, problem):
@@ -360,9 +362,19 @@ class Allocator(Stored):
         return roster.tables
 
     def _find_rates(self, tables: Tables) -> Tables:
-        """Rates that water-filling cannot give: by prices, or failing that by a solve."""
+        """Rates that water-filling cannot give: by pivots or prices, or failing that by a solve."""
         options, topology, priced = self._options, self._topology, self._priced
-        if priced_engine.applies(options.eps):
+        if options.objective == "maxmin":
+            routes, rates = rerouting.find_rates(self._routes, topology.graph, tables) or (
+                None,
+                None,
+            )
+            if rates is not None:
+                tables = storage.with_rates(tables, np.arange(len(rates)), rates)
+                self._routes, self._roster.tables = routes, tables
+                return tables
+            self._routes = None
+        elif priced_engine.applies(options.eps):
             model, known = priced or (None, None)
             graph, new_links = topology.graph, known is not topology
             model, rates = priced_engine.find_rates(
@@ -393,12 +405,13 @@ class Allocator(Stored):
             self._priced,
         )
         return checkpoint.to_plain(self._roster, topology) | {
-            "options": {name: getattr(options, name) for name in _SETTINGS},
+            "options": {name: getattr(options, name) for name in _SETTINGS}
+            | {"eps": options.stated_eps},
             "links": tuple(topology.links),
             "undirected": topology.undirected,
             "through": topology.through,
             "removed": sorted(topology.removed),
-            "group_weight": dict(self._group_weight),
+            **{name: dict(amounts) for name, amounts in self._of_groups.items()},
             "now": self._now,
             "ended": self._ended,
             "result": self._result,
@@ -412,8 +425,8 @@ class Allocator(Stored):
         topology = Topology(links, private["through"], private["undirected"], removed)
         # Earlier releases took any value for alpha, and stored it.
         settings = private["options"] | {"alpha": bool(private["options"]["alpha"])}
-        self._begin(topology, Options(**settings))
-        self._group_weight = private.get("group_weight", {})
+        self._begin(topology, Options(settings.pop("eps"), **settings))
+        self._of_groups = {name: private[name] for name in GROUP_FIELDS if name in private}
         self._roster = checkpoint.from_plain(private, topology, self._roster.is_maxmin)
         self._now, self._ended = private.get("now", 0.0), list(private.get("ended", ()))
         if (prices := private.get("prices")) and (model := priced_engine.from_plain(prices[0])):
@@ -424,13 +437,6 @@ class Allocator(Stored):
             remembered := warm_start.from_bytes(private["warm_start"][0])
         ):
             self._solved = _Solved(remembered, private["warm_start"][1])
-
-
-def _is_filled(problem: Flow, options: Options) -> bool:
-    """Whether one water-filling is the whole solve, so that a warm start would only cost time."""
-    if options.objective != "maxmin" or options.alpha:
-        return False
-    return np.array_equal(problem._paths.user, np.arange(problem.n_users))
 
 
 def _same_links(old: Any, new: Flow) -> bool:

@@ -37,7 +37,7 @@ def simulate(
     weight: Any = None,
     split: Any = "any",
     failures: Any = (),
-    eps: float = 0.01,
+    eps: float | None = None,
     capacity: str | float = "capacity",
     duplex: bool = True,
     no_through: Any = (),

@@ -105,9 +105,9 @@ class MinMax:
         self, search: TierSearch, tolerance: float, control: Control
     ) -> Iterator[Standing]:
         """Until the last tier is closed, nothing is proven of the others, which counts as 1."""
-        gap, detail = search.gap, f"{np.count_nonzero(self._open):,} machines open"
+        gap, settled = search.gap, 1 - float(self._open.mean())
         while gap > tolerance:
-            yield Standing(max(gap, 1.0), stage=self._steps, residual=gap, detail=detail)
+            yield Standing(max(gap, 1.0), stage=self._steps, residual=gap, settled=settled)
             work = driver_params.ROUNDS_PER_BATCH * search.round_work
             work = max(work, driver_params.LEAST_BATCH_WORK)
             try:

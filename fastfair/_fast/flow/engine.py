@@ -9,11 +9,9 @@ from fastfair._control.control import Control
 from fastfair._fast.engine import Answer, FairProof, Optimised
 from fastfair._fast.flow.equals.twins import equalise
 from fastfair._fast.flow.kernels.data import Flows
-from fastfair._fast.flow.maxmin.cutting import CuttingPlanes
 from fastfair._fast.flow.objectives.closed_forms import OBJECTIVES
 from fastfair._fast.flow.objectives.fair import LeastAlpha
 from fastfair._fast.flow.objectives.single_task import SingleTask
-from fastfair._fast.flow.objectives.water_filling import fill_single_columns, has_choices
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Levelled
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tidy.few_paths import fits, without_surplus
@@ -39,8 +37,6 @@ class FlowEngine(TaskStarter):
             parts = (fill(self.data, self.length, self.no_flows()),)
             free = self.prices(FlowDual(self.data.inverse))
             return Optimised("converged", lambda: Answer(parts, (free,), 0.0))
-        if objective == "maxmin" and not has_choices(self.data):
-            return self._water_filled(control)
         optimiser = self._optimiser(objective, control)
         status, chosen = select(self, optimiser, control)
 
@@ -64,10 +60,5 @@ class FlowEngine(TaskStarter):
     def _least_alpha(self, driver: FairProof[FlowPrimal, FlowDual]) -> LeastAlpha:
         return LeastAlpha(self.data, driver)
 
-    def _optimiser(self, objective: str, control: Control) -> CuttingPlanes | SingleTask:
-        if objective == "maxmin":
-            return CuttingPlanes(self, control)
+    def _optimiser(self, objective: str, control: Control) -> SingleTask:
         return SingleTask(self, OBJECTIVES[objective], control)
-
-    def _water_filled(self, control: Control) -> Optimised[FlowPrimal]:
-        return fill_single_columns(self, control)

@@ -141,8 +141,16 @@ class Presolve:
     def rates(self, primal: Parts) -> Floats:
         """An allocation's ``x``."""
         rate = np.sum([user_rates(self.data, part) for part in primal], axis=0)
-        x = np.append(rate, 0.0)[self.merged] * self._portion
-        return _without_rounding(x, self.problem.demand)
+        return _without_rounding(self.shared_out(rate), self.problem.demand)
+
+    def summed(self, values: Floats) -> Floats:
+        """By the data's users, from amounts by the problem's."""
+        group, count = self.merged[self.members], len(self.data.weight)
+        return np.bincount(group, values[self.members], count).astype(np.float64)
+
+    def shared_out(self, values: Floats) -> Floats:
+        """The inverse of `summed`."""
+        return np.asarray(np.append(values, 0.0)[self.merged] * self._portion)
 
     def prices(self, dual: FlowDual) -> Prices:
         row, user = np.append(dual.row, 0.0)[self.link_row], dual.user

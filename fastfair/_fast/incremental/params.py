@@ -33,3 +33,9 @@ SPARSEST_SLOTS = 8
 TRACE_SECONDS = 0.05
 # Transfers that are checked at a time. Larger takes more memory, and smaller more calls.
 TRANSFERS_AT_ONCE = 1 << 16
+
+# Max-min with a choice of routes. A first event's ceiling starts at this multiple of a level that
+# surely fits, and grows by the second number: fewer windows against more rerouting in vain.
+FIRST_CEILING, CEILING_GROWTH = 8.0, 2.0
+# The sweeps that balance the load, with known cuts and without.
+WARM_SWEEPS, COLD_SWEEPS = 1, 4

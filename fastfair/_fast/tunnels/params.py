@@ -22,8 +22,6 @@ LEAST_EPS, MOST_EPS = 1e-3, 0.05
 EPS_SHARE = 0.25
 # Under "fair" they get at most so many batches, since no proof depends on them.
 MOST_BATCHES = 60
-# Under max-min a user keeps its demand unless the others on its links lose more than this factor.
-DEMAND_PRECEDENCE = 1.02
 
 # Minimums and higher classes, whose rates are held
 

@@ -5,7 +5,6 @@ With its split fixed, a user is one column of a packing.
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import NamedTuple, cast
@@ -19,22 +18,16 @@ from fastfair._bounds.minimums import Users, left_over, prefix_bound
 from fastfair._bounds.tracker import BoundTracker
 from fastfair._control.control import Control
 from fastfair._control.stopping import Standing, run_until
-from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair._fast import params
 from fastfair._fast.flow.kernels.data import FlowData
-from fastfair._fast.flow.maxmin import cuts
-from fastfair._fast.flow.maxmin.cuts import Bottleneck, Cut
 from fastfair._fast.flow.objectives.closed_forms import OBJECTIVES
-from fastfair._fast.flow.policy.bottlenecks import proven_gap
-from fastfair._fast.flow.policy.hierarchy import Entries, Hierarchy
 from fastfair._fast.flow.policy.solver import PolicySolver
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 from fastfair._fast.solver import FastSolver
-from fastfair._fast.tunnels.params import DEMAND_PRECEDENCE, MOST_BATCHES, ROUNDING
+from fastfair._fast.tunnels.params import MOST_BATCHES, ROUNDING
 from fastfair._problems.base import FAIR
 from fastfair._problems.packing import Packing
-from fastfair._problems.policy import has_policy
 from fastfair._results.curve import Curve
 from fastfair._results.result import Result
 from fastfair._results.witnesses import Prices, amounts_of
@@ -43,15 +36,10 @@ Solver = FastSolver[FlowPrimal, FlowDual]
 
 
 class _Priced(NamedTuple):
-    """The served users' unit costs at a witness's prices.
-
-    Of the ``budget``, other classes spend ``others``, and ``left`` remains after all that is held.
-    """
+    """The served users' unit costs at a witness's prices, and what is ``left`` of the budget."""
 
     level: float
     cost: Floats
-    budget: float
-    others: float
     left: float
 
 
@@ -64,17 +52,17 @@ class Reference:
     def __init__(self, result: Result) -> None:
         self.result, self.resources = result, Resources(result, "tunnels()")
         problem, self.served = self.resources.problem, self.resources.served
-        self.held, self.is_plain = problem._least, not has_policy(problem)
+        self.held = problem._least
         terms = problem.weight, self.held, problem.demand
         self.users = Users(*(values[self.served] for values in terms))
         self.total_weight = float(self.users.weight.sum())
         self.priced = list(map(self._priced, result._certificate.objective))
 
     def best_rates(self, packing: Packing, control: Control, eps: float) -> tuple[Floats, Floats]:
-        """All users' rates, as the objective picks them in one of `packings`; and row prices."""
+        """All users' rates, as the objective picks them in a `packing`; and row prices."""
         stage, users = PolicySolver(packing, control, 0, eps), np.arange(packing.n_users)
         stage.allocation = amounts_of(packing._least)
-        solver, _, _, starving = stage.prepare(users)
+        solver, _, starvation = stage.prepare(users)
         engine, price = solver.engine, np.zeros(len(packing.b))
         if self.result.objective == "fair" and engine.total_weight > 0:
             # Where some get nothing, no multiple of the best sums is in reach.
@@ -87,32 +75,18 @@ class Reference:
             primal, price = answer.primal, answer.proof[-1].row if answer.proof else price
         x = self.held.copy()
         x[self.served] = np.clip(engine.measure(primal)[0], packing._least, packing.demand)
-        return x, price if starving is None else starving.row
+        if starvation is not None and starvation.cuts is not None and len(starvation.cuts.link):
+            price = np.maximum(np.bincount(*starvation.cuts[1:], len(price)), 0.0)
+        return x, price
 
-    def packings(self, uses: sp.csr_array[np.float64]) -> list[Packing]:
-        """The problems in which to seek the served users' rates, for fixed splits.
-
-        Max-min is ill-conditioned: shared afresh, a few users lose half of their rate. With its
-        rates as weights, all lose about as much as their links are overloaded.
-        """
-        problem, x, capacity = (
-            self.resources.problem,
-            self.result.x[self.served],
-            self.resources.capacity,
-        )
+    def packing(self, uses: sp.csr_array[np.float64]) -> Packing:
+        """The problem in which to seek the served users' rates, for fixed splits."""
         (weight, minimum, demand), own = self.users, uses[:, self.served]
+        capacity = self.resources.capacity
         spare = capacity - uses @ self.held
         room = np.where(spare < ROUNDING * capacity, 0.0, spare) + own @ minimum
         plain = Packing(own, room, demand=demand, weight=weight)
-        plain = plain._with(minimum=minimum) if minimum.any() else plain
-        if self.result.objective != "maxmin":
-            return [plain]
-        served_first = x * (1 + self.result.eps) >= demand
-        rates = np.maximum(np.where(served_first, DEMAND_PRECEDENCE * x, x), checks.SMALLEST)
-        group = problem.group and tuple(itertools.compress(problem.group, self.served))
-        present = {path[:depth] for path in set(group or ()) for depth in range(len(path) + 1)}
-        weights = {path: w for path, w in (problem.group_weight or {}).items() if path in present}
-        return [plain._with(weight=rates), plain._with(group=group, group_weight=weights)]
+        return plain._with(minimum=minimum) if minimum.any() else plain
 
     def alpha(self, x: Floats) -> float:
         if not self.served.any():
@@ -128,29 +102,9 @@ class Reference:
             return max(self.alpha(x) / result.alpha_lower - 1, 0.0)
         # The gaps read only the users' terms, which here are not merged.
         users = cast(FlowData, self.users)
-        if result.objective != "maxmin":
-            rule = OBJECTIVES[result.objective]
-            bound = min(rule.bound_above(self.users, each.cost, each.left) for each in self.priced)
-            return max(rule.gap(users, bound, rate), 0.0)
-        stops = [each for each in self.priced if each.level > 0 and each.cost.any()]
-        payers = [np.flatnonzero(each.cost) for each in stops]
-        costs = [each.cost[user] / each.budget for each, user in zip(stops, payers, strict=True)]
-        if self.is_plain:
-            bottlenecks = [
-                Bottleneck(Cut(np.zeros(0), user.astype(np.int32), cost), each.level)
-                for each, user, cost in zip(stops, payers, costs, strict=True)
-            ]
-            return cuts.proven_gap(users, bottlenecks, rate)
-        groups = self.resources.problem._groups
-        hierarchy = Hierarchy(self.users, groups._replace(of_user=groups.of_user[self.served]))
-        entries = Entries(
-            np.repeat(np.arange(len(stops)), np.fromiter(map(len, payers), np.int64)),
-            np.concatenate([np.zeros(0, np.int64), *payers]),
-            np.concatenate([np.zeros(0), *costs]),
-        )
-        room = np.array([1 - each.others / each.budget for each in stops], np.float64)
-        share = np.array([each.level for each in stops], np.float64)
-        return proven_gap(hierarchy, entries, room, share, rate)
+        rule = OBJECTIVES[result.objective]
+        bound = min(rule.bound_above(self.users, each.cost, each.left) for each in self.priced)
+        return max(rule.gap(users, bound, rate), 0.0)
 
     @cached_property
     def best_sums(self) -> Curve:
@@ -170,7 +124,7 @@ class Reference:
             size = total if limited.all() else float(weight[limited].sum())
             known = curves.attained_curve(demand[limited], weight[limited], size, FAIR)
         tracker: BoundTracker[None, None] = BoundTracker(FAIR, total, known)
-        for level, cost, _, _, left in map(self._priced, self.result._certificate.bounds):
+        for level, cost, left in map(self._priced, self.result._certificate.bounds):
             tracker.add_bound(prefix_bound(self.users, cost, left, level, total, 0.0), None)
         return tracker.bound
 
@@ -178,10 +132,7 @@ class Reference:
         price, held = self.resources.by_row(witness.row), self.held
         budget = float(price[price > 0] @ self.resources.capacity[price > 0])
         cost = np.where(self.served | (held > 0), self.resources.unit_costs(price), 0.0)
-        others = float(cost[~self.served] @ held[~self.served])
-        return _Priced(
-            witness.level, cost[self.served], budget, others, left_over(cost, held, budget)
-        )
+        return _Priced(witness.level, cost[self.served], left_over(cost, held, budget))
 
     def _curve(self, x: Floats) -> Curve:
         return outcome.curve_of(self.result.problem, x, self.total_weight)

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from fastfair._analysis.resources import open_paths, path_rows, route_paths
 from fastfair._bounds.outcome import served_users
+from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._fast.tunnels import params
@@ -76,14 +77,14 @@ class Splits:
         large = np.all(units >= grid.least * (1 - 1e-12)) or (grid.least == 1 and not grid.whole)
         return bool(whole and large and np.all(np.bincount(self.paths.user[used]) <= grid.paths))
 
-    def fit(self, rate: Floats, price: Floats) -> None:
+    def fit(self, rate: Floats, price: Floats, control: Control) -> None:
         """Choose splits on the grid that carry these rates with the least costly overload."""
-        self._improve(rate, price)
+        self._improve(rate, price, control)
         if self._overloaded().any():
             self._make_room()
-            self._improve(rate, price)
+            self._improve(rate, price, control)
 
-    def _improve(self, rate: Floats, price: Floats) -> None:
+    def _improve(self, rate: Floats, price: Floats, control: Control) -> None:
         limited = np.isfinite(self.capacity)
         capacity, price = np.where(limited, self.capacity, 0.0), np.where(limited, price, 0.0)
         load = self.loads(rate)
@@ -99,6 +100,8 @@ class Splits:
             for _ in range(params.SWEEPS):
                 if not sweep(self._choices, self.grid, costs, rate, self.held, self.units, order):
                     break
+                if control.is_cut_short:  # One sweep puts every split on the grid.
+                    return
             load = self.loads(rate)
 
     def _make_room(self) -> None:

@@ -19,8 +19,8 @@ from fastfair._io.files import FilePath, parse_json, whole_file
 from fastfair.errors import InputError
 
 MANIFEST = "fastfair.json"
-# Version 2 only adds to version 1, so one reader serves both.
-FORMAT_VERSION = 2
+# Each version only adds to the one before, so one reader serves all.
+FORMAT_VERSION = 3
 
 FLOATS, INTS, LONGS, BOOLS = "<f8", "<i4", "<i8", "|b1"
 _DEEPEST_LABEL = limits.MAX_DEPTH // 2

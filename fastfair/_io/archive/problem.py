@@ -42,6 +42,12 @@ _MATRIX_KINDS: dict[str, tuple[type[Problem], tuple[str, ...], tuple[str, ...]]]
     "assignment": (Assignment, ("times",), ("weight",)),
     "polytope": (Polytope, ("A", "A_eq", "image"), ("b", "b_eq", "lower", "upper", "weight")),
 }
+# Where the manifest lists the groups of each mapping.
+_GROUP_KEYS = {
+    "group_weight": "weighted_groups",
+    "group_minimum": "guaranteed_groups",
+    "group_demand": "limited_groups",
+}
 # Very many empty columns each have a byte here, so that one number alone cannot claim them.
 _EMPTY_COLUMNS = "problem/empty_columns"
 
@@ -149,9 +155,10 @@ def _write_policy(writer: Writer, problem: SharingProblem) -> dict[str, Any]:
         number = {path: k for k, path in enumerate(dict.fromkeys(problem.group))}
         writer.put("problem/group", np.array([number[path] for path in problem.group]), INTS)
         entry["groups"] = [encode_label(path, "group") for path in number]
-    if (weights := problem.group_weight) is not None:
-        writer.put("problem/group_weight", np.array(list(weights.values())), FLOATS)
-        entry["weighted_groups"] = [encode_label(path, "group") for path in weights]
+    for name, key in _GROUP_KEYS.items():
+        if (amounts := getattr(problem, name)) is not None:
+            writer.put(f"problem/{name}", np.array(list(amounts.values())), FLOATS)
+            entry[key] = [encode_label(path, "group") for path in amounts]
     return entry
 
 
@@ -160,15 +167,16 @@ def _read_policy(reader: Reader, entry: Any, n_users: int) -> Policy:
         reader.get(name, dtype, n_users) if reader.has(name) else None
         for name, dtype in (("problem/minimum", FLOATS), ("problem/priority", LONGS))
     )
-    group = weights = None
+    group, of_groups = None, {}
     if reader.has("problem/group"):
         paths = decode_labels(field(entry, "groups", list))
         group = [paths[k] for k in reader.positions("problem/group", len(paths), n_users).tolist()]
-    if reader.has("problem/group_weight"):
-        paths = decode_labels(field(entry, "weighted_groups", list))
-        values = reader.get("problem/group_weight", FLOATS, len(paths)).tolist()
-        weights = dict(zip(paths, values, strict=True))
-    return Policy(minimum, priority, group, weights)
+    for name, key in _GROUP_KEYS.items():
+        if reader.has(f"problem/{name}"):
+            paths = decode_labels(field(entry, key, list))
+            values = reader.get(f"problem/{name}", FLOATS, len(paths)).tolist()
+            of_groups[name] = dict(zip(paths, values, strict=True))
+    return Policy(minimum, priority, group, **of_groups)
 
 
 def _write_matrix(writer: Writer, name: str, matrix: sp.csr_array[np.float64]) -> int:

@@ -28,7 +28,15 @@ from fastfair._results.classes import PriorityClass
 from fastfair._results.curve import Curve
 from fastfair._results.history import SolveState
 from fastfair._results.result import Profile, Result
-from fastfair._results.witnesses import Allocation, Amounts, Certificate, Prices, Routing
+from fastfair._results.witnesses import (
+    INNER_PROOFS,
+    Allocation,
+    Amounts,
+    Certificate,
+    Cuts,
+    Prices,
+    Routing,
+)
 
 _WORDS = ("status", "objective", "method")
 _NUMBERS = ("gap", "eps", "seconds")
@@ -147,6 +155,13 @@ def _write_proof(writer: Writer, proof: Certificate, folder: str = "proof") -> d
             writer.put(f"{folder}/{name}/{index}/row", prices.row, FLOATS)
             if prices.user is not None:
                 writer.put(f"{folder}/{name}/{index}/user", prices.user, FLOATS)
+    for name, values in (proof.cuts._asdict() if proof.cuts else {}).items():
+        writer.put(f"{folder}/cuts/{name}", values, FLOATS if name == "price" else LONGS)
+    if proof.floors is not None:
+        writer.put(f"{folder}/floors", proof.floors, FLOATS)
+    for name in INNER_PROOFS:
+        if (inner := getattr(proof, name)) is not None:
+            entry[name] = _write_proof(writer, inner, f"{folder}/{name}")
     if proof.higher:
         entry["higher"] = [
             _write_proof(writer, each, f"{folder}/higher/{k}")
@@ -178,7 +193,19 @@ def _read_proof(reader: Reader, entry: Any, problem: Problem, folder: str = "pro
     )
     allocation = _read_allocation(reader, f"{folder}/allocation", problem)
     lower, starved = (group[0] if group else None for group in (floor, starving))
-    return Certificate(allocation, bounds, rivals, lower, objective, starved, higher)
+    cuts = floors = None
+    if reader.has(f"{folder}/cuts/start"):
+        start, link = (reader.get(f"{folder}/cuts/{name}", LONGS) for name in ("start", "link"))
+        cuts = Cuts(start, link, reader.get(f"{folder}/cuts/price", FLOATS, len(link)))
+    if reader.has(f"{folder}/floors"):
+        floors = reader.get(f"{folder}/floors", FLOATS, problem.n_users)
+    inner = (
+        _read_proof(reader, entry[name], problem, f"{folder}/{name}") if name in entry else None
+        for name in INNER_PROOFS
+    )
+    return Certificate(
+        allocation, bounds, rivals, lower, objective, starved, higher, cuts, floors, *inner
+    )
 
 
 def _write_allocation(writer: Writer, name: str, allocation: Allocation) -> None:

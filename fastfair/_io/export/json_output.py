@@ -14,7 +14,7 @@ from fastfair._io.files import FilePath, whole_file
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
-from fastfair._problems.policy import SharingProblem
+from fastfair._problems.policy import GROUP_FIELDS, SharingProblem
 from fastfair._results.result import Result
 
 _FIELDS = (
@@ -104,5 +104,6 @@ def _describe(problem: Problem) -> dict[str, Any]:
             content[name] = plain(values)
     if isinstance(problem, SharingProblem) and problem.group is not None:
         content["group"] = plain(problem.group)
-        content["group_weight"] = plain(list((problem.group_weight or {}).items()))
+        for name in GROUP_FIELDS:
+            content[name] = plain(list((getattr(problem, name) or {}).items()))
     return content

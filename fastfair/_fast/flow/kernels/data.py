@@ -241,6 +241,11 @@ def widest_block(starts: Longs) -> int:
     return widest
 
 
+def has_choices(data: FlowData) -> bool:
+    """Whether some user routes freely or has several columns."""
+    return len(data.graph.source) > 0 or len(data.columns.start) - 1 > len(data.weight)
+
+
 def budget_of(data: FlowData, price: Floats) -> float:
     """The price of all capacity."""
     # Not `@`: BLAS may use threads, and then its last digits depend on their number.

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property, partial
-
 import numpy as np
 
 from fastfair._control.control import Control
@@ -14,10 +12,6 @@ from fastfair._fast.flow.kernels.data import Flows
 from fastfair._fast.flow.kernels.feasible import user_rates
 from fastfair._fast.flow.objectives.closed_forms import OBJECTIVES
 from fastfair._fast.flow.objectives.single_task import SingleTask
-from fastfair._fast.flow.objectives.water_filling import bottleneck_prices
-from fastfair._fast.flow.policy.anchor import route_minimums
-from fastfair._fast.flow.policy.hierarchy import Hierarchy
-from fastfair._fast.flow.policy.maxmin import ClassCuttingPlanes, fill_single_columns
 from fastfair._fast.flow.policy.minimums import Minimums, scaled
 from fastfair._fast.flow.policy.objectives import ClassAlpha, ClassObjective
 from fastfair._fast.flow.policy.tasks import ClassFinal, ClassLevel
@@ -35,8 +29,7 @@ class ClassEngine(FlowEngine):
 
     def __init__(self, problem: Flow | Packing, own: Bools, seed: int, eps: float) -> None:
         super().__init__(problem, seed, eps)
-        merged, count = self.merged[self.members], len(self.data.weight)
-        minimum = np.bincount(merged, problem._least[self.members], count).astype(np.float64)
+        minimum = self.summed(problem._least)
         self.data = self.data._replace(minimum=minimum)
         self.own = np.flatnonzero(self.among_merged(own))
         self.count_users(self.data.weight[self.own], self.data.demand[self.own])
@@ -47,11 +40,9 @@ class ClassEngine(FlowEngine):
         chosen[self.merged[users]] = True
         return chosen[:-1]
 
-    def anchor_at(self, allocation: Allocation | None, control: Control) -> None:
-        """Take the routes of the minimums from an allocation that has them, or else find some."""
-        data = self.data
-        anchor = route_minimums(self, control) if allocation is None else self._fit(allocation)
-        self.minimums = Minimums(data, anchor, self.own)
+    def anchor_at(self, allocation: Allocation) -> None:
+        """Take the routes of the minimums from an allocation that has them."""
+        self.minimums = Minimums(self.data, self._fit(allocation), self.own)
 
     def end(self, last: bool) -> ClassLevel:
         task, users = ClassLevel.of(super().end(last), self.minimums), self.minimums.users
@@ -92,22 +83,5 @@ class ClassEngine(FlowEngine):
     def _least_alpha(self, driver: FairProof[FlowPrimal, FlowDual]) -> ClassAlpha:
         return ClassAlpha(self.minimums, driver)
 
-    def _optimiser(self, objective: str, control: Control) -> ClassCuttingPlanes | SingleTask:
-        if objective == "maxmin":
-            return ClassCuttingPlanes(self, control, self.minimums, self._hierarchy)
+    def _optimiser(self, objective: str, control: Control) -> SingleTask:
         return SingleTask(self, ClassObjective(OBJECTIVES[objective], self.minimums), control)
-
-    def _water_filled(self, control: Control) -> Optimised[FlowPrimal]:
-        job = partial(fill_single_columns, self.minimums, self._hierarchy)
-        [(rate, row_share)] = control.run([job], 10 * len(self.data.columns.row), timed=False)
-        control.rounds += 1
-        control.report(0.0)
-        primal = (self.no_flows()._replace(column=rate),)
-        prices = bottleneck_prices(self, np.where(row_share > 0, row_share, np.inf))
-        return Optimised("converged", lambda: Answer(primal, (prices,), 0.0))
-
-    @cached_property
-    def _hierarchy(self) -> Hierarchy:
-        groups, of_user = self.problem._groups, np.empty(len(self.data.weight), np.int64)
-        of_user[self.merged[self.members]] = groups.of_user[self.members]
-        return Hierarchy(self.minimums.users, groups._replace(of_user=of_user[self.own]))

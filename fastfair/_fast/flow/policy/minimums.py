@@ -11,10 +11,9 @@ import numpy as np
 
 from fastfair._bounds.minimums import Users, left_over
 from fastfair._core.arrays import Floats, Longs
-from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.kernels.data import FlowData, Flows, has_choices
 from fastfair._fast.flow.kernels.feasible import divided, row_loads, user_rates
 from fastfair._fast.flow.kernels.fill import FULL
-from fastfair._fast.flow.objectives.water_filling import has_choices
 from fastfair._fast.flow.policy import params
 from fastfair._fast.flow.policy.minimum_kernels import firm_parts
 from fastfair._fast.flow.policy.projection import overload, projected
@@ -63,8 +62,8 @@ class Minimums:
     def __init__(self, data: FlowData, anchor: Flows, own: Longs) -> None:
         self.data, self.anchor, self.own = data, anchor, own
         self.anchor_load = row_loads(data, anchor)
-        is_tight = overload(data, self.anchor_load) >= params.TIGHT_ANCHOR - 1
-        self._is_tight = is_tight and has_choices(data)
+        self.fullest = 1 + overload(data, self.anchor_load)
+        self._is_tight = self.fullest >= params.TIGHT_ANCHOR and has_choices(data)
         self.users = Users(data.weight[own], data.minimum[own], data.demand[own])
 
     def are_met(self, rate: Floats) -> bool:

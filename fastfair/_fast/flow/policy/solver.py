@@ -14,19 +14,19 @@ from fastfair._bounds import outcome
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.flow.engine import FlowEngine
+from fastfair._fast.flow.filling.maxmin import MaxMin, check_reachable
 from fastfair._fast.flow.policy import params
-from fastfair._fast.flow.policy.anchor import check_reachable
+from fastfair._fast.flow.policy.anchor import roomy_anchor
 from fastfair._fast.flow.policy.earlier import EarlierAnswer
 from fastfair._fast.flow.policy.engine import ClassEngine
-from fastfair._fast.flow.policy.starvation import find_starved
-from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
+from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Presolve
 from fastfair._fast.solver import FastSolver
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._problems.policy import class_view, classes_of, has_groups
+from fastfair._problems.policy import class_view, classes_of
 from fastfair._results.classes import PriorityClass
 from fastfair._results.result import Result
-from fastfair._results.witnesses import Allocation, Prices
+from fastfair._results.witnesses import Allocation, Certificate
 from fastfair.errors import Interrupted
 
 _WORST_FIRST = ("interrupted", "time_limit", "stalled", "converged")
@@ -37,8 +37,7 @@ class PreparedClass(NamedTuple):
 
     solver: FastSolver[FlowPrimal, FlowDual]
     starved: Longs
-    forgone: float = 0.0
-    starving: Prices | None = None
+    starvation: Certificate | None = None
 
 
 class PolicySolver:
@@ -51,22 +50,26 @@ class PolicySolver:
         seed: int,
         eps: float,
         start: Result | None = None,
+        *,
+        relax: bool = False,
     ) -> None:
-        check_reachable(problem)
+        if not relax:
+            check_reachable(problem)
         self._earlier = None if start is None else EarlierAnswer(problem, start, eps)
         self.problem, self.control, self.seed, self.eps = problem, control, seed, eps
-        self.held: Floats = problem._least.copy()
+        self.floors: Floats = problem._least * problem._reachable
+        self.held, self._relax = self.floors.copy(), relax
         self.allocation: Allocation | None = None
-        self.rounding = params.ROUNDING
         self._classes: list[PriorityClass] = []
         self._results: list[Result] = []
-        self._higher = np.zeros(problem.n_users, np.bool_)
 
     def solve(self, objective: str, alpha: bool = False) -> Result:
         """After a stop, each class that is left still gets a first answer."""
         with self.control:
-            for priority, users in classes_of(self.problem):
-                prepared = self.prepare(users)
+            classes, higher = classes_of(self.problem), None
+            for number, (priority, users) in enumerate(classes):
+                self.control.part = number, len(classes)
+                prepared, higher = self.prepare(users, higher), users
                 self.record(priority, users, prepared, prepared.solver.finished(objective, alpha))
         result = self.result()
         if self.control.interrupted:
@@ -76,25 +79,50 @@ class PolicySolver:
 
     def record(self, priority: int, users: Longs, prepared: PreparedClass, result: Result) -> None:
         """Take a class's result."""
-        result._certificate = dataclasses.replace(result._certificate, starving=prepared.starving)
+        result._certificate = dataclasses.replace(
+            result._certificate, starvation=prepared.starvation
+        )
         self.settle(users, result.x, result._certificate.allocation)
         bounds = result.alpha, result.alpha_lower, result.gap
-        self._classes.append(PriorityClass(priority, users, *bounds, *prepared[1:3]))
+        self._classes.append(PriorityClass(priority, users, *bounds, prepared.starved, 0.0))
         self._results.append(result)
 
-    def prepare(self, users: Longs) -> PreparedClass:
-        """The next class, which has these users."""
-        engine, found = self._engine(users), None
-        if isinstance(engine, ClassEngine):
-            wanting = engine.among_merged(self._higher & (self.held < self.problem.demand))
-            found = find_starved(engine, engine.minimums, wanting, self.control, self.rounding)
-        if found is None:
-            return PreparedClass(self._solver(users, engine), users[:0])
-        assert isinstance(engine, ClassEngine)
-        starved = np.flatnonzero(np.append(found.users, False)[engine.merged])
-        self.allocation = engine.allocation((engine.minimums.anchor,))
-        solver = self.solver_for(np.setdiff1d(users, starved))
-        return PreparedClass(solver, starved, found.forgone, engine.prices(FlowDual(found.price)))
+    def prepare(self, users: Longs, higher: Longs | None = None) -> PreparedClass:
+        """The next class, which has these users. The ``higher`` class first takes all it can."""
+        if self.allocation is None and self.held.any():
+            stated = Presolve(self.problem._with(minimum=self.held))
+            self.allocation = roomy_anchor(stated, self.control, self.seed, self.eps)
+        if self.allocation is not None or not self.held.any():
+            engine = self._engine(users)
+            is_roomy = (
+                not isinstance(engine, ClassEngine) or engine.minimums.fullest < params.FULL_ROW
+            )
+            if is_roomy or self.control.is_cut_short:
+                return PreparedClass(self._solver(users, engine), users[:0])
+        starved, proof = self._fill_exactly(users, higher)
+        return PreparedClass(self.solver_for(np.setdiff1d(users, starved)), starved, proof)
+
+    def _fill_exactly(self, users: Longs, higher: Longs | None) -> tuple[Longs, Certificate | None]:
+        """Route what is held, so that its cuts are exactly full. Return whom they starve."""
+        exact = MaxMin(self.problem._with(minimum=self.held), self.control, self._relax)
+        is_first = self.allocation is None and np.array_equal(self.held, self.floors)
+        exact.carry(self.floors, is_first, higher, users)
+        if exact.filler.halted and self.allocation is not None:
+            return users[:0], None
+        starved = users[np.append(exact.filler.is_blocked, False)[exact.merged[users]]]
+        if (
+            self.problem.priority is None
+            or self.problem.priority[users[0]] == self.problem.priority.max()
+        ):
+            # The first class's bounds keep those who have a minimum.
+            starved = starved[self.held[starved] == 0]
+        if exact.filler.halted:
+            exact.finish_promises()
+            starved = users[:0]
+        x, _, proof, _ = exact.answer()
+        self.floors = np.minimum(self.floors, x) if is_first else self.floors
+        self.held, self.allocation = np.maximum(x, self.floors), proof.allocation
+        return starved, dataclasses.replace(proof, floors=None)
 
     def solver_for(self, users: Longs) -> FastSolver[FlowPrimal, FlowDual]:
         """The solver whose bounds are about just these users."""
@@ -103,7 +131,7 @@ class PolicySolver:
     def settle(self, users: Longs, x: Floats, allocation: Allocation | None) -> None:
         """Promise a class these rates. ``allocation`` carries them, and all earlier promises."""
         self.held[users] = np.clip(x[users], self.held[users], self.problem.demand[users])
-        self.allocation, self._higher[users] = allocation, True
+        self.allocation = allocation
 
     def _solver(self, users: Longs, engine: FlowEngine) -> FastSolver[FlowPrimal, FlowDual]:
         if self._earlier is not None and engine.total_weight > 0:
@@ -113,7 +141,7 @@ class PolicySolver:
 
     def _engine(self, users: Longs) -> FlowEngine:
         problem, held = self.problem, self.held.copy()
-        if not (held.any() or has_groups(problem)):
+        if not held.any():
             alone = class_view(problem, users, held)._without_policy()
             return FlowEngine(alone, self.seed, self.eps)
         own = np.zeros(problem.n_users, np.bool_)
@@ -123,9 +151,11 @@ class PolicySolver:
             demand=np.where(own, problem.demand, held),
             weight=np.where(own | (held == 0), problem.weight, params.HELD_WEIGHT * held),
             priority=None,
+            group_minimum=None,
         )
         engine = ClassEngine(stage, own, self.seed, self.eps)
-        engine.anchor_at(self.allocation, self.control)
+        assert self.allocation is not None
+        engine.anchor_at(self.allocation)
         return engine
 
     def result(self) -> Result:
@@ -134,19 +164,21 @@ class PolicySolver:
         problem, control, last = self.problem, self.control, results[-1]
         higher = tuple(result._certificate for result in results[:-1])
         status = min((result.status for result in results), key=_WORST_FIRST.index)
+        floors = None if np.array_equal(self.floors, problem._least) else self.floors
         joined = dataclasses.replace(
             last,
             problem=problem,
             x=self.held,
             gap=max(result.gap for result in results),
             status=status,
+            eps=max(result.eps for result in results),
             profile=None if higher else last.profile,
             unreachable=outcome.unreachable_users(problem),
             rounds=control.rounds,
             seconds=control.seconds,
             history=tuple(control.history),
             classes=classes,
-            _certificate=dataclasses.replace(last._certificate, higher=higher),
+            _certificate=dataclasses.replace(last._certificate, higher=higher, floors=floors),
         )
         if last.alpha is not None:
             joined.alpha = max(each.alpha or 1.0 for each in classes)

@@ -12,10 +12,9 @@ from fastfair._control.params import ROUNDING_MARGIN
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow.kernels.carry import used_routes
 from fastfair._fast.flow.kernels.costs import unit_costs
-from fastfair._fast.flow.kernels.data import FlowData, Flows, budget_of
+from fastfair._fast.flow.kernels.data import FlowData, Flows, budget_of, has_choices
 from fastfair._fast.flow.kernels.feasible import user_rates
 from fastfair._fast.flow.kernels.fill import FULL
-from fastfair._fast.flow.objectives.water_filling import has_choices
 from fastfair._fast.flow.presolve import Levelled
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tidy import params

@@ -17,11 +17,10 @@ from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow.kernels.carry import used_routes
 from fastfair._fast.flow.kernels.costs import unit_costs
-from fastfair._fast.flow.kernels.data import FlowData, Flows, budget_of
+from fastfair._fast.flow.kernels.data import FlowData, Flows, budget_of, has_choices
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
 from fastfair._fast.flow.kernels.utility import LEVEL, make_utility
 from fastfair._fast.flow.objectives.closed_forms import largest_total
-from fastfair._fast.flow.objectives.water_filling import has_choices
 from fastfair._fast.flow.runner import Runner
 from fastfair._fast.flow.tasks import FlowTask
 from fastfair._fast.flow.tidy import few_paths, params

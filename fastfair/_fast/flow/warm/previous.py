@@ -7,7 +7,8 @@ import dataclasses
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._fast.flow.starts import Previous, TaskStarter
+from fastfair._fast.flow.presolve import Presolve
+from fastfair._fast.flow.starts import Previous
 from fastfair._fast.flow.tidy import params
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
@@ -17,13 +18,13 @@ from fastfair._results.witnesses import Allocation, Amounts, Routing
 
 
 def carry_answer(
-    engine: TaskStarter, old: Problem, x: Floats, allocation: Allocation, matching: Matching
+    engine: Presolve, old: Problem, x: Floats, allocation: Allocation, matching: Matching
 ) -> Previous | None:
     """Users keep their paths and splits. Those that had their demand follow it, if it is near."""
     new = engine.problem
     assert isinstance(old, Flow | Packing)
     before, after = matching.old_users, matching.new_users
-    if not len(before) or engine.total_weight == 0:
+    if not len(before) or not len(engine.data.weight):
         return None
     had, demand = x[before], new.demand[after]
     follows = (had >= old.demand[before]) & (demand <= had * params.FOLLOWED_DEMAND)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Floats, Ints
-from fastfair._jit.decorators import hot, hot_inlined, internal, kernel
+from fastfair._jit.decorators import hot, hot_inlined, kernel
 from fastfair._jit.records import Record
 
 # How a slot's flow is routed: not at all, in fixed shares, over given paths, or over any.
@@ -122,32 +122,6 @@ class Tables(NamedTuple):
     unreported: Ints
     report: Ints
     report_rate: Floats
-
-
-_STATUS, _FLOW, _ACCOUNT, _LINK = Status.dtype, Flow.dtype, Account.dtype, Link.dtype
-_HOP, _MEMBER, _QUEUED = Hop.dtype, Member.dtype, Queued.dtype
-
-
-@internal
-def scratch_tables(slots: int, capacity: Floats, hops: int) -> Tables:
-    """Tables for one water-filling, which keep no accounts."""
-    links, listed, none = np.zeros(len(capacity), _LINK), np.empty(slots, np.int32), np.empty(0)
-    for link in range(len(links)):
-        links[link].capacity, links[link].head = capacity[link], NONE
-    return Tables(
-        np.zeros(1, _STATUS),
-        np.zeros(slots, _FLOW),
-        np.empty(0, _ACCOUNT),
-        links,
-        np.empty(hops, _HOP),
-        np.empty(0, _MEMBER),
-        np.empty(len(links) + 1, _QUEUED),
-        none,
-        listed,
-        listed,
-        listed,
-        none,
-    )
 
 
 @hot_inlined

@@ -18,14 +18,12 @@ from fastfair._fast.incremental.priced.kernels.model import (
     Graph,
     Model,
 )
-from fastfair._fast.incremental.priced.maxmin import rule as maxmin
 from fastfair._fast.incremental.priced.workspace import Workspace
 from fastfair._fast.incremental.storage import copy_table, fill_table, plain_table
 from fastfair._jit.sources import source_digest
 
 _TASKS = {
     "fair": fair.TASKS,
-    "maxmin": maxmin.TASKS,
     "proportional": (PROPORTIONAL,),
     "throughput": (LEVEL,),
     "concurrent": (CONCURRENT,),
@@ -54,8 +52,6 @@ def find_rates(
     work = Workspace(model, graph, tables)
     if objective == "fair":
         rates = fair.fair_rates(work)
-    elif objective == "maxmin":
-        rates = maxmin.maxmin_rates(work)
     else:
         rates = work.improve(0, (params.ACCEPTED_GAP, params.SOUGHT_GAP), is_answer=True)
     return work.model, rates

@@ -17,8 +17,6 @@ INDIFFERENCE = 0.3
 # A user on one path sits out a batch unless its cost is within this factor of moving it. Smaller
 # saves work, and lets prices overshoot.
 NEAR_TIE = 1.1
-# Under "maxmin", a path is learnt if it saves this share. Smaller learns paths that none will use.
-SMALLEST_SAVING = 1e-6
 # A link this close to full keeps its price. Larger moves fewer rates, and overloads more.
 FULL_ENOUGH = 0.1
 # The same under "proportional", which runs a round at every event. Rates come to rest only if this
@@ -98,7 +96,4 @@ MOST_STEPS = 64
 ROOM = 1.3
 # The same for paths under free routing, which move to the table's end when a user learns one.
 PATH_ROOM = 2.5
-# The same under "maxmin", where users learn many. It is repacked before a cycle if it is fuller
-# than the second number, since a cycle that fills it is wasted.
-MAXMIN_PATH_ROOM, FULLEST_PATHS = 5.0, 0.7
 FEWEST_USERS = 32

@@ -11,7 +11,7 @@ from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.incremental.kernels.tables import Tables
 from fastfair._fast.incremental.priced import params
 from fastfair._fast.incremental.priced.kernels import model as layout
-from fastfair._fast.incremental.priced.kernels.model import LEVEL, MAXMIN, NONE, Graph, Model
+from fastfair._fast.incremental.priced.kernels.model import LEVEL, NONE, Graph, Model
 from fastfair._problems.network import Network
 
 
@@ -68,8 +68,7 @@ def repacked(old: Model, slots: int, grow: bool = False) -> Model:
     sizes = [len(old.users), len(old.paths), len(old.hops)]
     model = _copied_into(old, slots, sizes)
     used = [int(model.status[name][0]) for name in ("n_users", "n_paths", "n_hops")]
-    path_room = params.MAXMIN_PATH_ROOM if model.tasks["kind"][-1] == MAXMIN else params.PATH_ROOM
-    wanted = _room(used, path_room if model.status["n_free"][0] else params.ROOM)
+    wanted = _room(used, params.PATH_ROOM if model.status["n_free"][0] else params.ROOM)
     if grow:
         wanted = [2 * max(room, size) for room, size in zip(wanted, sizes, strict=True)]
     return _copied_into(model, slots, wanted)

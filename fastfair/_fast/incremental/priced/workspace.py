@@ -34,12 +34,6 @@ class Workspace:
             merge_flows(self.model, self.graph, self._tables)
         return repacks > 0
 
-    def make_room_for_paths(self) -> None:
-        model, status = self.model, self.model.status[0]
-        full = max(status["n_paths"] / len(model.paths), status["n_hops"] / len(model.hops))
-        status["crowded"] = status["n_free"] > 0 and full > params.FULLEST_PATHS
-        self.make_room()
-
     def improve(self, task: int, tolerances: tuple[float, float], is_answer: bool) -> Floats | None:
         """See `gaps.improve`. The tolerances are in units of eps."""
         goals = tolerances[0] * self.eps, tolerances[1] * self.eps

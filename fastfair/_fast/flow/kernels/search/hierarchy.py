@@ -11,7 +11,7 @@ import numpy as np
 from fastfair._core.arrays import Floats, Ints
 from fastfair._fast.flow.kernels.data import Hierarchy, span
 from fastfair._jit.decorators import hot, hot_inlined
-from fastfair._jit.intrinsics import relax, relax_all
+from fastfair._jit.intrinsics import ALL_LANES, relax, relax_all
 
 # An arc below this share of all lengths together can be lost in the rounding of a distance.
 _NEGLIGIBLE = 1e-12
@@ -73,7 +73,7 @@ def sweep_hierarchy(
             for edge in span(start, rank):
                 high = np.uint32(higher[edge])
                 reached[high] |= relax(
-                    distance, entering, low, high, length[edge], radius, last_arc[edge]
+                    distance, entering, low, high, length[edge], radius, ALL_LANES, last_arc[edge]
                 )
     length, last_arc = length[len(higher) :], last_arc[len(higher) :]
     for rank in range(len(order) - 1, -1, -1):

@@ -15,7 +15,7 @@ from fastfair._fast.flow.kernels.data import Graph
 from fastfair._fast.flow.kernels.search.dijkstra import PathTree, search
 from fastfair._fast.flow.kernels.search.hierarchy import Shortcuts, customise, sweep_hierarchy
 from fastfair._jit.decorators import hot, internal, kernel
-from fastfair._jit.intrinsics import LANES, relax
+from fastfair._jit.intrinsics import ALL_LANES, LANES, relax
 from fastfair._jit.records import Record
 
 
@@ -225,7 +225,9 @@ def _correct(
         state[vertex] = _SCANNED
         for arc in range(np.uint64(graph.start[vertex]), np.uint64(graph.start[vertex + 1])):
             head = np.uint32(graph.head[arc])
-            better = relax(distance, entering, vertex, head, length[arc], radius, np.int32(arc))
+            better = relax(
+                distance, entering, vertex, head, length[arc], radius, ALL_LANES, np.int32(arc)
+            )
             before = state[head]
             queue[np.uint32(back)] = touched[np.uint32(count)] = head
             count += better & (before == _UNSEEN)

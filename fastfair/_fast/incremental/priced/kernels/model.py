@@ -13,9 +13,8 @@ from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._jit.decorators import hot, hot_inlined, kernel
 from fastfair._jit.records import Record
 
-# What a task seeks: the most flow up to a height, a common height, logarithms, prefix sums or
-# max-min fairness.
-LEVEL, CONCURRENT, PROPORTIONAL, PREFIXES, MAXMIN = range(5)
+# What a task seeks: the most flow up to a height, a common height, logarithms or prefix sums.
+LEVEL, CONCURRENT, PROPORTIONAL, PREFIXES = range(4)
 NONE = -1
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from fastfair._core.arrays import Floats, Ints
 from fastfair._fast.incremental.priced import params
 from fastfair._fast.incremental.priced.kernels.model import (
-    MAXMIN,
     NONE,
     PROPORTIONAL,
     Graph,
@@ -18,7 +17,7 @@ from fastfair._fast.incremental.priced.kernels.model import (
     span,
 )
 from fastfair._jit.decorators import hot, hot_inlined, internal
-from fastfair._jit.intrinsics import LANES, relax
+from fastfair._jit.intrinsics import ALL_LANES, LANES, relax
 
 
 class Search(NamedTuple):
@@ -56,7 +55,7 @@ def new_search(graph: Graph) -> Search:
 def set_tolls(model: Model, graph: Graph, task: int, price: Floats, search: Search) -> None:
     """Among paths of equal price, the short and lightly loaded come first."""
     rows, unit = model.rows[task], 1.0
-    if model.tasks[task].kind in (PROPORTIONAL, MAXMIN):
+    if model.tasks[task].kind == PROPORTIONAL:
         for link in range(len(price)):
             if price[link] > 0 and (unit == 1.0 or price[link] < unit):
                 unit = price[link]
@@ -127,9 +126,8 @@ def adopt(
     while arc != NONE:
         cost, hops, arc = cost + price[graph.link[arc]], hops + 1, search.entering[graph.tail[arc]]
     kind = model.tasks[task].kind
-    # Under max-min, a saving far below a user's cost can matter to richer users.
-    doubt = params.SMALLEST_SAVING if kind == MAXMIN else params.INDIFFERENCE * status.eps
-    least_saving = 0.0 if kind in (PROPORTIONAL, MAXMIN) else doubt * params.LEAST_PRICE
+    doubt = params.INDIFFERENCE * status.eps
+    least_saving = 0.0 if kind == PROPORTIONAL else doubt * params.LEAST_PRICE
     if hops == 0 or cost + least_saving >= known * (1 - doubt):
         return min(cost, known) if hops else np.inf
     paths = user.last - user.first + 1
@@ -210,7 +208,9 @@ def _explore_many(graph: Graph, toll: Floats, roots: Ints, trees: _Trees) -> boo
         front, queued[tail] = 0 if front == len(queued) else front + 1, 0
         for arc in range(np.uint64(graph.start[tail]), np.uint64(graph.start[tail + 1])):
             head = np.uint32(graph.head[arc])
-            better = relax(distance, entering, tail, head, toll[arc], np.inf, np.int32(arc))
+            better = relax(
+                distance, entering, tail, head, toll[arc], np.inf, ALL_LANES, np.int32(arc)
+            )
             queue[np.uint32(back)] = head
             back += better & (queued[head] == 0)
             back = 0 if back > len(queued) else back

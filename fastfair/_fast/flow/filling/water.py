@@ -10,20 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._jit.decorators import hot, hot_inlined, internal, kernel
+from fastfair._fast.flow.filling.lists import Lists
+from fastfair._jit.decorators import hot, hot_inlined, internal
 
 # A member waits until its group's level reaches its minimum.
 _WAITING, _RISING, _STOPPED = range(3)
 # A sum that subtraction has shrunk by this factor has lost digits, and is added up again.
 _CANCELLED = 1e-3
-
-
-class Lists(NamedTuple):
-    """List k has the entries ``start[k]:start[k + 1]``."""
-
-    start: Longs
-    item: Longs
-    value: Floats
 
 
 class Tree(NamedTuple):
@@ -42,12 +35,11 @@ class Tree(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """A full row stops the users whose use of it is at least ``least_use``."""
+    """A full row stops its users."""
 
     by_row: Lists
     by_user: Lists
     capacity: Floats
-    least_use: Floats
 
 
 class _Groups(NamedTuple):
@@ -96,22 +88,6 @@ class _State(NamedTuple):
     first: Longs
     changed: Longs
     is_changed: Longs
-
-
-@kernel
-def grouped(owner: Longs, order: Longs, index: Longs, value: Floats, count: int) -> Lists:
-    """Entries by their owner, and otherwise in the given order."""
-    start = np.zeros(count + 2, np.int64)
-    for k in order:
-        start[owner[k] + 2] += 1
-    for group in range(count):
-        start[group + 2] += start[group + 1]
-    lists = Lists(start[: count + 1], np.empty(len(order), np.int64), np.empty(len(order)))
-    for k in order:
-        place = start[owner[k] + 1]
-        start[owner[k] + 1] += 1
-        lists.item[place], lists.value[place] = index[k], value[k]
-    return lists
 
 
 @internal
@@ -273,7 +249,7 @@ def _fill_time(tree: Tree, rows: Rows, state: _State, row: np.int64, now: float)
 def _blank_loads(tree: Tree, rows: Rows) -> _Loads:
     count, entries, users = len(rows.capacity), len(rows.by_user.item), len(tree.most)
     slots = Lists(
-        np.zeros(len(tree.end) + 1, np.int64), np.empty(entries, np.int64), np.empty(entries)
+        np.zeros(len(tree.end) + 1, np.int64), np.empty(entries, np.int32), np.empty(entries)
     )
     load, slot_of, latest = np.zeros(count), np.empty(entries, np.int64), np.full(count, -1)
     for group in range(len(tree.end)):
@@ -328,21 +304,17 @@ def _first_state(tree: Tree, rows: Rows) -> _State:
     return state
 
 
-@kernel
-def fill_tree(
-    tree: Tree, rows: Rows, ceiling: float, marks: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """See `Filling`. The root's level rises to ``ceiling``, past the ascending ``marks``."""
+@internal
+def water_fill(tree: Tree, rows: Rows, ceiling: float) -> tuple[Floats, Floats, Floats]:
+    """Raise the root's level to the ceiling.
+
+    Return the rates, and the level at which each user stopped and each row stopped one, or inf.
+    """
     state, now = _first_state(tree, rows), 0.0
-    levels, mark = np.empty((len(marks), len(tree.end))), 0
     groups, stopped_any = state.groups, np.zeros(len(rows.capacity), np.bool_)
     while True:
         _refresh(tree, rows, state, now)
         item = state.first[1]
-        while mark < len(marks) and marks[mark] < state.due[item]:
-            for group in range(len(tree.end)):
-                levels[mark, group] = _level(groups, group, marks[mark])
-            mark += 1
         if state.due[item] > ceiling or state.due[item] == np.inf:
             break
         now = max(now, state.due[item])
@@ -352,7 +324,7 @@ def fill_tree(
             _mark(state, item)
             if item:
                 groups.level[item], groups.since[item] = tree.events.value[event], now
-            member = tree.events.item[event]
+            member = np.int64(tree.events.item[event])
             if member >= 0 and state.status[member] == _WAITING:
                 _set_status(tree, rows, state, member, np.int64(_RISING), now)
             elif member < 0 and state.status[-1 - member] != _STOPPED:
@@ -365,12 +337,12 @@ def fill_tree(
         if time <= now:
             state.filled_at[row] = now
             for k in range(rows.by_row.start[row], rows.by_row.start[row + 1]):
-                user = rows.by_row.item[k]
-                if state.status[user] != _STOPPED and rows.by_row.value[k] >= rows.least_use[row]:
+                user = np.int64(rows.by_row.item[k])
+                if state.status[user] != _STOPPED:
                     _set_status(tree, rows, state, user, np.int64(_STOPPED), now)
                     stopped_any[row] = True
     for user in range(len(state.rate)):
         state.rate[user] = _rate_of(tree, state, user, ceiling if ceiling < np.inf else now)
     for row in range(len(stopped_any)):
         state.filled_at[row] = state.filled_at[row] if stopped_any[row] else np.inf
-    return state.rate, state.stopped_at, state.filled_at, levels
+    return state.rate, state.stopped_at, state.filled_at

@@ -1,0 +1,1 @@
+"""Exact max-min fairness: water-filling under cuts, and pivots that route its rates."""

@@ -1,0 +1,283 @@
+"""Progressive filling. A ceiling on the level rises, window by window, until all have stopped."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastfair._control.control import Control
+from fastfair._core.arrays import Bools, Floats, Longs
+from fastfair._fast.flow.columns import no_graph, spans, starts
+from fastfair._fast.flow.filling import params
+from fastfair._fast.flow.filling.build import Routed, loads_of, new_tables, row_units
+from fastfair._fast.flow.filling.closing import close, compacted, stepped
+from fastfair._fast.flow.filling.cuts import Window, catalogue_of
+from fastfair._fast.flow.filling.phases import Phase, window_of
+from fastfair._fast.flow.filling.pivots import REFUTED, ROUTED
+from fastfair._fast.flow.filling.tables import DEAD, NONE, Pool
+from fastfair._fast.flow.filling.windows import Settled, settle, with_keys
+from fastfair._fast.flow.kernels.data import FixedColumns, FlowData, has_choices
+
+
+class FullCuts(NamedTuple):
+    """Cuts × rows, and the level at which each was filled."""
+
+    prices: sp.csr_array[np.float64]
+    level: Floats
+
+
+class Filler:
+    """Rates that only grow, routes that carry them, and the cuts that they have filled.
+
+    After a stop or a stall it is ``halted``, and keeps what the last window left.
+    """
+
+    def __init__(self, data: FlowData, length: Floats, control: Control) -> None:
+        self.data, self.control, self.halted, self._length = data, control, False, length
+        self._router, self._pool = new_tables(data, length)
+        self._catalogue, self._unit = catalogue_of(self._router, self._pool), row_units(data)
+        self.rate, self.is_blocked = np.zeros(len(data.weight)), self._router.users["is_blocked"]
+        self.cuts: list[FullCuts] = []
+        self.routed = Routed(self._pool, np.zeros(0, np.int64), np.zeros(0))
+        self.shortest = 0.0  # no routing of the rates is shorter
+        self._has_choices, self._has_lengths = has_choices(data), bool(length.any())
+
+    def fill(self, phase: Phase, ceiling: float | None = None) -> Bools:
+        """Raise a phase's users until each has stopped. Return who has, by all users."""
+        start, growth = self.rate.copy(), params.GROWTH
+        is_done = self.is_blocked | (self.rate >= phase.most)
+        while len(rising := phase.users[~is_done[phase.users]]) and not self.halted:
+            ceiling = self._first_ceiling(phase, rising) if ceiling is None else ceiling
+            window = window_of(phase, start, self.rate, rising, ceiling)
+            if (settled := self._settle(window)).status != ROUTED:
+                break
+            self.rate[rising], self.routed = self._router.users["rate"][rising], _routed(settled)
+            self._close(settled, settled.filled_at < np.inf)
+            if self.halted:
+                break
+            is_done |= self.is_blocked | (self.rate >= phase.most)
+            if phase.limits is not None:
+                is_done |= (
+                    phase.limits.members @ (settled.filled_at < np.inf)[: len(window.limit_room)]
+                    > 0
+                )
+            growth = params.GROWTH if settled.steps > 1 else growth * params.GROWTH
+            ceiling = (settled.ceiling or ceiling / params.GROWTH**2) * growth
+            self.control.report(np.inf, settled=float(is_done[phase.users].mean()))
+            self.halted |= self.control.is_cut_short and self._has_choices
+        return is_done
+
+    def probe(self, users: Longs, most: Floats) -> None:
+        """Block those of these users that can get no more. The others keep their rates too."""
+        while len(rising := users[~self.is_blocked[users] & (self.rate < most)[users]]):
+            weight, key = self.rate.copy(), self._keys(rising)
+            tightness = self._pool.columns["tightness"][key]
+            reach = 1 / np.where(tightness > 0, tightness, 1 / most[rising])
+            weight[rising] = np.where(weight[rising] > 0, weight[rising], params.PROBE * reach)
+            phase = Phase(rising, weight, np.minimum(most, weight * (1 + params.PROBE)))
+            window = window_of(phase, self.rate, self.rate, rising, np.inf)
+            if self.halted or (settled := self._settle(window)).status != ROUTED:
+                return
+            count, (start, user, cost) = len(settled.filled_at), settled.cuts.costs
+            cut, entry = spans(start, np.arange(count))
+            spent = np.bincount(cut, cost[entry] * window.floor[user[entry]], count)
+            is_full = settled.cuts.room[:count] <= spent * (1 + params.OVERLOAD)
+            self._router.users["rate"] = self.rate
+            if not (is_full := is_full & (settled.filled_at < np.inf)).any():
+                return
+            self._reroute()
+            self._close(settled, is_full)
+            if settled.ceiling == np.inf or not self.is_blocked[rising].any():
+                return
+
+    def shorten(self) -> None:
+        """Reroute the rates until the prices prove their routes nearly the shortest."""
+        router, rows = self._router, self._router.rows
+        for _ in range(params.SHORTENINGS * (self._has_lengths and self._has_choices)):
+            router.users["is_rising"] = False
+            self._pool = with_keys(router, self._pool, 0.0)
+            columns = self._pool.columns[: self._pool.size[0]]
+            is_live, least = columns["state"] != DEAD, np.full(len(self.rate), np.inf)
+            np.minimum.at(least, columns["user"][is_live], columns["cost"][is_live])
+            paid = least[self.rate > 0] @ self.rate[self.rate > 0]
+            self.shortest = max(self.shortest, paid - (rows.cost - self._length) @ rows.capacity)
+            if self.length_of(self.routed) <= (1 + params.EXTRA_LENGTH) * self.shortest:
+                return
+            rows.cost[:] -= rows.toll
+            rows.toll[:] = 0.0
+            if (settled := self._settle(self._no_window(0.0))).status != ROUTED:
+                return
+            self.routed = _routed(settled)
+
+    def route_from(
+        self, pool: Pool, key: Longs, rate: Floats, cuts: list[FullCuts]
+    ) -> Routed | None:
+        """For a new filler: route rates that fill these cuts, from keys that few need leave."""
+        self._pool, users = pool, self._router.users
+        users["key"], users["rate"], self.rate = key, rate, rate
+        for prices, _ in cuts:
+            close(self._router, pool, prices.sum(axis=0) * self._unit)
+        return (
+            None
+            if (settled := self._settle(self._no_window())).status != ROUTED
+            else _routed(settled)
+        )
+
+    def length_of(self, routed: Routed) -> float:
+        return float(loads_of(*routed, len(self._unit)) @ self._length)
+
+    @property
+    def has_own_rows(self) -> bool:
+        return bool((self._router.users["own_row"] != NONE).any())
+
+    def on_keys(self) -> tuple[Filler, Routed]:
+        """A filler that goes on from here without rerouting, and the column of each of its users."""
+        everybody, (pool, used, flow) = np.arange(len(self.rate)), self.routed
+        key = self._keys(everybody).astype(np.int64)
+        keys, size, data = Routed(self._pool, key, self.rate), len(self._unit), self.data
+        room = data.capacity - self._unit * loads_of(pool, used, flow, size)
+        capacity = np.maximum(room, 0.0) + self._unit * loads_of(*keys, size)
+        capacity = np.where(
+            data.inverse > 0, np.maximum(capacity, params.ROUNDING**2 * data.capacity), 0.0
+        )
+        _, entry = spans(self._pool.start, key)
+        row, start = (
+            self._pool.row[entry],
+            np.append(0, np.cumsum(np.diff(self._pool.start[: self._pool.size[0] + 1])[key])),
+        )
+        use = self._pool.use[entry] * self._unit[row] if len(self._pool.use) else self._pool.use
+        columns = FixedColumns(np.arange(len(key) + 1), start, row, use)
+        inverse = np.divide(1.0, capacity, out=np.zeros(size), where=capacity > 0)
+        fixed = FlowData(data.weight, data.demand, capacity, inverse, columns, no_graph(0))
+        filler = Filler(fixed, np.zeros(size), Control(threads=1))
+        filler.rate[:] = filler._router.users["rate"] = self.rate
+        filler._router.users["key"], filler.is_blocked[:] = everybody, self.is_blocked
+        return filler, keys
+
+    def _keys(self, users: Longs) -> Longs:
+        table = self._router.users
+        table["rate"], table["is_rising"] = self.rate, False
+        table["is_rising"][users] = True
+        self._pool = with_keys(self._router, self._pool, params.CLEAR_SAVING)
+        return np.asarray(table["key"][users])
+
+    def _first_ceiling(self, phase: Phase, rising: Longs) -> float:
+        """About where the keys would fill a row. Without choices, no window would save work."""
+        if not self._has_choices:
+            return np.inf
+        rows, weight, key = self._router.rows, phase.weight[rising], self._keys(rising)
+        width = loads_of(self._pool, key, weight, len(rows.inverse)) * rows.inverse
+        alone = self._pool.columns["tightness"][key] * weight
+        level = params.GROWTH / (float(max(width.max(), alone.max())) or np.nan)
+        level = max(level, float((self.rate[rising] / weight).min())) if level > 0 else np.inf
+        if phase.groups is None:
+            return level
+        tops = phase.groups.weight[1:][phase.groups.parent[1:] == 0].sum()
+        return float(
+            level * weight.sum() / (tops + weight[phase.groups.of_user[rising] == 0].sum())
+        )
+
+    def _settle(self, window: Window, may_fail: bool = False) -> Settled:
+        control, pool, n_users = self.control, self._pool, len(self.rate)
+        stop = control.stop if self._has_choices else np.zeros_like(control.stop)
+        if len(pool.use):
+            # Above a packing's cut, rounding could undo the chain of its smallest prices, and a
+            # user with a row of its own has other costs than the cut knows.
+            window = window._replace(look_ahead=1.0)
+        job = partial(settle, self._router, pool, self._catalogue, window, stop)
+        work = params.ENTRY_WORK * (len(pool.row) + self._router.open_lanes.size * n_users**0.5)
+        [settled] = control.run([job], work, timed=self._has_choices)
+        self._pool, control.rounds = settled.pool, control.rounds + 1
+        self.halted |= settled.status != ROUTED and not (may_fail and settled.status == REFUTED)
+        return settled
+
+    def _reroute(self, may_fail: bool = False) -> Settled:
+        if (settled := self._settle(self._no_window(), may_fail)).status == ROUTED:
+            self.routed = _routed(settled)
+        return settled
+
+    def _no_window(self, saving: float = np.inf) -> Window:
+        nobody = np.zeros(0, np.int64)
+        window = window_of(Phase(nobody, self.rate, self.rate), self.rate, self.rate, nobody, 0.0)
+        return window._replace(sweeps=0, saving=saving)
+
+    def _close(self, settled: Settled, is_full: Bools) -> None:
+        """Record the full cuts, and rule out what they do."""
+        (start, row, price), router, size = settled.cuts.prices, self._router, len(self._unit)
+        full = np.flatnonzero(is_full & (np.diff(start[: len(is_full) + 1]) > 0))
+        if not len(full):
+            return
+        full = full[np.argsort(settled.filled_at[full], kind="stable")]
+        cut, entry = spans(start, full)
+        row, price, level = row[entry], price[entry], settled.filled_at[full]
+        # A sum rules out the same, but a packing's small prices would be lost in it.
+        is_summed = not len(self._pool.use) or len(full) == len(entry)
+        undo = self._undoing()
+        if not (is_summed and self._rules_out(np.bincount(row, price, size)) is None):
+            undo()
+            cuts = [
+                self._amended(np.bincount(row[cut == k], price[cut == k], size))
+                for k in range(len(full))
+            ]
+            (cut, row), price = np.nonzero(cuts), np.concatenate([each[each != 0] for each in cuts])
+        self.halted |= len(np.unique(cut)) < len(full)  # Nothing was left of a cut.
+        if self.halted:
+            return undo()
+        parts = price / self._unit[row], row, starts(cut, len(full))
+        self.cuts.append(FullCuts(sp.csr_array(parts, shape=(len(full), size)), level))
+        is_live = self._pool.columns["state"][: self._pool.size[0]] != DEAD
+        # What a user can get of its own row depends on the columns that it has left.
+        if is_live.mean() < params.LIVE_SHARE or self.has_own_rows:
+            self._pool = compacted(router, self._pool)
+            self._catalogue = catalogue_of(router, self._pool)
+
+    def _rules_out(self, price: Floats) -> Floats | None:
+        """Close a cut. If the rates then no longer fit, return the prices that refute them."""
+        close(self._router, self._pool, price)
+        (pool, used, flow), rows = self.routed, self._router.rows
+        is_consistent = np.all(pool.columns["state"][used] != DEAD)
+        if is_consistent and len(pool.use):
+            load = loads_of(pool, used, flow, len(price))
+            is_consistent = np.all((load >= rows.capacity * (1 - params.MOST_FORGIVEN))[price > 0])
+        if is_consistent or self.halted or (settled := self._reroute(True)).status != REFUTED:
+            return None
+        return settled.direction
+
+    def _amended(self, price: Floats) -> Floats:
+        """Close a cut, whose prices can lie so many orders apart that its level misses the least.
+
+        If those are wrong, the rates do not fit where they rule. The prices then move along the
+        refutation until that reopens something, as in the primal-dual method.
+        """
+        undo = self._undoing()
+        for _ in range(params.AMENDMENTS):
+            if (direction := self._rules_out(price)) is None:
+                return price
+            is_open = self._pool.columns["state"][: self._pool.size[0]] != DEAD
+            undo()
+            price = stepped(self._router, self._pool, is_open, price, direction)
+        self.halted = True
+        return price
+
+    def _undoing(self) -> Callable[[], None]:
+        """A function that takes back what is closed from now on."""
+        is_closed, count = self._router.rows.is_closed, self._pool.size[0]
+        before = (
+            self._pool.columns["state"][:count].copy(),
+            is_closed.copy(),
+            self.is_blocked.copy(),
+        )
+
+        def undo() -> None:
+            self._pool.columns["state"][:count], is_closed[:], self.is_blocked[:] = before
+
+        return undo
+
+
+def _routed(settled: Settled) -> Routed:
+    used = np.flatnonzero(settled.flow)
+    return Routed(settled.pool, used, settled.flow[used])

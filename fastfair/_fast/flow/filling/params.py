@@ -1,0 +1,74 @@
+"""The numbers of exact filling."""
+
+# Rounding
+
+# A row may be overloaded by this share of its capacity.
+OVERLOAD = 2e-12
+# A load is off by at most this share, and by the second for each user.
+ROUNDING, ROUNDING_PER_USER = 1e-13, 1e-16
+# A cut that the rates so far exceed by up to this share is full, and no more than that.
+MOST_FORGIVEN = 1e-10
+# Rates and loads that are further off than this share are reported as they are, with that gap.
+ACCURACY = 5e-10
+# Two costs tie if they differ by less than this share of their terms. A choice is clearly cheaper
+# by the second share of the largest price.
+TIE, CLEAR_RELIEF = 1e-9, 1e-6
+# A difference below this share of its terms is 0. So is a path's price below the second share of
+# the largest.
+CANCELLED, LEAST_PRICE = 1e-11, 1e-10
+# A row's price may turn negative once it has had this share of a full cut's largest.
+CLOSING_PRICE = 1e-6
+# A pivot of the factors is at least this share of its column's largest entry.
+STABLE_PIVOT = 0.1
+# An update leaves a steepest edge at least this share of its norm.
+NORM_FALL = 1e-5
+
+# Pivots
+
+# Up to these shares of their lengths are added to rows and to choices, so that few tie.
+ROW_NOISE, SLOT_NOISE = 0.002, 0.001
+# A step may pass a tie by this share of the lengths.
+OVERSTEP = 1e-7
+# The basis is factorised anew after so many pivots.
+PIVOTS_PER_FACTORS = 48
+# So it is before a cut with at least so many links.
+SMALL_CUT = 30
+# A window has stalled after so many steps for each row.
+MOST_STEPS = 500
+# Prices start anew beyond this multiple of the lengths, which they would soon drown.
+MOST_PRICE = 1e9
+# A user with a row of its own and at most so many columns keeps that row out of the basis. It
+# pays for each pair of its columns instead.
+MOST_MIXED = 10
+
+# The working set
+
+# Its size is this multiple of the geometric mean of the rows and the columns: fewer pivots against
+# dearer ones. It has all columns if the second share of them tie.
+WORKING_SET, MOSTLY_TIES = 3.0, 0.8
+# New slots are indexed once pricing them one by one has cost so many entries for each slot.
+UNINDEXED = 30
+# A user leaves its key, outside the pivots, to save this share of its length.
+CLEAR_SAVING = 0.01
+# A full row's toll is this share of its length. Users answer the tolls in so many sweeps.
+TOLL, BALANCING_SWEEPS = 0.05, 4
+# Dead columns are removed once the others are less than this share.
+LIVE_SHARE = 0.7
+
+# Windows
+
+# Prices make a cut if it explains this share of a violation: fewer pivots against more cuts.
+DEEP_CUT = 0.5
+# The ceiling grows by this factor, squared after each window without pivots. A cut lowers it to
+# the second multiple of its level. Fewer windows, against more rerouting in vain.
+GROWTH, LOOK_AHEAD = 2.0, 1.4
+# A cut's smallest prices are amended at most so many times.
+AMENDMENTS = 200
+# A user that may be starved asks for this share of what its key could carry, or of its rate.
+PROBE = 1e-5
+# Routes are shortened until they are proven within this share of the shortest, or so many times.
+EXTRA_LENGTH, SHORTENINGS = 0.012, 12
+# An earlier answer's routes are kept within this share.
+KEPT_LENGTH = 0.02
+# A window's work for each entry of the columns, as `Control` counts it.
+ENTRY_WORK = 2000

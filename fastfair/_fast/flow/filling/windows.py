@@ -1,0 +1,190 @@
+"""One window of levels: its cuts, its rates and their routes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfair._core.arrays import Flag, Floats
+from fastfair._fast.flow.filling import factors as lu
+from fastfair._fast.flow.filling import params, paths
+from fastfair._fast.flow.filling.cuts import (
+    Catalogue,
+    Cuts,
+    Window,
+    drop_idle,
+    first_cuts,
+    price_free,
+    price_given,
+    room_and_excess,
+    with_cut,
+)
+from fastfair._fast.flow.filling.lists import transposed
+from fastfair._fast.flow.filling.pivots import (
+    AMOUNT,
+    REFUTED,
+    STALE,
+    Work,
+    new_work,
+    route,
+)
+from fastfair._fast.flow.filling.tables import (
+    NONE,
+    Choice,
+    Pool,
+    Router,
+    is_open,
+    key_of,
+    partner_share,
+    rounding_of,
+    spread,
+)
+from fastfair._fast.flow.filling.water import Rows, water_fill
+from fastfair._fast.flow.filling.working_set import (
+    balance,
+    choose_keys,
+    indexed,
+    no_working_set,
+    selected,
+    widened,
+)
+from fastfair._jit.decorators import hot, hot_inlined, internal, kernel
+
+
+class Settled(NamedTuple):
+    """What `water_fill` gave under the cuts, and each column's flow if that is routed.
+
+    The ceiling may have been lowered. If the floors do not fit, the ``direction`` refutes them.
+    """
+
+    status: int
+    pool: Pool
+    cuts: Cuts
+    stopped_at: Floats
+    filled_at: Floats
+    ceiling: float
+    flow: Floats
+    steps: int
+    direction: Floats
+
+
+@kernel
+def with_keys(router: Router, pool: Pool, saving: float) -> Pool:
+    """Give a key to every active user, and each column its cost. See `with_cheapest`."""
+    rows, is_drowned = router.rows, False
+    for row in range(len(rows.price)):
+        is_drowned |= abs(rows.price[row]) > params.MOST_PRICE * rows.length[row] > 0
+    for row in range(len(rows.price) * is_drowned):
+        rows.cost[row], rows.price[row], rows.toll[row] = rows.length[row], 0.0, 0.0
+    pool = paths.with_cheapest(router, pool, paths.blank_labels(router.graph), saving)
+    choose_keys(router, pool, saving)
+    return pool
+
+
+@kernel
+def settle(router: Router, pool: Pool, catalogue: Catalogue, window: Window, stop: Flag) -> Settled:
+    """Water-fill under the cuts and route the rates, with one more cut until they fit."""
+    work = new_work(len(router.basis), len(router.users))
+    labels, tally, ceiling = paths.blank_labels(router.graph), work.tally[0], window.ceiling
+    _begin(router, pool, window)
+    cuts = first_cuts(router, window, catalogue.unavoidable)
+    n_first, cost, working = cuts.size[0], np.empty(len(router.users)), no_working_set()
+    factors = lu.Factors(np.zeros(1, np.int64), working.by_row)
+    status, has_new_cut, is_mixed = STALE, True, False
+    while status in (REFUTED, STALE):
+        if has_new_cut:
+            count = cuts.size[0]
+            by_user = transposed(cuts.costs, count, len(window.rising))
+            rows = Rows(cuts.costs, by_user, cuts.room[:count])
+            rate, stopped_at, filled_at = water_fill(window.tree, rows, ceiling)
+            if count > n_first and filled_at[count - 1] * window.look_ahead < ceiling:
+                ceiling = filled_at[count - 1] * window.look_ahead
+                continue
+            drop_idle(cuts, filled_at, n_first)
+            is_mixed = _set_rates(router, pool, window, rate)
+        if tally.steps == 0 or (has_new_cut and is_mixed):
+            pool = with_keys(router, pool, window.saving)
+            working, tally.age = selected(router, pool), params.PIVOTS_PER_FACTORS
+            balance(router, working, window.sweeps * (tally.steps == 0))
+        elif status == STALE:
+            working, tally.unindexed_work = indexed(router, working), 0
+        status, factors = route(router, pool, working, factors, work, stop)
+        has_new_cut = False
+        if status == REFUTED:
+            known = pool.size[0]
+            room, better = price_given(router, pool, catalogue.by_row, work, cost)
+            pool, saved = price_free(router, pool, working, work, labels, cost)
+            room, excess = room_and_excess(router, window, work, cost, room + saved)
+            has_columns = len(better) > 0 or pool.size[0] > known
+            needed = params.DEEP_CUT * tally.residual * has_columns
+            has_new_cut = excess > max(needed, tally.rounding)
+            if has_new_cut:
+                cuts, better = with_cut(cuts, window, work, cost, room), better[:0]
+            elif not has_columns:
+                if tally.residual * rounding_of(router) > params.MOST_FORGIVEN * tally.rounding:
+                    break
+                tally.forgiven = 2 * max(tally.residual, tally.rounding)
+            working = widened(router, pool, working, better, known, window.saving < np.inf)
+    flow, filled_at = _flows(router, pool, work), filled_at[: cuts.size[0]]
+    return Settled(
+        status, pool, cuts, stopped_at, filled_at, ceiling, flow, tally.steps, work.direction
+    )
+
+
+@hot
+def _begin(router: Router, pool: Pool, window: Window) -> None:
+    users, load = router.users, router.rows.load[0]
+    for row in range(len(load)):
+        load[row] = router.basis[row].excused = 0.0
+    for user in users:
+        user.is_rising = False
+    for owner in window.rising:
+        users[owner].is_rising = True
+    for user in users:
+        if user.key != NONE and not user.is_rising:
+            spread(pool, user, key_of(user), user.rate, load)
+
+
+@hot
+def _set_rates(router: Router, pool: Pool, window: Window, rate: Floats) -> bool:
+    """Return whether some choices may have changed, since a partner's share follows the rate."""
+    load, is_mixed = router.rows.load[1], False
+    for row in range(len(load)):
+        load[row] = 0.0
+    for k, owner in enumerate(window.rising):
+        user = router.users[np.uint32(owner)]
+        user.rate = rate[k] = max(rate[k], window.floor[k])
+        is_mixed |= user.own_row != NONE
+        if user.key != NONE and (user.own_row == NONE or is_open(pool, user, key_of(user))):
+            spread(pool, user, key_of(user), user.rate, load)
+    return is_mixed
+
+
+@internal
+def _flows(router: Router, pool: Pool, work: Work) -> Floats:
+    """Each column's flow. Amounts that are only rounding are dropped."""
+    flow, users, basis = np.zeros(pool.size[0]), router.users, router.basis
+    for at in range(len(basis)):
+        place, amount = basis[at], work.solved[at, AMOUNT]
+        if place.column >= 0:
+            owner = pool.columns[place.column].user
+            if _counts(pool, users[owner], place.column, amount):
+                _add_flow(pool, users[owner], (place.column, place.partner), amount, flow)
+                work.carried[owner] += amount
+    for owner in range(len(users)):
+        user = users[owner]
+        if user.rate > 0 and _counts(pool, user, user.key, user.rate - work.carried[owner]):
+            _add_flow(pool, user, key_of(user), user.rate - work.carried[owner], flow)
+    return flow
+
+
+@hot_inlined
+def _counts(pool: Pool, user: Any, column: int, amount: float) -> bool:
+    return bool(amount > params.OVERLOAD * min(user.rate, 1 / pool.columns[column].tightness))
+
+
+@hot
+def _add_flow(pool: Pool, user: Any, choice: Choice, amount: float, flow: Floats) -> None:
+    share = partner_share(pool, user, choice)
+    if share > params.OVERLOAD:
+        flow[choice[1]] += amount * share
+    flow[choice[0]] += amount * (1 - share) * (1 - share > params.OVERLOAD)

@@ -1,1 +1,0 @@
-"""Max-min fairness where users have a choice of routes or variables."""

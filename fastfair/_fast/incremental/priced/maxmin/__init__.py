@@ -1,1 +1,0 @@
-"""Max-min between solves, for flows that have a choice of route."""
