@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import dataclasses
+import functools
 import os
 import re
 import sys
@@ -27,6 +28,11 @@ _FORMATS = """
     ods orc parq parquet pb pdf pickle pkl png pq ps py rda rds sav shp sql sqlite svg tab tar tex
     tgz tif tiff toml tsv txt webp xls xlsb xlsm xlsx xml xz yaml yml zarr zip zst
 """
+_OF_GROUPS = {
+    "group_weight": ("WEIGHT", "the weight of a group of the demands", "2"),
+    "group_minimum": ("RATE", "the least that a group's users get together", "1G"),
+    "group_demand": ("RATE", "the most that a group's users get together", "5G"),
+}
 TABLE, SAVED = (".csv", ".txt", ".dat"), (".npz", ".zip")
 
 
@@ -64,13 +70,14 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     """Add the options of every command that reads a problem."""
     add = add_network_options(parser).add_argument
     add("--users", metavar="FILE", help="a packing's demands, weights and policy, as CSV")
-    add(
-        "--group-weight",
-        action="append",
-        type=_group_and_weight,
-        metavar="GROUP=WEIGHT",
-        help="the weight of a group of the demands, as in research/vision=2; may be repeated",
-    )
+    for name, (noun, meaning, example) in _OF_GROUPS.items():
+        add(
+            f"--{name.replace('_', '-')}",
+            action="append",
+            type=functools.partial(_group_and_amount, noun=noun),
+            metavar=f"GROUP={noun}",
+            help=f"{meaning}, as in research/vision={example}; may be repeated",
+        )
     add(
         "--demands-as",
         choices=("limits", "weights", "both"),
@@ -199,7 +206,7 @@ def reading_files(args: argparse.Namespace, roles: Iterable[str]) -> Iterator[Re
         options[name] = values if len(values) > 1 else values[0]
     if "candidates" in args:
         options["paths"] = _candidates(args)
-        options["group_weight"] = args.group_weight and dict(args.group_weight)
+        options |= {name: dict(options[name]) for name in _OF_GROUPS if options[name]}
     reading = Reading(roles=list(roles), **options)
     yield reading
     reading.finish()
@@ -255,12 +262,13 @@ def _roles_and_headings(text: str) -> list[tuple[str, str]]:
     return [(role.strip(), heading.strip()) for role, _, heading in items]
 
 
-def _group_and_weight(text: str) -> tuple[str, float]:
-    group, _, weight = text.rpartition("=")
-    try:
-        return group, float(weight if group else "")
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not GROUP=WEIGHT") from None
+def _group_and_amount(text: str, noun: str) -> tuple[str, float | str]:
+    """A rate stays text, since it may have a unit."""
+    group, _, amount = text.rpartition("=")
+    with contextlib.suppress(ValueError):
+        if group:
+            return group, amount if noun == "RATE" else float(amount)
+    raise argparse.ArgumentTypeError(f"{text!r} is not GROUP={noun}")
 
 
 def sharing_options(args: argparse.Namespace, *, progress: bool = False) -> Options:

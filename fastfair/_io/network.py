@@ -64,9 +64,9 @@ def default_amount(given: float | str) -> Quantities:
     return quantities.read_quantities(column, "default", "rate")
 
 
-def like_capacities(read: Quantities, capacity: Floats, what: str, document: Document) -> Floats:
+def like_capacities(read: Quantities, what: str, document: Document) -> Floats:
     """Amounts in the unit of the capacities. A unit on one side only must be plausible."""
-    unit = document.reading.unit
+    unit, capacity = document.reading.unit, document.reading.capacities
     only = None if read.unit and unit else read.unit or unit
     ours, theirs = (each[(each > 0) & (each < np.inf)] for each in (read.values, capacity))
     if only and only.source != "title" and len(ours) and len(theirs):
@@ -143,7 +143,7 @@ def _orient(document: Document, links: LinkList) -> tuple[LinkList, Longs, str]:
 
 def _capacities(document: Document, links: LinkList) -> Floats:
     reading, capacity, missing = document.reading, links.capacity.copy(), np.isnan(links.capacity)
-    default, reading.unit = reading.default_capacity, links.unit
+    default, reading.unit, reading.capacities = reading.default_capacity, links.unit, capacity
     others = "" if missing.all() else f"; the others have {_span(capacity, links.unit)}"
     if not missing.all():
         measure = f", in {links.unit.name}" if links.unit and links.unit.source != "title" else ""
@@ -157,7 +157,7 @@ def _capacities(document: Document, links: LinkList) -> Floats:
         if missing.all() and not (links.unit and links.unit.kind == units.RATE):
             reading.unit = read.unit or links.unit
         if read.unit and missing.any():
-            read = Quantities(like_capacities(read, capacity, "defaults", document), reading.unit)
+            read = Quantities(like_capacities(read, "defaults", document), reading.unit)
         capacity[missing], filler = read.values[0], f"the default of {read.values[0]:g}"
     if (lacking := np.flatnonzero(np.isnan(capacity))).size:
         if links.largest_module is not None and default is None:

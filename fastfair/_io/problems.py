@@ -18,9 +18,9 @@ from fastfair._io.display import counted, shown
 from fastfair._io.formats import matrix_market
 from fastfair._io.network import default_amount, like_capacities, repeats
 from fastfair._io.reading import DemandList, Document, LinkList, Pairs
-from fastfair._io.tables.columns import NodeFinder, number_distinct
+from fastfair._io.tables.columns import Column, NodeFinder, number_distinct
 from fastfair._io.tables.demands import group_path, read_users
-from fastfair._io.tables.quantities import Quantities
+from fastfair._io.tables.quantities import Quantities, decimal_mark, read_quantities
 from fastfair._problems import flow_input
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import MAX_USERS, Problem
@@ -29,7 +29,7 @@ from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import NO_PATHS, GivenPaths, Links, Users
 from fastfair._problems.network import Network
 from fastfair._problems.packing import Packing
-from fastfair._problems.policy import Policy, by_group
+from fastfair._problems.policy import GROUP_FIELDS, Policy, by_group
 from fastfair.errors import InputError
 
 _MEANINGS = {
@@ -57,13 +57,13 @@ def build_flow(
         source, target = _ends(document, links, listed.pairs)
         kept = _kept(document, listed, source, target)
         paths = _paths(document, network.links, links, listed, source, kept)
-        users = Users(source[kept], target[kept], *_amounts(document, network, listed, kept))
+        users = Users(source[kept], target[kept], *_amounts(document, listed, kept))
         policy = _of_users(listed.policy, kept)
     flow = Flow.__new__(Flow)
     flow._coordinates = links.coordinates
     try:
         flow._assemble(network.links, network, users, paths)
-        flow._set_policy(_with_group_weights(policy, reading.group_weight))
+        flow._set_policy(_with_groups(policy, document))
     except InputError as error:
         raise InputError(f"{document.name}: {error}") from None
     return flow
@@ -89,7 +89,7 @@ def build_matrix_problem(document: Document, second: Document | None) -> Problem
     if reading.users is not None:
         document = reading.open(reading.users, in_turn=False)
         demand, weight, policy = read_users(document, matrix.shape[1])
-        policy = _with_group_weights(policy, reading.group_weight)
+        policy = _with_groups(policy, document)
         terms = {"demand": demand, "weight": weight, **policy._asdict()}
     try:
         if kind == "assignment":
@@ -175,16 +175,14 @@ def _kept(document: Document, listed: DemandList, source: Ints, target: Ints) ->
     return kept
 
 
-def _amounts(
-    document: Document, network: Network, listed: DemandList, kept: Longs
-) -> tuple[Floats, Floats]:
+def _amounts(document: Document, listed: DemandList, kept: Longs) -> tuple[Floats, Floats]:
     """Each user's limit and weight."""
     reading, own, demand = document.reading, listed.unit, listed.demand[kept]
-    role, capacity = reading.demands_as, network.links.capacity
+    role = reading.demands_as
     weight = np.ones(len(kept)) if listed.weight is None else listed.weight[kept]
     # Weights need no unit, so one that does not convert is no fault in them.
     if role != "weights" or (own and reading.unit and own.kind == reading.unit.kind):
-        demand = like_capacities(Quantities(demand, own), capacity, "demands", document)
+        demand = like_capacities(Quantities(demand, own), "demands", document)
         reading.unit = reading.unit or own
     document.note(f"Each demand is one user, from source to target, and is {_ROLES[role]}.")
     if endless := np.count_nonzero(np.isinf(demand)):
@@ -213,15 +211,25 @@ def _of_users(policy: Policy, kept: Longs) -> Policy:
     return Policy(minimum, priority, group, **of_groups)
 
 
-def _with_group_weights(policy: Policy, given: Any) -> Policy:
-    """The caller's weights come before a column's. A key may be written as in the file."""
-    if given is None:
-        return policy
-    if isinstance(given, Mapping):
-        given = {group_path(k) if isinstance(k, str) else k: v for k, v in given.items()}
-    return policy._replace(
-        group_weight=(policy.group_weight or {}) | by_group(given, "group_weight")
-    )
+def _with_groups(policy: Policy, document: Document) -> Policy:
+    """The caller's terms come before a column's. Keys and rates may be written as in the file."""
+
+    def amount(value: Any, name: str) -> Any:
+        if not isinstance(value, str) or name == "group_weight":
+            return value
+        column = Column.of([value], lambda _: name)
+        mark = document.reading.decimal or decimal_mark(column, "rate")
+        rate = read_quantities(column, "rate", "rate", mark)
+        return like_capacities(rate, f"values of {name}", document)[0]
+
+    for name in GROUP_FIELDS:
+        if isinstance(given := getattr(document.reading, name), Mapping):
+            keys = (group_path(key) if isinstance(key, str) else key for key in given)
+            given = dict(zip(keys, (amount(v, name) for v in given.values()), strict=True))
+        if given is not None:
+            terms = (getattr(policy, name) or {}) | by_group(given, name)
+            policy = policy._replace(**{name: terms})
+    return policy
 
 
 def _paths(

@@ -18,6 +18,7 @@ from fastfair._problems.base import Problem
 from fastfair._problems.candidates import KShortest, as_rule
 from fastfair._problems.flow import Flow
 from fastfair._problems.network import Network
+from fastfair._problems.policy import GROUP_FIELDS
 from fastfair.errors import InputError
 
 LINK_ROLES = [role.name for role in (headings.SOURCE, headings.TARGET, *links.ROLES)]
@@ -80,6 +81,8 @@ def read(
     length: str | None = None,
     paths: int | KShortest | FilePath | None = None,
     group_weight: Mapping[Any, float] | None = None,
+    group_minimum: Mapping[Any, float | str] | None = None,
+    group_demand: Mapping[Any, float | str] | None = None,
     users: FilePath | None = None,
 ) -> Problem:
     """Read a problem from a file, plain or gzipped. Its ``notes`` list the conventions applied.
@@ -105,13 +108,15 @@ def read(
     or is "geographic". ``paths`` keeps users to candidate paths: a `KShortest`, just its k, or a
     table of tunnels with a column "path".
 
-    A list of demands may have the columns minimum, priority, group (as in "research/vision") and
-    group_weight. The argument ``group_weight`` also reaches the groups that only hold others.
+    A list of demands may have the columns minimum, priority, group (as in "research/vision"), and
+    for the row's own group, group_weight, group_minimum and group_demand. The arguments of those
+    three names come before the columns, and also reach the groups that only hold others. Their
+    rates are numbers in the unit of the results, or texts such as "2G".
 
     A Matrix Market file holds A, and ``kind`` says whether for "packing" (the default),
     "covering" or "assignment". Its b is the second file, or ``default_capacity`` for every row.
     A packing's ``users`` are a table with a row for each column of A, and any of the columns
-    demand, weight, minimum, priority, group and group_weight.
+    demand, weight, minimum, priority, group and those for groups.
     """
     options = {name: value for name, value in locals().items() if name not in ("path", "demands")}
     reading = Reading(roles=ROLES, **options)
@@ -132,9 +137,8 @@ def read_problem(reading: Reading, path: FilePath, second_path: FilePath | None)
         reading.refuse(document, "no packing", "users")
     if format not in _FORMATS:
         unused = "demands_as directed duplex capacity use_paths line length paths"
-        reading.refuse(
-            document, "a matrix", unused + " columns group_weight" * (reading.users is None)
-        )
+        unused += "" if reading.users else f" columns {' '.join(GROUP_FIELDS)}"
+        reading.refuse(document, "a matrix", unused)
     if format in _FORMATS:
         problem: Problem = _read_flow(document, format, second)
     elif format == "mtx":

@@ -9,6 +9,8 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fastfair._core import checks
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._io import files, workbook
@@ -41,7 +43,8 @@ _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
 class Reading:
     """The options of `fastfair.read`, for files whose columns play these ``roles``.
 
-    It collects the ``notes``, the ``unit`` of the results and the chosen headings that were found.
+    It collects the ``notes``, the network's ``capacities`` and their ``unit``, which is that of the
+    results, and the chosen headings that were found.
     """
 
     roles: Collection[str] = ()
@@ -62,6 +65,8 @@ class Reading:
     length: str | None = None
     paths: int | KShortest | files.FilePath | None = None
     group_weight: Any = None
+    group_minimum: Any = None
+    group_demand: Any = None
     users: files.FilePath | None = None
 
     def __post_init__(self) -> None:
@@ -84,6 +89,7 @@ class Reading:
             self.chosen["capacity"] = [self.capacity]
         self.notes: list[str] = []
         self.unit: Unit | None = None
+        self.capacities: Floats = np.zeros(0)
         self.matched: set[str] = set()
         self.opened: list[Document] = []
         self._turn = 0

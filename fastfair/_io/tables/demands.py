@@ -9,6 +9,7 @@ import numpy as np
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair._io.display import GROUP_SEPARATOR, shown
+from fastfair._io.network import like_capacities
 from fastfair._io.reading import DemandList, Document
 from fastfair._io.tables import headings, links, quantities, units
 from fastfair._io.tables.columns import Column, clean_name
@@ -31,7 +32,10 @@ REVERSE = Role("reverse_demand", f"{BACK}{_LOAD}|{_LOAD}{BACK}", "rate")
 MINIMUM = Role("minimum", "minrate|minimumrate|guarantee|guaranteedrate", "rate")
 PRIORITY, GROUP = Role("priority"), Role("group")
 GROUP_WEIGHT = Role("group_weight", holds="number")
-POLICY = MINIMUM, PRIORITY, GROUP, GROUP_WEIGHT
+GROUP_MINIMUM = Role("group_minimum", "group(min|guarantee)(rate)?", "rate")
+GROUP_DEMAND = Role("group_demand", "group(max|maximum|limit|cap)(rate)?", "rate")
+OF_GROUPS = GROUP_WEIGHT, GROUP_MINIMUM, GROUP_DEMAND
+POLICY = MINIMUM, PRIORITY, GROUP, *OF_GROUPS
 ROLES = DEMAND, WEIGHT, REVERSE, UNIT, *POLICY
 
 _LIKE_MINIMUM = re.compile(r"guarantee|^minimum|^min[ _]?(band|bw|rate|demand|$)|^cir$", re.I)
@@ -109,10 +113,11 @@ def _terms(table: Table) -> tuple[Quantities, Floats | None, Policy]:
     def rates(role: Role, blank: float) -> Floats:
         """In the unit of the results. Without a unit of their own, they have the demands'."""
         values, own = table.amounts(role, blank)
-        what, unit = f"{role.name.replace('_', ' ')}s", reading.unit or demand.unit
-        return quantities.converted(
-            Quantities(values, own or demand.unit), unit, what, table.place, reading
-        )
+        read, what = Quantities(values, own or demand.unit), f"{role.name.replace('_', ' ')}s"
+        if table.has(DEMAND) and bool(read.unit) == bool(demand.unit):
+            unit = reading.unit or demand.unit
+            return quantities.converted(read, unit, what, table.place, reading)
+        return like_capacities(read, what, document)
 
     if table.has(MINIMUM):
         policy["minimum"] = rates(MINIMUM, 0.0)
@@ -128,9 +133,9 @@ def _terms(table: Table) -> tuple[Quantities, Floats | None, Policy]:
             f"Each {shown(table.heading(GROUP))} shares before its members do, which needs the "
             f"objective maxmin; leave it out with {GROUP.ignore}."
         )
-    if table.has(GROUP_WEIGHT) and not reading.ignores(GROUP.name):
-        weights = table.amounts(GROUP_WEIGHT, np.nan).values
-        policy["group_weight"] = _by_group(table, GROUP_WEIGHT, weights, policy.get("group"))
+    for role in () if reading.ignores(GROUP.name) else filter(table.has, OF_GROUPS):
+        given = rates(role, np.nan) if role.holds == "rate" else table.amounts(role, np.nan).values
+        policy[role.name] = _by_group(table, role, given, policy.get("group"))
     return demand, read_weights(table), Policy(**policy)
 
 
@@ -168,7 +173,7 @@ def _by_group(table: Table, role: Role, given: Floats, group: Any) -> dict[Group
         value = float(given[row])
         if not (group and group[row]):
             raise InputError(f"{place(row)}: there is a {role.name}, but no group")
-        if why := checks.fault(value, positive=role is GROUP_WEIGHT):
+        if why := checks.fault(value, positive=role is GROUP_WEIGHT, infinite=role is GROUP_DEMAND):
             raise InputError(f"{place(row)}: the {role.name} {why}")
         if (earlier := values.setdefault(group[row], value)) != value:
             raise InputError(
