@@ -100,7 +100,7 @@ class Resources:
         problem, allocation = self.problem, self.result._certificate.allocation
         if isinstance(problem, Packing):
             assert isinstance(allocation, Amounts)
-            every = _variables(problem, self.result.z)
+            every = variables_of(problem, self.result.z)
             chosen = (every.rate > 0) & (user is None or every.user == user)
             yield Columns(every.user[chosen], every.rate[chosen], every.use[chosen])
             return
@@ -115,7 +115,7 @@ class Resources:
     def choices(self) -> Columns:
         """All open variables or given paths, at rate 0."""
         if isinstance(problem := self.problem, Packing):
-            return _variables(problem, np.zeros(problem.n_variables))
+            return variables_of(problem, np.zeros(problem.n_variables))
         paths = open_paths(problem)
         return Columns(paths.user, np.zeros(len(paths.user)), path_rows(problem, paths))
 
@@ -126,15 +126,21 @@ class Resources:
         np.minimum.at(cost, choices.user, choices.costs(price))
         if isinstance(problem, Flow):
             free = np.setdiff1d(np.arange(problem.n_users), problem._paths.restricted, True)
-            origins, rank = np.unique(problem.source[free], return_inverse=True)
-            graph = arc_graph(problem, price)
-            batch = max(1, _DISTANCES_AT_ONCE // graph.shape[0])
-            for first in range(0, len(origins), batch):
-                departures = problem._network.departure[origins[first : first + batch]]
-                table = csgraph.dijkstra(graph, indices=departures)
-                part = (rank >= first) & (rank < first + batch)
-                cost[free[part]] = table[rank[part] - first, problem.target[free[part]]]
+            cost[free] = free_costs(problem, free, price)
         return cost
+
+
+def free_costs(flow: Flow, users: Longs, price: Floats) -> Floats:
+    """What some users' cheapest paths of all cost at these row prices, or inf."""
+    origins, rank = np.unique(flow.source[users], return_inverse=True)
+    graph, cost = arc_graph(flow, price), np.empty(len(users))
+    batch = max(1, _DISTANCES_AT_ONCE // graph.shape[0])
+    for first in range(0, len(origins), batch):
+        departures = flow._network.departure[origins[first : first + batch]]
+        table = csgraph.dijkstra(graph, indices=departures)
+        part = (rank >= first) & (rank < first + batch)
+        cost[part] = table[rank[part] - first, flow.target[users[part]]]
+    return cost
 
 
 def route_paths(routing: Routing, routes: Longs) -> GivenPaths:
@@ -169,7 +175,8 @@ def open_paths(flow: Flow) -> GivenPaths:
 def path_rows(flow: Flow, paths: GivenPaths) -> sp.csr_array[np.float64]:
     """Paths × rows, for open paths."""
     network = flow._network
-    row = network.row[given_paths.hop_arcs(network, paths)]
+    arcs = flow._hop_arc if paths is flow._paths else given_paths.hop_arcs(network, paths)
+    row = network.row[arcs]
     first_hop = paths.start - np.arange(len(paths.start))
     shape = len(paths.user), len(network.capacity)
     return sp.csr_array((np.ones(len(row)), row, first_hop), shape=shape)
@@ -182,7 +189,7 @@ def arc_graph(flow: Flow, row_length: Floats) -> sp.csr_array[np.float64]:
     return sp.csr_array(parts, shape=(size, size))
 
 
-def _variables(packing: Packing, z: Floats) -> Columns:
+def variables_of(packing: Packing, z: Floats) -> Columns:
     serves = packing.utility.tocoo()
     usable = packing._usable[serves.col]
     variable, gain = serves.col[usable], serves.data[usable]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from fastfair._analysis.movement import check_result
 from fastfair._api.options import Options, check_policy
 from fastfair._control.control import Control
 from fastfair._fast.solver import FastSolver
@@ -48,10 +49,7 @@ def solve_near(problem: Problem, options: Options, start: Result) -> Result:
     from fastfair._fast.flow.starts import TaskStarter
     from fastfair._fast.flow.warm.previous import carry_answer
 
-    if not isinstance(start, Result):
-        raise InputError(
-            f"start must be a result of ff.solve or ff.load; got {type(start).__name__}"
-        )
+    check_result(start, "start")
     if options.method != "fast":
         raise InputError(f"start is for the fast method, not method={options.method!r}")
     check_policy(problem, options.objective, options.method)

@@ -31,6 +31,7 @@ class Problem(Stored):
     weight: Floats
     n_variables: int  # matrix problems only
     notes: tuple[str, ...] = ()
+    _unit: tuple[float, str] | None = None  # what 1 is in a file's rates: a number of bit/s, say
     _keys: tuple[Hashable, ...] | None = None  # an Allocator's names for the users
     _labels: Labels | None = None  # theirs in a pandas argument
     _matrix_labels: Mapping[str, Labels] = MappingProxyType({})  # by "row", "variable" or "job"
@@ -58,11 +59,12 @@ class Problem(Stored):
                     part.flags.writeable = False
 
     def _private_state(self) -> State:
-        return {"keys": self._keys, "labels": self._labels, "matrix": dict(self._matrix_labels)}
+        labels = {"labels": self._labels, "matrix": dict(self._matrix_labels)}
+        return {"keys": self._keys, "unit": self._unit} | labels
 
     def _restore(self, private: State) -> None:
         self._keys, self._labels = private["keys"], private.get("labels")
-        self._matrix_labels = private.get("matrix", {})
+        self._matrix_labels, self._unit = private.get("matrix", {}), private.get("unit")
         self._freeze()
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ from fastfair._core.stored import State
 from fastfair._problems import candidates, flow_input, given_paths
 from fastfair._problems.base import FAIR, user_demands, user_weights
 from fastfair._problems.flow_input import NO_PATHS, GivenPaths, Links, Users
-from fastfair._problems.network import Network, find_sorted
-from fastfair._problems.policy import Policy, SharingProblem
+from fastfair._problems.network import Network, find_sorted, pair_keys
+from fastfair._problems.policy import SAME, Policy, SharingProblem, named_axis
+from fastfair._problems.user_index import NOBODY, UserIndex
 from fastfair.errors import InputError
 
 
@@ -96,7 +97,8 @@ class Flow(SharingProblem):
                     raise InputError("commodities maps pairs to demands, so leave out demand=")
                 demand = list(commodities.values())
         through = flow_input.relaying_nodes(position, no_through)
-        self._build(links, through, source, target, demand=demand, weight=weight, paths=paths)
+        network = Network(links, through, undirected=not graph.is_directed())
+        self._build(network, source, target, demand=demand, weight=weight, paths=paths)
         self._set_policy(policy)
 
     @classmethod
@@ -150,27 +152,26 @@ class Flow(SharingProblem):
             None if length is None else checks.amounts(length, "length", len(tails), item=name)
         )
         links = Links(nodes, tails, heads, sizes, False, lengths)
-        flow = cls._from_positions(links, sources, targets, demand, weight, paths, labels=labels)
+        network = Network(links, np.ones(len(nodes), np.bool_))
+        flow = cls._from_positions(network, sources, targets, demand, weight, paths, labels)
         flow._set_policy(policy)
         return flow
 
     @classmethod
     def _from_positions(
         cls,
-        links: Links,
+        network: Network,
         source: Ints,
         target: Ints,
         demand: Any = None,
         weight: Any = None,
         paths: Any = None,
-        through: Bools | None = None,
         labels: Labels | None = None,
     ) -> Flow:
         """For callers in this package, whose links and node positions are already checked."""
         flow = cls.__new__(cls)
         flow._labels = labels
-        relays = np.ones(len(links.nodes), np.bool_) if through is None else through
-        flow._build(links, relays, source, target, demand=demand, weight=weight, paths=paths)
+        flow._build(network, source, target, demand=demand, weight=weight, paths=paths)
         return flow
 
     @property
@@ -192,18 +193,152 @@ class Flow(SharingProblem):
         """Each user's source and target."""
         return list(self._labelled(self.source, self.target))
 
+    def paths(self, user: Any = NOBODY, *, key: Hashable = NOBODY) -> list[list[Hashable]] | None:
+        """The paths to which a user is kept.
+
+        Parameters
+        ----------
+        user : int, label or (source, target), optional
+            The user, as for `Result.paths`.
+        key : hashable, optional
+            Or its key in an allocator, or a label that could be taken for a number.
+
+        Returns
+        -------
+        list of lists of nodes, or None
+            Its candidates, also those over a link of capacity 0. None means free routing.
+
+        Raises
+        ------
+        InputError
+            If there is no such user, or several have that pair.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> Flow(nx.cycle_graph(3), capacity=1, paths=2).paths((0, 1))
+        [[0, 1], [0, 2, 1]]
+        """
+        number, (restricted, owner, start, node) = self._users.number(user, key), self._paths
+        own = np.array([number, number + 1], np.int32)
+        if not np.diff(np.searchsorted(restricted, own)):
+            return None
+        return [
+            [self.nodes[position] for position in node[start[path] : start[path + 1]].tolist()]
+            for path in range(*np.searchsorted(owner, own))
+        ]
+
+    def replace(
+        self,
+        *,
+        demand: Any = SAME,
+        weight: Any = SAME,
+        minimum: Any = SAME,
+        priority: Any = SAME,
+        capacity: Any = SAME,
+    ) -> Flow:
+        """A new flow with the same names, labels and candidates, and other terms or capacities.
+
+        Parameters
+        ----------
+        demand, weight, minimum, priority : optional
+            One value for all, a sequence in user order, or a mapping or Series by the users'
+            pairs or labels. Users that it leaves out keep their value. None is the default of a
+            new `Flow`.
+        capacity : optional
+            One value for all, a sequence in the order of ``links``, or a mapping or Series by
+            pair of nodes. In an undirected network a pair stands for both directions, unless the
+            other is listed too. Parallel links get the value together. 0 is a failed link.
+
+        Returns
+        -------
+        Flow
+            This one stays as it is. No candidates are sought anew.
+
+        Raises
+        ------
+        InputError
+            If a value or key is bad, or if nothing limits a user any more.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> line = Flow(nx.path_graph("abc"), [("a", "c")], capacity=10)
+        >>> line.replace(demand=3, capacity={("a", "b"): 4}).capacity.tolist()
+        [4.0, 4.0, 10.0, 10.0]
+        """
+        given = {"demand": demand, "weight": weight, "minimum": minimum, "priority": priority}
+        users, names = Axis("commodity", lambda: self.commodities), self._keys or self._labels
+        keyed = [each for each in given.values() if isinstance(each, Mapping) or is_pandas(each)]
+        if names and any(not set(names).isdisjoint(each.keys()) for each in keyed):
+            users = named_axis("user", names, self.n_users)
+        new = self._with_terms(users, **given)
+        if capacity is not SAME:
+            new.capacity, old = self._capacities(capacity), self._network
+            links = old.links._replace(capacity=new.capacity)
+            new._network = Network(links, self._through, old.undirected)
+            if not np.array_equal(new._network.link_row, old.link_row):
+                new._hop_arc = given_paths.hop_arcs(new._network, self._paths)
+                new._reachable = new._served_over(None)
+        new._check_limits()
+        return new
+
+    def _capacities(self, given: Any) -> Floats:
+        """Each link's, from the argument of `replace`."""
+        is_keyed = isinstance(given, Mapping) or (is_pandas(given) and given.index.dtype == object)
+        if not is_keyed:
+            given, count = align(given, "capacity", Axis("link")), len(self.tail)
+            return checks.amounts(
+                given, "capacity", count, infinite=True, item=lambda k: f"link {self.links[k]!r}"
+            )
+        capacity, stated = self.capacity.copy(), dict(given.items())
+        for pair, value in stated.items():
+            size = checks.amount(value, f"the capacity of link {pair!r}", infinite=True)
+            own, *back = self._links_between(pair, "capacity")
+            for links in [own] if not self.shared and pair[::-1] in stated else [own, *back]:
+                had = self.capacity[links]
+                part = had if 0 < had.sum() < np.inf else np.ones(len(links))
+                capacity[links[part > 0]] = size * (part[part > 0] / part.sum())
+        return capacity
+
+    def _links_between(self, pair: Any, place: str) -> list[Longs]:
+        """The links that a pair of nodes names; and apart, those back in an undirected network."""
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise InputError(f"{place} has {pair!r} where a link is needed, as a pair of nodes")
+        u, v = (flow_input.find_node(self._users.position, node, place) for node in pair)
+        order, keys = self._links_by_pair
+        own, back = (
+            order[slice(*np.searchsorted(keys, (key, key + 1)))]
+            for key in (u << 32 | v, v << 32 | u)
+        )
+        if self.shared:
+            own = np.union1d(own, back)
+        if not len(own):
+            raise InputError(f"{place} names the link {tuple(pair)!r}, which is not in the graph")
+        return [own, back] if self._network.undirected and not self.shared else [own]
+
+    @cached_property
+    def _links_by_pair(self) -> tuple[Longs, Longs]:
+        order = np.argsort(keys := pair_keys(self.tail, self.head), kind="stable")
+        return order, keys[order]
+
+    @cached_property
+    def _users(self) -> UserIndex:
+        return UserIndex(self, self._keys)
+
     def __repr__(self) -> str:
         return f"Flow({self.n_nodes} nodes, {self.n_arcs} arcs, {self.n_users} users)"
 
     def _private_state(self) -> State:
         own = {"through": self._through, "paths": tuple(self._paths)}
-        return super()._private_state() | own | {"coordinates": self._coordinates}
+        drawn = {"coordinates": self._coordinates, "undirected": self._network.undirected}
+        return super()._private_state() | own | drawn
 
     def _restore(self, private: State) -> None:
         length = vars(self).get("length")  # Pickles of version 0 have none.
         links = Links(self.nodes, self.tail, self.head, self.capacity, self.shared, length)
         users = Users(self.source, self.target, self.demand, self.weight)
-        network = Network(links, private["through"])
+        network = Network(links, private["through"], private.get("undirected", False))
         self._assemble(links, network, users, GivenPaths(*private["paths"]))
         self._coordinates = private["coordinates"]
         super()._restore(private)
@@ -225,8 +360,7 @@ class Flow(SharingProblem):
 
     def _build(
         self,
-        links: Links,
-        through: Bools,
+        network: Network,
         source: Ints,
         target: Ints,
         *,
@@ -234,7 +368,7 @@ class Flow(SharingProblem):
         weight: Any,
         paths: Any,
     ) -> None:
-        self.nodes, self.source, self.target = links.nodes, source, target
+        self.nodes, self.source, self.target = network.links.nodes, source, target
         if len(source) == 0:
             raise InputError("there are no users: give at least one (source, target) pair")
         if (local := np.flatnonzero(source == target)).size:
@@ -245,9 +379,8 @@ class Flow(SharingProblem):
         )
         demand = user_demands(demand, len(source), self._describe)
         users = Users(source, target, demand, user_weights(weight, len(source), self._describe))
-        network = Network(links, through)
         given = paths if isinstance(paths, GivenPaths) else self._read_paths(paths, network)
-        self._assemble(links, network, users, given)
+        self._assemble(network.links, network, users, given)
 
     def _with_paths(self, paths: GivenPaths | candidates.KShortest) -> Flow:
         """The same network and users, kept to other paths."""
@@ -269,6 +402,9 @@ class Flow(SharingProblem):
         if len(paths.user):
             self._check_paths()
         self._reachable = self._served_over(None)
+        self._check_limits()
+
+    def _check_limits(self) -> None:
         if (endless := np.isinf(self._network.capacity[self._network.row])).any():
             unbounded = self._served_over(endless) & np.isinf(self.demand)
             if unbounded.any():

@@ -14,6 +14,9 @@ from fastfair._problems.packing import Packing
 from fastfair._problems.users import paired
 from fastfair.errors import InputError
 
+# A column whose entries have changed by this share of their sum can still be known by its place.
+_NEAR_COLUMN = 0.2
+
 
 class Matching(NamedTuple):
     """``old_users`` are now ``new_users``. ``parts`` renumbers nodes or variables, or is -1."""
@@ -26,7 +29,8 @@ class Matching(NamedTuple):
 def match(old: Problem, new: Problem) -> Matching:
     """A flow's users are matched by their pairs, or by an allocator's keys.
 
-    A packing's are matched by their labels, or else by their columns, or else by position.
+    A packing's are matched by their labels, or else by their columns. Where most of those have
+    changed a little, they go by position.
     """
     if isinstance(old, Flow) and isinstance(new, Flow):
         matching = _flows(old, new)
@@ -65,14 +69,14 @@ def _packings(old: Packing, new: Packing) -> Matching:
     users = _by_label(old, new)
     if users is None and len(old.b) == len(new.b):
         users = paired(_column_marks(old), _column_marks(new))
-        if old.n_users == new.n_users and 2 * len(users[0]) <= new.n_users:
-            users = None
-    if users is None and old.n_users != new.n_users:
+        if 2 * len(users[0]) <= min(old.n_users, new.n_users):
+            users = (np.arange(new.n_users),) * 2 if _same_pattern(old, new) else None
+    if users is None:
         raise InputError(
             f"start is for {old!r}, whose users cannot be matched with those of {new!r}; label "
             "them in both, through a pandas argument such as weight="
         )
-    before, after = users or (np.arange(new.n_users), np.arange(new.n_users))
+    before, after = users
     # A user's variables are matched in their order.
     sizes = np.minimum(np.diff(old.utility.indptr)[before], np.diff(new.utility.indptr)[after])
     rank = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
@@ -82,6 +86,14 @@ def _packings(old: Packing, new: Packing) -> Matching:
         np.repeat(new.utility.indptr[after], sizes) + rank
     ]
     return Matching(before, after, variable)
+
+
+def _same_pattern(old: Packing, new: Packing) -> bool:
+    """Whether most users have nearly the columns of the one that was in their place."""
+    if old.A.shape != new.A.shape or old.n_users != new.n_users:
+        return False
+    change, size = (new.utility @ each.sum(axis=0) for each in (abs(new.A - old.A), new.A))
+    return bool(2 * np.count_nonzero(change <= _NEAR_COLUMN * size) > new.n_users)
 
 
 def _column_marks(packing: Packing) -> Longs:

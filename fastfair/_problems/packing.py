@@ -12,7 +12,7 @@ from fastfair._core import checks
 from fastfair._core.labels import Axis, align, labels_by_noun
 from fastfair._core.stored import State
 from fastfair._problems.base import FAIR, nonnegative_matrix, user_demands, user_weights
-from fastfair._problems.policy import Policy, SharingProblem, by_user
+from fastfair._problems.policy import SAME, Policy, SharingProblem, by_user, named_axis, updated
 from fastfair.errors import InputError
 
 
@@ -73,6 +73,52 @@ class Packing(SharingProblem):
         self._set_policy(
             policy.ordered(lambda values, name: by_user(values, name, n_users, labels))
         )
+
+    def replace(
+        self,
+        *,
+        demand: Any = SAME,
+        weight: Any = SAME,
+        minimum: Any = SAME,
+        priority: Any = SAME,
+        capacity: Any = SAME,
+    ) -> Packing:
+        """A new packing with the same matrices and labels, and other terms or capacities.
+
+        Parameters
+        ----------
+        demand, weight, minimum, priority : optional
+            One value for all, a sequence in user order, or a mapping or Series by the users'
+            labels or numbers. Users that it leaves out keep their value. None is the default of
+            a new `Packing`.
+        capacity : optional
+            The new ``b``, given in the same ways by row.
+
+        Returns
+        -------
+        Packing
+            This one stays as it is.
+
+        Raises
+        ------
+        InputError
+            If a value or key is bad, or if nothing limits a user any more.
+
+        Examples
+        --------
+        >>> Packing([[1, 1]], [10]).replace(demand={0: 2}, capacity=5).demand.tolist()
+        [2.0, inf]
+        """
+        users = named_axis("user", self._labels, self.n_users)
+        new = self._with_terms(
+            users, demand=demand, weight=weight, minimum=minimum, priority=priority
+        )
+        if capacity is not SAME:
+            labels, count = self._matrix_labels.get("row"), len(self.b)
+            b = updated(self.b, capacity, "capacity", named_axis("row", labels, count))
+            new.b = checks.amounts(b, "capacity", count, infinite=True, labels=labels)
+        new._find_usable()
+        return new
 
     def _restore(self, private: State) -> None:
         self._find_usable()

@@ -15,8 +15,8 @@ import scipy.sparse as sp
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
-from fastfair._core.labels import is_pandas
-from fastfair._problems.base import Problem
+from fastfair._core.labels import Axis, align, is_pandas
+from fastfair._problems.base import Problem, user_demands, user_weights
 from fastfair.errors import InputError
 
 # A group is named by its labels from the root down. The root itself is ().
@@ -26,6 +26,8 @@ USER_FIELDS = ("minimum", "priority", "group")
 GROUP_FIELDS = ("group_weight", "group_minimum", "group_demand")
 POLICY_FIELDS = (*USER_FIELDS, *GROUP_FIELDS)
 _LARGEST_PRIORITY = 2**53
+# An argument of `replace` that was left out. None means no limit, or no policy.
+SAME: Any = type("Same", (), {"__repr__": lambda _: "<same>"})()
 
 
 class Policy(NamedTuple):
@@ -113,6 +115,26 @@ class SharingProblem(Problem):
             vars(twin).pop("_groups", None)
         return twin
 
+    def _with_terms(self, users: Axis, **given: Any) -> Self:
+        """A copy with other terms for its users, which are checked."""
+        twin, count = copy.copy(self), self.n_users
+        terms = {
+            "demand": (user_demands, np.inf),
+            "weight": (user_weights, 1.0),
+            "minimum": (_minimums, 0.0),
+            "priority": (_priorities, 0),
+        }
+        for name, (checked, default) in terms.items():
+            if (values := given[name]) is None and name in USER_FIELDS:
+                setattr(twin, name, None)
+            elif values is not SAME:
+                old = getattr(self, name)
+                values = updated(
+                    np.full(count, default) if old is None else old, values, name, users
+                )
+                setattr(twin, name, checked(values, count, self._describe))
+        return twin
+
     def _without_policy(self) -> Self:
         return self._with(**dict.fromkeys(POLICY_FIELDS), _held=None)
 
@@ -177,6 +199,27 @@ def by_user(values: Any, name: str, n_users: int, labels: Sequence[Hashable] | N
     if unknown := [key for key in values if key not in known]:
         raise InputError(f"{name} has the key {unknown[0]!r}, which is not a user")
     return [values.get(user) for user in users]
+
+
+def updated(old: Floats, values: Any, name: str, axis: Axis) -> Any:
+    """New values in order. Those that a mapping or a Series leaves out stay as they were."""
+    if isinstance(values, Mapping):
+        assert axis.names is not None
+        names = list(axis.names())
+        if unknown := values.keys() - set(names):
+            key = next(key for key in values if key in unknown)
+            raise InputError(f"{name} has the key {key!r}, which is not a {axis.noun}")
+        values = [values.get(each, SAME) for each in names]
+    elif not (
+        is_pandas(values) and isinstance(values := align(values, name, axis, missing=SAME), list)
+    ):
+        return values
+    return [was if new is SAME else new for was, new in zip(old.tolist(), values, strict=True)]
+
+
+def named_axis(noun: str, labels: Sequence[Hashable] | None, count: int) -> Axis:
+    """Things that go by their labels, or else by their numbers."""
+    return Axis(noun, lambda: labels or range(count))
 
 
 def one_priority(value: Any, name: str) -> int:

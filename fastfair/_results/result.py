@@ -17,11 +17,11 @@ from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
+from fastfair._problems.user_index import NOBODY, UserIndex
 from fastfair._results.classes import PriorityClass
 from fastfair._results.curve import Curve
 from fastfair._results.findings import Explanation, Upgrade
 from fastfair._results.history import SolveState
-from fastfair._results.user_index import NOBODY, UserIndex
 from fastfair._results.witnesses import Amounts, Certificate, Routing
 from fastfair.errors import InputError
 
@@ -144,6 +144,48 @@ class Result(Stored):
         if not isinstance(self.problem, Flow | Packing):
             raise InputError(f"only a Flow or a Packing has demands; this is {self.problem!r}")
         return np.asarray(self.x == self.problem.demand)
+
+    @property
+    def utilisation(self) -> float:
+        """The largest load over capacity, among the links or a packing's rows."""
+        problem = self.problem
+        if not isinstance(problem, Flow | Packing):
+            raise InputError(f"only a Flow or a Packing has capacities; this is {problem!r}")
+        capacity = problem.capacity if isinstance(problem, Flow) else problem.b
+        return float((self.loads[capacity > 0] / capacity[capacity > 0]).max(initial=0.0))
+
+    def moved(self, previous: Result) -> float:
+        """The share of the traffic that has changed its path since an earlier result.
+
+        Traffic has moved as far as a path carries more than its user's old split of the new rate.
+        So a user that only sends more or less has not moved, and neither has one that has come or
+        gone. For a packing, a user's variables take the place of its paths.
+
+        Parameters
+        ----------
+        previous : Result
+            That of a similar problem. Its users are matched as for ``start`` in `solve`.
+
+        Returns
+        -------
+        float
+            A share of this result's total, from 0 to 1.
+
+        Raises
+        ------
+        InputError
+            If ``previous`` is not a result, or its users cannot be matched.
+
+        Examples
+        --------
+        >>> import fastfair as ff, networkx as nx
+        >>> ring = ff.Flow(nx.cycle_graph(3), {(0, 1): 4}, capacity=10)
+        >>> ff.solve(ring.replace(capacity={(0, 1): 3})).moved(ff.solve(ring))
+        0.25
+        """
+        from fastfair._analysis.movement import moved
+
+        return moved(self, previous)
 
     def paths(
         self, user: Any = NOBODY, *, key: Hashable = NOBODY

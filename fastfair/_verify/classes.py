@@ -68,6 +68,7 @@ def check_classes(problem: Flow | Packing, result: Result, checker: Checker) -> 
         [each.priority for each in result.classes] == levels and len(proofs) == len(levels),
         f"the result does not have one class, and one proof, for each of the priorities {levels}",
     )
+    exact = held  # what is held in the allocation of the cuts, which tunnels only come near
     for claim, proof in zip(result.classes, proofs, strict=True):
         own = priority == claim.priority
         insist(np.array_equal(claim.users, np.flatnonzero(own)), f"{claim!r} lists other users")
@@ -77,7 +78,8 @@ def check_classes(problem: Flow | Packing, result: Result, checker: Checker) -> 
         if result.objective == "maxmin" and cuts is not None:
             # What the starved hold counts towards their groups' shares.
             stated = Claim("maxmin", claim.gap, (), cuts)
-            check_gap(problem, ClassChecker(problem, checker, own, held), x, stated, held)
+            check_gap(problem, ClassChecker(problem, checker, own, held), x, stated, exact)
+            exact = np.where(own, cuts.x, exact)
         else:
             _check_gap(result, claim, proof, served)
         _check_alpha(result, claim, proof, served)

@@ -121,7 +121,7 @@ def test_the_bounds_show_what_the_limits_cost(options, tmp_path):
         held = result.tunnels(*limits)
         assert (held.x[0], held.alpha) == pytest.approx((rate, 10 / rate), rel=2e-3)
         assert 1 + held.gap == pytest.approx(10 / rate, rel=2e-3)
-        assert held.status == "stalled" or rate == 10
+        assert held.status == "converged" and held.eps >= held.gap
     held = result.tunnels(1)
     held.save(tmp_path / "held.npz")
     for stored in (ff.load(tmp_path / "held.npz"), pickle.loads(pickle.dumps(held))):

@@ -55,6 +55,8 @@ _EMPTY_COLUMNS = "problem/empty_columns"
 def write_problem(writer: Writer, problem: Problem) -> dict[str, Any]:
     """Write the arrays, and return the manifest's entry."""
     entry: dict[str, Any] = {"notes": list(problem.notes)}
+    if problem._unit:
+        entry |= {"unit_size": float(problem._unit[0]), "unit": problem._unit[1]}
     if problem._labels:
         entry["labels"] = _encoded(problem._labels)
     if problem._matrix_labels:
@@ -107,6 +109,9 @@ def read_problem(reader: Reader, entry: Any) -> Problem:
     if isinstance(problem, SharingProblem):
         problem._set_policy(_read_policy(reader, entry, problem.n_users))
     problem.notes = tuple(map(str, field(entry, "notes", list)))
+    if "unit" in entry:
+        size = checks.amount(field(entry, "unit_size", float), "the unit", positive=True)
+        problem._unit = size, field(entry, "unit", str)
     if "labels" in entry:
         problem._labels = _decoded(field(entry, "labels", list), problem.n_users, "user")
     if "matrix_labels" in entry:
@@ -212,7 +217,8 @@ def _write_flow(writer: Writer, flow: Flow) -> dict[str, Any]:
         writer.put(f"problem/paths/{name}", values, LONGS if name == "start" else INTS)
     if (coordinates := flow._coordinates) is not None:
         writer.put("problem/coordinates", coordinates, FLOATS)
-    return {"shared": bool(flow.shared), "nodes": [encode_label(n, "node") for n in flow.nodes]}
+    ways = {"shared": bool(flow.shared), "undirected": bool(flow._network.undirected)}
+    return ways | {"nodes": [encode_label(n, "node") for n in flow.nodes]}
 
 
 def _read_flow(reader: Reader, entry: Any) -> Flow:
@@ -235,11 +241,12 @@ def _read_flow(reader: Reader, entry: Any) -> Flow:
     weight = reader.get("problem/weight", FLOATS, len(demand))
     paths = _read_paths(reader, len(nodes), len(demand))
     through = reader.get("problem/through", BOOLS, len(nodes))
+    network = Network(links, through, "undirected" in entry and field(entry, "undirected", bool))
     if len(demand):
-        flow = Flow._from_positions(links, source, target, demand, weight, paths, through)
+        flow = Flow._from_positions(network, source, target, demand, weight, paths)
     else:  # only an idle Allocator has no users
         flow = Flow.__new__(Flow)
-        flow._assemble(links, Network(links, through), Users(source, target, demand, weight), paths)
+        flow._assemble(links, network, Users(source, target, demand, weight), paths)
     if reader.has("problem/coordinates"):
         points = reader.get("problem/coordinates", FLOATS, 2 * len(nodes))
         flow._coordinates = points.reshape(-1, 2)

@@ -23,7 +23,8 @@ def test_little_traffic_moves_when_every_demand_changes_a_little(rule, load, tmp
     ff.solve(backbone(load), objective=rule).save(tmp_path / "before")
     before = ff.load(tmp_path / "before")
     after = solve_and_verify(backbone(load, 0.02), objective=rule, start=before)
-    assert moved_traffic(before, after) <= 0.005
+    assert after.moved(before) == pytest.approx(moved_traffic(before, after), abs=1e-9)
+    assert after.moved(before) <= 0.005
     assert extra_length(after) <= 0.02 and waste(after) <= 0.01
 
 
@@ -41,7 +42,8 @@ def test_users_come_and_go_and_nodes_are_listed_in_another_order(rule):
     reordered = nx.Graph(list(graph.edges(data=True))[::-1])
     problem = ff.Flow(reordered, pairs[-5::-1], demand=demand[-5::-1], length="delay")
     after, cold = (solve_and_verify(problem, objective=rule, start=s) for s in (before, None))
-    assert moved_traffic(before, after) < min(0.03, moved_traffic(before, cold))
+    assert cold.moved(before) == pytest.approx(moved_traffic(before, cold))
+    assert after.moved(before) < min(0.03, cold.moved(before))
     assert extra_length(after) <= 0.02
 
 
@@ -113,6 +115,7 @@ LINE = ff.Flow(nx.path_graph(3), [(0, 1)], capacity=1)
         (LINE, LINE, {"method": "exact"}, "for the fast method"),
         (ff.Assignment([[1]]), ff.Assignment([[1]]), {}, "for a Flow or a Packing"),
         (ff.Packing([[1]], [1]), ff.Packing(np.eye(2), [1, 1]), {}, "cannot be matched"),
+        (ff.Packing([[1, 5]], [1]), ff.Packing([[9, 2]], [1]), {}, "cannot be matched"),
     ],
 )
 def test_an_unrelated_start_is_refused(problem, earlier, options, words):

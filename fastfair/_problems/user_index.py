@@ -1,4 +1,4 @@
-"""The ways to name a user of a result: by number, by its two ends, or by its key or label."""
+"""The ways to name a user: by number, by its two ends, or by its key or label."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ import numpy as np
 
 from fastfair._core.arrays import Longs
 from fastfair._problems.base import Problem
-from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import find_node
 from fastfair.errors import InputError
 
@@ -23,6 +22,7 @@ class UserIndex:
 
     def __init__(self, problem: Problem, keys: tuple[Hashable, ...] | None) -> None:
         self.problem, self.has_keys = problem, keys is not None
+        self._flow: Any = problem if hasattr(problem, "nodes") else None
         self._given = keys or problem._labels
 
     @property
@@ -45,10 +45,9 @@ class UserIndex:
                     f"{problem._describe(number)}; give the label as key="
                 )
             return number
-        is_pair = isinstance(user, tuple | list) and len(user) == 2 and isinstance(problem, Flow)
-        if is_pair and (labelled is None or all(end in self._position for end in user)):
-            assert isinstance(problem, Flow)
-            return self._between(problem, *user)
+        is_pair = isinstance(user, tuple | list) and len(user) == 2 and self._flow is not None
+        if is_pair and (labelled is None or all(end in self.position for end in user)):
+            return self._between(*user)
         if labelled is not None:
             return labelled
         hint = ", and an allocator's key is given as key=" if self.has_keys else ""
@@ -74,11 +73,11 @@ class UserIndex:
             raise InputError(f"there is no {noun} {key!r} in this result")
         return number
 
-    def _between(self, flow: Flow, source: Any, target: Any) -> int:
+    def _between(self, source: Any, target: Any) -> int:
         ends = f"from {source!r} to {target!r}"
-        first, second = (find_node(self._position, n, f"the user {ends}") for n in (source, target))
+        first, second = (find_node(self.position, n, f"the user {ends}") for n in (source, target))
         order, pairs = self._by_pair
-        pair = first * flow.n_nodes + second
+        pair = first * self._flow.n_nodes + second
         users = order[slice(*np.searchsorted(pairs, (pair, pair + 1)))]
         if len(users) == 0:
             raise InputError(f"no user sends {ends}")
@@ -95,13 +94,11 @@ class UserIndex:
         return numbers if len(numbers) == self.problem.n_users else {}
 
     @cached_property
-    def _position(self) -> dict[Hashable, int]:
-        assert isinstance(self.problem, Flow)
-        return {node: index for index, node in enumerate(self.problem.nodes)}
+    def position(self) -> dict[Hashable, int]:
+        return {node: index for index, node in enumerate(self._flow.nodes)}
 
     @cached_property
     def _by_pair(self) -> tuple[Longs, Longs]:
-        assert isinstance(self.problem, Flow)
-        pairs = self.problem.source.astype(np.int64) * self.problem.n_nodes + self.problem.target
+        pairs = self._flow.source.astype(np.int64) * self._flow.n_nodes + self._flow.target
         order = np.argsort(pairs, kind="stable")
         return order, pairs[order]

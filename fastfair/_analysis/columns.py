@@ -1,0 +1,149 @@
+"""The ways to serve a problem's users, numbered, to compare and change allocations."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastfair._analysis.resources import (
+    free_costs,
+    open_paths,
+    path_rows,
+    route_paths,
+    variables_of,
+)
+from fastfair._core.arrays import Bools, Floats, Ints, Longs
+from fastfair._problems import candidates, given_paths
+from fastfair._problems.base import Problem
+from fastfair._problems.flow import Flow
+from fastfair._problems.flow_input import GivenPaths
+from fastfair._problems.matching import match
+from fastfair._problems.network import find_sorted
+from fastfair._problems.packing import Packing
+from fastfair._results.witnesses import Allocation, Amounts, Routing
+
+GONE = -1
+# So many users, the columns that they use or `GONE`, and the rates on those.
+Carried = tuple[Ints, Longs, Floats]
+
+
+class ColumnTable:
+    """A unit of column c serves ``user[c]``, and takes ``use[c]`` of the rows.
+
+    It begins with the open variables or given paths. Paths of the users that are ``free`` are added
+    as they are met. Arrays are replaced and never changed, so a shallow copy is independent.
+    """
+
+    def __init__(self, problem: Flow | Packing) -> None:
+        self.problem, self.is_free = problem, np.zeros(problem.n_users, np.bool_)
+        if isinstance(problem, Packing):
+            self.capacity, serves = problem.b, problem.utility.tocoo()
+            usable = problem._usable[serves.col]
+            self._variable, self._gain = serves.col[usable].astype(np.int64), serves.data[usable]
+            self.user, _, self.use = variables_of(problem, np.zeros(problem.n_variables))
+            return
+        self.capacity, self.paths = problem._network.capacity, open_paths(problem)
+        self.user, self.use = self.paths.user, path_rows(problem, self.paths)
+        self.is_free[:], self.is_free[problem._paths.restricted] = True, False
+        # Random marks of the rows and users tell paths apart, but for a chance of about 2⁻⁶⁴.
+        size = len(self.capacity) + problem.n_users
+        self._random = np.random.default_rng(0).integers(-(2**63), 2**63, size)
+        self._marks = self._marked(self.user, self.use)
+
+    def carried(self, allocation: Allocation, of: Problem | None = None) -> Carried:
+        """An allocation of this problem, or ``of`` a similar one, less the users that are gone."""
+        problem, old = self.problem, of or self.problem
+        new_user, part = np.arange(old.n_users, dtype=np.int32), None
+        if old is not problem:
+            before, after, part = match(old, problem)
+            new_user[:], new_user[before] = GONE, after
+        if isinstance(allocation, Routing):
+            routes = np.flatnonzero(new_user[allocation.user] != GONE)
+            paths = route_paths(allocation, routes)
+            node = paths.node if part is None else part[paths.node].astype(np.int32)
+            paths = paths._replace(user=new_user[paths.user], node=node)
+            return paths.user, self.numbers(paths), allocation.rate[routes]
+        assert isinstance(old, Packing)
+        serves = sp.csc_array(old.utility)[:, allocation.index].tocoo()
+        kept = new_user[serves.row] != GONE
+        variable = allocation.index[serves.col[kept]]
+        column = np.full(problem.n_variables + 1, GONE)
+        column[self._variable] = np.arange(len(self._variable))
+        rate = (serves.data * allocation.value[serves.col])[kept]
+        return (
+            new_user[serves.row[kept]],
+            column[variable if part is None else part[variable]],
+            rate,
+        )
+
+    def amounts(self, allocation: Allocation) -> Floats:
+        """The rate on each column, in an allocation of this problem."""
+        _, column, rate = self.carried(allocation)
+        return np.bincount(column, rate, len(self.user)).astype(np.float64)
+
+    def numbers(self, paths: GivenPaths) -> Longs:
+        """The column of each path, or `GONE` if its user may not take it."""
+        flow, number = self.problem, np.full(len(paths.user), GONE)
+        assert isinstance(flow, Flow)
+        if not len(number):
+            return number
+        arcs = given_paths.hop_arcs(flow._network, paths._replace(node=np.maximum(paths.node, 0)))
+        relays = np.append(flow._through, False)[paths.node]
+        relays[paths.start[:-1]] = relays[paths.start[1:] - 1] = True
+        first_hop = paths.start[:-1] - np.arange(len(number))
+        is_open = np.minimum.reduceat(arcs, first_hop) >= 0
+        is_open &= np.logical_and.reduceat(relays, paths.start[:-1])
+        paths = paths if is_open.all() else given_paths.selected(paths, np.flatnonzero(is_open))
+        use = path_rows(flow, paths)
+        marks = self._marked(paths.user, use)
+        free = np.flatnonzero(self.is_free[paths.user] & ~np.isin(marks, self._marks))
+        if len(new := np.sort(free[np.unique(marks[free], return_index=True)[1]])):
+            self.paths = given_paths.concatenated([self.paths, given_paths.selected(paths, new)])
+            self.user, self.use = self.paths.user, sp.vstack([self.use, use[new]], "csr")
+            self._marks = np.append(self._marks, marks[new])
+        order = np.argsort(self._marks, kind="stable")
+        number[is_open] = np.append(order, GONE)[find_sorted(self._marks[order], marks)]
+        return number
+
+    def cheapest(self, users: Bools, price: Floats, below: Floats) -> tuple[Floats, Longs]:
+        """Some users' least costs at these row prices, and the columns of those ``below``."""
+        own = np.flatnonzero((users & ~self.is_free)[self.user])
+        cost, least = (self.use @ price)[own], np.full(len(users), np.inf)
+        np.minimum.at(least, self.user[own], cost)
+        best = own[(cost <= least[self.user[own]]) & (cost < below[self.user[own]])]
+        best = best[np.unique(self.user[best], return_index=True)[1]]
+        if len(free := np.flatnonzero(users & self.is_free)):
+            assert isinstance(self.problem, Flow)
+            least[free] = free_costs(self.problem, free, price)
+            best = np.append(best, self.shortest(free[least[free] < below[free]], 1, price))
+        return least, best
+
+    def shortest(self, users: Longs, count: int, price: Floats) -> Longs:
+        """The columns of so many cheapest paths for each of some free users, which ascend."""
+        flow, rule = self.problem, candidates.KShortest(count)
+        assert isinstance(flow, Flow)
+        ends, chosen = (flow.source, flow.target), users.astype(np.int32)
+        return self.numbers(
+            candidates.of_users(flow._network, rule, chosen, ends, flow._describe, price)
+        )
+
+    def allocation(self, rate: Floats) -> Allocation:
+        """From the rates on the first so many columns."""
+        used = np.flatnonzero(rate)
+        if isinstance(self.problem, Packing):
+            return Amounts(self._variable[used], rate[used] / self._gain[used])
+        _, user, start, node = given_paths.selected(self.paths, used)
+        parent = np.arange(-1, len(node) - 1, dtype=np.int32)
+        parent[start[:-1]] = -1
+        return Routing(parent, node, user, (start[1:] - 1).astype(np.int32), rate[used])
+
+    def link_loads(self, load: Floats) -> Floats:
+        """From the rows' loads, which may be over their capacity by rounding."""
+        problem, load = self.problem, np.minimum(load, self.capacity)
+        if isinstance(problem, Packing):
+            return load
+        return np.minimum(problem._network.link_loads(load, problem.capacity), problem.capacity)
+
+    def _marked(self, user: Ints, use: sp.csr_array[np.float64]) -> Longs:
+        along = np.add.reduceat(self._random[use.indices], use.indptr[:-1]) if len(user) else 0
+        return np.asarray(along + self._random[-1 - user])
