@@ -27,6 +27,7 @@ nav:
       - guides/flows.md
       - guides/objectives.md
       - guides/routes.md
+      - guides/operating.md
       - guides/policies.md
       - guides/matrices.md
       - guides/embedding.md

@@ -30,7 +30,7 @@ def class_results(result: Result) -> list[Result]:
     if not result.classes:
         return [result]
     assert isinstance(problem, Flow | Packing)
-    held, results = floors_of(result), []
+    held, results, exact = floors_of(result), [], whole.reference or whole
     for claim, proof in zip(result.classes, (*whole.higher, whole), strict=True):
         x = held.copy()
         x[claim.users] = result.x[claim.users]
@@ -44,7 +44,7 @@ def class_results(result: Result) -> list[Result]:
             status="converged" if claim.gap <= result.eps else result.status,
             classes=(claim,),
             _certificate=dataclasses.replace(
-                proof, higher=(), starvation=proof.starvation or (whole.cuts and whole)
+                proof, higher=(), starvation=proof.starvation or (exact.cuts and exact)
             ),
         )
         results.append(own)

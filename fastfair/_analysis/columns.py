@@ -6,13 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._analysis.resources import (
-    free_costs,
     open_paths,
     path_rows,
     route_paths,
     variables_of,
 )
-from fastfair._core.arrays import Bools, Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._problems import candidates, given_paths
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
@@ -48,7 +47,8 @@ class ColumnTable:
         # Random marks of the rows and users tell paths apart, but for a chance of about 2⁻⁶⁴.
         size = len(self.capacity) + problem.n_users
         self._random = np.random.default_rng(0).integers(-(2**63), 2**63, size)
-        self._marks = self._marked(self.user, self.use)
+        self._order = np.argsort(marks := self._marked(self.user, self.use))
+        self._marks = marks[self._order]
 
     def carried(self, allocation: Allocation, of: Problem | None = None) -> Carried:
         """An allocation of this problem, or ``of`` a similar one, less the users that are gone."""
@@ -96,27 +96,18 @@ class ColumnTable:
         paths = paths if is_open.all() else given_paths.selected(paths, np.flatnonzero(is_open))
         use = path_rows(flow, paths)
         marks = self._marked(paths.user, use)
-        free = np.flatnonzero(self.is_free[paths.user] & ~np.isin(marks, self._marks))
-        if len(new := np.sort(free[np.unique(marks[free], return_index=True)[1]])):
-            self.paths = given_paths.concatenated([self.paths, given_paths.selected(paths, new)])
+        free = np.flatnonzero(self.is_free[paths.user] & (find_sorted(self._marks, marks) < 0))
+        if len(new := free[np.unique(marks[free], return_index=True)[1]]):
+            place = np.searchsorted(self._marks, marks[new])
+            self._order = np.insert(self._order, place, len(self.user) + np.arange(len(new)))
+            self._marks = np.insert(self._marks, place, marks[new])
+            parts = self.paths, given_paths.selected(paths, new)
+            self.paths = given_paths.concatenated(
+                [p._replace(restricted=p.user[:0]) for p in parts]
+            )
             self.user, self.use = self.paths.user, sp.vstack([self.use, use[new]], "csr")
-            self._marks = np.append(self._marks, marks[new])
-        order = np.argsort(self._marks, kind="stable")
-        number[is_open] = np.append(order, GONE)[find_sorted(self._marks[order], marks)]
+        number[is_open] = np.append(self._order, GONE)[find_sorted(self._marks, marks)]
         return number
-
-    def cheapest(self, users: Bools, price: Floats, below: Floats) -> tuple[Floats, Longs]:
-        """Some users' least costs at these row prices, and the columns of those ``below``."""
-        own = np.flatnonzero((users & ~self.is_free)[self.user])
-        cost, least = (self.use @ price)[own], np.full(len(users), np.inf)
-        np.minimum.at(least, self.user[own], cost)
-        best = own[(cost <= least[self.user[own]]) & (cost < below[self.user[own]])]
-        best = best[np.unique(self.user[best], return_index=True)[1]]
-        if len(free := np.flatnonzero(users & self.is_free)):
-            assert isinstance(self.problem, Flow)
-            least[free] = free_costs(self.problem, free, price)
-            best = np.append(best, self.shortest(free[least[free] < below[free]], 1, price))
-        return least, best
 
     def shortest(self, users: Longs, count: int, price: Floats) -> Longs:
         """The columns of so many cheapest paths for each of some free users, which ascend."""

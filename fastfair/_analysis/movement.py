@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from fastfair._analysis.columns import GONE, ColumnTable
+from fastfair._analysis.columns import GONE, Carried, ColumnTable
+from fastfair._core.arrays import Floats
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.result import Result
@@ -24,8 +25,14 @@ def moved(result: Result, previous: Result) -> float:
     if not isinstance(problem, Flow | Packing):
         raise InputError(f"only a Flow or a Packing has traffic that moves; this is {problem!r}")
     table = ColumnTable(problem)
-    user, column, rate = table.carried(previous._certificate.allocation, previous.problem)
-    now, had = table.amounts(result._certificate.allocation), np.bincount(user, rate, len(x))
+    earlier = table.carried(previous._certificate.allocation, previous.problem)
+    return moved_share(table, table.amounts(result._certificate.allocation), earlier, x)
+
+
+def moved_share(table: ColumnTable, now: Floats, earlier: Carried, x: Floats) -> float:
+    """``now`` has the rate on each column, and ``x`` on all of a user's."""
+    user, column, rate = earlier
+    had = np.bincount(user, rate, len(x))
     kept = np.bincount(column - GONE, rate / had[user] * x[user], len(now) + 1)[1:]
     more = (now - kept)[had[table.user] > 0]
     # Splits that are the same differ by rounding.

@@ -159,7 +159,7 @@ def route_paths(routing: Routing, routes: Longs) -> GivenPaths:
     for depth, (route, nodes) in enumerate(layers):
         node[np.where(backward[route], start[route] + depth, start[route + 1] - 1 - depth)] = nodes
     user = routing.user[routes].astype(np.int32)
-    return GivenPaths(np.unique(user), user, start, node)
+    return GivenPaths(np.flatnonzero(np.bincount(user)).astype(np.int32), user, start, node)
 
 
 def open_paths(flow: Flow) -> GivenPaths:

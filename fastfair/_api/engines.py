@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from fastfair._analysis.movement import check_result
-from fastfair._api.options import Options, check_policy
+from fastfair._api.options import EXACT_GAP, Options, check_policy
 from fastfair._control.control import Control
 from fastfair._fast.solver import FastSolver
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
-from fastfair._problems.matching import match
+from fastfair._problems.matching import Matching, match
 from fastfair._problems.packing import Packing
-from fastfair._problems.policy import has_policy
+from fastfair._problems.policy import has_classes, has_policy
 from fastfair._results.result import Result
-from fastfair.errors import InputError
+from fastfair._verify.result import verify
+from fastfair.errors import InputError, Interrupted, VerificationError
 
 if TYPE_CHECKING:
     from fastfair._fast.balance import model
@@ -28,7 +32,17 @@ if TYPE_CHECKING:
 
 def solve_cold(problem: Problem, options: Options) -> Result:
     """Solve a checked problem from nothing."""
+    _check(problem, options)
+    return with_chosen_routes(_rates(problem, options), options, None)
+
+
+def _check(problem: Problem, options: Options) -> None:
     check_policy(problem, options.objective, options.method)
+    if options.routing != "short" and not isinstance(problem, Flow | Packing):
+        raise InputError(f"routing is for a Flow or a Packing, not for {problem!r}")
+
+
+def _rates(problem: Problem, options: Options) -> Result:
     if has_policy(problem) or options.objective == "maxmin":
         from fastfair._api.policies import solve_policy
 
@@ -46,23 +60,89 @@ def solve_cold(problem: Problem, options: Options) -> Result:
 
 def solve_near(problem: Problem, options: Options, start: Result) -> Result:
     """Solve a checked problem, and stay as near to an earlier answer as eps allows."""
-    from fastfair._fast.flow.starts import TaskStarter
-    from fastfair._fast.flow.warm.previous import carry_answer
-
     check_result(start, "start")
     if options.method != "fast":
         raise InputError(f"start is for the fast method, not method={options.method!r}")
-    check_policy(problem, options.objective, options.method)
+    _check(problem, options)
+    matching = match(start.problem, problem)
+    if (same := _still_proven(problem, options, start, matching)) is not None:
+        return same
+    return with_chosen_routes(rates_near(problem, options, start, matching), options, start)
+
+
+def rates_near(problem: Problem, options: Options, start: Result, matching: Matching) -> Result:
+    from fastfair._fast.flow.starts import TaskStarter
+    from fastfair._fast.flow.warm.previous import carry_answer
+
     if has_policy(problem) or options.objective == "maxmin":
         from fastfair._api.policies import solve_policy
 
         return solve_policy(problem, options, start)
-    matching = match(start.problem, problem)
     solver = fast_solver(problem, options, options.control())
     engine, allocation = solver.engine, start._certificate.allocation
     assert isinstance(engine, TaskStarter)
     engine.previous = carry_answer(engine, start.problem, start.x, allocation, matching)
     return solver.solve(options.objective, options.alpha)
+
+
+def _still_proven(
+    problem: Problem, options: Options, start: Result, matching: Matching
+) -> Result | None:
+    """The start, if it answers this very question. Its proof is rechecked, not believed."""
+    eps = options.maxmin_eps if options.objective == "maxmin" else options.eps
+    asked = "fast", "converged", options.objective, options.routing == "balanced"
+    relaxes = start._certificate.floors is not None and not options.relax_minimums
+    if (
+        (start.method, start.status, start.objective, start._is_balanced) != asked
+        or start.eps > eps
+        or (options.alpha and start.alpha is None)
+        or not np.array_equal(matching.old_users, matching.new_users)
+        or not np.array_equal(matching.parts, np.arange(len(matching.parts)))
+        or not np.array_equal(getattr(problem, "length", 0), getattr(start.problem, "length", 0))
+        or (relaxes and not _keeps_promises(start))
+    ):
+        return None
+    try:
+        verify(problem, start)
+    except VerificationError:
+        return None
+    arrays = {name: getattr(start, name).copy() for name in ("x", "loads", "prices")}
+    fresh: dict[str, Any] = {"eps": eps, "rounds": 0, "seconds": 0.0, "history": ()}
+    return dataclasses.replace(start, problem=problem, _keys=problem._keys, **arrays, **fresh)
+
+
+def _keeps_promises(result: Result) -> bool:
+    """Whether it is sure that no minimum was relaxed."""
+    problem = result.problem
+    assert isinstance(problem, Flow | Packing)
+    groups = problem._groups
+    got = result.x @ groups.members(np.arange(len(groups.parent)))
+    is_due = got >= groups.due(problem.demand) * (1 - EXACT_GAP)
+    return bool(np.all(result.x >= problem._least) and is_due.all())
+
+
+def with_chosen_routes(result: Result, options: Options, start: Result | None) -> Result:
+    """Balance the rates, give the highest classes the short routes, and keep the earlier ones."""
+    problem, is_balanced = result.problem, options.routing == "balanced"
+    if not isinstance(problem, Flow | Packing) or result.status in ("interrupted", "time_limit"):
+        return result
+    if isinstance(problem, Packing) and options.objective != "maxmin" and not is_balanced:
+        return result
+    if not (is_balanced or start is not None or has_classes(problem)):
+        return result
+    from fastfair._fast.flow.tidy import routing
+
+    left = None if options.time_limit is None else max(options.time_limit - result.seconds, 0.0)
+    with Control(left, options.threads) as control:
+        most = 1.0
+        if is_balanced:
+            result, most = routing.balanced(result, control, options.eps, options.seed, start)
+        result = routing.rerouted(result, start, control, most)
+    result.seconds, result._is_balanced = result.seconds + control.seconds, is_balanced
+    result.status = control.reason_to_stop() or result.status
+    if control.interrupted:
+        raise Interrupted(result)
+    return result
 
 
 def fast_solver(problem: Problem, options: Options, control: Control) -> FlowSolver | BalanceSolver:

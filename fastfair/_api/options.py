@@ -19,6 +19,7 @@ from fastfair.errors import InputError, UnreachableWarning
 
 OBJECTIVES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
 LOAD_OBJECTIVES = ("fair", "minmax")
+ROUTINGS = ("short", "balanced")
 METHODS = ("fast", "exact", "textbook")
 DEFAULT_EPS, LEAST_EPS, EXACT_GAP = 0.01, 1e-6, 1e-9
 _NOT_ALPHA_FAIRNESS = (
@@ -42,6 +43,7 @@ class Options:
     method: str = "fast"
     callback: Callback | None = None
     relax_minimums: bool = False
+    routing: str = "short"
 
     def __post_init__(self) -> None:
         if self.stated_eps is not None:
@@ -63,6 +65,8 @@ class Options:
             raise InputError(
                 f"method={self.method!r} is for the objective 'fair' only, not {self.objective!r}"
             )
+        if checks.choice(self.routing, "routing", ROUTINGS) != "short" and self.method != "fast":
+            raise InputError(f"routing is for the fast method, not method={self.method!r}")
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback must be a function of one state; got {self.callback!r}")
 

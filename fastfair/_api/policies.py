@@ -11,14 +11,13 @@ from fastfair._analysis.classes import class_results, floors_of
 from fastfair._api.options import Options
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats
-from fastfair._fast.flow.filling.result import Earlier, solve_maxmin
+from fastfair._fast.flow.filling.result import solve_maxmin
 from fastfair._fast.flow.policy.engine import ClassEngine
 from fastfair._fast.flow.policy.solver import PolicySolver, PreparedClass
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 from fastfair._fast.solver import FastSolver
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
-from fastfair._problems.matching import match
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import classes_of, has_classes
 from fastfair._results.result import Result
@@ -35,20 +34,9 @@ def solve_policy(problem: Problem, options: Options, start: Result | None = None
     if options.objective != "maxmin":
         solver = _solver(problem, options, options.control(), start)
         return solver.solve(options.objective, options.alpha)
-    earlier = start and (
-        start.problem,
-        start.x,
-        start._certificate.allocation,
-        match(start.problem, problem),
-    )
-    return solve_exactly(problem, options, earlier)
-
-
-def solve_exactly(problem: Flow | Packing, options: Options, earlier: Earlier | None) -> Result:
-    """Under max-min."""
     with options.control() as control:
         eps, relax = options.maxmin_eps, options.relax_minimums
-        finish = solve_maxmin(problem, control, eps, relax=relax, earlier=earlier)
+        finish = solve_maxmin(problem, control, eps, relax=relax)
         result = None if control.interrupted else finish()
         if result is not None and options.alpha:
             result = with_alphas(result, options, control)

@@ -27,6 +27,7 @@ def solve(
     callback: Callback | None = None,
     start: Result | None = None,
     relax_minimums: bool = False,
+    routing: str = "short",
 ) -> Result:
     """Find an allocation, and prove it within ``1 + eps`` of the objective's optimum.
 
@@ -49,10 +50,12 @@ def solve(
 
     ``start`` is the result of a similar flow or packing. The new answer keeps its rates and routes
     as far as eps allows. Users are matched by pair or label, and may have come or gone.
+
+    ``routing`` is "short", which fills links to keep routes short, or "balanced", which carries the
+    same rates at the least `Result.utilisation`, to within eps. Higher classes get shorter routes.
     """
-    options = Options(
-        eps, objective, time_limit, threads, seed, progress, alpha, method, callback, relax_minimums
-    )
+    settings = eps, objective, time_limit, threads, seed, progress, alpha, method, callback
+    options = Options(*settings, relax_minimums, routing)
     check_problem(problem, options.objective)
     warn_of_unreachable(problem, "see result.unreachable")
     with raising_on_ctrl_c(), compiling_ahead(problem, options):

@@ -118,7 +118,6 @@ def result_of(
     (x, loads), control, status = measured, ending.control, ending.status
     if status != "interrupted":
         status = "converged" if gap <= ending.eps else status.replace("converged", "stalled")
-    shown = certificate.objective[-1] if certificate.objective else certificate.lower_bound_prices
     return Result(
         problem=problem,
         x=x,
@@ -128,7 +127,7 @@ def result_of(
         status=status,
         profile=None,
         loads=loads,
-        prices=_shown_prices(problem, shown, loads),
+        prices=shown_prices(problem, certificate, loads),
         unreachable=unreachable_users(problem),
         objective=objective,
         method=ending.method,
@@ -141,8 +140,9 @@ def result_of(
     )
 
 
-def _shown_prices(problem: Problem, witness: Prices | None, loads: Floats) -> Floats:
+def shown_prices(problem: Problem, proof: Certificate, loads: Floats) -> Floats:
     """The prices that a result shows: those of the links or rows, or an assignment's machines."""
+    witness = proof.objective[-1] if proof.objective else proof.lower_bound_prices
     if witness is None:
         return np.zeros(len(loads))
     if isinstance(problem, Assignment) and witness.user is not None:

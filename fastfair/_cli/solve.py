@@ -46,6 +46,12 @@ def add_parser(subparsers: Any) -> None:
         "multiplicative weights (default: fast)",
     )
     add("--relax-minimums", action="store_true", help="share the shortfall if they do not fit")
+    add(
+        "--routing",
+        choices=("short", "balanced"),
+        default="short",
+        help="keep routes short (default), or carry the same rates at the least utilisation",
+    )
     add("--start", metavar="FILE", help="stay near this earlier result, saved by --out FILE.npz")
     add = parser.add_argument_group("tunnels that routers can hold").add_argument
     add("--max-paths", type=int, metavar="N", help="the most paths of one user")
@@ -106,6 +112,7 @@ def run(args: argparse.Namespace) -> int:
             method=args.method,
             alpha=args.alpha or args.plot is not None or limited,
             start=start,
+            routing=args.routing,
             relax_minimums=args.relax_minimums,
             **arguments.solving_options(args),
         )

@@ -116,6 +116,7 @@ class Result(Stored):
     classes: tuple[PriorityClass, ...] = ()
     _certificate: Certificate
     _keys: tuple[Hashable, ...] | None = field(default=None)
+    _is_balanced: bool = False
 
     @cached_property
     def z(self) -> Any:
@@ -298,11 +299,12 @@ class Result(Stored):
         return to_networkx(self, graph)
 
     def _private_state(self) -> State:
-        return {"certificate": self._certificate.to_plain(), "keys": self._keys}
+        proof = self._certificate.to_plain()
+        return {"certificate": proof, "keys": self._keys, "balanced": self._is_balanced}
 
     def _restore(self, private: State) -> None:
         self._certificate = Certificate.from_plain(private["certificate"])
-        self._keys = private["keys"]
+        self._keys, self._is_balanced = private["keys"], private.get("balanced", False)
 
     @cached_property
     def _users(self) -> UserIndex:

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from fastfair._bounds.outcome import served_users
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._fast.flow.equals.merging import merge_users
-from fastfair._fast.flow.kernels.data import DEAD_END, JUNCTION, FixedColumns, Graph
+from fastfair._fast.flow.kernels.data import DEAD_END, JUNCTION, FixedColumns, Graph, Routes
 from fastfair._fast.flow.kernels.search.contraction import NO_HIERARCHY, hierarchy_of
 from fastfair._fast.flow.kernels.search.multi_source import neighbours_together
 from fastfair._problems.flow import Flow
@@ -124,6 +124,11 @@ def no_graph(first_user: int) -> Graph:
     none = _ints([])
     user_start = np.full(1, first_user)
     return Graph(_ints([0]), none, none, none, none, none, user_start, none, NO_HIERARCHY)
+
+
+def no_routes(graph: Graph) -> Routes:
+    blocks, none = np.zeros(len(graph.user_start), np.int64), _ints([])
+    return Routes(blocks, none, none, blocks, none, none, np.zeros(0))
 
 
 def _onward_arcs(network: Network) -> Ints:

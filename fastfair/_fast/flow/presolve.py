@@ -10,12 +10,19 @@ import numpy as np
 
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._core.sums import group_sums
-from fastfair._fast.flow.columns import free_routing, given_paths, matrix_columns, no_graph, starts
+from fastfair._fast.flow.columns import (
+    free_routing,
+    given_paths,
+    matrix_columns,
+    no_graph,
+    no_routes,
+    starts,
+)
 from fastfair._fast.flow.equals import params
 from fastfair._fast.flow.equals.dealing import Members, deal, path_keys
 from fastfair._fast.flow.equals.quotient import Quotient
 from fastfair._fast.flow.kernels.costs import shared_prefixes, user_reaches
-from fastfair._fast.flow.kernels.data import FlowData, Flows, Routes
+from fastfair._fast.flow.kernels.data import FlowData, Flows
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
 from fastfair._fast.flow.params import MOST_PREFIX_SHARE
 from fastfair._fast.flow.route_trees import NodeRoutes, as_nodes, as_trees, joined
@@ -120,10 +127,7 @@ class Presolve:
         return self.problem.shared or self.mirrored or not self.backward.any()
 
     def no_flows(self) -> Flows:
-        blocks = np.zeros(len(self.data.graph.user_start), np.int64)
-        none = np.zeros(0, np.int32)
-        routes = Routes(blocks, none, none, blocks, none, none, np.zeros(0))
-        return Flows(np.zeros(len(self.origin)), routes)
+        return Flows(np.zeros(len(self.origin)), no_routes(self.data.graph))
 
     def measure(self, primal: FlowPrimal) -> tuple[Floats, Floats]:
         problem, data, parts = self.problem, self.data, parts_of(primal)

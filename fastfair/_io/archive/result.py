@@ -69,7 +69,7 @@ def _write_result(writer: Writer, result: Result) -> dict[str, Any]:
         numbered = enumerate(result.classes)
         entry["classes"] = [_write_class(writer, f"classes/{k}", each) for k, each in numbered]
     keys = None if result._keys is None else [encode_label(key, "key") for key in result._keys]
-    return entry | {"rounds": int(result.rounds), "keys": keys}
+    return entry | {"rounds": int(result.rounds), "keys": keys, "balanced": result._is_balanced}
 
 
 def read_result(reader: Reader, manifest: Any) -> Result:
@@ -104,6 +104,7 @@ def read_result(reader: Reader, manifest: Any) -> Result:
         rounds=field(entry, "rounds", int),
         _certificate=_read_proof(reader, field(manifest, "proof", dict), problem),
         _keys=problem._keys,
+        _is_balanced=field({"balanced": False} | entry, "balanced", bool),
         **scalars,
     )
 

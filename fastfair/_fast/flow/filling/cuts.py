@@ -38,6 +38,7 @@ class Window(NamedTuple):
     ``limits`` lists for each of them its costs in the cuts that are known beforehand, which have
     so much room. A new cut lowers the ceiling to ``look_ahead`` times its level. The load is first
     balanced in so many ``sweeps``, and users leave their keys for this ``saving``.
+    ``breadth`` is the size of the working set, as `params.WORKING_SET`.
     """
 
     rising: Ints
@@ -50,6 +51,7 @@ class Window(NamedTuple):
     look_ahead: float
     sweeps: int
     saving: float
+    breadth: float = params.WORKING_SET
 
 
 class Cuts(NamedTuple):

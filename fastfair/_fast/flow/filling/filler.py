@@ -18,7 +18,7 @@ from fastfair._fast.flow.filling.closing import close, compacted, stepped
 from fastfair._fast.flow.filling.cuts import Window, catalogue_of
 from fastfair._fast.flow.filling.phases import Phase, window_of
 from fastfair._fast.flow.filling.pivots import REFUTED, ROUTED
-from fastfair._fast.flow.filling.tables import DEAD, NONE, Pool
+from fastfair._fast.flow.filling.tables import DEAD, NONE
 from fastfair._fast.flow.filling.windows import Settled, settle, with_keys
 from fastfair._fast.flow.kernels.data import FixedColumns, FlowData, has_choices
 
@@ -113,19 +113,14 @@ class Filler:
                 return
             self.routed = _routed(settled)
 
-    def route_from(
-        self, pool: Pool, key: Longs, rate: Floats, cuts: list[FullCuts]
-    ) -> Routed | None:
-        """For a new filler: route rates that fill these cuts, from keys that few need leave."""
-        self._pool, users = pool, self._router.users
-        users["key"], users["rate"], self.rate = key, rate, rate
-        for prices, _ in cuts:
-            close(self._router, pool, prices.sum(axis=0) * self._unit)
-        return (
-            None
-            if (settled := self._settle(self._no_window())).status != ROUTED
-            else _routed(settled)
-        )
+    def route(self, rate: Floats, price: Floats, is_full: Bools) -> tuple[Settled, Floats]:
+        """For a new filler: the cheapest routes, from these prices on, and their prices."""
+        rows, self.rate = self._router.rows, rate
+        self._router.users["rate"], rows.is_closed[:] = rate, is_full
+        rows.price[:] = price * self._unit * (rows.inverse > 0)
+        rows.cost[:] += rows.price
+        window = self._no_window(0.0)._replace(breadth=float(len(self._pool.columns)))
+        return self._settle(window), rows.price / self._unit
 
     def length_of(self, routed: Routed) -> float:
         return float(loads_of(*routed, len(self._unit)) @ self._length)

@@ -16,7 +16,6 @@ from fastfair._fast.flow.filling import params
 from fastfair._fast.flow.filling.build import Routed, node_routes
 from fastfair._fast.flow.filling.filler import Filler, FullCuts
 from fastfair._fast.flow.filling.phases import Limits, Phase
-from fastfair._fast.flow.filling.staying import routed_near
 from fastfair._fast.flow.filling.tables import NONE
 from fastfair._fast.flow.kernels.costs import unit_costs
 from fastfair._fast.flow.kernels.data import Flows, budget_of, has_choices
@@ -88,18 +87,6 @@ class MaxMin(Presolve):
             if filler.halted:
                 return
         filler.shorten()
-
-    def stay_near(self, earlier: Flows) -> None:
-        """Keep to the earlier routes, if that is short enough."""
-        filler = self.filler
-        if filler.halted or filler.has_own_rows or not has_choices(self.data):
-            return
-        near = routed_near(filler, self.length, earlier)
-        if (
-            near is not None
-            and filler.length_of(near) <= (1 + params.KEPT_LENGTH) * filler.shortest
-        ):
-            filler.routed = near
 
     def finish(self) -> None:
         """After a halt, hand out what is left without rerouting. That proves nothing."""

@@ -68,7 +68,5 @@ AMENDMENTS = 200
 PROBE = 1e-5
 # Routes are shortened until they are proven within this share of the shortest, or so many times.
 EXTRA_LENGTH, SHORTENINGS = 0.012, 12
-# An earlier answer's routes are kept within this share.
-KEPT_LENGTH = 0.02
 # A window's work for each entry of the columns, as `Control` counts it.
 ENTRY_WORK = 2000

@@ -9,38 +9,24 @@ import numpy as np
 
 from fastfair._bounds import outcome
 from fastfair._control.control import Control
-from fastfair._core.arrays import Floats
 from fastfair._fast.flow.filling.maxmin import MaxMin, check_reachable
 from fastfair._fast.flow.presolve import FlowDual
-from fastfair._fast.flow.warm.previous import carry_answer
-from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
-from fastfair._problems.matching import Matching
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import classes_of, has_policy
 from fastfair._results.classes import PriorityClass
 from fastfair._results.result import Result
-from fastfair._results.witnesses import Allocation, Certificate
-
-# An earlier problem, its rates and its routes, and how its users match.
-Earlier = tuple[Problem, Floats, Allocation, Matching]
+from fastfair._results.witnesses import Certificate
 
 
 def solve_maxmin(
-    problem: Flow | Packing,
-    control: Control,
-    eps: float,
-    *,
-    relax: bool = False,
-    earlier: Earlier | None = None,
+    problem: Flow | Packing, control: Control, eps: float, *, relax: bool = False
 ) -> Callable[[], Result]:
     """The result is built on request, so that Ctrl-C need not wait for it."""
     if not relax:
         check_reachable(problem)
     maxmin = MaxMin(problem, control, relax)
     maxmin.fill()
-    if earlier is not None and (previous := carry_answer(maxmin, *earlier)) is not None:
-        maxmin.stay_near(previous.flows)
     status = (control.reason_to_stop() or "stalled") if maxmin.filler.halted else "converged"
     return lambda: _result(maxmin, outcome.Ending("fast", status, eps, control))
 

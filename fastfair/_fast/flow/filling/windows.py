@@ -103,7 +103,7 @@ def settle(router: Router, pool: Pool, catalogue: Catalogue, window: Window, sto
             is_mixed = _set_rates(router, pool, window, rate)
         if tally.steps == 0 or (has_new_cut and is_mixed):
             pool = with_keys(router, pool, window.saving)
-            working, tally.age = selected(router, pool), params.PIVOTS_PER_FACTORS
+            working, tally.age = selected(router, pool, window.breadth), params.PIVOTS_PER_FACTORS
             balance(router, working, window.sweeps * (tally.steps == 0))
         elif status == STALE:
             working, tally.unindexed_work = indexed(router, working), 0

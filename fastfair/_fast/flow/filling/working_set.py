@@ -113,7 +113,7 @@ def _cheapest_choice(pool: Pool, user: Any) -> Choice:
 
 
 @internal
-def selected(router: Router, pool: Pool) -> WorkingSet:
+def selected(router: Router, pool: Pool, breadth: float) -> WorkingSet:
     """After `choose_keys`: the sides, and the columns that are nearest to a tie for their size."""
     users, columns = router.users, pool.columns
     for user in users:
@@ -137,7 +137,7 @@ def selected(router: Router, pool: Pool) -> WorkingSet:
             sizes[rank[number]] += 1
             ties += dearer <= params.TOLL * columns[np.uint32(user.key)].cost
     # Where nearly all columns tie, as in a fat tree, no part of them could spread the load.
-    wanted, last = params.WORKING_SET * np.sqrt(sizes.sum() * len(router.basis)), 0
+    wanted, last = breadth * np.sqrt(sizes.sum() * len(router.basis)), 0
     wanted = np.inf if ties >= params.MOSTLY_TIES * sizes.sum() else wanted
     while wanted > 0 and last + 1 < _RANKS:
         last += 1

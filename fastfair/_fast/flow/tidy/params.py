@@ -101,3 +101,25 @@ MIXING_STEPS, MIXED_GAP = 5, 0.75
 # To fit the previous routes to new rates, flow moves only to save this share of its cost. More
 # moves less traffic, and fails more often, so they are tried in turn.
 INERTIAS = 0.1, 0.025, 0.005
+
+# Other routes for the same rates
+
+# They are sought until each class is proven within this share of its length, or the traffic that
+# moves within the second share of the least; or else so many times.
+ROUTE_GAP, EXTRA_MOVEMENT, MOST_PRICINGS = 0.003, 0.1, 40
+# Nor do they go on beyond so many pivots times columns, which is some seconds.
+MOST_PIVOT_WORK = 1e9
+# With more full rows, the pivots would cost many times the rounds, whose routes are then kept.
+MOST_FULL_ROWS = 200
+# A class's length counts so many times that of the next. So many classes are told apart.
+TIER_WORTH, MOST_TIERS = 30.0, 4
+# To move traffic costs as much as so many routes of the mean length.
+MOVING_COST = 20.0
+# A link itself costs this share of the lowest class's length.
+LINK_COST = 0.01
+# This multiple of the length so far stands for no limit.
+LOOSE_LENGTH = 10.0
+# The least utilisation is proven within this share of eps. An earlier answer may use the second.
+BALANCE_SHARE, KEPT_BALANCE = 0.3, 0.95
+# No utilisation is sought below that of the short routes over this.
+MOST_HEADROOM = 1e9

@@ -7,7 +7,7 @@ import numpy as np
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._fast.flow.filling.cuts import Catalogue, Cuts, Window, catalogue_of
 from fastfair._fast.flow.filling.lists import Lists, append, begin, extended, new_lists, transposed
-from fastfair._fast.flow.filling.params import CLEAR_SAVING
+from fastfair._fast.flow.filling.params import CLEAR_SAVING, WORKING_SET
 from fastfair._fast.flow.filling.paths import blank_labels, distance_to, search
 from fastfair._fast.flow.filling.tables import DEAD, DROPPED, NONE, SPARE, Column, Pool, Router
 from fastfair._fast.flow.filling.water import Tree
@@ -158,7 +158,17 @@ def window_at(
     sweeps = params.WARM_SWEEPS if count else params.COLD_SWEEPS
     tree = _flat_tree(own_weight, own_most)
     return Window(
-        rising[:n], np.zeros(n), top, tree, ceiling, costs, room, np.inf, sweeps, CLEAR_SAVING
+        rising[:n],
+        np.zeros(n),
+        top,
+        tree,
+        ceiling,
+        costs,
+        room,
+        np.inf,
+        sweeps,
+        CLEAR_SAVING,
+        WORKING_SET,
     )
 
 
