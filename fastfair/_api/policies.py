@@ -11,8 +11,8 @@ from fastfair._analysis.classes import class_results, floors_of
 from fastfair._api.options import Options
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats
+from fastfair._fast.flow.engine import FlowEngine
 from fastfair._fast.flow.filling.result import solve_maxmin
-from fastfair._fast.flow.policy.engine import ClassEngine
 from fastfair._fast.flow.policy.solver import PolicySolver, PreparedClass
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 from fastfair._fast.solver import FastSolver
@@ -116,8 +116,8 @@ def _exactly(problem: Problem, options: Options) -> Result:
     if solver.control.interrupted:
         raise Interrupted
     engine, alone = prepared.solver.engine, prepared.solver.problem
-    assert isinstance(engine, ClassEngine) and isinstance(alone, Flow | Packing)
-    anchor = (engine.minimums.anchor,)
+    assert isinstance(engine, FlowEngine) and isinstance(alone, Flow | Packing)
+    anchor = (engine.minimums.anchor or engine.no_flows(),)
     start = FeasiblePoint(engine.allocation(anchor), *engine.measure(anchor))
     solver.control = options.control(DEFAULT_TOLERANCE)
 

@@ -65,19 +65,26 @@ def prefix_bound(
     return curves.chords(bound, FAIR, tolerance / 2)
 
 
-def priced_limits(users: Users, cost: Floats, left: float, limit_price: Floats) -> curves.Costs:
+def priced_limits(
+    users: Users, cost: Floats, left: float, limit_price: Floats | None
+) -> curves.Costs:
     """The costs for Theorem 3.4. A positive price is on a demand, and a negative on a minimum."""
-    cost, priced = cost + limit_price, limit_price > 0
-    total = left + float((cost * users.minimum).sum())
-    total += float((limit_price[priced] * (users.demand - users.minimum)[priced]).sum())
+    total = left
+    if limit_price is not None:
+        cost, priced = cost + limit_price, limit_price > 0
+        total += float((limit_price[priced] * (users.demand - users.minimum)[priced]).sum())
+    total += float((cost * users.minimum).sum())
     return curves.descending_costs(cost, users.weight, total)
 
 
 def highest_level(slope: Floats, least: Floats, most: Floats, left: float) -> float:
     """The largest λ with ``sum(clip(λ * slope, least, most) - least) <= left``."""
-    rising = (slope > 0) & (least < most)
-    slope, least, most = slope[rising], least[rising], most[rising]
-    starts, stops = least / slope, most / slope
+    if not (rising := (slope > 0) & (least < most)).all():
+        slope, least, most = slope[rising], least[rising], most[rising]
+    stops = most / slope
+    if not least.any():
+        return _level_from_zero(slope, stops, left)
+    starts = least / slope
     corners = np.unique(np.concatenate((starts, stops[stops < np.inf])))
     low, high = 0, len(corners)
     while high - low > 1:
@@ -89,3 +96,23 @@ def highest_level(slope: Floats, least: Floats, most: Floats, left: float) -> fl
     if not width:
         return float(corners[high]) if high < len(corners) else np.inf
     return at + max(left - float((np.clip(at * slope, least, most) - least).sum()), 0.0) / width
+
+
+def _level_from_zero(slope: Floats, stops: Floats, left: float) -> float:
+    """Where all start together, one pass over the stops will do."""
+    limited = np.flatnonzero(stops < np.inf)
+    limited = limited[np.argsort(stops[limited])]
+    endless, stops, slope = slope.sum(where=stops == np.inf), stops[limited], slope[limited]
+    below = np.append(0.0, np.cumsum(slope * stops))
+    above = np.append(np.cumsum(slope[::-1])[::-1], 0.0) + endless
+    first = int(np.argmax(np.append(below[1:] + stops * above[1:] > left, True)))
+    # Where the first users take all but a rounding error, what is left says nothing.
+    reached = float(stops[first - 1]) if first else -np.inf
+    return max(float((left - below[first]) / above[first]), reached) if above[first] else np.inf
+
+
+def common_share(users: Users, cost: Floats, left: float) -> float:
+    """The highest rate per unit of weight that ``left`` buys above the minimums."""
+    with np.errstate(invalid="ignore"):  # An endless demand may cost nothing.
+        weight, minimum, demand = (cost * values for values in users)
+    return highest_level(weight, minimum, demand, left)

@@ -13,9 +13,9 @@ class PriorityClass(Stored):
     """The ``users`` of one ``priority``, with a result's bounds for them alone.
 
     The bounds hold among all allocations that give the higher classes their rates, on any routes,
-    and everybody its minimum. They leave out the ``starved`` users, who get only their
-    minimum: those promises fill a cut in their way. ``forgone`` is the most that any could get above
-    it, which is 0 unless the result was saved in format version 2.
+    and everybody its minimum. They leave out the ``starved`` users, who get only their minimum:
+    those promises fill a cut in their way. ``forgone`` is the most that any could get above it,
+    which is 0 unless the result was saved in format version 2.
     """
 
     priority: int

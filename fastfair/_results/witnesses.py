@@ -97,7 +97,7 @@ class Prices:
 
 
 class Cuts(NamedTuple):
-    """Full cuts in order. Cut k has a ``price`` on each ``link`` or row in ``start[k]:start[k + 1]``.
+    """Full cuts in order. Cut k has a ``price`` on each ``link`` in ``start[k]:start[k + 1]``.
 
     A price may be negative where an earlier cut has one. docs/method.md says what they prove.
     """

@@ -102,7 +102,7 @@ class FullCuts:
             some = others[begin : begin + _COLUMNS_AT_ONCE]
             more = (columns[:, some] - columns[:, model[owner[some]]]).T
             # The imaginary part is the size of the terms, and keeps both in one pattern.
-            dearer = (more @ by_row + 1j * (abs(more) @ size)).tocsr()
+            dearer = (more @ by_row + (abs(more) @ size).astype(complex) * 1j).tocsr()
             dearer.sort_indices()
             column = np.repeat(some, np.diff(dearer.indptr))
             ratio = np.divide(dearer.data.real, dearer.data.imag)
@@ -199,7 +199,8 @@ def _by_row(cuts: Cuts, row_of: Longs, capacity: Floats) -> Sparse:
         (len(start) - 1, len(capacity)),
     )
     summed = sp.coo_array((price + 1j, (cut, row)), shape).tocsr()
-    price, row, start = summed.data.real / summed.data.imag, summed.indices, summed.indptr
+    price, row = summed.data.real / summed.data.imag, summed.indices.astype(np.int64)
+    start = summed.indptr.astype(np.int64)
     insist(np.all(price != 0), "a cut has a price of 0")
     largest = np.maximum.reduceat(np.abs(price), start[:-1]) if shape[0] else np.zeros(0)
     return sp.csr_array((price / np.repeat(largest, np.diff(start)), row, start), shape)

@@ -20,7 +20,7 @@ from fastfair._verify.maxmin import members_of
 from fastfair._verify.objectives import Claim, check_gap, full_cuts
 
 
-class ClassChecker:
+class HeldChecker:
     """See `Checker`. Others are ``held`` to a rate, so they want nothing and use up the budget."""
 
     def __init__(self, problem: Flow | Packing, whole: Checker, own: Bools, held: Floats) -> None:
@@ -73,12 +73,12 @@ def check_classes(problem: Flow | Packing, result: Result, checker: Checker) -> 
         own = priority == claim.priority
         insist(np.array_equal(claim.users, np.flatnonzero(own)), f"{claim!r} lists other users")
         own_cuts = cuts if proof.starvation is None else FullCuts(checker, proof.starvation)
-        starved = _starved(claim, proof, ClassChecker(problem, checker, own, held), own_cuts)
-        served = ClassChecker(problem, checker, own & ~starved, held)
+        starved = _starved(claim, proof, HeldChecker(problem, checker, own, held), own_cuts)
+        served = HeldChecker(problem, checker, own & ~starved, held)
         if result.objective == "maxmin" and cuts is not None:
             # What the starved hold counts towards their groups' shares.
             stated = Claim("maxmin", claim.gap, (), cuts)
-            check_gap(problem, ClassChecker(problem, checker, own, held), x, stated, exact)
+            check_gap(problem, HeldChecker(problem, checker, own, held), x, stated, exact)
             exact = np.where(own, cuts.x, exact)
         else:
             _check_gap(result, claim, proof, served)
@@ -149,7 +149,7 @@ def _check_groups(problem: Flow | Packing, x: Floats, is_raised: Bools, floors: 
 
 
 def _starved(
-    claim: PriorityClass, proof: Certificate, checker: ClassChecker, cuts: FullCuts | None
+    claim: PriorityClass, proof: Certificate, checker: HeldChecker, cuts: FullCuts | None
 ) -> Bools:
     """Who is left out of the class's bounds."""
     held = checker.held
@@ -174,7 +174,7 @@ def _starved(
 
 
 def _check_gap(
-    result: Result, claim: PriorityClass, proof: Certificate, checker: ClassChecker
+    result: Result, claim: PriorityClass, proof: Certificate, checker: HeldChecker
 ) -> None:
     problem, x = checker.problem, np.asarray(result.x)
     if result.objective == "fair":
@@ -189,7 +189,7 @@ def _check_gap(
 
 
 def _check_alpha(
-    result: Result, claim: PriorityClass, proof: Certificate, checker: ClassChecker
+    result: Result, claim: PriorityClass, proof: Certificate, checker: HeldChecker
 ) -> None:
     problem, x = checker.problem, np.asarray(result.x)
     if claim.alpha is not None or claim.alpha_lower is not None or result.profile is not None:

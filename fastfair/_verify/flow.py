@@ -207,10 +207,10 @@ class FlowChecker:
             is_used,
         )
 
-    def free_hops(self, routing: Routing) -> tuple[Longs, Longs]:
+    def free_hops(self, routing: Routing) -> tuple[Ints, Longs]:
         """The user and the arc of each hop of a feasible routing's free routes."""
         tail, head, _, entrance = self.arcs
-        size, users, arcs = int(entrance.max()) + 1, [tail[:0]], [tail[:0]]
+        size, users, arcs = int(entrance.max()) + 1, [routing.user[:0]], [tail[:0]]
         order = np.argsort(key := tail * size + head)
         for route, leaves, enters in _hops(routing, np.flatnonzero(~self.restricted[routing.user])):
             users.append(routing.user[route])

@@ -9,6 +9,7 @@ from fastfair._control.control import Control
 from fastfair._fast.engine import Answer, FairProof, Optimised
 from fastfair._fast.flow.equals.twins import equalise
 from fastfair._fast.flow.kernels.data import Flows
+from fastfair._fast.flow.kernels.feasible import user_rates
 from fastfair._fast.flow.objectives.closed_forms import OBJECTIVES
 from fastfair._fast.flow.objectives.fair import LeastAlpha
 from fastfair._fast.flow.objectives.single_task import SingleTask
@@ -25,19 +26,20 @@ class FlowEngine(TaskStarter):
     def select_fair(
         self, driver: FairProof[FlowPrimal, FlowDual]
     ) -> tuple[str, Callable[[], FlowPrimal]]:
-        optimiser = self._least_alpha(driver)
+        optimiser = LeastAlpha(self.minimums, driver)
         status, flows = select(self, optimiser, driver.control, optimiser.examine)
         return status, lambda: self._equalised(flows(), optimiser, driver.control)
 
     def optimise(self, objective: str, control: Control) -> Optimised[FlowPrimal]:
         if self.total_weight == 0:
-            return Optimised("converged", lambda: Answer((self.no_flows(),), (), 0.0))
+            held = self.minimums.anchor or self.no_flows()
+            return Optimised("converged", lambda: Answer((held,), (), 0.0))
         if not self.data.inverse.any():
             # No row has a limit, so everybody gets its demand, and there are no prices to seek.
             parts = (fill(self.data, self.length, self.no_flows()),)
             free = self.prices(FlowDual(self.data.inverse))
             return Optimised("converged", lambda: Answer(parts, (free,), 0.0))
-        optimiser = self._optimiser(objective, control)
+        optimiser = SingleTask(self, OBJECTIVES[objective], control)
         status, chosen = select(self, optimiser, control)
 
         def finish() -> Answer[FlowPrimal]:
@@ -47,6 +49,9 @@ class FlowEngine(TaskStarter):
         return Optimised(status, finish)
 
     def _equalised(self, flows: Flows, optimiser: Optimiser, control: Control) -> Levelled:
+        # Until a gap is proven, it cannot tell the choice of flows that a minimum is missed.
+        if not (self.minimums.is_empty or self.minimums.are_met(user_rates(self.data, flows))):
+            flows = optimiser.best()
         return without_new_dust(self, optimiser, control, self._shared_evenly, flows)
 
     def _shared_evenly(self, flows: Flows, optimiser: Optimiser, control: Control) -> Levelled:
@@ -56,9 +61,3 @@ class FlowEngine(TaskStarter):
         # Averaging spreads each user over all the paths of its equals.
         fewer = without_surplus(self.data, answer.parts[0], True, control)
         return dataclasses.replace(answer, parts=(fewer,)) if fits(self.data, fewer) else answer
-
-    def _least_alpha(self, driver: FairProof[FlowPrimal, FlowDual]) -> LeastAlpha:
-        return LeastAlpha(self.data, driver)
-
-    def _optimiser(self, objective: str, control: Control) -> SingleTask:
-        return SingleTask(self, OBJECTIVES[objective], control)

@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from fastfair._bounds import curves
-from fastfair._core.arrays import Floats
+from fastfair._bounds.minimums import priced_limits
+from fastfair._core.arrays import Flag, Floats
 from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.costs import unit_costs
 from fastfair._fast.flow.kernels.data import budget_of
 from fastfair._fast.flow.kernels.utility import CONCURRENT, PREFIXES, make_utility
+from fastfair._fast.flow.policy.params import FAINT_WORTH
 from fastfair._fast.flow.presolve import FlowDual
 from fastfair._fast.flow.tasks import FlowReport, FlowTask
 from fastfair._problems.base import FAIR
@@ -48,20 +50,38 @@ class Final(FlowTask):
         self.utility = make_utility(PREFIXES if len(worth) else CONCURRENT, scale * slopes, worth)
         self.utility.allowed[:-1] = scale * (slopes * left * (1 + _ROUNDING) - below)
         # A shortfall counts against the sum in the middle of the users on the breakpoint.
-        lightest = self._lightest
+        lightest = float(self.minimums.users.weight.min())
         width = np.clip(
             np.diff(left, append=self.total_weight), lightest, np.maximum(left, lightest)
         )
         beyond = target.at(np.minimum(left + width, target.t[-1]))
         self.utility.least_scale[:-1] = scale * np.minimum(below + 0.5 * width * slopes, beyond)
 
-    @property
-    def _lightest(self) -> float:
-        return float(self.data.weight.min())
+    def run(self, tolerance: float, work: float, stop: Flag) -> FlowReport:
+        report = super().run(tolerance, work, stop)
+        if not self.minimums.is_empty:
+            self._revive(report.attained)
+        return report
 
-    def _first_costs(self) -> curves.Costs:
-        cost = unit_costs(self.data, self.price, np.inf)
-        return curves.descending_costs(cost, self.data.weight, self.budget)
+    def _revive(self, attained: Curve) -> None:
+        """A cut that the minimums fill is in balance at any price, even if nothing else has one.
+
+        The staircase then stops rising. So it is lifted to what is attained, and given a worth.
+        """
+        utility, controller = self.utility, self.controller
+        assert self._target is not None
+        factor = 1 / (float(curves.factors(attained, self._target, FAIR).max()) * controller.scale)
+        if is_behind := factor > 1 + self.eps:
+            controller.scale *= factor
+            for values in (utility.top, utility.allowed, utility.least_scale):
+                values *= factor
+        value = float((utility.break_price[1:-1] * utility.least_scale[1:-1]).sum())
+        if is_faint := 0 < value < FAINT_WORTH**2 * self.budget or (is_behind and value > 0):
+            growth = max(FAINT_WORTH * self.budget / value, 1.0)
+            utility.break_price[1:-1] *= growth
+            utility.worth[1:-1] *= growth
+        if is_behind or is_faint:
+            self.forget_pricing()
 
     def _breakpoints_fit(self, slopes: Floats, target: Curve) -> bool:
         """Whether the target's tangents of these slopes are nearly the target."""
@@ -78,7 +98,10 @@ class Final(FlowTask):
 
     def _first_worths(self, target: Curve, left: Floats) -> Floats:
         """The worths at which the users would sort themselves as Theorem 3.4 does."""
-        costs = self._first_costs()
+        cost, left_over = self.minimums.priced(
+            unit_costs(self.data, self.price, np.inf), self.budget
+        )
+        costs = priced_limits(self.minimums.users, cost, left_over, None)
         self.controller.scale = 1 / curves.alpha_lower_bound(costs, target, FAIR)
         self.controller.most_scale = 1.0
         rank = np.minimum(np.searchsorted(np.cumsum(costs.weight), left[1:]), len(costs.cost) - 1)
@@ -86,18 +109,27 @@ class Final(FlowTask):
         return worth
 
     def _with_prices(self, report: FlowReport, cost: Floats) -> FlowReport:
-        weight, demand = self.data.weight, self.data.demand
         price, cost = self.proving_prices(cost)
-        total, premium = budget_of(self.data, price), None
-        if (limited := np.flatnonzero(demand < np.inf)).size:
-            top, worth = self.utility.top, self.utility.worth
-            above = np.maximum(np.searchsorted(top, demand[limited] / weight[limited], "right"), 1)
-            premium = np.zeros(len(cost))
-            premium[limited] = np.maximum(worth[above] - cost[limited], 0.0)
-            total += float((premium[limited] * demand[limited]).sum())
-            cost = cost + premium
-        costs = curves.descending_costs(cost, weight, total)
-        return replace(report, dual=FlowDual(price, premium), costs=costs)
+        cost, left = self.minimums.priced(cost, budget_of(self.data, price))
+        own_price, limit_price = self._limit_prices(cost), None
+        if own_price is not None:
+            limit_price = np.zeros(len(self.data.weight))
+            limit_price[self.minimums.own] = own_price
+        costs = priced_limits(self.minimums.users, cost, left, own_price)
+        return replace(report, dual=FlowDual(price, limit_price), costs=costs)
+
+    def _limit_prices(self, cost: Floats) -> Floats | None:
+        """A user at a limit counts at the worth of its share there, rather than at its cost."""
+        weight, minimum, demand = self.minimums.users
+        top, worth, limited = self.utility.top, self.utility.worth, np.flatnonzero(demand < np.inf)
+        if self.minimums.is_empty and not len(limited):
+            return None
+        above = np.searchsorted(top, demand[limited] / weight[limited], "right")
+        counted = cost.copy()
+        counted[limited] = np.maximum(cost[limited], worth[np.clip(above, 1, len(top) - 1)])
+        if not self.minimums.is_empty:
+            counted = np.minimum(counted, worth[np.searchsorted(top, minimum / weight)])
+        return counted - cost
 
 
 def _touching(target: Curve, slopes: Floats) -> tuple[Floats, Floats]:

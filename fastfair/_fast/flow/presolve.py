@@ -148,9 +148,8 @@ class Presolve:
         return _without_rounding(self.shared_out(rate), self.problem.demand)
 
     def summed(self, values: Floats) -> Floats:
-        """By the data's users, from amounts by the problem's."""
-        group, count = self.merged[self.members], len(self.data.weight)
-        return np.bincount(group, values[self.members], count).astype(np.float64)
+        """By the data's users, from amounts by the problem's. It rounds as the demands do."""
+        return group_sums(self.merged[self.members], values[self.members])
 
     def shared_out(self, values: Floats) -> Floats:
         """The inverse of `summed`."""

@@ -8,21 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._bounds import curves
-from fastfair._core.arrays import Bools, Floats
+from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._fast.engine import Task
 from fastfair._fast.flow import params
 from fastfair._fast.flow.final import Final
 from fastfair._fast.flow.kernels.costs import unit_costs
 from fastfair._fast.flow.kernels.data import Flows
-from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, make_utility
+from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, MarginalUtility, make_utility
 from fastfair._fast.flow.newton.schedule import MethodChoice
+from fastfair._fast.flow.policy.minimums import Minimums, anchored
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Presolve
-from fastfair._fast.flow.tasks import FlowLevel, FlowTask, loaded
+from fastfair._fast.flow.tasks import FlowLevel, FlowTask, Kind, loaded
 from fastfair._jit.random import SEEDS, next_seed
 from fastfair._problems.base import FAIR
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.curve import Curve
+from fastfair._results.witnesses import Allocation
 
 
 class Previous(NamedTuple):
@@ -33,23 +35,37 @@ class Previous(NamedTuple):
     same_users: bool
 
 
+class Held(NamedTuple):
+    """An allocation that carries the minimums, and the users whom the bounds are about."""
+
+    allocation: Allocation
+    own: Longs
+
+
 class TaskStarter(Presolve):
     """The part of `Engine` that makes tasks."""
 
     sense = FAIR
 
-    def __init__(self, problem: Flow | Packing, seed: int, eps: float) -> None:
+    def __init__(
+        self, problem: Flow | Packing, seed: int, eps: float, held: Held | None = None
+    ) -> None:
         super().__init__(problem)
         self.eps, self._seed = eps, seed % SEEDS
+        if held is None:
+            self.minimums = Minimums(self.data)
+        else:
+            data = self.data._replace(
+                minimum=np.minimum(self.summed(problem._least), self.data.demand)
+            )
+            own = np.setdiff1d(self.merged[held.own], -1)
+            self.minimums = anchored(data, self.flows_of(held.allocation), own)
+        self.data, (weight, _, demand) = self.minimums.data, self.minimums.users
         # Tasks by name, which an Allocator carries over to the engine of its next problem.
         self.memory: dict[str, FlowTask] = {}
         self.previous: Previous | None = None
         # Row prices that last proved the routes short, and the waste small.
         self.tidy_prices: dict[str, Floats] = {}
-        self.count_users(self.data.weight, self.data.demand)
-
-    def count_users(self, weight: Floats, demand: Floats) -> None:
-        """The users whom the curves are about."""
         self.total_weight = float(weight.sum())
         self.known: Curve | None = None
         if (limited := demand < np.inf).any():
@@ -60,6 +76,12 @@ class TaskStarter(Presolve):
     def next_seed(self) -> int:
         self._seed = next_seed(self._seed)
         return self._seed
+
+    def new_task(
+        self, kind: type[Kind], utility: MarginalUtility, flows: Flows, price: Floats
+    ) -> Kind:
+        seed = self.next_seed()
+        return kind(self.data, utility, flows, price, seed, self.eps, minimums=self.minimums)
 
     @cached_property
     def first_costs(self) -> Floats:
@@ -75,14 +97,12 @@ class TaskStarter(Presolve):
             rank = min(rows, len(paying) // 2)
             worth = float(np.partition(paying, rank)[rank]) if len(paying) else 1.0
             utility, price = make_utility(LEVEL, [0.0, np.inf], [1.0]), data.inverse / worth
-            return FlowLevel(data, utility, self.no_flows(), price, self.next_seed(), self.eps)
-        most = float((data.demand / data.weight).max())
+            return self.new_task(FlowLevel, utility, self.no_flows(), price)
+        most = float((self.minimums.users.demand / self.minimums.users.weight).max())
         spent = float((data.weight * cost).sum())
         height = min(most, rows / spent) if spent else most
         utility = make_utility(CONCURRENT, [height], [])
-        task = FlowLevel(
-            data, utility, self.no_flows(), data.inverse / rows, self.next_seed(), self.eps
-        )
+        task = self.new_task(FlowLevel, utility, self.no_flows(), data.inverse / rows)
         task.controller.most_scale = most / height
         return task
 
@@ -93,7 +113,7 @@ class TaskStarter(Presolve):
         low, high = before.price / before.worth, after.price
         price = ((np.sqrt(low) + np.sqrt(high)) / 2) ** 2
         utility = make_utility(LEVEL, [0.0, height], [1.0])
-        task = FlowLevel(self.data, utility, before.flows, price, self.next_seed(), self.eps)
+        task = self.new_task(FlowLevel, utility, before.flows, price)
         # Between close neighbours these prices are nearly right, and bold steps would spoil them.
         apart = float((np.abs(low - high) * self.data.capacity).sum()) / (task.budget or 1.0)
         gap = min(params.LARGEST_WORKING_GAP, params.LEVEL_WORKING_GAP * apart**2)
@@ -107,4 +127,4 @@ class TaskStarter(Presolve):
         price = np.mean([level.price / (level.budget or 1.0) for level in ready], axis=0)
         utility = make_utility(CONCURRENT, [ready[0].height], [])
         flows = ready[0].flows if self.previous is None else self.previous.flows
-        return Final(self.data, utility, flows, price, self.next_seed(), self.eps)
+        return self.new_task(Final, utility, flows, price)

@@ -7,22 +7,29 @@ from typing import TypeVar
 
 import numpy as np
 
-from fastfair._bounds import curves
+from fastfair._bounds import curves, minimums
 from fastfair._core.arrays import Flag, Floats
 from fastfair._fast.engine import Report, Task
 from fastfair._fast.flow import params
 from fastfair._fast.flow.kernels.carry import used_routes
 from fastfair._fast.flow.kernels.controller import ControllerState
 from fastfair._fast.flow.kernels.costs import patched_prices, unit_costs
-from fastfair._fast.flow.kernels.data import FlowData, Flows, budget_of
+from fastfair._fast.flow.kernels.data import NEAR, FlowData, Flows, budget_of
 from fastfair._fast.flow.kernels.duals import DualState
-from fastfair._fast.flow.kernels.feasible import divided, row_loads
+from fastfair._fast.flow.kernels.feasible import user_rates
 from fastfair._fast.flow.kernels.rounds import TaskState
 from fastfair._fast.flow.kernels.scoring import PricingResult, blank_result
-from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, PREFIXES, MarginalUtility
+from fastfair._fast.flow.kernels.utility import (
+    CONCURRENT,
+    LEVEL,
+    PREFIXES,
+    PROPORTIONAL,
+    MarginalUtility,
+)
 from fastfair._fast.flow.newton.schedule import MethodChoice, advance
+from fastfair._fast.flow.policy.minimums import Minimums
+from fastfair._fast.flow.policy.params import IDLE_WORTH, LEAST_OWN_SHARE
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
-from fastfair._results.curve import Curve
 
 FlowReport = Report[FlowPrimal, FlowDual]
 
@@ -41,9 +48,14 @@ class FlowTask:
         price: Floats,
         seed: int,
         eps: float,
+        *,
+        minimums: Minimums | None = None,
     ) -> None:
         self.data, self.utility, self.flows, self.price = data, utility, flows, price
-        self.eps, self.total_weight = eps, float(data.weight.sum())
+        self.minimums = minimums or Minimums(data)
+        self.eps, self.total_weight = eps, float(self.minimums.users.weight.sum())
+        # The task measures its gap against the whole budget, of which others may hold the most.
+        self._own_share = 1.0
         self.load = np.zeros(len(price))
         self._found: PricingResult | None = None
         steps = len(flows.routes.arc) or len(data.graph.source) * len(data.graph.start)
@@ -65,6 +77,7 @@ class FlowTask:
     def advance(self, tolerance: float, work: float, stop: Flag) -> Floats | None:
         """Run rounds. Return the unit costs at the new prices, unless a stop came first."""
         data, flows, found, controller = self.data, self.flows, self._found, self.controller
+        tolerance *= self._own_share
         if found is None:
             self.forget_pricing()
             found = blank_result(data, self.utility)
@@ -79,21 +92,39 @@ class FlowTask:
         self.round_work = float(controller.round_work)
         # A task that is cut short goes on from its last pricing.
         self._found = found if controller.gap > tolerance and not self.method.is_joint else None
+        if controller.is_priced and len(self.minimums.users.weight) < len(found.cost):
+            self._own_share = max(self._share_of_own(found.cost), LEAST_OWN_SHARE)
         return found.cost if controller.is_priced else None
+
+    def _share_of_own(self, cost: Floats) -> float:
+        """The own users' part in a bound: their flow's cost, or its worth at a demand."""
+        rate, own, utility = user_rates(self.data, self.flows), self.minimums.own, self.utility
+        others = float(cost @ rate) - float(cost[own] @ rate[own])
+        (weight, _, demand), cost, rate = self.minimums.users, cost[own], rate[own]
+        if utility.kind == PROPORTIONAL:
+            cost = weight / np.where(rate > 0, rate, np.inf)
+        elif utility.kind != CONCURRENT:
+            step = np.searchsorted(utility.top, rate / weight * (1 - NEAR))
+            worth = utility.worth[np.clip(step, 1, len(utility.top) - 1)]
+            cost = np.maximum(cost, np.where(rate >= demand * (1 - NEAR), 1.0, IDLE_WORTH) * worth)
+        value = float(cost @ rate)
+        return value / (value + max(others, 0.0) or 1.0)
 
     def feasible(self) -> tuple[Flows, Floats]:
         """The flows scaled, up or down, to fit the capacities; and the users' rates."""
-        data = self.data
-        return divided(data, self.flows, row_loads(data, self.flows) * data.inverse)
+        return self.minimums.feasible(self.flows)
 
     def proving_prices(self, cost: Floats) -> tuple[Floats, Floats]:
         """A copy of the prices, and their unit costs; patched if that beats raising them all."""
         data, kind = self.data, self.utility.kind
         if len(data.reach) and kind in (LEVEL, PREFIXES):
             patched, cheapest = patched_prices(data, self.utility, self.price, cost)
-            if cheapest < 1 and budget_of(data, patched) * cheapest < self.budget:
-                radius = params.NEAR_WORTH if kind == LEVEL else np.inf
-                return patched, unit_costs(data, patched, radius)
+            if cheapest < 1:
+                is_near = kind == LEVEL and self.minimums.is_empty
+                new = unit_costs(data, patched, params.NEAR_WORTH if is_near else np.inf)
+                left = self.minimums.priced(new, budget_of(data, patched))[1]
+                if left * cheapest < self.minimums.priced(cost, self.budget)[1]:
+                    return patched, new
         return self.price.copy(), cost
 
     def forget_pricing(self) -> None:
@@ -104,6 +135,7 @@ class FlowTask:
     def move_to(self, data: FlowData, total_weight: float) -> None:
         """Go on with a changed problem, to which the flows and prices have been carried."""
         self.data, self.total_weight, self.method = data, total_weight, MethodChoice()
+        self.minimums = Minimums(data)
         self.forget_pricing()
         self.controller.boldness = 1.0
         self.controller.working_gap = params.WARM_WORKING_GAP * self.eps
@@ -123,7 +155,11 @@ class FlowTask:
         if len(flows.routes.user) > params.FEW_ROUTES:
             flows = Flows(flows.column, used_routes(flows.routes))
             self.flows = self.flows if self._found else flows
-        primal, attained = self._attained(flows)
+        load = self.load if self.controller.is_priced else None
+        primal, rate = self.minimums.feasible(flows, load)
+        rate, weight = rate[self.minimums.own], self.minimums.users.weight
+        tolerance = self.eps / params.CURVE_PRECISION
+        attained = curves.short_attained_curve(rate, weight, self.total_weight, tolerance)
         report: FlowReport = Report(
             attained,
             (primal,),
@@ -135,13 +171,6 @@ class FlowTask:
             reached=reached,
         )
         return report if cost is None else self._with_prices(report, cost)
-
-    def _attained(self, flows: Flows) -> tuple[Flows, Curve]:
-        """The task's flows made feasible, and their prefix sums."""
-        data, tolerance = self.data, self.eps / params.CURVE_PRECISION
-        load = self.load if self.controller.is_priced else row_loads(data, flows)
-        flows, rate = divided(data, flows, load * data.inverse)
-        return flows, curves.short_attained_curve(rate, data.weight, self.total_weight, tolerance)
 
     def _with_prices(self, report: FlowReport, cost: Floats) -> FlowReport:
         """The report, with what these unit costs prove about α."""
@@ -167,6 +196,8 @@ class FlowLevel(FlowTask):
             self.controller.scale, self.controller.most_scale = 1.0, most / self.height
 
     def _with_prices(self, report: FlowReport, cost: Floats) -> FlowReport:
+        if not self.minimums.is_empty:
+            return self._above_minimums(report, cost)
         if self.utility.kind == CONCURRENT:
             self.worth = float(cost.max()) or 1.0
         price, cost = self.proving_prices(cost)
@@ -183,6 +214,28 @@ class FlowLevel(FlowTask):
         )
         dual = FlowDual(price, height=self.height)
         return replace(report, bound=bound, dual=dual, position=position, theta=theta)
+
+    def _above_minimums(self, report: FlowReport, cost: Floats) -> FlowReport:
+        weight, minimum, demand = users = self.minimums.users
+        price, cost = self.proving_prices(cost)
+        (cost, left), level = self.minimums.priced(cost, budget_of(self.data, price)), self.height
+        if self.utility.kind == CONCURRENT:
+            most = minimums.common_share(users, cost, left)
+            level = most if most < np.inf else max(level, float((minimum / weight).min()))
+        level *= 1 + minimums.CLEARANCE
+        counted = minimum <= weight * level
+        capped = (demand <= weight * level) & (demand < np.inf)
+        if self.utility.kind == CONCURRENT:
+            self.worth = float(cost.max(where=counted, initial=0.0)) or float(cost.max()) or 1.0
+        tolerance = self.eps / params.CURVE_PRECISION
+        ceiling = params.NEAR_WORTH * self.worth
+        bound = minimums.prefix_bound(
+            users, cost, left, level, self.total_weight, tolerance, ceiling=ceiling
+        )
+        part = np.where(capped, 1.0, np.minimum(cost / self.worth, 1.0))
+        position = min(float((weight * part * counted).sum()), self.total_weight)
+        dual = FlowDual(price, height=level)
+        return replace(report, bound=bound, dual=dual, position=position)
 
 
 Kind = TypeVar("Kind", bound=FlowTask)

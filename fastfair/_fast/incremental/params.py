@@ -34,8 +34,8 @@ TRACE_SECONDS = 0.05
 # Transfers that are checked at a time. Larger takes more memory, and smaller more calls.
 TRANSFERS_AT_ONCE = 1 << 16
 
-# Max-min with a choice of routes. A first event's ceiling starts at this multiple of a level that
-# surely fits, and grows by the second number: fewer windows against more rerouting in vain.
-FIRST_CEILING, CEILING_GROWTH = 8.0, 2.0
-# The sweeps that balance the load, with known cuts and without.
-WARM_SWEEPS, COLD_SWEEPS = 1, 4
+# Max-min with a choice of routes. An event's window has so many of the last event's cuts: fewer
+# windows against more rerouting in vain. Their levels may have moved by this factor.
+LEAST_HINTS, MOST_HINTS, LEVEL_DRIFT = 2, 8, 1.1
+# A new cut lowers the ceiling to this multiple of its level.
+LOOK_AHEAD = 3.0

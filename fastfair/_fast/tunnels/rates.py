@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,7 +20,6 @@ from fastfair._control.control import Control
 from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats
 from fastfair._fast import params
-from fastfair._fast.flow.kernels.data import FlowData
 from fastfair._fast.flow.objectives.closed_forms import OBJECTIVES
 from fastfair._fast.flow.policy.solver import PolicySolver
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
@@ -100,11 +99,9 @@ class Reference:
         if result.objective == "fair":
             assert result.alpha_lower is not None
             return max(self.alpha(x) / result.alpha_lower - 1, 0.0)
-        # The gaps read only the users' terms, which here are not merged.
-        users = cast(FlowData, self.users)
         rule = OBJECTIVES[result.objective]
-        bound = min(rule.bound_above(self.users, each.cost, each.left) for each in self.priced)
-        return max(rule.gap(users, bound, rate), 0.0)
+        bound = min(rule.bound(self.users, each.cost, each.left) for each in self.priced)
+        return max(rule.gap(self.users, bound, rate), 0.0)
 
     @cached_property
     def best_sums(self) -> Curve:

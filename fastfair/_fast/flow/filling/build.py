@@ -111,14 +111,14 @@ def with_paths(
     start = np.append(
         pool.start, pool.start[-1] + np.cumsum(np.bincount(path, minlength=len(users)))
     )
-    row, arc = np.append(pool.row, graph.row[arc]), np.append(pool.arc, arc).astype(np.int32)
+    row, arcs = np.append(pool.row, graph.row[arc]), np.append(pool.arc, arc).astype(np.int32)
     return Pool(
         pool.size + len(users),
         np.append(pool.columns, found).view(Column.dtype),
         start,
         row,
         pool.use,
-        arc,
+        arcs,
     )
 
 

@@ -49,8 +49,8 @@ def close(router: Router, pool: Pool, price: Floats) -> None:
             continue
         owner, cost, off = columns[number].user, 0.0, 0.0
         for k in span(pool.start, number):
-            row, use = np.uint32(pool.row[k]), use_of(pool, k)
-            cost, off = cost + price[row] * use, off + noise[row] * use
+            at, use = np.uint32(pool.row[k]), use_of(pool, k)
+            cost, off = cost + price[at] * use, off + noise[at] * use
         if owner >= graph.user_start[0]:
             off = params.TIE * largest
         elif cost < cheapest[owner]:
@@ -67,10 +67,8 @@ def close(router: Router, pool: Pool, price: Floats) -> None:
             users[owner].key = users[owner].partner = NONE
     for side in router.basis:
         if side.column >= 0:
-            user, is_dead = (
-                users[columns[side.column].user],
-                _is_dead(pool, side.column, side.partner),
-            )
+            user = users[columns[side.column].user]
+            is_dead = _is_dead(pool, side.column, side.partner)
             if user.key == NONE and not is_dead:
                 user.key, user.partner, is_dead = side.column, side.partner, True
             if is_dead:
@@ -131,19 +129,15 @@ def stepped(router: Router, pool: Pool, is_open: Bools, price: Floats, direction
     row, use = pool.row[entry], pool.use[entry] if len(pool.use) else 1.0
 
     def above_the_open(prices: Floats) -> Floats:
-        cost, least = (
-            np.bincount(column, prices[row] * use, count),
-            np.full(len(router.users), np.inf),
-        )
+        cost = np.bincount(column, prices[row] * use, count)
+        least = np.full(len(router.users), np.inf)
         np.minimum.at(least, user[is_open], cost[is_open])
         size = np.bincount(column, np.abs(prices[row]) * use, count)
         return np.where(np.abs(cost - least[user]) > params.TIE * size, cost - least[user], 0.0)
 
     dearer, relief = above_the_open(price), -above_the_open(direction)
-    ties, falls = (
-        is_live & (relief > 0) & (relief < np.inf),
-        (direction < 0) & ~router.rows.is_closed,
-    )
+    ties = is_live & (relief > 0) & (relief < np.inf)
+    falls = (direction < 0) & ~router.rows.is_closed
     steps = np.append(dearer[ties] / relief[ties], price[falls] / -direction[falls])
     moved = price + (steps.min() if len(steps) else 0.0) * direction
     return np.where(np.abs(moved) > params.CANCELLED * np.abs(price), moved, 0.0)

@@ -6,11 +6,17 @@ import numpy as np
 
 from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._fast.flow.filling import params, paths
-from fastfair._fast.flow.filling.lists import Lists, append, begin, extended, new_lists, transposed
-from fastfair._fast.flow.filling.paths import Labels
-from fastfair._fast.flow.filling.pivots import (
-    Work,
+from fastfair._fast.flow.filling.lists import (
+    Lists,
+    append,
+    begin,
+    extended,
+    new_lists,
+    transposed,
+    wide,
 )
+from fastfair._fast.flow.filling.paths import Labels
+from fastfair._fast.flow.filling.pivots import Work
 from fastfair._fast.flow.filling.tables import (
     DEAD,
     LISTED,
@@ -37,8 +43,8 @@ class Window(NamedTuple):
 
     ``limits`` lists for each of them its costs in the cuts that are known beforehand, which have
     so much room. A new cut lowers the ceiling to ``look_ahead`` times its level. The load is first
-    balanced in so many ``sweeps``, and users leave their keys for this ``saving``.
-    ``breadth`` is the size of the working set, as `params.WORKING_SET`.
+    balanced in so many ``sweeps``, and users leave their keys for this ``saving``. ``hints`` are
+    prices that are likely to make cuts. ``breadth`` sizes the working set, as `WORKING_SET` does.
     """
 
     rising: Ints
@@ -51,13 +57,14 @@ class Window(NamedTuple):
     look_ahead: float
     sweeps: int
     saving: float
+    hints: Lists
     breadth: float = params.WORKING_SET
 
 
 class Cuts(NamedTuple):
     """Each of ``size[0]`` cuts has ``prices`` by row, and ``costs`` by rising user.
 
-    Those users can spend its ``room``. The first ``size[1]`` were known without routing.
+    Those users can spend its ``room``. The first ``size[1]`` are limits and single rows.
     """
 
     size: Longs
@@ -76,11 +83,11 @@ class Catalogue(NamedTuple):
 @kernel
 def catalogue_of(router: Router, pool: Pool) -> Catalogue:
     size, users, first_free = len(router.basis), router.users, router.graph.user_start[0]
-    differences, unavoidable = new_lists(pool.size[0], size), new_lists(len(users), np.int64(0))
-    seen, least, count, none = np.full(size, NONE, np.int32), np.empty(size), 0, np.int64(NONE)
+    differences, unavoidable = new_lists(pool.size[0], size), new_lists(len(users), wide(0))
+    seen, least, count, none = np.full(size, NONE, np.int32), np.empty(size), 0, wide(NONE)
     for owner in range(len(users)):
         user = users[owner]
-        first = np.int64(user.first)
+        first = wide(user.first)
         entries = pool.start[first + 1] - pool.start[first] if owner < first_free else 2
         if unavoidable.start[owner] + entries > len(unavoidable.item):
             unavoidable = extended(unavoidable, owner, 1, entries + len(unavoidable.item))
@@ -94,8 +101,8 @@ def catalogue_of(router: Router, pool: Pool) -> Catalogue:
             more = entries + pool.start[number + 1] - pool.start[number]
             if differences.start[number] + more > len(differences.item):
                 differences = extended(differences, number, none, more + len(differences.item))
-            choices = (np.int64(number), none), (first, none)
-            list_difference(router.rows, pool, user, choices, differences, np.int64(number))
+            choices = (wide(number), none), (first, none)
+            list_difference(router.rows, pool, user, choices, differences, wide(number))
             count = number + 1
             for k in span(pool.start, number):
                 row, use = np.uint32(pool.row[k]), use_of(pool, k)
@@ -121,16 +128,13 @@ def first_cuts(router: Router, window: Window, unavoidable: Lists) -> Cuts:
     entries = window.limits.start[len(window.rising)]
     for k, owner in enumerate(window.rising):
         for entry in span(unavoidable.start, owner):
-            row = np.uint32(unavoidable.item[entry])
-            least[row] += unavoidable.value[entry] * window.floor[k]
-            most[row] += unavoidable.value[entry] * window.top[k]
+            at = np.uint32(unavoidable.item[entry])
+            least[at] += unavoidable.value[entry] * window.floor[k]
+            most[at] += unavoidable.value[entry] * window.top[k]
             entries += 1
     count, limits = len(window.limit_room), window.limits
-    prices, room, number = (
-        new_lists(count + size, size),
-        np.empty(count + size),
-        np.full(size, NONE),
-    )
+    prices, room = new_lists(count + size, size), np.empty(count + size)
+    number = np.full(size, NONE)
     for limit in range(count):
         room[limit] = window.limit_room[limit]
     for row in range(size):
@@ -144,11 +148,11 @@ def first_cuts(router: Router, window: Window, unavoidable: Lists) -> Cuts:
             is_full = spent[row] + least[row] >= capacity * (1 - 2 * rounding_of(router))
             room[count], number[row] = least[row] if is_full else capacity - spent[row], count
             count += 1
-    by_user = new_lists(len(window.rising), np.int64(entries))
+    by_user = new_lists(len(window.rising), wide(entries))
     for k, owner in enumerate(window.rising):
         begin(by_user, k)
         for entry in span(limits.start, k):
-            append(by_user, k, np.int64(limits.item[entry]), limits.value[entry])
+            append(by_user, k, wide(limits.item[entry]), limits.value[entry])
         for entry in span(unavoidable.start, owner):
             if number[unavoidable.item[entry]] != NONE:
                 append(by_user, k, number[unavoidable.item[entry]], unavoidable.value[entry])
@@ -163,23 +167,16 @@ def price_given(
 
     Also the spare columns without which some users would pay more.
     """
-    rows, users, columns, tally, price = (
-        router.rows,
-        router.users,
-        pool.columns,
-        work.tally[0],
-        work.direction,
-    )
+    rows, users, columns = router.rows, router.users, pool.columns
+    tally, price = work.tally[0], work.direction
     touched, count, room = np.empty(len(users) + 1, np.int32), np.uint64(0), 0.0
     for row in work.priced[: tally.n_priced]:
         room += price[row] * (rows.capacity[row] - rows.load[0, row])
         noise = params.TIE * abs(price[row])
         for k in span(by_row.start, row):
             column, use = columns[np.uint32(by_row.item[k])], by_row.value[k]
-            column.slope, column.noise = (
-                column.slope + price[row] * use,
-                column.noise + noise * abs(use),
-            )
+            column.slope += price[row] * use
+            column.noise += noise * abs(use)
             user, touched[count] = users[np.uint32(column.user)], column.user
             count += np.uint64(not user.is_touched)
             user.is_touched = True
@@ -202,10 +199,10 @@ def price_given(
     for owner in range(router.graph.user_start[0]):
         user = users[owner]
         if user.is_rising:
-            cost[owner] = priced(pool, price, np.int64(user.key))
+            cost[owner] = priced(pool, price, wide(user.key))
             if user.gain or user.own_row != NONE:
                 cost[owner], user.gain = np.inf, 0.0
-                for number in range(np.int64(user.first), user.last):
+                for number in range(wide(user.first), user.last):
                     if columns[number].state != DEAD:
                         cost[owner] = min(cost[owner], priced(pool, price, number))
                 room += price[user.own_row] * user.own_capacity
@@ -229,7 +226,7 @@ def _best_column(pool: Pool, user: Any) -> int:
             if column.state == LISTED:
                 return NONE
             if best == NONE or column.cost < columns[best].cost:
-                best = np.int64(number)
+                best = wide(number)
     return best
 
 
@@ -237,10 +234,10 @@ def _best_column(pool: Pool, user: Any) -> int:
 def _price_own_row(pool: Pool, user: Any, price: Floats) -> int:
     """Just so high that the user's cheapest choice fits. This also finds its ``gain``."""
     own, least, columns = 0.0, np.inf, pool.columns
-    for slow in range(np.int64(user.first), user.last):
+    for slow in range(wide(user.first), user.last):
         if columns[slow].state != DEAD and not fits(pool, user, slow):
             tie = np.inf
-            for fast in range(np.int64(user.first), user.last):
+            for fast in range(wide(user.first), user.last):
                 if columns[fast].state != DEAD and fits(pool, user, fast):
                     dearer = columns[fast].slope - columns[slow].slope
                     dearer *= dearer > columns[fast].noise + columns[slow].noise
@@ -251,10 +248,8 @@ def _price_own_row(pool: Pool, user: Any, price: Floats) -> int:
             least = min(least, columns[number].slope + own * columns[number].own_use)
     paid, share = columns[user.key].slope, partner_share(pool, user, key_of(user))
     paid += share * (columns[user.partner].slope - paid) if share else 0.0
-    price[user.own_row], user.gain = (
-        own,
-        paid - least + (own * user.own_capacity / user.rate if own else 0.0),
-    )
+    price[user.own_row] = own
+    user.gain = paid - least + (own * user.own_capacity / user.rate if own else 0.0)
     return NONE
 
 
@@ -276,7 +271,7 @@ def price_free(
         for source in paths.sources_of(graph, block):
             for owner in span(graph.user_start, source):
                 user = users[owner]
-                cost[owner] = priced(pool, price, np.int64(user.key)) if is_active(user) else 0.0
+                cost[owner] = priced(pool, price, wide(user.key)) if is_active(user) else 0.0
                 is_needed |= cost[owner] > 0
         if not is_needed:
             continue
@@ -288,11 +283,8 @@ def price_free(
                     saved += (cost[owner] - distance) * user.rate * (not user.is_rising)
                     known, cost[owner], slot = cost[owner], distance, user.head
                     while slot != NONE and known > distance + 8 * noise:
-                        column, slot = (
-                            np.int64(working.slots[slot].column),
-                            working.slots[slot].next,
-                        )
-                        known = priced(pool, price, column)
+                        known = priced(pool, price, wide(working.slots[slot].column))
+                        slot = working.slots[slot].next
                     lacking[owner] = known > distance + 8 * noise
                     is_lacking |= lacking[owner]
         if not is_lacking:
@@ -319,8 +311,8 @@ def room_and_excess(
 @internal
 def with_cut(cuts: Cuts, window: Window, work: Work, cost: Floats, room: float) -> Cuts:
     count, price, tally = cuts.size[0], work.direction, work.tally[0]
-    prices = extended(cuts.prices, count, np.int64(1), len(price))
-    costs = extended(cuts.costs, count, np.int64(1), len(window.rising))
+    prices = extended(cuts.prices, count, wide(1), len(price))
+    costs = extended(cuts.costs, count, wide(1), len(window.rising))
     prices.start[count + 1], costs.start[count + 1] = prices.start[count], costs.start[count]
     for row in range(len(price)):
         if price[row]:

@@ -18,6 +18,7 @@ from fastfair._fast.flow.filling.lists import (
     extended,
     new_lists,
     transposed,
+    wide,
 )
 from fastfair._fast.flow.filling.tables import NONE, Router, WorkingSet
 from fastfair._fast.flow.kernels.data import span
@@ -80,7 +81,7 @@ def begin_step(lists: Lists, step: int, place: int, pivot: float) -> None:
 def _side_columns(router: Router, working: WorkingSet, slots: Longs) -> Lists:
     loads, work, entries = working.by_slot, router.rows.scratch, 0
     for side in slots:
-        for slot in (side, np.int64(working.key[side])):
+        for slot in (side, wide(working.key[side])):
             entries += loads.start[slot + 1] - loads.start[slot]
     lists = new_lists(len(slots), entries)
     for k, side in enumerate(slots):
@@ -88,9 +89,9 @@ def _side_columns(router: Router, working: WorkingSet, slots: Longs) -> Lists:
         for entry in span(loads.start, working.key[side]):
             work[loads.item[entry]] = _less(work[loads.item[entry]], loads.value[entry])
         begin(lists, k)
-        for slot in (side, np.int64(working.key[side])):
+        for slot in (side, wide(working.key[side])):
             for entry in span(loads.start, slot):
-                row = np.int64(loads.item[entry])
+                row = wide(loads.item[entry])
                 if work[row] != 0:
                     append(lists, k, row, work[row])
                 work[row] = 0.0
@@ -158,7 +159,7 @@ def factorised(router: Router, working: WorkingSet) -> Factors:
     """Each side moves to the place of its pivot. Dependent ones leave, and slacks take over."""
     basis, size = router.basis, len(router.basis)
     old, degree = basis.copy(), np.zeros(size, np.int32)
-    sides, slots, count = np.empty(size, np.int64), np.empty(size, np.int64), np.int64(0)
+    sides, slots, count = np.empty(size, np.int64), np.empty(size, np.int64), wide(0)
     for place in range(size):
         if old[place].column >= 0:
             sides[count], slots[count], count = place, old[place].slot, count + 1
@@ -173,7 +174,7 @@ def factorised(router: Router, working: WorkingSet) -> Factors:
     lower, upper = new_lists(count, size), new_lists(count, size)
     work, seen = np.zeros(size), np.full(size, NONE, np.int32)
     listed = np.empty(size + 1, np.int32)
-    n_lower = n_upper = np.int64(0)
+    n_lower = n_upper = wide(0)
     for column in order:
         used = 0
         for k in span(columns.start, column):
@@ -210,10 +211,10 @@ def factorised(router: Router, working: WorkingSet) -> Factors:
             n_upper += 1
         for row in listed[:used]:
             work[row] = 0.0
-    for row in range(size):
-        if degree[row] >= 0:
-            place = basis[row]
-            place.column, place.partner, place.norm, place.excused = -1 - row, NONE, 1.0, 0.0
+    for spare in range(size):
+        if degree[spare] >= 0:
+            slack = basis[spare]
+            slack.column, slack.partner, slack.norm, slack.excused = -1 - spare, NONE, 1.0, 0.0
 
     lower = extended(lower, n_lower, n_upper, upper.start[n_upper])
     for step in range(n_upper - 1, -1, -1):

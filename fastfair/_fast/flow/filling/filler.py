@@ -49,7 +49,7 @@ class Filler:
     def fill(self, phase: Phase, ceiling: float | None = None) -> Bools:
         """Raise a phase's users until each has stopped. Return who has, by all users."""
         start, growth = self.rate.copy(), params.GROWTH
-        is_done = self.is_blocked | (self.rate >= phase.most)
+        is_done: Bools = self.is_blocked | (self.rate >= phase.most)
         while len(rising := phase.users[~is_done[phase.users]]) and not self.halted:
             ceiling = self._first_ceiling(phase, rising) if ceiling is None else ceiling
             window = window_of(phase, start, self.rate, rising, ceiling)
@@ -130,7 +130,7 @@ class Filler:
         return bool((self._router.users["own_row"] != NONE).any())
 
     def on_keys(self) -> tuple[Filler, Routed]:
-        """A filler that goes on from here without rerouting, and the column of each of its users."""
+        """A filler that goes on from here without rerouting, and each of its users' column."""
         everybody, (pool, used, flow) = np.arange(len(self.rate)), self.routed
         key = self._keys(everybody).astype(np.int64)
         keys, size, data = Routed(self._pool, key, self.rate), len(self._unit), self.data
@@ -140,10 +140,8 @@ class Filler:
             data.inverse > 0, np.maximum(capacity, params.ROUNDING**2 * data.capacity), 0.0
         )
         _, entry = spans(self._pool.start, key)
-        row, start = (
-            self._pool.row[entry],
-            np.append(0, np.cumsum(np.diff(self._pool.start[: self._pool.size[0] + 1])[key])),
-        )
+        row = self._pool.row[entry]
+        start = np.append(0, np.cumsum(self._pool.start[key + 1] - self._pool.start[key]))
         use = self._pool.use[entry] * self._unit[row] if len(self._pool.use) else self._pool.use
         columns = FixedColumns(np.arange(len(key) + 1), start, row, use)
         inverse = np.divide(1.0, capacity, out=np.zeros(size), where=capacity > 0)
@@ -212,13 +210,11 @@ class Filler:
         # A sum rules out the same, but a packing's small prices would be lost in it.
         is_summed = not len(self._pool.use) or len(full) == len(entry)
         undo = self._undoing()
-        if not (is_summed and self._rules_out(np.bincount(row, price, size)) is None):
+        if not (is_summed and self._rules_out(np.bincount(row, price, size).astype(float)) is None):
             undo()
-            cuts = [
-                self._amended(np.bincount(row[cut == k], price[cut == k], size))
-                for k in range(len(full))
-            ]
-            (cut, row), price = np.nonzero(cuts), np.concatenate([each[each != 0] for each in cuts])
+            found = sp.csr_array((price, row, starts(cut, len(full))), (len(full), size))
+            found = sp.csr_array([self._amended(found[[k]].toarray()[0]) for k in range(len(full))])
+            cut, row, price = found.tocoo().row.astype(np.int64), found.indices, found.data
         self.halted |= len(np.unique(cut)) < len(full)  # Nothing was left of a cut.
         if self.halted:
             return undo()

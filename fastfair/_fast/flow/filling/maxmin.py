@@ -260,11 +260,12 @@ class MaxMin(Presolve):
             if not is_exact:
                 raise self.unrouted()
             group = int(short[np.argmin(got[short] / due[short])])
+            links, cut = self._named(self._first_cut())
             raise InfeasibleError(
                 f"the minimum of group {name_of(groups.paths[group])} does not fit: its members "
-                f"get {got[group]:.6g} of {due[group]:.6g} before {self._named(self._first_cut())[1]} "
-                "is full; relax_minimums=True shares the shortfall",
-                self._named(self._first_cut())[0],
+                f"get {got[group]:.6g} of {due[group]:.6g} before {cut} is full; "
+                "relax_minimums=True shares the shortfall",
+                links,
                 float(got[group] / due[group]),
             )
 
@@ -275,6 +276,7 @@ class MaxMin(Presolve):
 
     def _named(self, rows: Longs) -> tuple[list[Any], str]:
         problem, links = self.problem, np.flatnonzero(np.isin(self.link_row, rows)).tolist()
+        named: list[Any]
         if isinstance(problem, Flow):
             noun, named = "link", list(dict.fromkeys(problem.links[link] for link in links))
         else:

@@ -16,6 +16,8 @@ TIE, CLEAR_RELIEF = 1e-9, 1e-6
 # A difference below this share of its terms is 0. So is a path's price below the second share of
 # the largest.
 CANCELLED, LEAST_PRICE = 1e-11, 1e-10
+# So is a path's relief below this share, unless the factors are new.
+LEAST_RELIEF = 1e-7
 # A row's price may turn negative once it has had this share of a full cut's largest.
 CLOSING_PRICE = 1e-6
 # A pivot of the factors is at least this share of its column's largest entry.

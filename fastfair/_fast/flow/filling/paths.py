@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Bools, Floats, Ints
+from fastfair._fast.flow.filling.lists import wide
 from fastfair._fast.flow.filling.tables import (
     DEAD,
     NONE,
@@ -96,7 +97,7 @@ def with_paths(router: Router, pool: Pool, labels: Labels, block: int, wanted: B
     graph = router.graph
     for source in sources_of(graph, block):
         for owner in span(graph.user_start, source):
-            while wanted[owner] and not _add_path(router, pool, labels, source, np.int64(owner)):
+            while wanted[owner] and not _add_path(router, pool, labels, source, wide(owner)):
                 count, used, most = pool.size[0], pool.start[pool.size[0]], len(graph.start)
                 pool = Pool(
                     pool.size,
@@ -151,7 +152,7 @@ def with_cheapest(router: Router, pool: Pool, labels: Labels, saving: float) -> 
             for owner in span(graph.user_start, source):
                 user, cost = router.users[owner], distance_to(graph, labels, source, owner)
                 if is_active(user) and cost < known[owner]:
-                    length = priced(pool, rows.length, np.int64(user.key)) if user.key >= 0 else 0.0
+                    length = priced(pool, rows.length, wide(user.key)) if user.key >= 0 else 0.0
                     wanted[owner] = user.key < 0 or cost + saving * length < known[owner]
         pool = with_paths(router, pool, labels, block, wanted)
     return pool

@@ -15,6 +15,8 @@ from fastfair._fast.flow.filling.lists import Lists
 from fastfair._fast.flow.filling.water import Tree
 from fastfair._problems.policy import Groups
 
+_NO_HINTS = Lists(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0))
+
 
 class Limits(NamedTuple):
     """Users × sums, and the ``most`` that each sum of rates may reach."""
@@ -65,6 +67,7 @@ def window_of(phase: Phase, start: Floats, rate: Floats, rising: Longs, ceiling:
         params.LOOK_AHEAD,
         params.BALANCING_SWEEPS,
         params.CLEAR_SAVING,
+        _NO_HINTS,
     )
 
 

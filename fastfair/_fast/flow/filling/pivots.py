@@ -13,7 +13,7 @@ from fastfair._core.arrays import Flag, Floats, Ints
 from fastfair._fast.flow.filling import factors as lu
 from fastfair._fast.flow.filling import params
 from fastfair._fast.flow.filling.factors import Factors
-from fastfair._fast.flow.filling.lists import add_to, append, dot, extended
+from fastfair._fast.flow.filling.lists import add_to, append, dot, extended, wide
 from fastfair._fast.flow.filling.tables import NONE, Pool, Router, WorkingSet, move_key, rounding_of
 from fastfair._fast.flow.kernels.data import span
 from fastfair._jit.decorators import hot, hot_inlined, internal
@@ -40,6 +40,7 @@ class Tally(Record):
     has_failures: bool
     rounding: float
     largest: float
+    least_relief: float
     n_priced: int
     age: int  # of the factors, in pivots
     unindexed_work: int
@@ -112,9 +113,9 @@ def route(
         _take_step(router, working, work, entering.step)
         tally.forgiven = 0.0
         if entering.relief == 0:
-            if tally.age == 0 or (tally.n_priced < params.SMALL_CUT and not len(pool.use)):
+            if tally.age == 0 or not len(pool.use):
                 return REFUTED, factors
-            tally.age = params.PIVOTS_PER_FACTORS  # A large cut needs all its digits.
+            tally.age = params.PIVOTS_PER_FACTORS  # A packing's cut needs all its digits.
             continue
         _exchange(router, working, factors, work, entering)
         if tally.unindexed_work > params.UNINDEXED * working.size[0]:
@@ -129,7 +130,7 @@ def excuse(router: Router, working: WorkingSet, factors: Factors, work: Work) ->
     best, most = NONE, 0.0
     for row in work.priced[: tally.n_priced]:
         if abs(work.direction[row]) * rows.capacity[row] > most:
-            best, most = np.int64(row), abs(work.direction[row]) * rows.capacity[row]
+            best, most = wide(row), abs(work.direction[row]) * rows.capacity[row]
     if place.column < 0 and params.STABLE_PIVOT * most <= rows.capacity[-1 - place.column]:
         place.excused = 2 * max(tally.violation, tally.rounding)
     else:
@@ -179,7 +180,7 @@ def _find_leaving(
         user, violation = router.users[owner], carried[owner] - router.users[owner].rate
         is_short = violation > 0 and violation * pool.columns[user.key].tightness > params.OVERLOAD
         if is_short and violation**2 > best * place.norm and solved[at, AMOUNT] > 0:
-            best, leaving, excess = violation**2 / place.norm, np.int64(at), violation
+            best, leaving, excess = violation**2 / place.norm, wide(at), violation
     for at in sides[:count]:
         carried[np.uint32(working.slots[np.uint64(basis[np.uint32(at)].slot)].user)] = 0.0
     if excess:
@@ -187,12 +188,12 @@ def _find_leaving(
         key = working.key[place.slot]
         for at in sides[:count]:
             if at != leaving and working.key[basis[at].slot] == key:
-                lu.begin_step(factors.lists, step, np.int64(at), 1.0)
+                lu.begin_step(factors.lists, step, wide(at), 1.0)
                 append(factors.lists, step, leaving, -1.0)
                 step += 1
         lu.begin_step(factors.lists, step, leaving, -1.0)
         move_key(router, working, place.slot)
-        _occupy(place, working, np.int64(key))
+        _occupy(place, working, wide(key))
         factors.size[0], solved[leaving, AMOUNT] = step + 1, -excess
     work.tally[0].place = leaving
     return leaving != NONE
@@ -234,19 +235,17 @@ def list_priced(router: Router, pool: Pool, work: Work) -> float:
         else:
             direction[row] = 0.0
     tally.n_priced, tally.largest, tally.rounding = kept, largest, worth * rounding_of(router)
+    tally.least_relief = params.LEAST_RELIEF * largest * (tally.age > 0 and not len(pool.use))
     return norm
 
 
 @hot
 def _scan(working: WorkingSet, work: Work) -> None:
     """The slopes. Slots that are newer than the index are priced one by one."""
-    tally, (size, indexed), start = (
-        work.tally[0],
-        (working.size[0], working.size[1]),
-        working.by_slot.start,
-    )
+    tally, start = work.tally[0], working.by_slot.start
+    size, indexed = working.size[0], working.size[1]
     for row in work.priced[: tally.n_priced]:
-        add_to(working.slope, working.by_row, np.int64(row), work.direction[row])
+        add_to(working.slope, working.by_row, wide(row), work.direction[row])
     for slot in range(indexed, size):
         working.slope[np.uint64(slot)] = dot(working.by_slot, slot, work.direction)
     tally.unindexed_work += start[size] - start[indexed]
@@ -273,19 +272,16 @@ def _relief(working: WorkingSet, slot: Any) -> float:
 @hot_inlined
 def _is_relief(working: WorkingSet, work: Work, slot: Any) -> bool:
     """Whether it is more than rounding. Most are clearly so, without a look at their terms."""
-    key, relief, (start, row, use) = (
-        np.uint32(working.key[slot]),
-        _relief(working, slot),
-        working.by_slot,
-    )
-    if working.bulk[slot] < 0:
+    key, relief = np.uint32(working.key[slot]), _relief(working, slot)
+    start, row, use = working.by_slot
+    if working.bulk[slot] < 0 or relief < work.tally[0].least_relief:
         return False
     if relief > params.CLEAR_RELIEF * work.tally[0].largest * (
         working.bulk[slot] + working.bulk[key]
     ):
         return True
     size = 0.0
-    for each in (np.int64(slot), np.int64(key)):
+    for each in (wide(slot), wide(key)):
         for k in span(start, each):
             size += abs(work.direction[np.uint32(row[k])] * use[k])
     return relief > params.TIE / 4 * size
@@ -309,16 +305,16 @@ def _ratio_test(router: Router, working: WorkingSet, work: Work, heap: _Heap) ->
         own, relief = params.OVERSTEP * rows.length[row], -work.direction[row]
         overstep = min(overstep, own * tally.largest / abs(relief))
         if (
-            relief > 0
+            relief > tally.least_relief
             and not rows.is_closed[row]
             and max(rows.price[row], 0) + own < block.step * relief
         ):
-            block = _Entering((max(rows.price[row], 0) + own) / relief, -1 - np.int64(row), relief)
+            block = _Entering((max(rows.price[row], 0) + own) / relief, -1 - wide(row), relief)
     count = np.uint64(0)
-    for slot in range(np.uint64(working.size[0])):
-        heap.slot[count] = slot
-        count += np.uint64(_relief(working, slot) > 0)
-    size = np.int64(0)
+    for each in range(np.uint64(working.size[0])):
+        heap.slot[count] = each
+        count += np.uint64(_relief(working, each) > 0)
+    size = wide(0)
     for k in range(count):
         slot = np.uint32(heap.slot[k])
         relief, dearer = _relief(working, slot), _dearer(working, slot)
@@ -327,26 +323,26 @@ def _ratio_test(router: Router, working: WorkingSet, work: Work, heap: _Heap) ->
                 heap.step[np.uint64(size)], heap.slot[np.uint64(size)] = dearer / relief, slot
                 size += 1
             elif dearer + overstep < block.step * relief:
-                block = _Entering((dearer + overstep) / relief, np.int64(slot), relief)
+                block = _Entering((dearer + overstep) / relief, wide(slot), relief)
     forgiven = max(tally.rounding, tally.forgiven)
     if block.relief == 0:
         tally.residual = tally.violation - _potential(router, working, work, heap.slot[:size])
         if tally.residual > forgiven:
             return _Entering(0.0, NONE, 0.0)
 
-    count, size = np.uint64(size), np.int64(0)
+    count, size = np.uint64(size), wide(0)
     for k in range(count):
         heap.step[np.uint64(size)], heap.slot[np.uint64(size)] = heap.step[k], heap.slot[k]
         size += heap.step[k] < block.step
     for hole in range(size // 2 - 1, -1, -1):
-        _sink(heap, size, hole, heap.step[hole], np.int64(heap.slot[hole]))
+        _sink(heap, size, hole, heap.step[hole], wide(heap.slot[hole]))
     step, tally.residual = 0.0, tally.violation
     while size and heap.step[0] < block.step:
-        step, first = heap.step[0], np.int64(heap.slot[0])
+        step, first = heap.step[0], wide(heap.slot[0])
         relief = _relief(working, first)
         is_candidate = _is_relief(working, work, first)
         if is_candidate and _dearer(working, first) / relief > step:  # Its user has a new key.
-            _sink(heap, size, np.int64(0), _dearer(working, first) / relief, first)
+            _sink(heap, size, wide(0), _dearer(working, first) / relief, first)
             continue
         if is_candidate:
             tally.residual -= relief * users[working.slots[first].user].rate
@@ -354,7 +350,7 @@ def _ratio_test(router: Router, working: WorkingSet, work: Work, heap: _Heap) ->
                 return _Entering(step, first, relief)
             move_key(router, working, first)
         size -= 1
-        _sink(heap, size, np.int64(0), heap.step[size], np.int64(heap.slot[size]))
+        _sink(heap, size, wide(0), heap.step[size], wide(heap.slot[size]))
     return block if block.relief else _Entering(step, NONE, 0.0)
 
 
@@ -392,14 +388,13 @@ def _exchange(
         work.image[-1 - slot] = 1.0
     else:
         add_to(work.image, working.by_slot, slot, 1.0)
-        add_to(work.image, working.by_slot, np.int64(working.key[slot]), -1.0)
+        add_to(work.image, working.by_slot, wide(working.key[slot]), -1.0)
     sign = 1.0 if solved[tally.place, AMOUNT] < 0 else -1.0
     _solve(router, factors, work)
     leaving, step, pivot = basis[tally.place], factors.size[0], solved[tally.place, _IMAGE]
     error = abs(sign * pivot / entering.relief + 1)
-    if (
-        slot >= 0 and error > params.STABLE_PIVOT
-    ):  # The relief was rounding, or the factors are worn.
+    if slot >= 0 and error > params.STABLE_PIVOT:
+        # The relief was rounding, or the factors are worn.
         if tally.age == 0:
             working.bulk[slot], tally.has_failures = -abs(working.bulk[slot]) - params.TIE, True
         tally.age = params.PIVOTS_PER_FACTORS * (tally.age > 0)
@@ -414,11 +409,9 @@ def _exchange(
     if leaving.column >= 0:
         router.users[working.slots[leaving.slot].user].sides -= 1
     _occupy(leaving, working, slot)
-    tally.age, tally.has_failures = (
-        params.PIVOTS_PER_FACTORS if error > params.TIE else tally.age + 1,
-        False,
-    )
+    tally.age, tally.has_failures = tally.age + 1, False
     if error > params.TIE:
+        tally.age = params.PIVOTS_PER_FACTORS
         return
     amount = solved[tally.place, AMOUNT] / pivot
     lu.begin_step(factors.lists, step, tally.place, pivot)

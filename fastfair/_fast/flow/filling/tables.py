@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
-from fastfair._fast.flow.filling.lists import Lists
+from fastfair._fast.flow.filling.lists import Lists, wide
 from fastfair._fast.flow.filling.params import OVERLOAD, ROUNDING, ROUNDING_PER_USER
 from fastfair._fast.flow.kernels.data import span
 from fastfair._jit.decorators import hot, hot_inlined
@@ -64,7 +64,7 @@ class Column(Record):
 
 
 class Pool(NamedTuple):
-    """The first ``size[0]`` columns. ``use`` is empty if all are 1, and ``arc`` if none is found."""
+    """The first ``size[0]`` columns. ``use`` is empty if all are 1; ``arc`` if none is found."""
 
     size: Longs
     columns: Any
@@ -180,7 +180,7 @@ def is_active(user: Any) -> bool:
 
 @hot_inlined
 def key_of(user: Any) -> Choice:
-    return int(np.int64(user.key)), int(np.int64(user.partner))
+    return wide(user.key), wide(user.partner)
 
 
 @hot_inlined

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._fast.flow.filling.lists import Lists
+from fastfair._fast.flow.filling.lists import Lists, wide
 from fastfair._jit.decorators import hot, hot_inlined, internal
 
 # A member waits until its group's level reaches its minimum.
@@ -117,7 +117,7 @@ def _level(groups: _Groups, group: int, now: float) -> float:
 
 
 @hot_inlined
-def _rate_of(tree: Tree, state: _State, user: int | np.int64, now: float) -> float:
+def _rate_of(tree: Tree, state: _State, user: int, now: float) -> float:
     if state.status[user] != _RISING:
         return float(state.rate[user])
     share = _level(state.groups, tree.owner[user], now)
@@ -139,7 +139,7 @@ def _update_slot(rows: Rows, state: _State, slot: int, speed: float, now: float)
 
 
 @hot_inlined
-def _mark(state: _State, group: int | np.int64) -> None:
+def _mark(state: _State, group: int) -> None:
     if not state.is_changed[group]:
         state.is_changed[group] = 1
         state.changed[0] += 1
@@ -148,7 +148,7 @@ def _mark(state: _State, group: int | np.int64) -> None:
 
 @hot
 def _set_status(
-    tree: Tree, rows: Rows, state: _State, member: np.int64, status: np.int64, now: float
+    tree: Tree, rows: Rows, state: _State, member: int, status: int, now: float
 ) -> None:
     """Start or stop a member. A group stops with its last member."""
     groups, loads, users = state.groups, state.loads, len(state.rate)
@@ -178,7 +178,7 @@ def _set_status(
 
 
 @hot
-def _add_up(tree: Tree, rows: Rows, state: _State, group: np.int64) -> None:
+def _add_up(tree: Tree, rows: Rows, state: _State, group: int) -> None:
     """A group's width, and those of its slots, from nothing."""
     loads, width = state.loads, 0.0
     for slot in range(loads.slots.start[group], loads.slots.start[group + 1]):
@@ -205,7 +205,7 @@ def _refresh(tree: Tree, rows: Rows, state: _State, now: float) -> None:
             started = state.status[users + group] == _RISING
             if group:
                 if groups.width[group] < _CANCELLED * groups.summed[group]:
-                    _add_up(tree, rows, state, np.int64(group))
+                    _add_up(tree, rows, state, wide(group))
                 groups.level[group], groups.since[group] = _level(groups, group, now), now
                 speed = 0.0
                 if started and groups.rising[group]:
@@ -226,7 +226,7 @@ def _refresh(tree: Tree, rows: Rows, state: _State, now: float) -> None:
 
 
 @hot
-def _fill_time(tree: Tree, rows: Rows, state: _State, row: np.int64, now: float) -> float:
+def _fill_time(tree: Tree, rows: Rows, state: _State, row: int, now: float) -> float:
     """When a row will be full. Its sums are renewed if they may be off, and before it is."""
     loads = state.loads
     room = rows.capacity[row] - loads.load[row] - loads.slope[row] * (now - loads.since[row])
@@ -296,7 +296,7 @@ def _first_state(tree: Tree, rows: Rows) -> _State:
         for place in range(tree.members.start[group], tree.members.start[group + 1]):
             groups.rising[group] += status[tree.members.item[place]] == _RISING
             groups.alive[group] += 1
-        _add_up(tree, rows, state, np.int64(group))
+        _add_up(tree, rows, state, wide(group))
         if tree.owner[users + group] == 0:
             _mark(state, group)
     for slot in range(state.loads.slots.start[1]):
@@ -324,11 +324,11 @@ def water_fill(tree: Tree, rows: Rows, ceiling: float) -> tuple[Floats, Floats, 
             _mark(state, item)
             if item:
                 groups.level[item], groups.since[item] = tree.events.value[event], now
-            member = np.int64(tree.events.item[event])
+            member = wide(tree.events.item[event])
             if member >= 0 and state.status[member] == _WAITING:
-                _set_status(tree, rows, state, member, np.int64(_RISING), now)
+                _set_status(tree, rows, state, member, wide(_RISING), now)
             elif member < 0 and state.status[-1 - member] != _STOPPED:
-                _set_status(tree, rows, state, -1 - member, np.int64(_STOPPED), now)
+                _set_status(tree, rows, state, -1 - member, wide(_STOPPED), now)
                 state.rate[-1 - member] = tree.most[-1 - member]
             continue
         row = item - len(tree.end)
@@ -337,9 +337,9 @@ def water_fill(tree: Tree, rows: Rows, ceiling: float) -> tuple[Floats, Floats, 
         if time <= now:
             state.filled_at[row] = now
             for k in range(rows.by_row.start[row], rows.by_row.start[row + 1]):
-                user = np.int64(rows.by_row.item[k])
+                user = wide(rows.by_row.item[k])
                 if state.status[user] != _STOPPED:
-                    _set_status(tree, rows, state, user, np.int64(_STOPPED), now)
+                    _set_status(tree, rows, state, user, wide(_STOPPED), now)
                     stopped_any[row] = True
     for user in range(len(state.rate)):
         state.rate[user] = _rate_of(tree, state, user, ceiling if ceiling < np.inf else now)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Flag, Floats
+from fastfair._core.arrays import Flag, Floats, Ints
 from fastfair._fast.flow.filling import factors as lu
 from fastfair._fast.flow.filling import params, paths
 from fastfair._fast.flow.filling.cuts import (
@@ -18,12 +18,13 @@ from fastfair._fast.flow.filling.cuts import (
     room_and_excess,
     with_cut,
 )
-from fastfair._fast.flow.filling.lists import transposed
+from fastfair._fast.flow.filling.lists import Lists, add_to, transposed
 from fastfair._fast.flow.filling.pivots import (
     AMOUNT,
     REFUTED,
     STALE,
     Work,
+    list_priced,
     new_work,
     route,
 )
@@ -32,6 +33,7 @@ from fastfair._fast.flow.filling.tables import (
     Choice,
     Pool,
     Router,
+    WorkingSet,
     is_open,
     key_of,
     partner_share,
@@ -89,7 +91,8 @@ def settle(router: Router, pool: Pool, catalogue: Catalogue, window: Window, sto
     cuts = first_cuts(router, window, catalogue.unavoidable)
     n_first, cost, working = cuts.size[0], np.empty(len(router.users)), no_working_set()
     factors = lu.Factors(np.zeros(1, np.int64), working.by_row)
-    status, has_new_cut, is_mixed = STALE, True, False
+    status, has_new_cut, is_mixed, hints = STALE, True, False, len(window.hints.start) - 1
+    search = work, labels, cost
     while status in (REFUTED, STALE):
         if has_new_cut:
             count = cuts.size[0]
@@ -107,17 +110,27 @@ def settle(router: Router, pool: Pool, catalogue: Catalogue, window: Window, sto
             balance(router, working, window.sweeps * (tally.steps == 0))
         elif status == STALE:
             working, tally.unindexed_work = indexed(router, working), 0
+        known = pool.size[0]
+        if hints:
+            for hint in range(hints):
+                _aim(router, pool, work, window.hints, hint)
+                pool, room, excess, _ = _priced(router, pool, catalogue, window, working, search)
+                if excess > tally.rounding:
+                    cuts = with_cut(cuts, window, work, cost, room)
+            working = widened(router, pool, working, window.rising[:0], known, np.bool_(False))
+            hints, tally.steps, n_first = 0, 1, cuts.size[0]
+            continue
         status, factors = route(router, pool, working, factors, work, stop)
         has_new_cut = False
         if status == REFUTED:
-            known = pool.size[0]
-            room, better = price_given(router, pool, catalogue.by_row, work, cost)
-            pool, saved = price_free(router, pool, working, work, labels, cost)
-            room, excess = room_and_excess(router, window, work, cost, room + saved)
+            pool, room, excess, better = _priced(router, pool, catalogue, window, working, search)
             has_columns = len(better) > 0 or pool.size[0] > known
             needed = params.DEEP_CUT * tally.residual * has_columns
             has_new_cut = excess > max(needed, tally.rounding)
-            if has_new_cut:
+            is_large = tally.n_priced >= params.SMALL_CUT
+            if (has_new_cut or not has_columns) and is_large and tally.age > 0:
+                has_new_cut, tally.age = False, params.PIVOTS_PER_FACTORS  # It needs all digits.
+            elif has_new_cut:
                 cuts, better = with_cut(cuts, window, work, cost, room), better[:0]
             elif not has_columns:
                 if tally.residual * rounding_of(router) > params.MOST_FORGIVEN * tally.rounding:
@@ -128,6 +141,31 @@ def settle(router: Router, pool: Pool, catalogue: Catalogue, window: Window, sto
     return Settled(
         status, pool, cuts, stopped_at, filled_at, ceiling, flow, tally.steps, work.direction
     )
+
+
+@hot
+def _aim(router: Router, pool: Pool, work: Work, prices: Lists, cut: int) -> None:
+    for row in range(len(work.direction)):
+        work.direction[row] = 0.0
+    add_to(work.direction, prices, cut, 1.0)
+    list_priced(router, pool, work)
+
+
+@internal
+def _priced(
+    router: Router,
+    pool: Pool,
+    catalogue: Catalogue,
+    window: Window,
+    working: WorkingSet,
+    search: tuple[Work, paths.Labels, Floats],
+) -> tuple[Pool, float, float, Ints]:
+    """The direction as a cut: its room, its excess, and the spare columns that would relieve it."""
+    work, labels, cost = search
+    room, better = price_given(router, pool, catalogue.by_row, work, cost)
+    pool, saved = price_free(router, pool, working, work, labels, cost)
+    room, excess = room_and_excess(router, window, work, cost, room + saved)
+    return pool, room, excess, better
 
 
 @hot

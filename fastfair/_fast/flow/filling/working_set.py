@@ -6,7 +6,7 @@ import numpy as np
 
 from fastfair._core.arrays import Ints, Longs
 from fastfair._fast.flow.filling import params
-from fastfair._fast.flow.filling.lists import add_to, dot, extended, new_lists, transposed
+from fastfair._fast.flow.filling.lists import add_to, dot, extended, new_lists, transposed, wide
 from fastfair._fast.flow.filling.tables import (
     DEAD,
     DROPPED,
@@ -38,14 +38,14 @@ _RANKS_PER_OCTAVE, _RANKS = 4, 512
 
 @internal
 def no_working_set() -> WorkingSet:
-    lists = new_lists(np.int64(0), np.int64(0))
+    lists = new_lists(wide(0), wide(0))
     slots, key, none = np.empty(0, _SLOT), np.empty(0, np.int32), np.empty(0)
     return WorkingSet(np.zeros(2, np.int64), slots, key, none, none, none, lists, lists)
 
 
 @hot
 def choose_keys(router: Router, pool: Pool, share: float) -> None:
-    """Price the columns afresh. A user that can save this share of its length leaves its key and sides."""
+    """Price the columns afresh. Whoever can save this share of its length leaves key and sides."""
     users, columns, rows = router.users, pool.columns, router.rows
     for user in users:
         user.head = NONE
@@ -57,7 +57,7 @@ def choose_keys(router: Router, pool: Pool, share: float) -> None:
             if user.head == NONE or column.cost < columns[np.uint32(user.head)].cost:
                 user.head = number
     for user in users:
-        key, best = key_of(user), (np.int64(user.head), np.int64(NONE))
+        key, best = key_of(user), (wide(user.head), wide(NONE))
         is_valid = user.key != NONE and (user.own_row == NONE or is_open(pool, user, key))
         if user.head == NONE or (is_valid and best == key):
             continue
@@ -92,7 +92,7 @@ def _cost(pool: Pool, user: Any, choice: Choice) -> float:
 
 @hot_inlined
 def _pair(column: int, other: int) -> Choice:
-    return int(np.int64(column)), int(np.int64(NONE if other == column else other))
+    return wide(column), wide(NONE if other == column else other)
 
 
 @hot
@@ -206,7 +206,7 @@ def _reference(working: WorkingSet, user: Any) -> Choice:
     if user.head == NONE:
         return key_of(user)
     first = working.slots[np.uint32(user.head)]
-    return int(np.int64(first.column)), int(np.int64(first.partner))
+    return wide(first.column), wide(first.partner)
 
 
 @hot_inlined
@@ -236,7 +236,12 @@ def indexed(router: Router, working: WorkingSet) -> WorkingSet:
 
 @internal
 def widened(
-    router: Router, pool: Pool, working: WorkingSet, spare: Ints, known: int, may_move: bool
+    router: Router,
+    pool: Pool,
+    working: WorkingSet,
+    spare: Ints,
+    known: int,
+    may_move: bool | np.bool_,
 ) -> WorkingSet:
     """The working set with these spare columns, and with the pool's from ``known`` on."""
     choices, first = np.full((len(spare) + pool.size[0] - known, 2), NONE), working.size[0]
@@ -249,7 +254,7 @@ def widened(
 
 
 @hot
-def _admit(router: Router, working: WorkingSet, slot: int, may_move: bool) -> None:
+def _admit(router: Router, working: WorkingSet, slot: int, may_move: bool | np.bool_) -> None:
     """No slot may be cheaper than its key: its user moves, or else it counts as dearer.
 
     Ties would stall the pivots, so each slot also gets a little noise.
@@ -258,7 +263,7 @@ def _admit(router: Router, working: WorkingSet, slot: int, may_move: bool) -> No
     if saving > 0 and may_move and not router.users[working.slots[slot].user].sides:
         move_key(router, working, slot)
     elif slot != working.key[slot]:
-        for each in (slot, np.int64(working.key[slot])):
+        for each in (slot, wide(working.key[slot])):
             for k in span(loads.start, each):
                 size += router.rows.length[np.uint32(loads.item[k])] * abs(loads.value[k])
         noise = params.SLOT_NOISE * size * uniform(slot, working.size[0])
@@ -277,9 +282,9 @@ def balance(router: Router, working: WorkingSet, sweeps: int) -> None:
         for user in router.users:
             if user.head == NONE or user.sides:
                 continue
-            key, load = np.int64(working.key[user.head]), rows.load[int(user.is_rising)]
+            key, load = wide(working.key[user.head]), rows.load[int(user.is_rising)]
             add_to(load, loads, key, -user.rate)
-            least, best, slot = np.inf, key, np.int64(user.head)
+            least, best, slot = np.inf, key, wide(user.head)
             while slot != NONE:
                 cost = working.cost[slot]
                 for k in span(loads.start, slot):
@@ -287,7 +292,7 @@ def balance(router: Router, working: WorkingSet, sweeps: int) -> None:
                     cost += use * _toll(router, np.uint32(loads.item[k]), max(use, 0) * user.rate)
                 if cost < least:
                     least, best = cost, slot
-                slot = np.int64(working.slots[slot].next)
+                slot = wide(working.slots[slot].next)
             add_to(load, loads, key, user.rate)
             if best != key:
                 move_key(router, working, best)

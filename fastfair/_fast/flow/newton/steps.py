@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from fastfair._bounds.minimums import highest_level, left_over
+from fastfair._bounds.minimums import Users, common_share, left_over
 from fastfair._core.arrays import Bools, Flag, Floats
 from fastfair._fast.flow.kernels.data import FlowData, Flows, budget_of
 from fastfair._fast.flow.kernels.feasible import row_loads
@@ -14,7 +14,6 @@ from fastfair._fast.flow.kernels.rounds import TaskState, run_rounds
 from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, PREFIXES, MarginalUtility
 from fastfair._fast.flow.newton import params
 from fastfair._fast.flow.newton.program import Columns, Restricted, Solution
-from fastfair._fast.flow.shares import fair_share
 from fastfair._fast.flow.tidy.paths import amounts, owners, with_amounts
 
 
@@ -93,13 +92,9 @@ def run_steps(
 
 def _common_share(data: FlowData, cost: Floats, budget: float) -> float:
     """The highest that the budget buys."""
-    if not len(data.minimum):
-        return fair_share(data.demand / data.weight, cost * data.weight, budget)
-    paying = cost > 0
-    slope, least, most = (
-        cost[paying] * v[paying] for v in (data.weight, data.minimum, data.demand)
-    )
-    return highest_level(slope, least, most, left_over(cost, data.minimum, budget))
+    minimum = data.minimum if len(data.minimum) else np.zeros(len(cost))
+    users = Users(data.weight, minimum, data.demand)
+    return common_share(users, cost, left_over(cost, minimum, budget))
 
 
 def _priced(data: FlowData, flows: Flows, state: TaskState, tolerance: float, stop: Flag) -> Flows:

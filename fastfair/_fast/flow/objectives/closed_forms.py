@@ -11,11 +11,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from fastfair._bounds.minimums import Users, highest_level
+from fastfair._bounds.minimums import Users, common_share, highest_level
 from fastfair._core.arrays import Floats
-from fastfair._fast.flow.kernels.data import FlowData
 from fastfair._fast.flow.kernels.utility import PROPORTIONAL, make_utility
-from fastfair._fast.flow.shares import fair_share
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tasks import FlowTask
 
@@ -28,18 +26,14 @@ class Objective(ABC):
         """A task that knows nothing yet."""
 
     @abstractmethod
-    def bound(self, data: FlowData, cost: Floats, budget: float) -> float:
-        """An upper bound on the optimum."""
+    def bound(self, users: Users, cost: Floats, left: float) -> float:
+        """An upper bound on the optimum, if the budget has ``left`` after the minimums."""
 
     @abstractmethod
-    def bound_above(self, users: Users, cost: Floats, left: float) -> float:
-        """The same, where ``left`` is what the budget has to spare after the minimums."""
-
-    @abstractmethod
-    def gap(self, data: FlowData, bound: float, rate: Floats) -> float:
+    def gap(self, users: Users, bound: float, rate: Floats) -> float:
         """How far these rates are from the bound, relatively."""
 
-    def needed(self, data: FlowData, value: float) -> Floats | float:
+    def needed(self, users: Users, value: float) -> Floats | float:
         """Rates without which this value is out of reach."""
         return 0.0
 
@@ -56,13 +50,10 @@ class Throughput(Objective):
     def start(self, engine: TaskStarter) -> FlowTask:
         return engine.end(last=True)
 
-    def bound(self, data: FlowData, cost: Floats, budget: float) -> float:
-        return largest_total(cost, data.demand, budget)
-
-    def bound_above(self, users: Users, cost: Floats, left: float) -> float:
+    def bound(self, users: Users, cost: Floats, left: float) -> float:
         return float(users.minimum.sum()) + largest_total(cost, users.demand - users.minimum, left)
 
-    def gap(self, data: FlowData, bound: float, rate: Floats) -> float:
+    def gap(self, users: Users, bound: float, rate: Floats) -> float:
         total = float(rate.sum())
         return bound / total - 1 if total else math.inf
 
@@ -75,19 +66,15 @@ class Concurrent(Objective):
     def start(self, engine: TaskStarter) -> FlowTask:
         return engine.end(last=False)
 
-    def bound(self, data: FlowData, cost: Floats, budget: float) -> float:
-        return fair_share(data.demand / data.weight, cost * data.weight, budget)
+    def bound(self, users: Users, cost: Floats, left: float) -> float:
+        return common_share(users, cost, left)
 
-    def bound_above(self, users: Users, cost: Floats, left: float) -> float:
-        weight, minimum, demand = (cost[cost > 0] * values[cost > 0] for values in users)
-        return highest_level(weight, minimum, demand, left)
-
-    def gap(self, data: FlowData, bound: float, rate: Floats) -> float:
+    def gap(self, users: Users, bound: float, rate: Floats) -> float:
         with np.errstate(divide="ignore"):
-            return float((self.needed(data, bound) / rate).max()) - 1
+            return float((self.needed(users, bound) / rate).max()) - 1
 
-    def needed(self, data: FlowData, value: float) -> Floats:
-        return np.minimum(data.demand, value * data.weight)
+    def needed(self, users: Users, value: float) -> Floats:
+        return np.minimum(users.demand, value * users.weight)
 
 
 class Proportional(Objective):
@@ -101,25 +88,17 @@ class Proportional(Objective):
         price = data.inverse * engine.total_weight / np.count_nonzero(data.inverse)
         utility = make_utility(PROPORTIONAL, [0.0], [])
         utility.worth[1] = np.inf  # No user is ever priced out.
-        return FlowTask(data, utility, engine.no_flows(), price, engine.next_seed(), engine.eps)
+        return engine.new_task(FlowTask, utility, engine.no_flows(), price)
 
-    def bound(self, data: FlowData, cost: Floats, budget: float) -> float:
-        weight, demand, paying = data.weight, data.demand, cost > 0
-        most = demand[paying] * cost[paying] / weight[paying]
-        best = demand.copy()
-        spending = fair_share(most, weight[paying], budget) * weight[paying]
-        best[paying] = np.minimum(demand[paying], spending / cost[paying])
-        return _mean_log(best, weight)
-
-    def bound_above(self, users: Users, cost: Floats, left: float) -> float:
+    def bound(self, users: Users, cost: Floats, left: float) -> float:
         best, paying = users.demand.copy(), cost > 0
         (weight, minimum, demand), cost = (values[paying] for values in users), cost[paying]
         spending = highest_level(weight, cost * minimum, cost * demand, left) * weight
         best[paying] = np.clip(spending / cost, minimum, demand)
         return _mean_log(best, users.weight)
 
-    def gap(self, data: FlowData, bound: float, rate: Floats) -> float:
-        distance = bound - _mean_log(rate, data.weight)
+    def gap(self, users: Users, bound: float, rate: Floats) -> float:
+        distance = bound - _mean_log(rate, users.weight)
         return math.expm1(distance) if distance < 700 else math.inf
 
     def refined_gap(self, eps: float) -> float:

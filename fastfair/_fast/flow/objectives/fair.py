@@ -7,7 +7,8 @@ import numpy as np
 from fastfair._bounds import curves
 from fastfair._core.arrays import Floats
 from fastfair._fast.engine import FairProof
-from fastfair._fast.flow.kernels.data import FlowData, Flows
+from fastfair._fast.flow.kernels.data import Flows
+from fastfair._fast.flow.policy.minimums import Minimums
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, parts_of
 from fastfair._problems.base import FAIR
 from fastfair._results.curve import Curve
@@ -16,8 +17,9 @@ from fastfair._results.curve import Curve
 class LeastAlpha:
     """See `Optimiser`."""
 
-    def __init__(self, data: FlowData, driver: FairProof[FlowPrimal, FlowDual]) -> None:
-        self.data, self.driver, self.tracker = data, driver, driver.tracker
+    def __init__(self, minimums: Minimums, driver: FairProof[FlowPrimal, FlowDual]) -> None:
+        self.data, self.minimums = minimums.data, minimums
+        self.driver, self.tracker = driver, driver.tracker
 
     def improve(self, eps: float) -> str:
         return self.driver.prove_least_alpha(eps)
@@ -40,10 +42,13 @@ class LeastAlpha:
         return eps
 
     def gap_of(self, rate: Floats) -> float:
+        if not self.minimums.are_met(rate):
+            return np.inf
         return self.tracker.alpha_of(self._curve(rate)) / self.tracker.alpha_lower - 1
 
     def examine(self, rate: Floats, eps: float) -> None:
         self.driver.examine(self._curve(rate), eps)
 
     def _curve(self, rate: Floats) -> Curve:
-        return curves.attained_curve(rate, self.data.weight, self.tracker.total_weight, FAIR)
+        rate, weight = rate[self.minimums.own], self.minimums.users.weight
+        return curves.attained_curve(rate, weight, self.tracker.total_weight, FAIR)

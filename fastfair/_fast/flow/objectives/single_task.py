@@ -28,6 +28,7 @@ class SingleTask:
         if objective.name not in engine.memory:
             engine.memory[objective.name] = objective.start(engine)
         self.engine, self.objective, self.data = engine, objective, engine.data
+        self.minimums = engine.minimums
         self.runner = Runner(engine.memory[objective.name], control, engine.eps)
         self.flows, self.rate = engine.no_flows(), np.zeros(len(self.data.weight))
         self.price, self.bound = np.zeros(len(self.data.capacity)), math.inf
@@ -51,11 +52,16 @@ class SingleTask:
         return self.price
 
     def gap_of(self, rate: Floats) -> float:
-        return max(self.objective.gap(self.data, self.bound, rate), 0.0)
+        minimums = self.minimums
+        if not minimums.are_met(rate):
+            return math.inf
+        return max(self.objective.gap(minimums.users, self.bound, rate[minimums.own]), 0.0)
 
     def needed(self) -> Floats | float:
         gap = max(self.gap, params.NEEDED_GAP * self.engine.eps)
-        return self.objective.needed(self.data, self.bound / (1 + gap))
+        return self.minimums.with_own(
+            self.objective.needed(self.minimums.users, self.bound / (1 + gap))
+        )
 
     def keeping_gap(self, eps: float) -> float:
         return min(eps, max(self.objective.refined_gap(eps), self.gap) * params.KEPT_GAP_FACTOR)
@@ -64,12 +70,13 @@ class SingleTask:
         return (self.engine.prices(FlowDual(self.price)),)
 
     def _batches(self, most_work: float) -> Iterator[Standing]:
-        runner, data = self.runner, self.data
+        runner, data, minimums = self.runner, self.data, self.minimums
         while runner.work < most_work:
             cost, task = runner.batch(first=runner.work == 0), runner.task
             if cost is not None:
                 price, cost = task.proving_prices(cost)
-                if (bound := self.objective.bound(data, cost, budget_of(data, price))) < self.bound:
+                cost, left = minimums.priced(cost, budget_of(data, price))
+                if (bound := self.objective.bound(minimums.users, cost, left)) < self.bound:
                     self.price, self.bound = price, bound
                     self.gap = self.gap_of(self.rate)
             flows, rate = task.feasible()

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from fastfair._fast.flow.kernels.feasible import user_rates
-from fastfair._fast.flow.policy.engine import ClassEngine
 from fastfair._fast.flow.policy.minimums import scaled
 from fastfair._fast.flow.starts import Previous, TaskStarter
 from fastfair._fast.flow.tidy.paths import added
@@ -34,7 +33,7 @@ class EarlierAnswer:
         data, flows = engine.data, engine.flows_of(self._allocation)
         is_new = np.zeros(len(data.weight) + 1, np.bool_)
         is_new[engine.merged[self._is_new]] = True
-        if isinstance(engine, ClassEngine):
+        if engine.minimums.anchor is not None:
             rate = user_rates(data, flows)
             factor = np.clip(rate, data.minimum, data.demand) / np.where(rate > 0, rate, 1.0)
             unrouted = scaled(data, engine.minimums.anchor, np.where(rate > 0, 0.0, 1.0))

@@ -56,30 +56,64 @@ def joined(data: FlowData, first: Flows, second: Flows) -> Flows:
     return added(data, first, second)
 
 
-class Minimums:
-    """One class's problem. Only its ``own`` users count; the others are held at their minimums."""
+def anchored(data: FlowData, flows: Flows, own: Longs) -> Minimums:
+    """Take the routes of the minimums from flows that carry them.
 
-    def __init__(self, data: FlowData, anchor: Flows, own: Longs) -> None:
-        self.data, self.anchor, self.own = data, anchor, own
-        self.anchor_load = row_loads(data, anchor)
+    Scaling up could overload a full row, so a minimum gives way to a rounding error.
+    """
+    rate = user_rates(data, flows)
+    least = np.minimum(data.minimum, rate)
+    demand = np.where(data.demand == data.minimum, least, data.demand)
+    data = data._replace(minimum=least, demand=demand)
+    return Minimums(data, scaled(data, flows, least / np.where(rate > 0, rate, 1.0)), own)
+
+
+class Minimums:
+    """What the users must get. Only the ``own`` users count; the others are held at that.
+
+    Without an ``anchor`` there are no minimums, and all users count.
+    """
+
+    def __init__(
+        self, data: FlowData, anchor: Flows | None = None, own: Longs | slice = slice(None)
+    ) -> None:
+        self.data, self.anchor, self.own, self.is_empty = data, anchor, own, anchor is None
+        least = np.broadcast_to(0.0, len(data.weight)) if anchor is None else data.minimum
+        self.users = Users(data.weight[own], least[own], data.demand[own])
+        self.anchor_load = 0.0 * data.capacity if anchor is None else row_loads(data, anchor)
         self.fullest = 1 + overload(data, self.anchor_load)
-        self._is_tight = self.fullest >= params.TIGHT_ANCHOR and has_choices(data)
-        self.users = Users(data.weight[own], data.minimum[own], data.demand[own])
 
     def are_met(self, rate: Floats) -> bool:
-        return bool(np.all(rate >= self.data.minimum * (1 - params.SHORTFALL)))
+        return self.is_empty or bool(np.all(rate >= self.data.minimum * (1 - params.SHORTFALL)))
 
     def priced(self, cost: Floats, budget: float) -> tuple[Floats, float]:
         """The own users' unit costs, and what they can spend above their minimums."""
-        return cost[self.own], left_over(cost, self.data.minimum, budget)
+        return cost[self.own], budget if self.is_empty else left_over(
+            cost, self.data.minimum, budget
+        )
 
-    def feasible(self, flows: Flows) -> tuple[Flows, Floats]:
-        """Flows near these that fit and carry the minimums, and the users' rates."""
+    def with_own(self, rate: Floats | float) -> Floats | float:
+        """The minimums, with the own users raised to these rates."""
+        if self.is_empty:
+            return rate
+        raised = self.data.minimum.copy()
+        raised[self.own] = np.maximum(rate, self.users.minimum)
+        return raised
+
+    def feasible(self, flows: Flows, load: Floats | None = None) -> tuple[Flows, Floats]:
+        """Flows near these, whose ``load`` may be known, that fit and carry the minimums.
+
+        Also the users' rates.
+        """
         data = self.data
+        if self.anchor is None:
+            load = row_loads(data, flows) if load is None else load
+            return divided(data, flows, load * data.inverse)
         firm, surplus, absent = _split(data, flows)
         if absent.any():
             firm = added(data, firm, scaled(data, self.anchor, absent))
-        if self._is_tight and (together := self._projected(firm, surplus)) is not None:
+        is_tight = self.fullest >= params.TIGHT_ANCHOR and has_choices(data)
+        if is_tight and (together := self._projected(firm, surplus)) is not None:
             firm, surplus = split(data, together)
         firm, load = self._fitted(firm)
         rest = remaining(data, load)
@@ -113,5 +147,6 @@ class Minimums:
         return firm, row_loads(data, firm)
 
     def _mixed(self, firm: Flows, share: float) -> Flows:
+        assert self.anchor is not None
         own = with_amounts(firm, (1 - share) * amounts(firm))
         return added(self.data, own, with_amounts(self.anchor, share * amounts(self.anchor)))

@@ -18,8 +18,8 @@ from fastfair._fast.flow.filling.maxmin import MaxMin, check_reachable
 from fastfair._fast.flow.policy import params
 from fastfair._fast.flow.policy.anchor import roomy_anchor
 from fastfair._fast.flow.policy.earlier import EarlierAnswer
-from fastfair._fast.flow.policy.engine import ClassEngine
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Presolve
+from fastfair._fast.flow.starts import Held
 from fastfair._fast.solver import FastSolver
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
@@ -94,10 +94,7 @@ class PolicySolver:
             self.allocation = roomy_anchor(stated, self.control, self.seed, self.eps)
         if self.allocation is not None or not self.held.any():
             engine = self._engine(users)
-            is_roomy = (
-                not isinstance(engine, ClassEngine) or engine.minimums.fullest < params.FULL_ROW
-            )
-            if is_roomy or self.control.is_cut_short:
+            if engine.minimums.fullest < params.FULL_ROW or self.control.is_cut_short:
                 return PreparedClass(self._solver(users, engine), users[:0])
         starved, proof = self._fill_exactly(users, higher)
         return PreparedClass(self.solver_for(np.setdiff1d(users, starved)), starved, proof)
@@ -153,10 +150,8 @@ class PolicySolver:
             priority=None,
             group_minimum=None,
         )
-        engine = ClassEngine(stage, own, self.seed, self.eps)
         assert self.allocation is not None
-        engine.anchor_at(self.allocation)
-        return engine
+        return FlowEngine(stage, self.seed, self.eps, Held(self.allocation, users))
 
     def result(self) -> Result:
         """Once all classes are recorded."""

@@ -10,7 +10,7 @@ import io
 import pickle
 from pathlib import Path
 
-from fastfair._bounds import curves, tracker
+from fastfair._bounds import curves, minimums, tracker
 from fastfair._fast import levels
 from fastfair._fast.flow import engine, final, presolve, tasks
 from fastfair._fast.flow.equals import quotient
@@ -21,7 +21,7 @@ from fastfair._jit.sources import source_digest
 from fastfair._results import witnesses
 
 _MODULES = (
-    *(curves, data, engine, final, index_map, levels, memory, presolve),
+    *(curves, data, engine, final, index_map, levels, memory, minimums, presolve),
     *(quotient, scoring, tasks, tracker, utility, witnesses),
 )
 # These are written as their places in this list, so that a pickle names no private class.

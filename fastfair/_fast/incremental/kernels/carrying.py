@@ -1,94 +1,87 @@
-"""The router's tables for an allocator's flows, with what the last event left in them."""
+"""An event's progressive filling, which starts from the routes that the last event left."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Bools, Floats, Ints, Longs
-from fastfair._fast.flow.filling.cuts import Catalogue, Cuts, Window, catalogue_of
-from fastfair._fast.flow.filling.lists import Lists, append, begin, extended, new_lists, transposed
-from fastfair._fast.flow.filling.params import CLEAR_SAVING, WORKING_SET
-from fastfair._fast.flow.filling.paths import blank_labels, distance_to, search
-from fastfair._fast.flow.filling.tables import DEAD, DROPPED, NONE, SPARE, Column, Pool, Router
+from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._fast.flow.filling.closing import close, compacted
+from fastfair._fast.flow.filling.cuts import Window, catalogue_of
+from fastfair._fast.flow.filling.lists import (
+    Lists,
+    add_to,
+    append,
+    begin,
+    extended,
+    new_lists,
+    wide,
+)
+from fastfair._fast.flow.filling.params import BALANCING_SWEEPS, LIVE_SHARE, WORKING_SET
+from fastfair._fast.flow.filling.pivots import ROUTED
+from fastfair._fast.flow.filling.tables import DEAD, NONE, SPARE, Column, Pool, Router
 from fastfair._fast.flow.filling.water import Tree
-from fastfair._fast.flow.filling.windows import with_keys
+from fastfair._fast.flow.filling.windows import settle, with_keys
 from fastfair._fast.flow.kernels.data import span
 from fastfair._fast.incremental import params
 from fastfair._fast.incremental.kernels.tables import Tables
 from fastfair._jit.decorators import hot_inlined, internal, kernel
-from fastfair._jit.intrinsics import LANES
 
 _COLUMN = Column.dtype
 
 
 class Last(NamedTuple):
-    """An event's users, their columns with their ``flow``, and the full ``cuts`` by row."""
+    """An event's columns with their ``flow``, and its full ``cuts`` other than single rows.
 
-    users: Any
+    Those have ``levels``, which ascend, and are listed in that ``order``.
+    """
+
     pool: Pool
     flow: Floats
     cuts: Lists
+    levels: Floats
+    order: Longs
 
 
 @kernel
-def carried(
-    router: Router, tables: Tables, slots: Longs, last: Last, before: Longs
-) -> tuple[Pool, Catalogue]:
-    """The columns of the flows in ``slots``, who were the last event's users ``before``, if any.
+def carried(router: Router, tables: Tables, slots: Longs, last: Last, after: Longs) -> Pool:
+    """The columns of the flows in ``slots``. The last event's users are now these ``after``.
 
-    The router's basis is still the last event's, and is renumbered.
+    A given column's ``origin`` is its place among its flow's. A key is what carried the most.
     """
     users, old, first_free = router.users, last.pool, router.graph.user_start[0]
-    known, hops = old.size[0], tables.status[0].hops_live
+    known, hops = len(last.flow), tables.status[0].hops_live
     room, entries = known + hops + len(users), old.start[known] + hops
     columns, start = np.zeros(room, _COLUMN), np.zeros(room + 1, np.int64)
     row, arc = np.empty(entries, np.int32), np.empty(entries, np.int32)
     pool = Pool(np.zeros(1, np.int64), columns, start, row, np.empty(0), arc)
-    after, place = np.full(len(last.users), NONE), np.full(known + 1, NONE)
-    for owner in range(len(users)):
-        if before[owner] != NONE:
-            after[before[owner]] = owner
     for owner in range(first_free):
         user, flow = users[owner], tables.flows[slots[owner]]
-        user.first, hop = pool.size[0], np.int64(flow.first)
+        user.first, hop = pool.size[0], wide(flow.first)
         while hop < flow.last or user.first == pool.size[0]:
-            at, path, tightness = (
-                start[pool.size[0]],
-                tables.hops[hop].path if hop < flow.last else 0,
-                0.0,
-            )
+            at, tightness = start[pool.size[0]], 0.0
+            path = tables.hops[hop].path if hop < flow.last else 0
             while hop < flow.last and tables.hops[hop].path == path:
                 row[at] = tables.hops[hop].link
-                tightness, at, hop = (
-                    max(tightness, 1 / tables.links[row[at]].capacity),
-                    at + 1,
-                    hop + 1,
-                )
-            _end_column(pool, owner, at, tightness, pool.size[0])
+                tightness = max(tightness, 1 / tables.links[row[at]].capacity)
+                at, hop = at + 1, hop + 1
+            _end_column(pool, owner, at, tightness, pool.size[0] - user.first)
         user.last = pool.size[0]
-        for k in range(user.last - user.first if before[owner] != NONE else 0):
-            place[last.users[before[owner]].first + k] = user.first + k
+    most = np.zeros(len(users))
     for number in range(known):
         column = old.columns[number]
-        if column.origin == NONE and column.state != DEAD and after[column.user] != NONE:
-            place[number], at = pool.size[0], start[pool.size[0]]
-            for k in span(old.start, number):
-                row[at], arc[at], at = old.row[k], old.arc[k], at + 1
-            _end_column(pool, after[column.user], at, column.tightness, np.int64(NONE))
-
+        owner = after[column.user]
+        if last.flow[number] > 0 and owner != NONE:
+            place = users[owner].first + column.origin
+            if column.origin == NONE:
+                place, at = pool.size[0], start[pool.size[0]]
+                for k in span(old.start, number):
+                    row[at], arc[at], at = old.row[k], old.arc[k], at + 1
+                _end_column(pool, owner, at, column.tightness, wide(NONE))
+            if last.flow[number] > most[owner]:
+                most[owner], users[owner].key = last.flow[number], place
     for owner in range(len(users)):
         users[owner].is_rising = tables.flows[slots[owner]].demand > 0
-        if before[owner] != NONE:
-            users[owner].key, users[owner].rate = (
-                place[last.users[before[owner]].key],
-                last.users[before[owner]].rate,
-            )
-    for side in router.basis:
-        if side.column >= 0:
-            side.column = place[side.column] if place[side.column] != NONE else DROPPED
-            if side.column != DROPPED:
-                users[columns[side.column].user].sides += 1
-    return with_keys(router, pool, np.inf), catalogue_of(router, pool)
+    return pool
 
 
 @hot_inlined
@@ -101,138 +94,108 @@ def _end_column(pool: Pool, owner: int, end: int, tightness: float, origin: int)
 
 
 @kernel
-def window_at(
-    router: Router,
-    pool: Pool,
-    terms: tuple[Floats, Floats],
-    last: Last,
-    before: Longs,
-    ceiling: float,
-) -> Window:
-    """All who can be served rise by their weights to their most, under the last event's cuts.
+def filled(
+    router: Router, pool: Pool, terms: tuple[Floats, Floats], rising: Ints, last: Last
+) -> tuple[bool, Last]:
+    """Raise the users by their weights to their most. Return whether rounding has let that work.
 
-    Whatever a user sent on was cheapest under those, so only new users need a search.
+    They are ``rising`` in the order in which they would get there.
     """
-    (weight, most), cuts, users, count = terms, last.cuts, router.users, len(last.cuts.start) - 1
-    rising, n = np.empty(len(users), np.int32), 0
-    for owner in range(len(users)):
-        rising[n], n = owner, n + (users[owner].key != NONE)
-    by_row, used = transposed(cuts, count, len(router.basis)), np.full(len(last.users) + 1, NONE)
-    for number in range(len(last.flow)):
-        owner = last.pool.columns[number].user
-        if last.flow[number] > (last.flow[used[owner]] if used[owner] != NONE else 0.0):
-            used[owner] = number
-    searched = _free_costs(router, cuts, rising[:n], before, used)
-    costs, cost, least = new_lists(n, n), np.zeros(count), np.empty(count)
+    pool, size, never = with_keys(router, pool, np.inf), len(router.basis), np.zeros(1, np.uint8)
+    catalogue, flow, since = catalogue_of(router, pool), np.zeros(0), 0.0
+    full, count = new_lists(size, wide(0)), wide(0)
+    levels, order = np.empty(size), np.empty(size, np.int64)
+    for user in router.users:
+        user.is_blocked = user.key == NONE
+    while True:
+        window = _window(router, terms, rising, last, since)
+        if not len(window.rising):
+            return True, Last(pool, flow, full, levels[:count], order)
+        live = 0
+        for number in range(pool.size[0]):
+            live += pool.columns[number].state != DEAD
+        if live < LIVE_SHARE * pool.size[0]:
+            pool = compacted(router, pool)
+            catalogue = catalogue_of(router, pool)
+        settled = settle(router, pool, catalogue, window, never)
+        if settled.status != ROUTED:
+            return False, last
+        pool, flow, rising, since = settled.pool, settled.flow, window.rising, settled.ceiling
+        price = np.zeros(size)
+        for cut, level in enumerate(settled.filled_at):
+            add_to(price, settled.cuts.prices, cut, 1.0 * (level < np.inf))
+            if level < np.inf and cut >= settled.cuts.size[1] and count < size:
+                full, at = _with_list(full, count, settled.cuts.prices, cut), count
+                while at and levels[at - 1] > level:
+                    levels[at], order[at], at = levels[at - 1], order[at - 1], at - 1
+                levels[at], order[at], count = level, count, count + 1
+        close(router, pool, price)
+
+
+@internal
+def _with_list(lists: Lists, count: int, source: Lists, owner: int) -> Lists:
+    lists = extended(lists, count, wide(1), source.start[owner + 1] - source.start[owner])
+    begin(lists, count)
+    for k in span(source.start, owner):
+        append(lists, count, wide(source.item[k]), source.value[k])
+    return lists
+
+
+@internal
+def _hints(router: Router, last: Last, since: float) -> tuple[Lists, float]:
+    """The last event's next few cuts that are not closed yet, and a ceiling above them.
+
+    One with a negative price on an open row does not hold yet, and is left to the next window.
+    """
+    hints, count, cuts = new_lists(wide(0), wide(0)), wide(0), last.cuts
+    top, ceiling = since, np.inf
+    for at, level in enumerate(last.levels):
+        if since <= level * params.LEVEL_DRIFT and level <= ceiling * params.LEVEL_DRIFT:
+            is_open, holds = False, True
+            for k in span(cuts.start, last.order[at]):
+                if not router.rows.is_closed[cuts.item[k]]:
+                    is_open, holds = True, holds and cuts.value[k] > 0
+            if is_open and count >= (params.MOST_HINTS if holds else params.LEAST_HINTS):
+                ceiling = min(ceiling, top * params.LEVEL_DRIFT)
+            if is_open and holds:
+                hints, count = _with_list(hints, count, cuts, last.order[at]), count + 1
+                top = max(top, level)
+    return Lists(hints.start[: count + 1], hints.item, hints.value), ceiling
+
+
+@internal
+def _window(
+    router: Router, terms: tuple[Floats, Floats], before: Ints, last: Last, since: float
+) -> Window:
+    """For those who rose ``before``, to the level ``since``, and have not stopped."""
+    hints, ceiling = _hints(router, last, since)
+    rising, n = np.empty(len(before), np.int32), wide(0)
+    for owner in before:
+        user, rising[n] = router.users[owner], owner
+        n += not user.is_blocked and user.rate < terms[1][owner]
+    weight, most, floor, top = np.ones(n + 1), np.empty(n), np.empty(n), np.empty(n)
+    members, events = new_lists(wide(1), n), new_lists(wide(1), n)
     for k in range(n):
-        user, column = users[rising[k]], used[before[rising[k]]]
-        if costs.start[k] + count > len(costs.item):
-            costs = extended(costs, k, n - k, count + len(costs.item))
-        begin(costs, k)
-        if column != NONE:
-            _add_costs(last.pool, column, by_row, cost)
-            for entry in span(last.pool.start, column):
-                for at in span(by_row.start, last.pool.row[entry]):
-                    if cost[by_row.item[at]] > 0:
-                        append(costs, k, np.int64(by_row.item[at]), cost[by_row.item[at]])
-                    cost[by_row.item[at]] = 0.0
-            continue
-        for cut in range(count):
-            least[cut] = searched[cut, k] if rising[k] >= router.graph.user_start[0] else np.inf
-        for number in range(np.int64(user.first), user.last):
-            if pool.columns[number].state != DEAD:
-                _add_costs(pool, number, by_row, cost)
-                for cut in range(count):
-                    least[cut], cost[cut] = min(least[cut], cost[cut]), 0.0
-        for cut in range(count):
-            if least[cut] > 0:
-                append(costs, k, cut, least[cut])
-    room = np.zeros(count)
-    for cut in range(count):
-        for entry in span(cuts.start, cut):
-            room[cut] += cuts.value[entry] * router.rows.capacity[cuts.item[entry]]
-    own_weight, own_most, top = np.ones(n + 1), np.empty(n), np.empty(n)
-    for k in range(n):
-        own_weight[k], own_most[k] = weight[rising[k]], most[rising[k]]
-        top[k] = min(own_most[k], ceiling * own_weight[k])
-    sweeps = params.WARM_SWEEPS if count else params.COLD_SWEEPS
-    tree = _flat_tree(own_weight, own_most)
+        weight[k], most[k] = terms[0][rising[k]], terms[1][rising[k]]
+        floor[k], top[k] = router.users[rising[k]].rate, min(most[k], ceiling * weight[k])
+        append(members, 0, k, weight[k])
+        append(events, 0, -1 - k, most[k] / weight[k])
+    root, end = np.zeros(n + 1, np.int64), np.ones(1, np.int64)
+    tree = Tree(root, weight, np.zeros(n + 1), most, end, members, events)
+    # Spreading the load would take users off the routes that suit the last event's cuts.
+    sweeps, limits = BALANCING_SWEEPS * (len(last.levels) == 0), new_lists(n, wide(0))
+    ahead, no_room = params.LOOK_AHEAD, np.zeros(0)
     return Window(
         rising[:n],
-        np.zeros(n),
+        floor,
         top,
         tree,
         ceiling,
-        costs,
-        room,
-        np.inf,
+        limits,
+        no_room,
+        ahead,
         sweeps,
-        CLEAR_SAVING,
+        np.inf,
+        hints,
         WORKING_SET,
     )
-
-
-@hot_inlined
-def _add_costs(pool: Pool, column: int, by_row: Lists, cost: Floats) -> None:
-    for entry in span(pool.start, column):
-        for at in span(by_row.start, pool.row[entry]):
-            cost[by_row.item[at]] += by_row.value[at]
-
-
-@internal
-def _free_costs(router: Router, cuts: Lists, rising: Ints, before: Longs, used: Longs) -> Floats:
-    """Cuts × rising users. Only the entries of new, freely routed users are set."""
-    graph, price, count = router.graph, router.rows.scratch, len(cuts.start) - 1
-    cost, labels = np.empty((count, len(rising))), blank_labels(graph)
-    source, first = 0, len(rising)
-    for k in range(len(rising) + 1):
-        is_new = (
-            k < len(rising) and rising[k] >= graph.user_start[0] and used[before[rising[k]]] == NONE
-        )
-        block = source // LANES
-        while is_new and graph.user_start[source + 1] <= rising[k]:
-            source += 1
-        if first < k and (k == len(rising) or source // LANES != block):
-            for cut in range(count):
-                for entry in span(cuts.start, cut):
-                    price[cuts.item[entry]] = cuts.value[entry]
-                search(graph, block, price, router.open_lanes[block], labels)
-                own = block * LANES
-                for other in range(first, k):
-                    while own < len(graph.source) and graph.user_start[own + 1] <= rising[other]:
-                        own += 1
-                    cost[cut, other] = distance_to(graph, labels, own, rising[other])
-                for entry in span(cuts.start, cut):
-                    price[cuts.item[entry]] = 0.0
-            first = len(rising)
-        first = min(first, k) if is_new else first
-    return cost
-
-
-@internal
-def _flat_tree(weight: Floats, most: Floats) -> Tree:
-    """``weight`` ends with the root's."""
-    n, level = len(most), np.empty(len(most))
-    members, events = new_lists(np.int64(1), n), new_lists(np.int64(1), n)
-    for user in range(n):
-        level[user] = most[user] / weight[user]
-        append(members, 0, user, weight[user])
-    for user in np.argsort(level):
-        append(events, 0, -1 - user, level[user])
-    owner, end = np.zeros(n + 1, np.int64), np.ones(1, np.int64)
-    return Tree(owner, weight, np.zeros(n + 1), most, end, members, events)
-
-
-@kernel
-def full_cuts(known: Lists, cuts: Cuts, is_full: Bools) -> Lists:
-    """The full ones among the known cuts, and among those that were found after the rows'."""
-    n_known, count = len(known.start) - 1, np.int64(0)
-    full = new_lists(len(is_full), len(known.item) + len(cuts.prices.item))
-    for cut in range(len(is_full)):
-        lists = known if cut < n_known else cuts.prices
-        if is_full[cut] and (cut < n_known or cut >= cuts.size[1]):
-            begin(full, count)
-            for entry in span(lists.start, cut):
-                append(full, count, np.int64(lists.item[entry]), lists.value[entry])
-            count += 1
-    return Lists(full.start[: count + 1], full.item, full.value)
