@@ -1,6 +1,8 @@
 """Covering and assignment at eps 0.01: against sparse products, and against HiGHS."""
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import linprog
 
 import fastfair as ff
 
@@ -46,6 +48,26 @@ def heavy_jobs(jobs, seed=0):
     sizes = np.repeat(rng.pareto(1.1, jobs) + 0.01, np.diff(times.indptr))
     times.data = sizes * rng.uniform(1, 1.3, times.nnz)
     return ff.Assignment(times)
+
+
+def shards(count, seed=0):
+    """The times of shards that are as large on any of their three servers, 100 for each server."""
+    rng, half = np.random.default_rng(seed), count // 200
+    load = rng.lognormal(0, 1, count)
+    offset = np.c_[[0] * count, rng.integers(1, half, count), rng.integers(half, 2 * half, count)]
+    hosts = np.sort((rng.integers(2 * half, size=count)[:, None] + offset) % (2 * half)).ravel()
+    return sp.csr_array((np.repeat(load, 3), hosts, 3 * np.arange(count + 1)))
+
+
+def least_movement(times, shares, most):
+    """By a linear program: the least load that must move for no server to have over ``most``."""
+    (jobs, machines), entries, each = times.shape, times.tocoo(), np.arange(times.nnz)
+    load = sp.csr_array((entries.data, (entries.col, each)), (machines, times.nnz))
+    whole = sp.csr_array((np.ones(times.nnz), (entries.row, each)))
+    kept = shares[entries.row, entries.col]
+    bounds = np.column_stack((np.zeros(2 * len(kept)), np.append(kept, 1 - kept).clip(0)))
+    cost, rows = np.append(0 * kept, entries.data), [sp.hstack([a, a]) for a in (load, whole)]
+    return linprog(cost, rows[0], np.full(machines, most), rows[1], np.ones(jobs), bounds).fun
 
 
 KINDS = {
@@ -108,6 +130,63 @@ class MinMax:
         return best_time(lambda: converged(ff.solve(self.problem, objective="minmax")), 2)
 
     track_seconds.unit = "seconds"
+
+
+class Staying:
+    """20,000 shards on 200 servers, solved again from the answer before a change."""
+
+    params = ("20 double", "all drift by 10%", "a server is lost")
+    param_names = ("change",)
+    timeout = 300
+
+    def setup(self, change):
+        times = shards(1000 if QUICK else 20_000)
+        self.old, self.plan = solve(ff.Assignment(times)), ff.schedule(ff.Assignment(times))
+        self.shares, factor = self.old.z, np.ones(times.shape[0])
+        if change == "a server is lost":
+            times, self.shares = times[:, 1:], self.shares[:, 1:]
+        elif change == "20 double":
+            factor[:20] = 2
+        else:
+            factor = np.random.default_rng(1).lognormal(0, 0.1, len(factor))
+        self.problem = ff.Assignment(sp.diags_array(factor) @ times)
+        self.new = converged(ff.solve(self.problem, start=self.old))
+
+    def track_moved(self, change):
+        return 100 * self.new.moved(self.old)
+
+    def track_moved_whole(self, change):
+        return 100 * ff.schedule(self.problem, start=self.plan).moved(self.plan)
+
+    def track_moved_by_linear_program(self, change):
+        x = self.new.x
+        return 100 * least_movement(self.problem.times, self.shares, 1.01 * x.mean()) / x.sum()
+
+    def time_solve_again(self, change):
+        ff.solve(self.problem, start=self.old)
+
+    track_moved.unit = track_moved_whole.unit = track_moved_by_linear_program.unit = "percent"
+
+
+class WholeJobs:
+    """`schedule` beside `solve`, on machines of mixed speeds."""
+
+    params = (3000, 500_000)
+    param_names = ("jobs",)
+    timeout = 300
+
+    def setup(self, jobs):
+        ff.schedule(assignment(300, 10))
+        self.problem = assignment(300 if QUICK else jobs, 10)
+
+    def track_alpha_over_divided(self, jobs):
+        return ff.schedule(self.problem).alpha / solve(self.problem).alpha
+
+    def track_time_over_divided(self, jobs):
+        whole = best_time(lambda: ff.schedule(self.problem), 2)
+        return whole / best_time(lambda: solve(self.problem), 2)
+
+    track_alpha_over_divided.unit = track_time_over_divided.unit = "times"
 
 
 class BesideHighs:

@@ -21,12 +21,12 @@ if TYPE_CHECKING:
     from fastfair._api.audit import Audit, audit
     from fastfair._api.batch import solve_many
     from fastfair._api.compare import Comparison, compare
+    from fastfair._api.schedule import schedule
     from fastfair._api.simulation import simulate
     from fastfair._api.solve import profile, solve
     from fastfair._discrete.facilities.locate import locate
     from fastfair._discrete.network_design.connect import connect
     from fastfair._discrete.scheduling.graham import OnlineScheduler
-    from fastfair._discrete.scheduling.schedule import schedule
     from fastfair._io.archive.load import load
     from fastfair._io.formats.orlib import Facilities, read_orlib
     from fastfair._io.formats.steinlib import Terminals, read_steinlib
@@ -87,7 +87,7 @@ _HOMES = {
     "read_orlib": "_io.formats.orlib",
     "read_steinlib": "_io.formats.steinlib",
     "read_swf": "_io.formats.swf",
-    "schedule": "_discrete.scheduling.schedule",
+    "schedule": "_api.schedule",
     "simulate": "_api.simulation",
     "solve": "_api.solve",
     "solve_many": "_api.batch",

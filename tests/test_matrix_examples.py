@@ -29,3 +29,11 @@ def test_replicas(capsys):
     assert rows["round robin"] == pytest.approx([3.35, 137, 374], rel=0.01)
     assert rows["cheapest"] == pytest.approx([1.88, 77, 294], rel=0.01)
     assert rows["balanced"] == pytest.approx([1.03, 42, 302], rel=0.025)
+
+
+def test_shards(capsys):
+    rows = printed_rows("shards.py", capsys)
+    assert len(rows) == 7 and all(alpha < 1.03 for alpha, *_ in rows.values())
+    assert rows["no change"][2] == 0 and rows["20 double"][2] < 0.1
+    assert all(moved < 1 for _, _, moved, _ in rows.values())
+    assert 0.45 < rows["server lost"][2] < 0.8 and rows["all drift"][3] > 20

@@ -54,7 +54,7 @@ def is_writer(module, imported, on_call):
     """The one way up: an answer's methods import their writer, or their method, when called."""
     if (
         on_call
-        and module == "_results.result"
+        and module in ("_results.result", "_results.discrete.schedules")
         and imported.startswith(("_analysis", "_api.tunnels"))
     ):
         return True

@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastfair._analysis.movement import check_result
+from fastfair._analysis.movement import check_result, variables_of
 from fastfair._api.options import EXACT_GAP, Options, check_policy
 from fastfair._control.control import Control
+from fastfair._core.arrays import Floats
 from fastfair._fast.solver import FastSolver
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
+from fastfair._problems.load_matching import carried, has_same_labels
 from fastfair._problems.matching import Matching, match
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import has_classes, has_policy
@@ -49,8 +51,9 @@ def _rates(problem: Problem, options: Options) -> Result:
         return solve_policy(problem, options)
     if options.method == "exact":
         from fastfair._exact.method import DEFAULT_TOLERANCE, solve_exact
+        from fastfair._fast.balance.splits import with_few_splits
 
-        return solve_exact(problem, control=options.control(DEFAULT_TOLERANCE))
+        return with_few_splits(solve_exact(problem, control=options.control(DEFAULT_TOLERANCE)))
     if options.method == "textbook":
         from fastfair._textbook.method import solve_textbook
 
@@ -60,12 +63,16 @@ def _rates(problem: Problem, options: Options) -> Result:
 
 def solve_near(problem: Problem, options: Options, start: Result) -> Result:
     """Solve a checked problem, and stay as near to an earlier answer as eps allows."""
-    check_result(start, "start")
     if options.method != "fast":
         raise InputError(f"start is for the fast method, not method={options.method!r}")
     _check(problem, options)
+    if isinstance(problem, Covering | Assignment):
+        return _loads_near(problem, options, start)
+    check_result(start, "start")
     matching = match(start.problem, problem)
-    if (same := _still_proven(problem, options, start, matching)) is not None:
+    is_in_place = np.array_equal(matching.old_users, matching.new_users)
+    is_in_place &= np.array_equal(matching.parts, np.arange(len(matching.parts)))
+    if is_in_place and (same := _still_proven(problem, options, start)) is not None:
         return same
     return with_chosen_routes(rates_near(problem, options, start, matching), options, start)
 
@@ -85,9 +92,20 @@ def rates_near(problem: Problem, options: Options, start: Result, matching: Matc
     return solver.solve(options.objective, options.alpha)
 
 
-def _still_proven(
-    problem: Problem, options: Options, start: Result, matching: Matching
-) -> Result | None:
+def _loads_near(problem: Covering | Assignment, options: Options, start: Result) -> Result:
+    from fastfair._fast.balance.splits import has_many_splits
+
+    earlier, z = variables_of(start, "start")
+    may_stay = isinstance(start, Result) and has_same_labels(earlier, problem)
+    may_stay &= not (isinstance(earlier, Assignment) and has_many_splits(earlier, z))
+    if may_stay and (same := _still_proven(problem, options, start)) is not None:
+        return same
+    anchor = carried(earlier, z.index, z.value, problem).z
+    solver = balance_solver(problem, options, options.control(), anchor)
+    return solver.solve(options.objective, options.alpha)
+
+
+def _still_proven(problem: Problem, options: Options, start: Result) -> Result | None:
     """The start, if it answers this very question. Its proof is rechecked, not believed."""
     eps = options.maxmin_eps if options.objective == "maxmin" else options.eps
     asked = "fast", "converged", options.objective, options.routing == "balanced"
@@ -96,8 +114,6 @@ def _still_proven(
         (start.method, start.status, start.objective, start._is_balanced) != asked
         or start.eps > eps
         or (options.alpha and start.alpha is None)
-        or not np.array_equal(matching.old_users, matching.new_users)
-        or not np.array_equal(matching.parts, np.arange(len(matching.parts)))
         or not np.array_equal(getattr(problem, "length", 0), getattr(start.problem, "length", 0))
         or (relaxes and not _keeps_promises(start))
     ):
@@ -149,14 +165,20 @@ def fast_solver(problem: Problem, options: Options, control: Control) -> FlowSol
     if isinstance(problem, Flow | Packing):
         return flow_solver(problem, options, control)
     if isinstance(problem, Covering | Assignment):
-        from fastfair._fast.balance.engine import BalanceEngine
-
-        engine = BalanceEngine(problem, options.seed, options.eps)
-        return FastSolver(problem, engine, control, options.eps)
+        return balance_solver(problem, options, control)
     raise InputError(
         "the fast method takes a Flow, Packing, Covering or Assignment, "
         f"not {type(problem).__name__}; solve this with ff.solve(problem, method='exact')"
     )
+
+
+def balance_solver(
+    problem: Covering | Assignment, options: Options, control: Control, anchor: Floats | None = None
+) -> BalanceSolver:
+    from fastfair._fast.balance.engine import BalanceEngine
+
+    engine = BalanceEngine(problem, options.seed, options.eps, anchor)
+    return FastSolver(problem, engine, control, options.eps)
 
 
 def flow_solver(problem: Flow | Packing, options: Options, control: Control) -> FlowSolver:

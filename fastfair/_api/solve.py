@@ -48,8 +48,8 @@ def solve(
     ``callback(state)`` is called with a `SolveState` after each batch of rounds. If it returns
     True, the answer so far is returned, with the status "interrupted".
 
-    ``start`` is the result of a similar flow or packing. The new answer keeps its rates and routes
-    as far as eps allows. Users are matched by pair or label, and may have come or gone.
+    ``start`` is the result of a similar problem. The new answer keeps its rates and routes, or its
+    load where it is, as far as eps allows. Users, jobs and machines may have come or gone.
 
     ``routing`` is "short", which fills links to keep routes short, or "balanced", which carries the
     same rates at the least `Result.utilisation`, to within eps. Higher classes get shorter routes.

@@ -63,7 +63,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from fastfair._discrete.scheduling.schedule import schedule
+    from fastfair._api.schedule import schedule
     from fastfair._io.export.json_output import fields_text
 
     arguments.check_outputs([args.out, args.save], [args.jobs])

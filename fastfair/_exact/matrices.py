@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._core.arrays import Floats
+from fastfair._core.arrays import Bools, Floats
 from fastfair._exact.model import (
     AT_LEAST,
     AT_MOST,
@@ -23,6 +23,8 @@ from fastfair._problems.assignment import Assignment
 from fastfair._problems.covering import Covering
 from fastfair._problems.packing import Packing
 from fastfair._results.witnesses import Prices, amounts_of
+
+_ROUNDING = 1e-13
 
 
 class PackingLp(LpModel):
@@ -92,8 +94,13 @@ class CoveringLp(LpModel):
 
     def __init__(self, problem: Covering | Assignment) -> None:
         super().__init__(problem)
+        self._given, self._upper = (
+            np.zeros(problem.n_variables),
+            np.full(problem.n_variables, np.inf),
+        )
         if isinstance(problem, Covering):
-            cover, self._need, self._load = problem.A, problem.b, problem.load
+            cover, self._load, self._upper = problem.A, problem.load, problem.upper
+            self._given, self._need = problem._for_nothing()
         else:
             times, choice = problem.times, np.arange(problem.n_variables)
             job = np.repeat(np.arange(times.shape[0]), np.diff(times.indptr))
@@ -105,6 +112,8 @@ class CoveringLp(LpModel):
         self._cover, self._background = cover, problem.background
         burden = np.asarray(self._load.T @ np.ones(problem.n_users))
         entry_cost = burden[cover.indices] / cover.data
+        if isinstance(problem, Covering):  # What is free has been given.
+            entry_cost[entry_cost == 0], self._upper = np.inf, np.where(burden > 0, self._upper, 0)
         entry_row = np.repeat(np.arange(len(self._need)), np.diff(cover.indptr))
         by_cost = np.append(np.lexsort((entry_cost, entry_row)), 0)
         self._cheapest_entry = by_cost[cover.indptr[:-1]]
@@ -118,19 +127,23 @@ class CoveringLp(LpModel):
         )
         self._scaled_load = scaled(self._load[:, self._columns], columns=self._column_scale)
         n_rows, n_users = len(self._rows), problem.n_users
+        self._most = self._upper[self._columns] / self._column_scale
+        self._bounded = bounded = np.flatnonzero(np.isfinite(self._most))
+        bounds = sp.eye_array(len(self._columns), format="csr")[bounded]
+        need = self._need[self._rows] * self._row_scale
         self.constraints = Constraints(
-            sp.vstack((self._scaled_cover, self._scaled_load), format="csr"),
-            -sp.eye_array(n_rows + n_users, n_users, k=-n_rows, format="csr"),
-            np.repeat([AT_LEAST, AT_MOST], [n_rows, n_users]),
-            np.append(self._need[self._rows] * self._row_scale, -self._background),
+            sp.vstack((self._scaled_cover, self._scaled_load, bounds), format="csr"),
+            -sp.eye_array(n_rows + n_users + len(bounded), n_users, k=-n_rows, format="csr"),
+            np.repeat([AT_LEAST, AT_MOST], [n_rows, n_users + len(bounded)]),
+            np.concatenate((need, -self._background, self._most[bounded])),
             np.zeros(len(self._columns), np.bool_),
         )
 
     def start(self) -> tuple[FeasiblePoint, DualBound]:
         nothing = np.zeros(len(self._columns))
-        return self.repair(nothing, nothing), self.dual_bound(
-            -self.constraints.relation.astype(np.float64)
-        )
+        dual = -self.constraints.relation.astype(np.float64)
+        dual[len(self._rows) + self.problem.n_users :] = 0
+        return self.repair(nothing, nothing), self.dual_bound(dual)
 
     def repair(self, z: Floats, x: Floats) -> FeasiblePoint:
         cover = self._cover
@@ -140,21 +153,42 @@ class CoveringLp(LpModel):
         short = np.flatnonzero(missing > 0)
         entry, extra = self._cheapest_entry[short], np.zeros(len(full))
         np.maximum.at(extra, cover.indices[entry], missing[short] / cover.data[entry])
-        full += extra
+        full = np.minimum(full + extra, self._upper)
         if isinstance(self.problem, Assignment):
             full = shrink_to_fit(cover, self._need, full)
+        elif len(self._bounded):
+            full = self._raised(self._raised(full, full > 0), np.ones(len(full), np.bool_))
+        full += self._given
         x = np.asarray(self._load @ full) + self._background
         loads = x.copy() if isinstance(self.problem, Assignment) else np.asarray(cover @ full)
         return FeasiblePoint(amounts_of(full), x, loads)
 
+    def _raised(self, z: Floats, chosen: Bools) -> Floats:
+        """The chosen variables go the part of the way to their bounds that their rows lack."""
+        cover, by_column = self._cover, sp.csr_array(self._cover.T)
+        alone = self._need[by_column.indices] / by_column.data
+        enough = reduce_rows(by_column, alone, np.maximum, 0.0)
+        room = np.maximum(np.minimum(self._upper, enough) - z, 0) * chosen
+        missing, offered = self._need - cover @ z, cover @ room
+        is_short = (missing > _ROUNDING * self._need) & (offered > 0)
+        part = np.divide(missing, offered, out=np.zeros(len(missing)), where=is_short).clip(max=1)
+        raised: Floats = z + room * reduce_rows(by_column, part[by_column.indices], np.maximum, 0.0)
+        return raised
+
     def dual_bound(self, dual: Floats) -> DualBound:
-        machine = np.maximum(-dual[len(self._rows) :], 0)
+        wanted, charged, binding = np.split(dual, np.cumsum([len(self._rows), len(self.weight)]))
+        machine = np.maximum(-charged, 0)
         fixed = float(machine @ self._background)
         if isinstance(self.problem, Assignment):
             paid = (self._load.T @ machine)[self._cover.indices]
             cheapest = reduce_rows(self._cover, paid, np.minimum, 0.0)
             return DualBound(Prices(np.zeros(0), machine), machine, fixed + float(cheapest.sum()))
-        wanted, paid = np.maximum(dual[: len(self._rows)], 0), self._scaled_load.T @ machine
-        row = np.zeros(len(self._need))
-        row[self._rows] = shrink_to_fit(self._scaled_cover.T, paid, wanted) * self._row_scale
-        return DualBound(Prices(row, machine), machine, fixed + float(row @ self._need))
+        # A variable at its bound may earn more than it costs, and that profit weakens the bound.
+        paid, full = self._scaled_load.T @ machine, self._bounded[binding < 0]
+        allowed, row = paid.copy(), np.zeros(len(self._need))
+        allowed[full] = np.inf
+        wanted = shrink_to_fit(self._scaled_cover.T, allowed, np.maximum(wanted, 0))
+        row[self._rows] = wanted * self._row_scale
+        profit = np.maximum(self._scaled_cover.T @ wanted - paid, 0)[full] @ self._most[full]
+        total = float(row @ self._need - profit)
+        return DualBound(Prices(row * (total > 0), machine), machine, fixed + max(total, 0.0))

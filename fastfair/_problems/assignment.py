@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core import checks
+from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._core.labels import Axis, align, labels_by_noun
 from fastfair._problems.machines import LoadProblem
 from fastfair.errors import InputError
@@ -50,6 +51,20 @@ class Assignment(LoadProblem):
         self.n_variables = self.times.nnz
         self._set_machines(n_machines, weight, background)
         self._freeze()
+
+    def _job_of(self, variables: Longs) -> Longs:
+        return np.searchsorted(self.times.indptr, variables, side="right") - 1
+
+    def _variables_at(self, job: Longs, machine: Longs | Ints) -> Longs:
+        """The numbers of those entries, or -1 where there is none, or a job or machine is -1."""
+        times = self.times
+        numbers = np.arange(1, times.nnz + 1), times.indices, times.indptr
+        found = np.ravel(sp.csr_array(numbers, shape=times.shape)[job, machine]) - 1
+        return np.where((job < 0) | (machine < 0), -1, found)
+
+    def _loads(self, variables: Longs, share: Floats | float = 1.0) -> Floats:
+        machine, time = self.times.indices[variables], self.times.data[variables]
+        return np.bincount(machine, time * share, self.n_users) + self.background
 
     def __repr__(self) -> str:
         jobs, machines = self.times.shape

@@ -8,36 +8,74 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core import checks
+from fastfair._core.arrays import Floats
 from fastfair._core.labels import Axis, align, labels_by_noun
+from fastfair._core.stored import State
 from fastfair._problems.base import nonnegative_matrix
 from fastfair._problems.machines import LoadProblem
 from fastfair.errors import InputError
 
 _LARGEST_LOAD = 1e100
+# A row that lacks less than this share of its need is met, but for rounding.
+_MET = 1e-12
 
 
 class Covering(LoadProblem):
-    """The loads ``x = background + load @ z`` with ``A z >= b`` and ``z >= 0``.
+    """The loads ``x = background + load @ z`` with ``A z >= b`` and ``0 <= z <= upper``.
 
-    ``A`` is requirements × variables, dense or sparse. ``load`` is machines × variables; by
-    default each variable is a machine's load.
-    A machine of ``weight`` w counts as w equal machines that split its load.
-    ``background`` is the load that each machine carries in any case; ``x`` includes it.
+    Parameters
+    ----------
+    A : array or sparse matrix
+        Requirements × variables.
+    b : float or array
+        What each requirement needs.
+    load : array or sparse matrix, optional
+        Machines × variables. By default each variable is a machine's load.
+    weight : float or array, optional
+        A machine of weight w counts as w equal machines that split its load.
+    background : float or array, optional
+        The load that each machine carries in any case. ``x`` includes it.
+    upper : float or array, optional
+        The most that each variable may be, such as 1 replica. By default there is no limit.
+
+    Raises
+    ------
+    InputError
+        If an entry is negative or not finite, or a requirement cannot be met.
+
+    Examples
+    --------
+    >>> import fastfair as ff
+    >>> replicas = ff.Covering([[1, 1, 1]], 2, weight=[8, 1, 1], upper=1)
+    >>> ff.solve(replicas, objective="minmax").z.round(6).tolist()
+    [1.0, 0.5, 0.5]
     """
 
     def __init__(
-        self, A: Any, b: Any, *, load: Any = None, weight: Any = None, background: Any = None
+        self,
+        A: Any,
+        b: Any,
+        *,
+        load: Any = None,
+        weight: Any = None,
+        background: Any = None,
+        upper: Any = None,
     ) -> None:
         rows, variables = Axis("row"), Axis("variable")
         machines = variables if load is None else Axis("machine")
         A, b = align(A, "A", rows, variables), align(b, "b", rows)
         load, weight = align(load, "load", machines, variables), align(weight, "weight", machines)
         background = align(background, "background", machines)
+        upper = align(upper, "upper", variables)
         self._labels, self._matrix_labels = machines.labels, labels_by_noun(rows, variables)
         self.A = nonnegative_matrix(A, "A", rows, variables)
         n_rows, n_variables = self.A.shape
         self.n_variables = n_variables
         self.b = checks.amounts(b, "b", n_rows, labels=rows.labels)
+        upper = np.inf if upper is None else upper
+        self.upper = checks.amounts(
+            upper, "upper", n_variables, infinite=True, labels=variables.labels
+        )
         if load is None:
             self.load = sp.eye_array(n_variables, format="csr")
         else:
@@ -55,8 +93,36 @@ class Covering(LoadProblem):
                 "its entries in A are 0; add a variable that covers it, or set "
                 f"b[{self._label('row', row)!r}] to 0"
             )
+        most = np.asarray(self.A @ self.upper)
+        for row in np.flatnonzero(most < self.b * (1 - _MET))[:1]:
+            raise InputError(
+                f"{self._name('row', row)} cannot be covered: it needs {self.b[row]:.12g}, but "
+                f"within upper its variables give at most {most[row]:.12g}"
+            )
         self._check_units()
         self._freeze()
+
+    @property
+    def _is_bounded(self) -> bool:
+        return bool(np.isfinite(self.upper).any())
+
+    def _for_nothing(self) -> tuple[Floats, Floats]:
+        """Values for the variables that load no machine, and what the rows then still need."""
+        z = np.zeros(self.n_variables)
+        is_free = np.bincount(self.load.indices, minlength=len(z)) == 0
+        if not is_free.any():
+            return z, self.b
+        entries = self.A.tocoo()
+        own = np.flatnonzero(is_free[entries.col])
+        row, variable = entries.row[own], entries.col[own]
+        enough = self.b[row] / entries.data[own]
+        # A row that one variable can meet takes the one that needs the least, and others take all.
+        least = np.full(len(self.b), np.inf)
+        np.minimum.at(least, row, np.where(enough <= self.upper[variable], enough, np.inf))
+        taken = np.isinf(least[row]) | (enough == least[row])
+        np.maximum.at(z, variable[taken], np.minimum(enough, self.upper[variable])[taken])
+        need = np.asarray(self.b - self.A @ z)
+        return z, np.where(need > 2 * _MET * self.b, need, 0.0)
 
     def _check_units(self) -> None:
         """Three numbers that are each in range can give a load whose square is not."""
@@ -70,6 +136,10 @@ class Covering(LoadProblem):
                 f"covering {self._name('row', rows[first])} takes a load of {least[first]:g}, "
                 f"outside {1 / _LARGEST_LOAD:g} to {_LARGEST_LOAD:g}; use other units"
             )
+
+    def _restore(self, private: State) -> None:
+        vars(self).setdefault("upper", np.full(self.n_variables, np.inf))  # Older pickles lack it.
+        super()._restore(private)
 
     def __repr__(self) -> str:
         rows, variables = self.A.shape

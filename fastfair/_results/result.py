@@ -125,8 +125,7 @@ class Result(Stored):
         if not isinstance(primal, Amounts):
             return None
         if isinstance(self.problem, Assignment):
-            times = self.problem.times
-            jobs = np.searchsorted(times.indptr, primal.index, side="right") - 1
+            times, jobs = self.problem.times, self.problem._job_of(primal.index)
             return sp.csr_array(
                 (primal.value, (jobs, times.indices[primal.index])), shape=times.shape
             )
@@ -156,11 +155,14 @@ class Result(Stored):
         return float((self.loads[capacity > 0] / capacity[capacity > 0]).max(initial=0.0))
 
     def moved(self, previous: Result) -> float:
-        """The share of the traffic that has changed its path since an earlier result.
+        """The share of the traffic, or of the load, that has changed its place since a result.
 
         Traffic has moved as far as a path carries more than its user's old split of the new rate.
         So a user that only sends more or less has not moved, and neither has one that has come or
         gone. For a packing, a user's variables take the place of its paths.
+
+        For an assignment it is the load of the shares that are on another machine than before, and
+        for a covering, the load that some variables have gained and others have lost.
 
         Parameters
         ----------

@@ -87,8 +87,8 @@ class Prices:
     budget D − d·l. In a bound on α*, a negative entry of ``user`` prices that user's minimum.
 
     Covering and assignment: ``user`` prices the machines' loads, and every feasible x has
-    user·x >= C. For covering, ``row`` satisfies Aᵀ row <= loadᵀ user, and C = row·b. For
-    assignment, ``row`` is empty and C is the total of each job's cheapest choice.
+    user·x >= C. For covering, C = row·b − upper·max(0, Aᵀ row − loadᵀ user). For assignment,
+    ``row`` is empty and C is the total of each job's cheapest choice.
     """
 
     row: Floats

@@ -71,8 +71,9 @@ class Form(ABC):
 
 
 def form_of(problem: Problem) -> Form:
-    for name in _BEYOND_THE_PAPER:
-        if _states(getattr(problem, name, None)):
+    is_bounded = isinstance(problem, Covering) and problem._is_bounded
+    for name in (*_BEYOND_THE_PAPER, *["upper"] * is_bounded):
+        if name == "upper" or _states(getattr(problem, name, None)):
             raise InputError(
                 f"method='textbook' is the paper's algorithm, which knows no {name}; "
                 "use method='fast'"

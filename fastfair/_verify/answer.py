@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
+from fastfair._problems.assignment import Assignment
 from fastfair._results.discrete.answer import DiscreteAnswer
+from fastfair._results.discrete.schedules import AssignmentCertificate
 from fastfair._results.result import Result
+from fastfair._verify.result import check_same_problem
 from fastfair._verify.result import verify as verify_result
 from fastfair.errors import InputError
 
@@ -14,8 +17,8 @@ def verify(problem: Any = None, result: Any = None) -> None:
     """Recheck all that an answer claims, or raise `VerificationError`.
 
     ``verify(answer)`` takes a `Result`, `Schedule`, `Placement` or `Design`, and checks it against
-    the problem that it carries. ``verify(problem, result)`` also checks that a `Result` is for that
-    problem.
+    the problem that it carries. ``verify(problem, result)`` also checks that a `Result`, or the
+    schedule of an `Assignment`, is for that problem.
 
     The answer, and each other one that a bound rests on, must be feasible to a relative 1e-9.
     Every bound is derived afresh from the stored witnesses, and no claim may be better by more than
@@ -27,12 +30,14 @@ def verify(problem: Any = None, result: Any = None) -> None:
     to recheck raises `VerificationError` too, and the message says so.
     """
     if problem is not None and result is not None:
-        if isinstance(result, DiscreteAnswer):
-            kind = type(result).__name__
+        if not isinstance(result, DiscreteAnswer):
+            verify_result(problem, result)
+            return
+        proof, kind = vars(result)["_certificate"], type(result).__name__
+        if not (isinstance(proof, AssignmentCertificate) and isinstance(problem, Assignment)):
             raise InputError(f"a {kind} carries its problem; call verify with the {kind} alone")
-        verify_result(problem, result)
-        return
-    answer = result if problem is None else problem
+        check_same_problem(problem, proof.assignment, Assignment)
+    answer = problem if result is None else result
     if isinstance(answer, Result):
         verify_result(answer.problem, answer)
     elif isinstance(answer, DiscreteAnswer):

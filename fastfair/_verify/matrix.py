@@ -29,6 +29,20 @@ def variables(amounts: Allocation, size: int, name: str, *, signed: bool = False
     return z
 
 
+def most_profit(problem: Covering, row: Floats, machine: Floats, counted: Bools) -> float:
+    """The most that some variables can earn above their cost. It must be finite."""
+    earned, paid = np.asarray(problem.A.T @ row), np.asarray(problem.load.T @ machine)
+    profit = np.maximum(earned - paid * (1 + FEASIBILITY), 0) * counted
+    insist_all(
+        np.isfinite(profit) & ((profit == 0) | np.isfinite(problem.upper)),
+        lambda k: (
+            f"at a witness's prices, {problem._name('variable', k)} earns {earned[k]:.12g} "
+            f"but costs only {paid[k]:.12g}"
+        ),
+    )
+    return float(profit[profit > 0] @ problem.upper[profit > 0])
+
+
 class _MatrixChecker:
     def __init__(self, n_users: int, n_variables: int) -> None:
         self.n_variables = n_variables
@@ -86,17 +100,15 @@ class CoveringChecker(_MatrixChecker):
         problem = self.problem
         row = basics.vector(prices.row, len(problem.b), "a witness's row prices")
         machine = basics.vector(prices.user, problem.n_users, "a witness's machine prices")
-        earned, paid = np.asarray(problem.A.T @ row), np.asarray(problem.load.T @ machine)
-        insist_all(
-            earned <= paid * (1 + FEASIBILITY),
-            lambda k: (
-                f"at a witness's prices, {problem._name('variable', k)} earns {earned[k]:.12g} "
-                f"but costs only {paid[k]:.12g}"
-            ),
-        )
-        return machine, float(row @ problem.b + machine @ problem.background)
+        profit = most_profit(problem, row, machine, np.ones(problem.n_variables, np.bool_))
+        return machine, float(row @ problem.b - profit + machine @ problem.background)
 
     def evaluate(self, z: Floats, name: str) -> tuple[Floats, Floats]:
+        upper, variable = self.problem.upper, partial(self.problem._name, "variable")
+        insist_all(
+            z <= upper * (1 + FEASIBILITY),
+            lambda k: f"{name} sets {variable(k)} to {z[k]:.12g}, above its bound {upper[k]:.12g}",
+        )
         covered, b = np.asarray(self.problem.A @ z), self.problem.b
         row = partial(self.problem._name, "row")
         insist_all(

@@ -14,7 +14,8 @@ from fastfair._problems.assignment import Assignment
 from fastfair._problems.covering import Covering
 from fastfair._results.witnesses import Prices
 from fastfair._verify import basics
-from fastfair._verify.basics import BOUNDS, FEASIBILITY, insist, insist_all
+from fastfair._verify.basics import BOUNDS, FEASIBILITY, insist
+from fastfair._verify.matrix import most_profit
 
 # What a row still needs is a difference of sums, and may be off by this share of all that it needs.
 _ROUNDING = 1e-13
@@ -75,26 +76,23 @@ def _least_cost(
         cost = np.where(fixed, np.inf, times.data * price[times.indices])
         return float(left[left > 0] @ np.minimum.reduceat(cost, first)[left > 0])
     row = basics.vector(witness.row, len(problem.b), "a witness's row prices")
-    earned, paid = np.asarray(problem.A.T @ row), np.asarray(problem.load.T @ price)
-    insist_all(
-        fixed | (earned <= paid * (1 + FEASIBILITY)),
-        lambda k: (
-            f"at a witness's prices, {problem._name('variable', k)} earns {earned[k]:.12g} "
-            f"but costs only {paid[k]:.12g}"
-        ),
-    )
-    return float(row @ np.maximum(problem.b * (1 + _ROUNDING) - problem.A @ (z * fixed), 0))
+    need = np.maximum(problem.b * (1 + _ROUNDING) - problem.A @ (z * fixed), 0)
+    return float(row @ need) - most_profit(problem, row, price, ~fixed)
 
 
 def _is_water_filled(problem: Covering, z: Floats, x: Floats) -> bool:
-    """Whether no machines are shared, and each variable in use is the least busy in a tight row."""
+    """Whether no machines are shared, and each variable in use is the least busy in a tight row.
+
+    Those at their bound can relieve no other, so they may be less busy.
+    """
     load, cover = problem.load.tocoo(), problem.A.tocoo()
     if any(len(np.unique(ends)) < load.nnz for ends in (load.row, load.col)):
         return False
     level, whole = np.full(len(z), -np.inf), z.copy()
     level[load.col], whole[load.col] = (x / problem.weight)[load.row], x[load.row] / load.data
     lowest = np.full(len(problem.b), np.inf)
-    np.minimum.at(lowest, cover.row, level[cover.col])
+    can_rise = z < problem.upper * (1 - FEASIBILITY)
+    np.minimum.at(lowest, cover.row, np.where(can_rise, level, np.inf)[cover.col])
     tight = problem.A @ z - problem.b <= FEASIBILITY * problem.b + _ROUNDING * (problem.A @ whole)
     least_busy = level[cover.col] <= lowest[cover.row] * (1 + FEASIBILITY)
     stopped = z == 0

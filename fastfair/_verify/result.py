@@ -33,7 +33,7 @@ _ROUNDING = 1e-12
 _KINDS: dict[type[Problem], tuple[Any, str]] = {
     Flow: (FlowChecker, "tail head capacity shared source target demand weight _through _paths"),
     Packing: (matrix.PackingChecker, "A b utility demand weight"),
-    Covering: (matrix.CoveringChecker, "A b load weight background"),
+    Covering: (matrix.CoveringChecker, "A b load weight background upper"),
     Assignment: (matrix.AssignmentChecker, "times weight background"),
     Polytope: (PolytopeChecker, "A b A_eq b_eq lower upper image weight _sense"),
     ConvexSet: (ConvexChecker, "lower upper weight _sense"),
@@ -57,9 +57,8 @@ def verify(problem: Problem, result: Result) -> None:
             "verify takes a problem and then its result; "
             f"got {type(problem).__name__} and {type(result).__name__}"
         )
-    make_checker, data = _KINDS[kind]
-    _check_same_problem(problem, result.problem, kind, data.split())
-    checker: Checker = make_checker(problem)
+    check_same_problem(problem, result.problem, kind)
+    checker: Checker = _KINDS[kind][0](problem)
     if isinstance(checker, SetChecker):
         checker.find_idle_users(result._certificate.bounds)
 
@@ -88,11 +87,11 @@ def verify(problem: Problem, result: Result) -> None:
         check_objective(problem, result, checker)
 
 
-def _check_same_problem(problem: Problem, solved: Problem, kind: type, data: list[str]) -> None:
+def check_same_problem(problem: Problem, solved: Problem, kind: type[Problem]) -> None:
     other = f"the result is for another problem, {solved!r}"
     insist(isinstance(solved, kind), other)
     if solved is not problem:
-        for name in data:
+        for name in _KINDS[kind][1].split():
             same = _equal(getattr(problem, name), getattr(solved, name))
             insist(same, f"{other}: they differ in {name.lstrip('_')}")
         for name in POLICY_FIELDS:

@@ -15,11 +15,11 @@ from fastfair import distributional, majorization
 from fastfair._api.allocator import Allocator
 from fastfair._api.audit import audit
 from fastfair._api.options import LOAD_OBJECTIVES, OBJECTIVES
+from fastfair._api.schedule import schedule
 from fastfair._api.simulation import simulate
 from fastfair._api.solve import solve
 from fastfair._discrete.facilities.locate import locate
 from fastfair._discrete.scheduling.graham import OnlineScheduler
-from fastfair._discrete.scheduling.schedule import schedule
 from fastfair._jit.forks import assist, shared_flag
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.candidates import KShortest
@@ -80,6 +80,7 @@ def _loads() -> list[Assignment | Covering]:
         Assignment(np.tile(times, (2, 2)), weight=[1, 1, 1, 1, 2, 2, 2, 2]),
         Covering(cover, _random(8)),
         Covering(cover, _random(8), load=_random(3, 6)),
+        Covering(_random(8, 6), 9, load=_random(3, 6), upper=2),
         Covering(np.tile(cover, 2), _random(8), background=np.tile(_random(6), 2) / 9),
     ]
 
@@ -196,6 +197,7 @@ def scheduling() -> None:
         for method in ("lpt", "exact"):
             schedule(sizes, 3, method=method, eligible=[[0, 1], [0], [1, 2]] * 2)
     schedule([1] * 6, 3, eligible=[[0, 1], [0], [1, 2]] * 2)
+    schedule(Assignment(_random(12, 4)))
     OnlineScheduler(2).add(1.0)
 
 

@@ -94,13 +94,37 @@ def minmax_by_lp(problem):
     A, b, load = as_rows(problem)
     load, base = load / problem.weight[:, None], problem.background / problem.weight
     level, is_open = np.zeros(len(base)), np.ones(len(base), bool)
+    upper = np.append(getattr(problem, "upper", np.full(A.shape[1], np.inf)), np.inf)
+    bounds = np.column_stack((np.zeros(len(upper)), upper))
     while is_open.any():
         rows = np.block([[load, -1.0 * is_open[:, None]], [-A, np.zeros((len(A), 1))]])
         most = np.append(level * (1 + 1e-9) - base, -b)
-        found = linprog(np.append(np.zeros(A.shape[1]), 1), rows, most, bounds=(0, None))
+        found = linprog(np.append(np.zeros(A.shape[1]), 1), rows, most, bounds=bounds)
         bound = is_open & ((found.ineqlin.marginals[: len(base)] < -1e-7) | (found.fun < 1e-9))
         level[bound], is_open = found.fun, is_open & ~bound
     return level
+
+
+def shard_times(seed, shards, servers):
+    """Each shard is as large on any of its three servers."""
+    rng = np.random.default_rng(seed)
+    hosts = np.sort(rng.random((shards, servers)).argsort()[:, :3]).ravel()
+    return sp.csr_array(
+        (np.repeat(rng.lognormal(0, 1, shards), 3), hosts, 3 * np.arange(shards + 1))
+    )
+
+
+def scaled_jobs(times, factor):
+    return sp.csr_array(sp.diags_array(factor) @ times)
+
+
+def replicas(times, copies):
+    """So many copies of each shard, and at most one on a server."""
+    each = np.arange(times.nnz)
+    load = sp.csr_array((times.data, (times.indices, each)), shape=(times.shape[1], times.nnz))
+    return ff.Covering(
+        sp.csr_array((np.ones(len(each)), each, times.indptr)), copies, load=load, upper=1
+    )
 
 
 def with_background(problem, background):

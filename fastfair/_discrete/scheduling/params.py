@@ -36,6 +36,16 @@ PAIR_VISITS, LEAST_SWEEPS, MOST_SWEEPS = 60_000_000, 12, 30
 # An exchange moves at least this share of the donor's load, so that rounding cannot make a cycle.
 LEAST_EXCHANGE = 1e-9
 
+# Unrelated machines
+
+# Rounding may add this share of eps to α before jobs are exchanged: fewer moves against balance.
+ROUNDING_SHARE = 0.5
+# In a sweep a machine makes at most so many changes, and all together try about the second number
+# of swaps for each: better loads against time.
+CHANGES_PER_DONOR, SWAP_TRIES = 8, 1_000_000
+# Sweeps visit about this many entries, but there are at least the second number of them.
+ENTRY_VISITS, LEAST_RELIEFS = 10_000_000, 4
+
 # The search over load vectors
 
 # By default it tries this many states, or fewer if they would hold more loads than the second.

@@ -21,33 +21,10 @@ from fastfair.errors import InputError
 METHODS = ("greedy", "lpt", "ptas", "exact")
 
 
-def schedule(
-    sizes: ArrayLike,
-    machines: int,
-    *,
-    method: str = "lpt",
-    eps: float = 0.1,
-    eligible: Any = None,
-    max_states: int | None = None,
+def schedule_sizes(
+    sizes: ArrayLike, machines: Any, method: str, eps: float, eligible: Any, max_states: int | None
 ) -> Schedule:
-    """Assign whole jobs to machines, and prove how balanced the loads are.
-
-    Args:
-        sizes: Each job's size.
-        machines: How many machines there are. They are numbered from 0.
-        method: ``"greedy"`` sends each job in turn to the lightest machine, and ``"lpt"`` does so
-            from the largest job down; both have alpha ≤ 2 − 1/m. ``"ptas"`` comes within 1 + eps
-            of the least alpha (Theorem 3.11). ``"exact"`` attains it, on small cases.
-        eps: The accuracy of ``"ptas"``.
-        eligible: Each job's machines, or a jobs × machines mask (boolean or sparse). The default
-            method then rounds the best division of the jobs, for alpha ≤ 2, or 1 if the sizes are
-            equal. ``"exact"`` also applies.
-        max_states: The most load vectors that ``"ptas"`` and ``"exact"`` may try. The default is
-            20 million, or 400 million divided by the machines if that is fewer.
-
-    Raises:
-        SolverError: The search passed ``max_states``.
-    """
+    """Jobs that are as large on one machine as on another. See `fastfair.schedule`."""
     jobs = checked_jobs(sizes, machines, eligible)
     factor = 1 + amount(eps, "eps", positive=True)
     # The slack is paid twice: in the schedules on the list, and in the bound that ranks them.

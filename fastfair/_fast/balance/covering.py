@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._core.arrays import Bools, Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.balance import params
 from fastfair._fast.balance.kernels import cover_repair, cover_sweeps, water_filling
-from fastfair._fast.balance.kernels.matrices import CscMatrix, column_maxima, times
+from fastfair._fast.balance.kernels.matrices import CscMatrix, column_dots, column_maxima, times
 from fastfair._fast.balance.kernels.row_prices import Rows, RowState
 from fastfair._fast.balance.model import (
     Dual,
@@ -18,6 +19,7 @@ from fastfair._fast.balance.model import (
     EpochResult,
     Iterate,
     Primal,
+    dot,
     nonzero,
     round_work,
     spread,
@@ -29,6 +31,9 @@ from fastfair._results.witnesses import Amounts, Prices
 _TRIMMED = 1e-10
 # A row's price below this share of the highest is reported as 0.
 _NO_PRICE = 1e-100
+# With bounds, this share of what the rows pay is not trusted.
+_CANCELLED = 4e-12
+_NONE = np.zeros(0)
 
 
 class SharedMachinesModel:
@@ -36,24 +41,27 @@ class SharedMachinesModel:
 
     A variable that loads no machine meets its rows for nothing. Such variables, their rows, the
     rows that need nothing, and the variables left without a row all stay out of the search.
+    With an ``anchor``, each unit of load by which a variable differs from that costs 1.
     """
 
-    def __init__(self, problem: Covering) -> None:
+    def __init__(self, problem: Covering, anchor: Floats | None = None) -> None:
         self.problem, self.background = problem, problem.background
         self.weight = problem.weight.copy()
         load = sp.csc_array(problem.load)
-        self._free, met = _meet_for_nothing(problem, np.flatnonzero(np.diff(load.indptr) == 0))
-        self._rows = np.flatnonzero(~met)
-        cover = sp.csc_array(problem.A[self._rows] if met.any() else problem.A)
+        self._free, need = problem._for_nothing()
+        self._rows, self._need = np.flatnonzero(need), need[need > 0]
+        cover = sp.csc_array(problem.A if need.all() else problem.A[self._rows])
         # Among neighbours, columns of equal length go together: their loops are then predictable.
         length = np.diff(cover.indptr)
-        useful = np.flatnonzero(length)
+        useful = np.flatnonzero((length > 0) & (np.diff(load.indptr) > 0) & (problem.upper > 0))
         self._variables = useful[np.lexsort((length[useful], useful // params.SORTING_WINDOW))]
         cover, load = cover[:, self._variables], load[:, self._variables]
         self._size: Floats = np.asarray(load.sum(axis=0))
-        self._cover = _columns(cover, cover.data / problem.b[self._rows][cover.indices], self._size)
+        self._cover = _columns(cover, cover.data / self._need[cover.indices], self._size)
         self._load = _columns(load, load.data, self._size)
         self.n_variables = len(self._variables)
+        self._upper = self._scaled(problem.upper) if problem._is_bounded else _NONE
+        self._anchor = _NONE if anchor is None else self._scaled(anchor)
         # What a unit does for a row at most, if all of that row's variables were to do as much.
         crowd = np.bincount(cover.indices, minlength=len(self._rows)).astype(np.float64)
         self._reach = column_maxima(self._cover, crowd)
@@ -68,9 +76,16 @@ class SharedMachinesModel:
             start, machine, size = self._load
             crowd = np.bincount(machine, minlength=len(price)) / self.weight
             z = 1 / np.maximum.reduceat(size * crowd[machine], start[:-1].astype(np.int64))
-            z /= self._covered(z).max()
+            z = self._within_bounds(z / self._covered(z).max())
         primal = self._repaired(z, self._covered(z), cheapest, 1.0 if least_total else 0.0)
         return self._resume(primal, cheapest)
+
+    def completed(self, z: Floats) -> Primal:
+        """Any variables of the problem, raised and then lowered to what the rows need."""
+        scaled = self._within_bounds(self._scaled(z))
+        price = (self._loads_of(scaled) + self.weight * _NO_PRICE) / self.weight
+        self._meet_within_bounds(scaled, self._covered(scaled), price + price.mean())
+        return self.polish(Primal(nonzero(scaled), _NONE))
 
     def resume(self, primal: Primal) -> EpochResult:
         price = np.ones(len(self.weight))
@@ -88,20 +103,26 @@ class SharedMachinesModel:
         cheapest, rows = self._open_rows(iterate, epoch)
         machines = epoch.machines(iterate)
         z, z_sum = spread(iterate.z, self.n_variables), np.zeros(self.n_variables)
-        variables = cover_sweeps.SharedVariables(cover, load, z, z_sum)
+        variables = cover_sweeps.SharedVariables(cover, load, z, z_sum, self._upper, self._anchor)
         done = cover_sweeps.run_rounds(variables, rows, machines, epoch.goal, epoch.params)
         price, row_price = machines.price, rows.price
         if done == epoch.params.rounds:
             sums = z_sum, machines.price_sum, rows.price_sum
             z, price, row_price = (part / (done - epoch.params.warm_up) for part in sums)
+        z = self._within_bounds(z)
         iterate = Iterate(nonzero(z), self._loads_of(z), self._covered(z), price, row_price)
 
         covered = self._drop_dust(z, iterate.covered, epoch.dust)
-        primal = self._repaired(z, covered, cheapest, params.SHORT_SHARE)
+        primal = self._repaired(z, covered, cheapest, params.SHORT_SHARE, price + epoch.offset)
         price, row_price = price.copy(), row_price.copy()
         room = np.maximum(iterate.x, epoch.weight * epoch.goal.height)
-        cover_repair.make_dual(cover, load, row_price, price, room, epoch.goal.max_price)
-        return EpochResult(iterate, primal, Dual(price, row_price, float(row_price.sum())), done)
+        profit = cover_repair.make_dual(
+            cover, load, row_price, price, room, self._upper, epoch.goal.max_price
+        )
+        if len(self._upper):  # Where bounds barely meet a row, its price and the profit cancel.
+            profit += _CANCELLED * dot(row_price, self.problem.b[self._rows] / self._need)
+        total = max(float(row_price.sum()) - profit, 0.0)
+        return EpochResult(iterate, primal, Dual(price, row_price * (total > 0), total), done)
 
     def _open_rows(self, iterate: Iterate, epoch: Epoch) -> tuple[Longs, Rows]:
         """Each row's cheapest entry, and the rows at the start of an epoch."""
@@ -123,8 +144,14 @@ class SharedMachinesModel:
         z[is_dust] = 0.0
         return covered - lost
 
-    def _repaired(self, z: Floats, covered: Floats, cheapest: Longs, short: float) -> Primal:
-        self._repair(z, covered, np.ones(len(covered)), cheapest, short)
+    def _repaired(
+        self, z: Floats, covered: Floats, cheapest: Longs, short: float, price: Floats | None = None
+    ) -> Primal:
+        if len(self._upper) or len(self._anchor):
+            self._meet_within_bounds(z, covered, price)
+            cover_repair.trim(self._cover, z, covered, np.ones(len(covered)))
+        else:
+            self._repair(z, covered, np.ones(len(covered)), cheapest, short)
         return Primal(nonzero(z), self._loads_of(z))
 
     def _repair(
@@ -133,6 +160,24 @@ class SharedMachinesModel:
         """Make ``z`` meet every need and no more, in place. ``covered`` is used up."""
         covered = cover_repair.meet_rows(self._cover, z, covered, need, cheapest, short)
         cover_repair.trim(self._cover, z, covered, need)
+
+    def _meet_within_bounds(self, z: Floats, covered: Floats, price: Floats | None = None) -> None:
+        cost = np.ones(len(z)) if price is None else column_dots(self._load, price)
+        upper = self._scaled(self.problem.upper)
+        cover_repair.meet_rows_within(self._cover, self._by_row, z, covered, upper, cost)
+
+    def _within_bounds(self, z: Floats) -> Floats:
+        return np.minimum(z, self._upper) if len(self._upper) else z
+
+    @cached_property
+    def _by_row(self) -> CscMatrix:
+        start, row, value = self._cover
+        shape = len(self._rows), self.n_variables
+        by_row = sp.csc_array((value, row, start), shape=shape).tocsr()
+        return _csc(by_row, by_row.data)
+
+    def _scaled(self, z: Floats) -> Floats:
+        return z[self._variables] * self._size
 
     def _covered(self, z: Floats) -> Floats:
         return times(self._cover, z, len(self._rows))
@@ -144,23 +189,22 @@ class SharedMachinesModel:
         return dual  # `make_dual` has seen to it.
 
     def primal_of(self, z: Floats) -> Primal:
-        scaled = z[self._variables] * self._size
+        scaled = self._scaled(z)
         return Primal(nonzero(scaled), self._loads_of(scaled))
 
     def water_filled(self) -> Primal:
         """The exact min-max, provided that each variable has a machine of its own."""
-        start, row, value = self._cover
-        shape = len(self._rows), self.n_variables
-        by_row = sp.csc_array((value, row, start), shape=shape).tocsr()
         weight = self.weight[self._load.row]
         base_level = self.background[self._load.row] / weight
-        z = water_filling.lowest_loads(_csc(by_row, by_row.data), weight, base_level)
-        return self._met(z)
+        vessels = water_filling.Vessels(weight, base_level, self._scaled(self.problem.upper))
+        return self._met(water_filling.lowest_loads(self._by_row, vessels))
 
     def _met(self, z: Floats) -> Primal:
-        """Scale up the variables of rows that are short by a rounding error."""
+        """Scale up the variables of rows that are short."""
         price, need = np.ones(len(self.weight)), np.ones(len(self._rows))
-        if ((covered := self._covered(z)) < 1).any():
+        if len(self._upper):
+            self._meet_within_bounds(z, self._covered(z))
+        elif ((covered := self._covered(z)) < 1).any():
             cheapest = cover_repair.cheapest_entries(self._cover, self._load, price, len(need))
             cover_repair.meet_rows(self._cover, z, covered, need, cheapest, params.SHORT_SHARE)
         return Primal(nonzero(z), self._loads_of(z))
@@ -176,26 +220,14 @@ class SharedMachinesModel:
     def allocation(self, primal: Primal) -> Amounts:
         z = self._free.copy()
         z[self._variables[primal.z.index]] = primal.z.value / self._size[primal.z.index]
-        return nonzero(z)
+        return nonzero(np.minimum(z, self.problem.upper))
 
     def prices(self, dual: Dual) -> Prices:
         row = np.zeros(len(self.problem.b))
         # A price that has all but underflowed lacks the digits to stay below what its row costs.
         counts = dual.row_price > _NO_PRICE * dual.row_price.max(initial=0.0)
-        row[self._rows] = dual.row_price * counts / self.problem.b[self._rows]
+        row[self._rows] = dual.row_price * counts / self._need
         return Prices(row, dual.price)
-
-
-def _meet_for_nothing(problem: Covering, free: Longs) -> tuple[Floats, Bools]:
-    """Values for the variables that load no machine, and the rows that then need no more."""
-    z, met = np.zeros(problem.n_variables), problem.b == 0
-    if len(free):
-        entries = sp.csr_array(problem.A[:, free])
-        if len(rows := np.flatnonzero(~met & (np.diff(entries.indptr) > 0))):
-            best = free[np.ravel(entries[rows].argmax(axis=1))]
-            np.maximum.at(z, best, problem.b[rows] / np.ravel(entries[rows].max(axis=1).toarray()))
-            met[rows] = True
-    return z, met
 
 
 def _columns(matrix: Any, values: Floats, size: Floats) -> CscMatrix:

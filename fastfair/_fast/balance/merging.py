@@ -116,6 +116,8 @@ def _merge_covering(problem: Covering, any_weight: bool) -> Merging | None:
         variable_weight = np.where(owner < 0, 1.0, weight[owner])
         entry_weight = np.repeat(weight, np.diff(load.indptr))
         load = _with_values(load, load.data / np.where(owner[load.indices] < 0, entry_weight, 1))
+    if problem._is_bounded:
+        variable_colour = colours(variable_colour, problem.upper / variable_weight)
     machine_colour = colours(problem.background / weight, weight * (not any_weight))
     colour = np.append(colours(row_colour, need), -1 - machine_colour)
     line_class, variable_class = equitable_classes(
@@ -130,6 +132,7 @@ def _merge_covering(problem: Covering, any_weight: bool) -> Merging | None:
         problem,
         A=sp.csr_array(_summing(row_class) @ problem.A @ divided),
         b=np.bincount(row_class, problem.b),
+        upper=np.bincount(variable_class, problem.upper),
         load=sp.csr_array(_summing(machine_class) @ problem.load @ divided),
         **_machine_sums(problem, machine_class),
     )

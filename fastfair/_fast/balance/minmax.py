@@ -20,8 +20,10 @@ from fastfair._fast import params as driver_params
 from fastfair._fast.balance import params
 from fastfair._fast.balance.assignment import AssignmentModel
 from fastfair._fast.balance.covering import SharedMachinesModel
+from fastfair._fast.balance.kernels.machine_prices import LEVEL, plain_goal
 from fastfair._fast.balance.model import BalanceModel, Primal, spread
 from fastfair._fast.balance.residuals import Residual, residual_of
+from fastfair._fast.balance.staying import Limit, Point, Staying
 from fastfair._fast.balance.tiers import Limits, TierSearch
 from fastfair._fast.engine import Answer, Optimised
 from fastfair._jit.random import next_seed
@@ -30,13 +32,35 @@ from fastfair._problems.covering import Covering
 from fastfair._results.witnesses import Prices
 
 
-class MinMax:
-    """``model`` is the whole problem's. The answer's proof lists the busiest tier last."""
+def plain_model(problem: Assignment | Covering) -> BalanceModel:
+    return (
+        AssignmentModel(problem)
+        if isinstance(problem, Assignment)
+        else SharedMachinesModel(problem)
+    )
 
-    def __init__(self, model: BalanceModel, seed: int, eps: float) -> None:
+
+class MinMax:
+    """``model`` is the whole problem's. The answer's proof lists the busiest tier last.
+
+    The answer stays near the feasible variables ``start``, if there are any. An assignment's tiers
+    first try the prices of an earlier ``proof``.
+    """
+
+    def __init__(
+        self,
+        model: BalanceModel,
+        seed: int,
+        eps: float,
+        start: Floats | None = None,
+        proof: tuple[Prices, ...] = (),
+    ) -> None:
         problem = model.problem
         self._problem, self._model, self._seed, self._eps = problem, model, seed, eps
-        self._z = self._variables(model, model.start(least_total=False).primal)
+        self._stays, self._hints = start is not None, [p.user for p in proof if p.user is not None]
+        if start is None:
+            start = self._variables(model, model.start(least_total=False).primal)
+        self._z = start
         self._open = np.ones(problem.n_users, np.bool_)
         self._most = np.full(problem.n_users, np.inf)
         self._proof: list[Prices] = []
@@ -48,7 +72,7 @@ class MinMax:
 
     def _batches(self, control: Control) -> Iterator[Standing]:
         worthwhile = 1.0
-        if isinstance(self._problem, Covering):
+        if isinstance(self._problem, Covering) and not self._stays:
             yield from self._break_ties(control)
             worthwhile = 1 / (1 + params.WORTHWHILE_SHARE * self._eps)
         while self._open.any():
@@ -57,9 +81,35 @@ class MinMax:
                 worthwhile=worthwhile * search.busiest(search.primal)
             )
             self._pending = residual, search
+            first = search.primal
             yield from self._improve(search, params.TIER_TOLERANCE * self._eps, control)
+            if self._stays and search.primal is not first:
+                yield from self._stay(search, first, control)
             self._close_tier()
         yield Standing(self._gap)
+
+    def _stay(self, search: TierSearch, first: Primal, control: Control) -> Iterator[Standing]:
+        """Replace a tier's allocation by the nearest to the ``first`` that its prices prove."""
+        model, eps = search.model, self._eps
+
+        def allows(x: Floats) -> bool:
+            primal = first if x is first.x else first._replace(x=x)
+            return search.tier(primal, search.dual).gap <= params.TIER_TOLERANCE * eps
+
+        if not allows(first.x):
+            yield from self._improve(search, params.FRESH_SHARE * eps, control)
+        if allows(first.x):
+            search.primal = first
+            return
+        (base, most, _), fresh = search.limits, search.primal
+        room = search.tier(fresh, search.dual).level * model.weight * (1 + params.STAYING_AIM * eps)
+        room = np.maximum(np.minimum(room, most / (1 + (1 - params.STAYING_AIM) * eps)), base)
+        goal = plain_goal(LEVEL, 1.0)._replace(max_price=math.inf)
+        limit = Limit(allows, goal, np.maximum(room, fresh.x) + np.finfo(float).tiny)
+        staying = Staying(model.problem, self._variables(model, first), self._seed)
+        found = staying.nearest(limit, Point(self._variables(model, fresh), fresh.x), eps, control)
+        primal = model.primal_of(found.z)
+        search.primal = primal if allows(primal.x) else fresh
 
     def _break_ties(self, control: Control) -> Iterator[Standing]:
         """A first pass, with no proof, which fixes the loads of closed machines, not their work.
@@ -91,11 +141,12 @@ class MinMax:
     def _next_step(self) -> tuple[Residual, TierSearch]:
         residual = residual_of(self._problem, self._z, self._open)
         rest = residual.problem
-        model = AssignmentModel(rest) if isinstance(rest, Assignment) else SharedMachinesModel(rest)
+        model = plain_model(rest)
         primal = model.primal_of(self._z[residual.variables] / residual.scale)
-        return residual, self._search(
-            model, primal, Limits(rest.background, self._most[self._open])
-        )
+        search = self._search(model, primal, Limits(rest.background, self._most[self._open]))
+        if self._hints and isinstance(model, AssignmentModel):
+            search.try_prices(model.dual(self._hints.pop()[self._open]))
+        return residual, search
 
     def _search(self, model: BalanceModel, primal: Primal, limits: Limits) -> TierSearch:
         self._seed, self._steps = next_seed(self._seed), self._steps + 1

@@ -1,6 +1,6 @@
 """A covering problem in which no variable shares a machine, as when the loads are the variables.
 
-This inner loop is several times quicker than the general one. It knows no background.
+This inner loop is several times quicker than the general one. It knows no background or bounds.
 """
 
 from __future__ import annotations

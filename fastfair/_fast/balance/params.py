@@ -114,6 +114,20 @@ TIE_TOLERANCE, WORTHWHILE_SHARE = 0.5, 0.6
 # The first pass ends at a tier that takes this many rounds, and this multiple of the first.
 TIE_ROUNDS, TIE_PATIENCE = 3000, 3
 
+# Staying put
+
+# The fresh answer is proven to this share of eps, and the rounds aim at the second number's share:
+# less movement against a longer proof, and against more rounds.
+FRESH_SHARE, STAYING_AIM = 0.5, 0.75
+# This share of eps is left for what tidying the answer may add.
+STAYING_ROUNDING = 1e-3
+# Their sharpness, their offset beside a fee of 1, and the margin within which a choice is active.
+STAYING_SHARPNESS, STAYING_OFFSET, STAYING_MARGIN = 30.0, 1.0, 0.3
+# They end after so many epochs, or at one that keeps the second number's share of the movement.
+STAYING_EPOCHS, STAYING_GAIN = 16, 0.9
+# Min-max proves its tiers at most so many times more, after cycles were cancelled.
+MOST_REPROOFS = 8
+
 # Counted work, in the driver's units. Wrong numbers only make batches uneven.
 
 # A round costs this for each entry of an assignment, and of a covering,

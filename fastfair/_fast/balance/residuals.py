@@ -71,6 +71,7 @@ def _of_covering(problem: Covering, z: Floats, is_open: Bools) -> Residual:
         problem,
         A=problem.A[rows][:, variables],
         b=need[rows],
+        upper=problem.upper[variables],
         load=problem.load[is_open][:, variables],
         weight=problem.weight[is_open],
         background=(problem.background + problem.load @ fixed)[is_open],

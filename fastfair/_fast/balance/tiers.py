@@ -86,6 +86,10 @@ class TierSearch(EpochSearch):
         shed = slack / worth[best] if slack < worth[best] else 1.0
         return Tier(level, busiest, members, price[ends[best]] * (1 - _ROUNDING), shed)
 
+    def try_prices(self, dual: Dual) -> None:
+        """Take prices from elsewhere as the proof, if they are better."""
+        self._keep_best(EpochResult(self.iterate, self.primal, dual, 0), self.gap)
+
     def busiest(self, primal: Primal) -> float:
         """0 if every machine is close to its base, and inf if one passes its limit."""
         (base, most, _), x = self.limits, primal.x

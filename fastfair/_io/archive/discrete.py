@@ -25,7 +25,9 @@ from fastfair._io.archive.container import (
     new_archive,
 )
 from fastfair._io.archive.graphs import decode_graph, decode_label, encode_graph
+from fastfair._io.archive.problem import read_problem, write_problem
 from fastfair._io.files import FilePath
+from fastfair._problems.assignment import Assignment
 from fastfair._results.discrete import schedules, sites
 from fastfair._results.discrete.designs import Design, DesignCertificate
 
@@ -44,24 +46,46 @@ def save(answer: Any, path: FilePath) -> None:
 
 def _write_jobs(writer: Writer, answer: schedules.Schedule | schedules.Placement) -> Manifest:
     proof = answer._proof()
+    writer.put("answer/machine", answer.machine, INTS)
+    writer.put("answer/loads", answer.loads, FLOATS)
+    names = _SCHEDULE_FIGURES if isinstance(answer, schedules.Schedule) else _RANDOM_FIGURES
+    figures = {name: _text(getattr(answer, name)) for name in names}
+    if isinstance(proof, schedules.AssignmentCertificate):
+        writer.put("proof/prices", proof.prices, FLOATS)
+        problem = write_problem(writer, proof.assignment)
+        return {"problem": problem, "answer": figures, "proof": {"prices": len(proof.prices)}}
     writer.put("problem/sizes", proof.sizes, FLOATS)
     if proof.eligible is not None:
         writer.put("problem/eligible/indptr", proof.eligible.indptr, LONGS)
         writer.put("problem/eligible/indices", proof.eligible.indices, INTS)
         writer.put("proof/ranking", proof.ranking, LONGS)
-    writer.put("answer/machine", answer.machine, INTS)
-    writer.put("answer/loads", answer.loads, FLOATS)
     writer.put("proof/alternatives", proof.alternatives, INTS)
-    figures = _SCHEDULE_FIGURES if isinstance(answer, schedules.Schedule) else _RANDOM_FIGURES
     return {
         "problem": {"machines": proof.machines, "cost": proof.cost, "q": _text(proof.q)},
-        "answer": {name: _text(getattr(answer, name)) for name in figures},
+        "answer": figures,
         "proof": {"slack": _text(proof.slack), "alternatives": len(proof.alternatives)},
     }
 
 
+def _read_unrelated(reader: Reader, manifest: Manifest) -> schedules.Schedule:
+    entry, answer, proof = _sections(manifest)
+    problem = read_problem(reader, entry)
+    expect(isinstance(problem, Assignment), "the problem of its schedule is no assignment")
+    assert isinstance(problem, Assignment)
+    jobs, machines = problem.times.shape
+    prices = _table(reader, "proof/prices", field(proof, "prices", int), machines)
+    return schedules.Schedule(
+        machine=reader.positions("answer/machine", machines, jobs),
+        loads=reader.get("answer/loads", FLOATS, machines),
+        **{name: _number(answer, name) for name in _SCHEDULE_FIGURES},
+        _certificate=schedules.AssignmentCertificate(problem, prices),
+    )
+
+
 def _read_jobs(reader: Reader, manifest: Manifest) -> schedules.Schedule | schedules.Placement:
     problem, answer, proof = _sections(manifest)
+    if "kind" in problem:
+        return _read_unrelated(reader, manifest)
     sizes, machines = reader.get("problem/sizes", FLOATS), field(problem, "machines", int)
     expect(machines > 0, "there is no machine")
     loads = reader.get("answer/loads", FLOATS, machines)

@@ -72,6 +72,8 @@ def write_problem(writer: Writer, problem: Problem) -> dict[str, Any]:
                 writer.put(f"problem/{name}", getattr(problem, name), FLOATS)
             if isinstance(problem, LoadProblem) and problem.background.any():
                 writer.put("problem/background", problem.background, FLOATS)
+            if isinstance(problem, Covering) and problem._is_bounded:
+                writer.put("problem/upper", problem.upper, FLOATS)
             arrays = [getattr(problem, name) for name in matrices + vectors]
             if (unstated := _unstated(arrays)) > limits.MAX_EMPTY:
                 writer.put(_EMPTY_COLUMNS, np.zeros(unstated, np.bool_), BOOLS)
@@ -101,8 +103,9 @@ def read_problem(reader: Reader, entry: Any) -> Problem:
                 f"{limits.MAX_EMPTY:,}",
             )
             reader.get(_EMPTY_COLUMNS, BOOLS, unstated)
-        if issubclass(cls, LoadProblem) and reader.has("problem/background"):
-            given["background"] = reader.get("problem/background", FLOATS)
+        for name in {Covering: ("background", "upper"), Assignment: ("background",)}.get(cls, ()):
+            if reader.has(f"problem/{name}"):
+                given[name] = reader.get(f"problem/{name}", FLOATS)
         if cls is Polytope:
             given["goal"] = field(entry, "goal", str)
         problem = cls(**given)

@@ -9,6 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._core.stored import State
+from fastfair._problems.assignment import Assignment
 from fastfair._results.discrete.answer import DiscreteAnswer
 
 
@@ -34,13 +36,23 @@ class JobCertificate(NamedTuple):
         return jobs if self.cost is None else jobs | {"q": self.q, "cost": self.cost}
 
 
+class AssignmentCertificate(NamedTuple):
+    """Jobs on unrelated machines. Each row of ``prices`` bounds the loads even of divided jobs."""
+
+    assignment: Assignment
+    prices: Floats
+
+    def arguments(self) -> dict[str, Any]:
+        return {"sizes": self.assignment}
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Schedule(DiscreteAnswer[JobCertificate], certificate=JobCertificate):
+class Schedule(DiscreteAnswer[JobCertificate | AssignmentCertificate], certificate=JobCertificate):
     """Where each job runs, and how balanced that is.
 
     Attributes:
         machine: Each job's machine, in input order.
-        loads: Each machine's total.
+        loads: Each machine's total, with any background.
         alpha: Proven: for every k, the k busiest machines carry at most ``alpha`` times the least
             that any schedule puts on its k busiest.
         alpha_lower: Proven: no schedule has a smaller alpha than this.
@@ -50,6 +62,41 @@ class Schedule(DiscreteAnswer[JobCertificate], certificate=JobCertificate):
     loads: Floats
     alpha: float
     alpha_lower: float
+
+    def moved(self, previous: Any) -> float:
+        """The share of the load that has changed its machine, for the schedule of an assignment.
+
+        Parameters
+        ----------
+        previous : Schedule or Result
+            That of a similar assignment. Jobs that have come or gone have not moved.
+
+        Returns
+        -------
+        float
+            A share of the load of all jobs, from 0 to 1.
+
+        Raises
+        ------
+        InputError
+            If either is not for an `Assignment`, or their jobs cannot be matched.
+
+        Examples
+        --------
+        >>> import fastfair as ff
+        >>> old = ff.schedule(ff.Assignment([[1, 9], [3, 9]]))
+        >>> ff.schedule(ff.Assignment([[9, 1], [3, 9]]), start=old).moved(old)
+        0.25
+        """
+        from fastfair._analysis.movement import moved_load
+
+        return moved_load(self, previous)
+
+    def _restore(self, private: State) -> None:
+        if "assignment" in private:
+            self.__post_init__(AssignmentCertificate(**private))
+        else:
+            super()._restore(private)
 
     def __repr__(self) -> str:
         return (

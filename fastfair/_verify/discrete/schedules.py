@@ -8,7 +8,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats
-from fastfair._results.discrete.schedules import JobCertificate, Placement, Schedule
+from fastfair._results.discrete.schedules import (
+    AssignmentCertificate,
+    JobCertificate,
+    Placement,
+    Schedule,
+)
+from fastfair._results.witnesses import Prices
+from fastfair._verify import curves
 from fastfair._verify.basics import BOUNDS, insist, insist_all, insist_equal, positions, vector
 from fastfair._verify.discrete import load_bounds
 from fastfair._verify.discrete.load_search import CoverSearch
@@ -18,8 +25,10 @@ from fastfair._verify.discrete.sums import (
     concave,
     largest_sums,
     number,
+    table,
     worst_ratio,
 )
+from fastfair._verify.matrix import AssignmentChecker
 
 # Suffix sums this close, relatively, are equal to the search, beyond the rounding in long sums.
 _SAME_SUM = 1e-11
@@ -34,10 +43,14 @@ class LoadEvidence(NamedTuple):
 
 
 def check_schedule(answer: Schedule) -> None:
-    loads, slack, _ = check_jobs(answer)
-    # The least of these sums are attained, so they are at least the best.
-    sums = largest_sums(loads)
-    proven = max(1.0, min(worst_ratio(row, sums.min(axis=0)) for row in sums) / slack)
+    if isinstance(proof := answer._proof(), AssignmentCertificate):
+        _check_unrelated(answer, proof)
+        proven = 1.0
+    else:
+        loads, slack, _ = check_jobs(answer)
+        # The least of these sums are attained, so they are at least the best.
+        sums = largest_sums(loads)
+        proven = max(1.0, min(worst_ratio(row, sums.min(axis=0)) for row in sums) / slack)
     claimed = number(answer.alpha_lower, "alpha_lower")
     insist(
         claimed <= proven * (1 + BOUNDS),
@@ -45,9 +58,39 @@ def check_schedule(answer: Schedule) -> None:
     )
 
 
+def _check_unrelated(answer: Schedule, proof: AssignmentCertificate) -> None:
+    """Prices bound the loads even of divided jobs. The largest jobs give further bounds."""
+    problem, checker = proof.assignment, AssignmentChecker(proof.assignment)
+    times, weight, first = problem.times, problem.weight, problem.times.indptr[:-1]
+    machine = positions(answer.machine, len(first), 0, len(weight), "machine")
+    z = (times.indices == np.repeat(machine, np.diff(times.indptr))).astype(np.float64)
+    x = checker.evaluate(z, "machine")[0]
+    insist_equal(answer.loads, x, "loads")
+
+    prices = table(proof.prices, len(proof.prices), len(weight), "the witnesses' prices")
+    costs = (checker.unit_costs(Prices(np.zeros(0), row)) for row in prices)
+    points = [curves.suffix_points(cost, least, weight) for cost, least in costs]
+    # The k largest jobs lie on machines of at most the k largest weights.
+    sizes = largest_sums(np.minimum.reduceat(times.data, first))[: len(weight)]
+    points.append((largest_sums(weight)[: len(sizes)], sizes))
+    levels = (times.data + problem.background[times.indices]) / weight[times.indices]
+    lightest = np.array([weight.min()])
+    points.append((lightest, lightest * np.minimum.reduceat(levels, first).max()))
+    corners, least = curves.hull(points, -1)
+    t, attained = curves.running_sums(x, weight, -1)
+    blur = 8 * EPSILON * np.sqrt(len(weight)) * t[-1]  # between two sums of the same weights
+    bound = np.interp(t[1:] + blur, corners, np.maximum.accumulate(least))
+    alpha, proven = number(answer.alpha, "alpha"), worst_ratio(attained[1:], bound)
+    insist(
+        alpha >= proven * (1 - BOUNDS),
+        f"alpha is {alpha:.10g}, but the witnesses prove only {proven:.10g}",
+    )
+
+
 def check_jobs(answer: Schedule | Placement) -> LoadEvidence:
     """Check ``machine``, ``loads`` and ``alpha``."""
     proof = answer._proof()
+    assert isinstance(proof, JobCertificate)
     sizes = vector(proof.sizes, np.size(proof.sizes), "sizes")
     insist(np.shape(answer.loads) == (proof.machines,) != (0,), "loads is not one for each machine")
     shape = len(sizes), proof.machines

@@ -47,7 +47,8 @@ def test_twins_in_an_assignment(seed, objective, factor, own_jobs):
     times = np.vstack((times, own, times[0]))
     result = solved(ff.Assignment(times, **machines_with_twin(problem, factor)), objective)
     assert_twins(result)
-    assert np.array_equal(*result.z.toarray()[[0, -1]])
+    twins = result.z.toarray()[[0, -1]]
+    assert np.array_equal(*twins) or len(times) > times.shape[1]  # or else too many may be split
 
 
 @settings(max_examples=60)

@@ -62,6 +62,37 @@ def meet_rows(
     return grown
 
 
+@kernel
+def meet_rows_within(
+    cover: CscMatrix, by_row: CscMatrix, z: Floats, covered: Floats, upper: Floats, cost: Floats
+) -> None:
+    """Raise ``z``, within its bounds, until every row has 1. Keeps ``covered`` up to date.
+
+    A row scales up those of its variables that have room, unless that would more than double them.
+    Then it takes its cheapest instead.
+    """
+    for r in range(len(covered)):
+        first, last = by_row.start[r], by_row.start[r + 1]
+        has_clipped = True
+        while has_clipped and covered[r] < 1 - _ROUNDING:
+            lack, scalable, best, least = 1 - covered[r], 0.0, first, np.inf
+            for entry in range(first, last):
+                j, a = by_row.row[entry], by_row.value[entry]
+                if z[j] < upper[j]:
+                    scalable += a * z[j]
+                    if cost[j] / a < least:
+                        best, least = entry, cost[j] / a
+            has_clipped = False
+            for entry in range(first, last):
+                j, a = by_row.row[entry], by_row.value[entry]
+                wanted = z[j] * lack / scalable if lack <= scalable else (entry == best) * lack / a
+                if wanted > 0 and z[j] < upper[j]:
+                    has_clipped |= z[j] + wanted >= upper[j]
+                    added, z[j] = min(wanted, upper[j] - z[j]), min(z[j] + wanted, upper[j])
+                    for other in range(cover.start[j], cover.start[j + 1]):
+                        covered[cover.row[other]] += added * cover.value[other]
+
+
 @hot
 def _column_of(matrix: CscMatrix, entry: int) -> int:
     low, high = 0, len(matrix.start) - 1
@@ -94,12 +125,14 @@ def make_dual(
     row_price: Floats,
     price: Floats,
     room: Floats,
+    upper: Floats,
     max_price: float,
-) -> None:
-    """Change both prices until no variable is worth more than it costs.
+) -> float:
+    """Change both prices until no variable can make much profit, and return the profit left.
 
-    An excess is removed by raising a machine's price, which weakens the bound in proportion to the
-    load ``room`` there, or by lowering the rows' prices: whichever loses less.
+    An excess of worth over cost is removed by raising a machine's price, which weakens the bound in
+    proportion to the load ``room`` there, or by lowering the rows' prices. Or it stays, and counts
+    ``upper`` times, if there are bounds: whichever loses the least.
     """
     for j in range(len(cover.start) - 1):
         worth = curvature = 0.0
@@ -109,6 +142,13 @@ def make_dual(
         cost = column_dot(load, j, price)
         if worth <= cost:
             continue
+        if len(upper):
+            least = worth / curvature
+            for entry in range(load.start[j], load.start[j + 1]):
+                if price[load.row[entry]] < max_price:
+                    least = min(least, room[load.row[entry]] / load.value[entry])
+            if upper[j] <= least * (1 + _ROUNDING):
+                continue
         while worth > cost * (1 + _ROUNDING):
             chosen, size, least = -1, 0.0, worth / curvature
             for entry in range(load.start[j], load.start[j + 1]):
@@ -124,15 +164,19 @@ def make_dual(
             _cheapen(cover, j, row_price, worth, cost)
 
     # Now no machine needs to charge more than its best variable is worth.
-    needed = np.zeros(len(price))
+    needed, profit = np.zeros(len(price)), 0.0
     for j in range(len(cover.start) - 1):
         worth = column_dot(cover, j, row_price)
         if worth > 0:
-            ratio = worth / column_dot(load, j, price)
+            cost = column_dot(load, j, price)
+            ratio = worth / cost
+            if len(upper) and ratio > 1 + 4 * _ROUNDING:
+                ratio, profit = 1.0, profit + upper[j] * (worth - cost)
             for entry in range(load.start[j], load.start[j + 1]):
                 needed[load.row[entry]] = max(needed[load.row[entry]], ratio)
     for i in range(len(price)):
         price[i] *= needed[i]
+    return profit
 
 
 @kernel

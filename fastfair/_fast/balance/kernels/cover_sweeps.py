@@ -32,12 +32,17 @@ from fastfair._jit.intrinsics import is_set, prefetch
 
 
 class SharedVariables(NamedTuple):
-    """The variables with their columns, and their sum over the rounds that count."""
+    """The variables with their columns and bounds, and their sum over the rounds that count.
+
+    A unit of distance from the ``anchor`` costs 1. That and ``upper`` are empty if there is none.
+    """
 
     cover: CscMatrix
     load: CscMatrix
     z: Floats
     z_sum: Floats
+    upper: Floats
+    anchor: Floats
 
 
 @kernel
@@ -113,10 +118,19 @@ def _adjust(
         machine, size = machines[load.row[entry]], load.value[entry]
         cost += size * charge(machine.trial_price, max_price)
         load_curvature += machine.penalty * size * size
-    if worth == cost or (worth < cost and z[j] == 0):
+    least, most = 0.0, variables.upper[j] if len(variables.upper) else np.inf
+    if len(variables.anchor):  # The step keeps to one side of it, where the cost is smooth.
+        anchor = variables.anchor[j]
+        if z[j] > anchor or (z[j] == anchor and worth > cost):
+            least, cost = anchor, cost + 1
+        else:
+            most, worth = anchor, worth + 1
+    if worth == cost or (worth < cost and z[j] <= least):
         return worth > cost * (1 - margin)
+    if worth > cost and z[j] >= most:
+        return cost > worth * (1 - margin)
     curvature = paying_curvature if worth > cost else curvature
-    if last - first == 1:
+    if last - first == 1 and not len(variables.anchor):
         # On one machine it is easy to see whether the step ends where the charge is cut.
         size, trial_price = load.value[first], machines[load.row[first]].trial_price
         ending = trial_price * curvature + worth * load_curvature / size
@@ -124,8 +138,8 @@ def _adjust(
         is_cut = (ending < 0) | (ending > max_price)
         cost = size * (charge(ending, max_price) if is_cut else trial_price)
         load_curvature = 0.0 if is_cut else load_curvature
-    step = max((worth - cost) / (curvature + load_curvature), -z[j])
-    z[j] += step
+    step = min(max((worth - cost) / (curvature + load_curvature), least - z[j]), most - z[j])
+    z[j] = min(max(z[j] + step, least), most)
     for entry in range(cover.start[j], cover.start[after]):
         row = rows[cover.row[entry]]
         row.trial_price -= step * cover.value[entry] * row.penalty

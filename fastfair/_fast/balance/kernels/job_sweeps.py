@@ -26,6 +26,9 @@ from fastfair._jit.decorators import hot, hot_inlined, kernel
 from fastfair._jit.intrinsics import is_set, prefetch
 from fastfair._jit.records import Record
 
+# The home of a job that pays no fee. One that pays on all its entries has the home -1.
+_ANYWHERE = -2
+
 
 class JobTimes(NamedTuple):
     """The times in CSR form. Unsigned indices spare Numba its test for negative ones."""
@@ -51,12 +54,16 @@ class Choice(Record):
 
 
 class Shares(NamedTuple):
-    """A share for each stored time. The mean over an epoch is share − lag / (rounds − warm_up)."""
+    """A share for each stored time. The mean over an epoch is share − lag / (rounds − warm_up).
+
+    Unless ``home`` is empty, a unit of a job's load costs 1 more on all entries but that one.
+    """
 
     jobs: JobTimes
     share: Floats
     lag: Floats
     choices: NDArray[Any]  # room for a Choice of every machine
+    home: Longs
 
 
 @kernel
@@ -101,17 +108,23 @@ def _sweep(
         prefetch(machine, coming)
         first, last = start[job], start[job + np.uint32(1)]
         least = second = np.inf
-        dearest = 0.0
+        dearest, home = 0.0, shares.home[job] if len(shares.home) else _ANYWHERE
         for entry in range(first, last):
-            cost = time[entry] * charge(machines[machine[entry]].trial_price, max_price)
+            price = charge(machines[machine[entry]].trial_price, max_price)
+            cost = time[entry] * _with_fee(price, entry, home)
             second = min(second, max(cost, least))
             least = min(cost, least)
             dearest = max(dearest, cost * (share[entry] > 0))
         members[kept] = job
         kept += (dearest > least) | (second <= least * (1 + margin))
         if dearest > least:
-            _divide(shares, first, last, late, machines, max_price)
+            _divide(shares, first, last, home, late, machines, max_price)
     return kept
+
+
+@hot_inlined
+def _with_fee(price: float, entry: int, home: int) -> float:
+    return price if home == _ANYWHERE else max(price, 0.0) + (int(np.int64(entry)) != home)
 
 
 @hot_inlined
@@ -119,6 +132,7 @@ def _divide(
     shares: Shares,
     first: np.uint64,
     last: np.uint64,
+    home: int,
     late: int,
     machines: NDArray[Any],
     max_price: float,
@@ -128,17 +142,18 @@ def _divide(
     Each share is linear in that common cost, so Newton's method finds it in a few steps. Moves
     between pairs of machines would not do: they lag behind the prices, which then never settle.
     """
-    jobs, share, lag, choices = shares
+    jobs, share, lag, choices, _ = shares
     common, quickest = 0.0, first
     for entry in range(first, last):
         time = jobs.time[entry]
-        common = max(common, time * machines[jobs.machine[entry]].trial_price * (share[entry] > 0))
+        price = _with_fee(machines[jobs.machine[entry]].trial_price, entry, home)
+        common = max(common, time * price * (share[entry] > 0))
         if (time, -share[entry]) < (jobs.time[quickest], -share[quickest]):
             quickest = np.uint64(entry)
     count = 0
     for entry in range(first, last):
         machine, time = machines[jobs.machine[entry]], jobs.time[entry]
-        cost = time * machine.trial_price
+        cost = time * _with_fee(machine.trial_price, entry, home)
         if cost < common or share[entry] > 0 or entry == quickest:
             least_curvature = params.LEAST_JOB_PENALTY * max(abs(cost), common)
             choice, slope = choices[count], 1 / max(machine.penalty * time * time, least_curvature)

@@ -26,7 +26,8 @@ _LARGEST_EXPONENT = 200.0
 class LoadGoal(NamedTuple):
     """``height`` is a level's own, or else a typical load per unit of weight.
 
-    A CURVE has the corners ``(t, v)``. No machine charges more than ``max_price``.
+    A CURVE has the corners ``(t, v)``. No machine charges more than ``max_price``. A goal that
+    ``is_limit`` must be met as it stands, and prices grow until it is.
     """
 
     kind: int
@@ -34,6 +35,7 @@ class LoadGoal(NamedTuple):
     max_price: float
     t: Floats
     v: Floats
+    is_limit: bool = False
 
 
 def plain_goal(kind: int, height: float) -> LoadGoal:
@@ -165,7 +167,7 @@ def _pooled_prices(machines: Machines, goal: LoadGoal) -> Floats:
         capacity[k] = given + left * slope
         paid += price[i] * state[i].load
         worth += price[i] * capacity[k]
-    rescale = max(1.0, paid / worth) if worth > 0 else 1.0
+    rescale = max(1.0, paid / worth) if worth > 0 and not goal.is_limit else 1.0
 
     pool_claim, pool_room, pool_end = np.empty(count), np.empty(count), np.empty(count, np.int64)
     pools = 0

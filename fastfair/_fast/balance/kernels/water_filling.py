@@ -4,6 +4,7 @@ All levels fall together. When a row has just its need, its variables stop there
 """
 
 import heapq
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,16 +15,25 @@ from fastfair._jit.decorators import hot, kernel
 _ROUNDING = 1e-12
 
 
+class Vessels(NamedTuple):
+    """Each variable's machine: its weight, its level without the variable, and the most to add."""
+
+    weight: Floats
+    base_level: Floats
+    upper: Floats
+
+
 @kernel
-def lowest_loads(by_row: CscMatrix, weight: Floats, base_level: Floats) -> Floats:
+def lowest_loads(by_row: CscMatrix, vessels: Vessels) -> Floats:
     """The variables' loads. Column r of ``by_row`` is row r, which needs 1."""
+    weight, base_level, upper = vessels
     z, stopped = np.zeros(len(weight)), np.zeros(len(weight), np.bool_)
     # A row's level only falls as variables stop, so an old one in the heap is an upper bound.
     heap = [(-np.inf, r) for r in range(len(by_row.start) - 1)]
     level = np.inf
     while len(heap):
         r = heapq.heappop(heap)[1]
-        lowest, rise = _tight_level(by_row, r, z, stopped, weight, base_level)
+        lowest, rise = _tight_level(by_row, r, z, stopped, vessels)
         if rise == 0:
             continue
         if len(heap) and lowest + rise < -heap[0][0]:
@@ -34,34 +44,48 @@ def lowest_loads(by_row: CscMatrix, weight: Floats, base_level: Floats) -> Float
         for entry in range(by_row.start[r], by_row.start[r + 1]):
             j = by_row.row[entry]
             if not stopped[j]:
-                z[j], stopped[j] = weight[j] * max(rise - (base_level[j] - lowest), 0.0), True
+                filled = weight[j] * max(rise - (base_level[j] - lowest), 0.0)
+                z[j], stopped[j] = min(filled, upper[j]), True
     return z
 
 
 @hot
 def _tight_level(
-    by_row: CscMatrix, r: int, z: Floats, stopped: Bools, weight: Floats, base_level: Floats
+    by_row: CscMatrix, r: int, z: Floats, stopped: Bools, vessels: Vessels
 ) -> tuple[float, float]:
     """The level at which a row has just its need: its lowest base, and the rise above that.
 
     They are kept apart because a rise can be tiny beside a base. A row that is met has none.
     """
+    weight, base_level, upper = vessels
     first, last = by_row.start[r], by_row.start[r + 1]
-    need, lowest = 1.0, np.inf
+    need, lowest, is_bounded = 1.0, np.inf, False
     for entry in range(first, last):
         j = by_row.row[entry]
         need -= by_row.value[entry] * z[j]
+        is_bounded |= upper[j] < np.inf
         lowest = lowest if stopped[j] else min(lowest, base_level[j])
     if need <= _ROUNDING or lowest == np.inf:
         return 0.0, 0.0
-    rise = np.inf
-    while True:  # Newton's method from above, on a convex function that is linear in pieces.
-        slope, offset = 0.0, need
+    # Newton's method from above, on a convex function that is linear in pieces. Variables that are
+    # full at the rise so ``reached`` then count as constants, and it begins again.
+    reached, rise = 0.0, np.inf
+    while True:
+        slope, offset, left = 0.0, need, need
         for entry in range(first, last):
-            j = by_row.row[entry]
-            if not stopped[j] and base_level[j] - lowest < rise:
-                slope += by_row.value[entry] * weight[j]
-                offset += by_row.value[entry] * weight[j] * (base_level[j] - lowest)
-        if not offset / slope < rise:
+            j, a = by_row.row[entry], by_row.value[entry]
+            if stopped[j]:
+                continue
+            if weight[j] * (reached - (base_level[j] - lowest)) >= upper[j]:
+                offset, left = offset - a * upper[j], left - a * upper[j]
+            elif base_level[j] - lowest < rise:
+                slope += a * weight[j]
+                offset += a * weight[j] * (base_level[j] - lowest)
+        if left <= _ROUNDING or (slope == 0 and rise == np.inf):
+            return lowest, reached
+        if offset / slope < rise:
+            rise = offset / slope
+        elif rise > reached and is_bounded:
+            reached, rise = rise, np.inf
+        else:
             return lowest, rise
-        rise = offset / slope

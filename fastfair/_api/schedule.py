@@ -1,0 +1,115 @@
+"""The entry point `schedule`."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fastfair._analysis.movement import variables_of
+from fastfair._api.engines import balance_solver
+from fastfair._api.options import Options
+from fastfair._control.control import raising_on_ctrl_c
+from fastfair._discrete.scheduling.schedule import schedule_sizes
+from fastfair._discrete.scheduling.unrelated import round_assignment
+from fastfair._problems.assignment import Assignment
+from fastfair._problems.load_matching import carried, has_same_labels
+from fastfair._results.discrete.schedules import Schedule
+from fastfair._results.result import Result
+from fastfair._verify.answer import verify
+from fastfair.errors import InputError, Interrupted, VerificationError
+
+
+def schedule(
+    sizes: ArrayLike | Assignment,
+    machines: int | None = None,
+    *,
+    method: str = "lpt",
+    eps: float | None = None,
+    eligible: Any = None,
+    max_states: int | None = None,
+    start: Schedule | Result | None = None,
+) -> Schedule:
+    """Assign whole jobs to machines, and prove how balanced the loads are.
+
+    Parameters
+    ----------
+    sizes : array or Assignment
+        Each job's size. Or an `Assignment`, whose times may depend on the machine. That is solved
+        with divided jobs and then rounded, and takes only ``eps`` and ``start``.
+    machines : int
+        How many machines there are. They are numbered from 0.
+    method : {"lpt", "greedy", "ptas", "exact"}
+        "greedy" sends each job in turn to the lightest machine, and "lpt" does so from the largest
+        job down; both have alpha ≤ 2 − 1/m. "ptas" comes within 1 + eps of the least alpha
+        (Theorem 3.11). "exact" attains it, on small cases.
+    eps : float, optional
+        The accuracy of "ptas", 0.1 by default, or of an assignment's solve, 0.01 by default.
+    eligible : list of lists or mask, optional
+        Each job's machines, or a jobs × machines mask (boolean or sparse). The default method then
+        rounds the best division of the jobs, for alpha ≤ 2, or 1 if the sizes are equal. "exact"
+        also applies.
+    max_states : int, optional
+        The most load vectors that "ptas" and "exact" may try. The default is 20 million, or
+        400 million divided by the machines if that is fewer.
+    start : Schedule or Result, optional
+        The answer to a similar assignment. Few jobs leave the machines that they have in it.
+
+    Returns
+    -------
+    Schedule
+        Each job's machine, the loads, and their proven alpha.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong or does not apply, or ``start`` cannot be matched with the problem.
+    SolverError
+        If the search passed ``max_states``.
+
+    Examples
+    --------
+    >>> import fastfair as ff
+    >>> ff.schedule([3, 2, 2, 1], 2).loads.tolist()
+    [4.0, 4.0]
+    >>> ff.schedule(ff.Assignment([[1, 4], [4, 1], [2, 3]])).machine.tolist()
+    [0, 1, 0]
+    """
+    if not isinstance(sizes, Assignment):
+        if start is not None:
+            raise InputError("start is for an ff.Assignment; state the sizes as its times")
+        if machines is None:
+            raise InputError(
+                "schedule takes the sizes and the number of machines, or an Assignment"
+            )
+        return schedule_sizes(
+            sizes, machines, method, 0.1 if eps is None else eps, eligible, max_states
+        )
+    unused = {"machines": machines, "eligible": eligible, "max_states": max_states}
+    for name, value in (unused | {"method": None if method == "lpt" else method}).items():
+        if value is not None:
+            raise InputError(f"an Assignment is scheduled by rounding, so {name} does not apply")
+    return _schedule_assignment(sizes, Options(eps), start)
+
+
+def _schedule_assignment(
+    problem: Assignment, options: Options, start: Schedule | Result | None
+) -> Schedule:
+    anchor = None
+    if start is not None:
+        earlier, shares = variables_of(start, "start")
+        if isinstance(start, Schedule) and options.stated_eps is None:
+            with contextlib.suppress(VerificationError):
+                if has_same_labels(earlier, problem):
+                    verify(problem, start)
+                    return dataclasses.replace(start)
+        anchor = carried(earlier, shares.index, shares.value, problem).z
+    with raising_on_ctrl_c():
+        try:
+            divided = balance_solver(problem, options, options.control(), anchor).solve("fair")
+        except Interrupted as stopped:
+            so_far = stopped
+            raise Interrupted(lambda: round_assignment(problem, so_far.result, anchor)) from None
+        return round_assignment(problem, divided, anchor)
