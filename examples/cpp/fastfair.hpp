@@ -37,14 +37,23 @@ using Paths = std::vector<std::vector<std::string>>;
 using Rates = std::map<Key, double>;
 inline constexpr double unlimited = std::numeric_limits<double>::infinity();
 
+// How a flow without paths is routed: over any, hashed onto one shortest path, or split evenly at
+// every hop over all of them.
+enum class Routing { Free, Shortest, Spray };
+
 struct Flow {
     Key key;
     std::string source, target;
-    Paths paths = {};  // none is free routing
+    Paths paths = {};  // none leaves it to `routing`
     double demand = unlimited;
     double weight = 1;
     double size = unlimited;
     bool even = false;
+    Routing routing = Routing::Free;
+    double minimum = 0;
+    std::int64_t priority = 0;
+    std::string group = {};       // such as "research/vision"
+    std::vector<Key> after = {};  // the flows that must end first
 };
 
 struct Completion {
@@ -89,19 +98,30 @@ class Allocator {
     Allocator& operator=(const Allocator&) = delete;
 
     void add(const Flow& flow) {
+        std::string more = flow.even ? ",\"split\":\"even\"" : "", after;
+        if (flow.priority) more += ",\"priority\":" + std::to_string(flow.priority);
+        if (!flow.group.empty()) more += ",\"group\":" + text(flow.group);
+        for (Key key : flow.after) after += (after.empty() ? "" : ",") + std::to_string(key);
+        if (!after.empty()) more += ",\"after\":[" + after + "]";
         edit(Add, "{\"key\":" + std::to_string(flow.key) + ",\"source\":" + text(flow.source) +
-                      ",\"target\":" + text(flow.target) + ",\"paths\":" + list(flow.paths) +
+                      ",\"target\":" + text(flow.target) + ",\"paths\":" +
+                      (flow.paths.empty() ? word(flow.routing) : list(flow.paths)) +
                       field("demand", flow.demand, unlimited) + field("weight", flow.weight, 1) +
-                      field("size", flow.size, unlimited) +
-                      (flow.even ? ",\"split\":\"even\"}" : "}"));
+                      field("size", flow.size, unlimited) + field("minimum", flow.minimum, 0) +
+                      more + "}");
     }
     void remove(Key key) { edit(Remove, std::to_string(key)); }
     void set_demand(Key key, double demand) { update(key, "demand", number(demand)); }
     void set_weight(Key key, double weight) { update(key, "weight", number(weight)); }
     void set_paths(Key key, const Paths& paths) { update(key, "paths", list(paths)); }
+    void set_routing(Key key, Routing routing) { update(key, "paths", word(routing)); }
+    void set_minimum(Key key, double minimum) { update(key, "minimum", number(minimum)); }
+    void set_priority(Key key, std::int64_t level) { update(key, "priority", std::to_string(level)); }
+    void set_group(Key key, const std::string& group) { update(key, "group", text(group)); }
 
-    void add_link(const std::string& u, const std::string& v, double capacity) {
-        edit(AddLink, link(u, v) + ",\"capacity\":" + number(capacity) + "}");
+    void add_link(const std::string& u, const std::string& v, double capacity, double latency = 0) {
+        edit(AddLink,
+             link(u, v) + ",\"capacity\":" + number(capacity) + field("latency", latency, 0) + "}");
     }
     void set_capacity(const std::string& u, const std::string& v, double capacity) {
         edit(SetCapacity, link(u, v) + ",\"capacity\":" + number(capacity) + "}");
@@ -119,6 +139,13 @@ class Allocator {
     double rate(Key key) {
         ask(",\"rate\":[" + std::to_string(key) + "]", rtol_);
         return pairs<Key, double>("rate").at(0).second;
+    }
+
+    // What a transfer has yet to send.
+    double remaining(Key key) {
+        ask(",\"remaining\":[" + std::to_string(key) + "]", rtol_);
+        if (answer_.find("null") != std::string::npos) return unlimited;
+        return pairs<Key, double>("remaining").at(0).second;
     }
 
     std::optional<Completion> next_completion() {
@@ -205,6 +232,11 @@ class Allocator {
             all += ']';
         }
         return all.empty() ? "null" : all + ']';
+    }
+
+    static std::string word(Routing routing) {
+        if (routing == Routing::Free) return "null";
+        return routing == Routing::Shortest ? "\"shortest\"" : "\"spray\"";
     }
 
     static std::string link(const std::string& u, const std::string& v) {

@@ -8,25 +8,27 @@ import warnings
 from collections.abc import Iterator
 from typing import IO, Any, NoReturn
 
+from fastfair._api.allocator.flows import RULES, read_terms
 from fastfair._api.allocator.interface import Allocator
 from fastfair._api.allocator.staging import Staged
 from fastfair._core import checks
 from fastfair._io.display import shown, split_paths
 from fastfair._io.export.json_output import plain
+from fastfair._io.tables.demands import group_path
 from fastfair.errors import InputError, UnreachableWarning
 
 LONGEST_REQUEST = 1 << 26  # bytes
 
-_ADD_DEFAULTS = {"demand": None, "weight": 1.0, "paths": None, "split": "any", "size": None}
+_TERMS = ("demand", "weight", "paths", "minimum", "priority", "group")
 # The edits in the order in which they are made, with their needed and optional fields.
 _EDITS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "add_link": (("u", "v", "capacity"), ("length",)),
+    "add_link": (("u", "v", "capacity"), ("length", "latency")),
     "set_capacity": (("u", "v", "capacity"), ()),
-    "add": (("key", "source", "target"), tuple(_ADD_DEFAULTS)),
-    "update": (("key",), ("demand", "weight", "paths")),
+    "add": (("key", "source", "target"), (*_TERMS, "split", "size", "after")),
+    "update": (("key",), _TERMS),
     "remove_link": (("u", "v"), ()),
 }
-_CALLS = ("remove", *_EDITS, "advance", "rtol", "rate", "next_completion", "solve")
+_CALLS = ("remove", *_EDITS, "advance", "rtol", "rate", "remaining", "next_completion", "solve")
 
 
 def serve(net: Allocator, rtol: float, requests: IO[bytes], answers: IO[bytes]) -> None:
@@ -53,20 +55,23 @@ def respond(net: Allocator, request: dict[str, Any], rtol: float) -> dict[str, A
         rtol = checks.amount(_number(request["rtol"], "rtol"), "rtol")
     if "advance" in request:
         time = net._checked_time(_number(request["advance"], "advance"))
-    asked = [_key(key) for key in _list(request.get("rate", []), "rate")]
-    for key in asked:
-        staged.terms(key)
+    questions = {name: request[name] for name in ("rate", "remaining") if name in request}
+    for name, keys in questions.items():
+        for key in _list(keys, name):
+            staged.terms(_key(key))
     for name in ("next_completion", "solve"):
         if type(request.get(name, False)) is not bool:
             raise InputError(f"{name} must be true or false")
+    net._topology = staged.topology
     staged.commit()
 
     answer: dict[str, Any] = {}
     if "advance" in request:
         answer["ended"], answer["now"] = net.advance(time), net.now
     answer["changes"] = list(net.changes(rtol).items())
-    if "rate" in request:
-        answer["rate"] = [(key, net.rate(key) if key in net else 0.0) for key in asked]
+    for name, keys in questions.items():
+        values = (getattr(net, name)(key) if key in net else 0.0 for key in keys)
+        answer[name] = [(k, x if x < math.inf else None) for k, x in zip(keys, values, strict=True)]
     if request.get("next_completion"):
         answer["next_completion"] = net.next_completion()
     if request.get("solve"):
@@ -75,19 +80,20 @@ def respond(net: Allocator, request: dict[str, Any], rtol: float) -> dict[str, A
 
 
 def _stage(net: Allocator, request: dict[str, Any]) -> Staged:
-    staged = Staged(net)
+    staged = Staged(net._roster, net._topology)
     for key in _list(request.get("remove", []), "remove"):
         staged.remove(_key(key))
-    for link in _items(request, "add_link"):
-        staged.move_to(staged.topology.with_link(**({"length": 1.0} | link)))
-    for link in _items(request, "set_capacity"):
-        staged.move_to(staged.topology.with_capacity(**link))
-    for flow in _items(request, "add"):
-        staged.add(**(_ADD_DEFAULTS | flow))
+    for call in ("add_link", "set_capacity"):
+        for link in _items(request, call):
+            staged.edit_link(call, **link)
+    if flows := list(_items(request, "add")):
+        after = [flow.pop("after", None) for flow in flows]
+        terms = (read_terms(staged.topology, **flow) for flow in flows)
+        staged.add([flow["key"] for flow in flows], terms, after)
     for flow in _items(request, "update"):
         staged.update(**flow)
     for link in _items(request, "remove_link"):
-        staged.move_to(staged.topology.without_link(**link))
+        staged.edit_link("remove_link", **link)
     return staged
 
 
@@ -122,9 +128,16 @@ def _field(name: str, value: Any, place: str) -> Any:
         return _node(value, place)
     if value is None or (name == "split" and type(value) is str):
         return math.inf if name == "capacity" else value
+    if name == "after":
+        return list(map(_key, _list(value, f"{place}.after")))
+    if name == "group":
+        labels = value if type(value) is list else [value]
+        if not all(type(label) in (str, int) for label in labels):
+            raise InputError(f"{place}.group is text, a whole number or a list of those")
+        return group_path(value) if type(value) is str else tuple(map(str, labels))
     if name == "paths":
         if type(value) is str:
-            return split_paths(value)
+            return value if value in RULES else split_paths(value)
         paths = (_list(path, f"a path of {place}") for path in _list(value, f"{place}.paths"))
         return [[_node(node, place) for node in path] for path in paths]
     return _number(value, f"{place}.{name}")

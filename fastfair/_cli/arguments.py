@@ -29,7 +29,7 @@ _FORMATS = """
     tgz tif tiff toml tsv txt webp xls xlsb xlsm xlsx xml xz yaml yml zarr zip zst
 """
 _OF_GROUPS = {
-    "group_weight": ("WEIGHT", "the weight of a group of the demands", "2"),
+    "group_weight": ("WEIGHT", "the weight of a group", "2"),
     "group_minimum": ("RATE", "the least that a group's users get together", "1G"),
     "group_demand": ("RATE", "the most that a group's users get together", "5G"),
 }
@@ -70,14 +70,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     """Add the options of every command that reads a problem."""
     add = add_network_options(parser).add_argument
     add("--users", metavar="FILE", help="a packing's demands, weights and policy, as CSV")
-    for name, (noun, meaning, example) in _OF_GROUPS.items():
-        add(
-            f"--{name.replace('_', '-')}",
-            action="append",
-            type=functools.partial(_group_and_amount, noun=noun),
-            metavar=f"GROUP={noun}",
-            help=f"{meaning}, as in research/vision={example}; may be repeated",
-        )
+    _add_groups(add)
     add(
         "--demands-as",
         choices=("limits", "weights", "both"),
@@ -105,6 +98,17 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="each machine's fixed load, in order: one number a line, or a CSV with a column load",
     )
+
+
+def _add_groups(add: Any) -> None:
+    for name, (noun, meaning, example) in _OF_GROUPS.items():
+        add(
+            f"--{name.replace('_', '-')}",
+            action="append",
+            type=functools.partial(_group_and_amount, noun=noun),
+            metavar=f"GROUP={noun}",
+            help=f"{meaning}, as in research/vision={example}; may be repeated",
+        )
 
 
 def add_network_options(parser: argparse.ArgumentParser) -> Any:
@@ -177,6 +181,12 @@ def add_sharing(parser: argparse.ArgumentParser, objective: str) -> None:
     add("--eps", type=float, metavar="E", help="the accuracy (default: 0.01; maxmin is exact)")
     add("--threads", type=int, metavar="N", help="how many threads a solve may use")
     add("--seed", type=int, default=0, metavar="N", help="for random choices (default: 0)")
+    add(
+        "--latency",
+        metavar="NAME|TIME",
+        help="the field with the links' delays, or one such as 1us",
+    )
+    _add_groups(add)
     add_network_options(parser)
 
 
@@ -206,7 +216,7 @@ def reading_files(args: argparse.Namespace, roles: Iterable[str]) -> Iterator[Re
         options[name] = values if len(values) > 1 else values[0]
     if "candidates" in args:
         options["paths"] = _candidates(args)
-        options |= {name: dict(options[name]) for name in _OF_GROUPS if options[name]}
+    options |= {name: dict(options[name]) for name in _OF_GROUPS if options.get(name)}
     reading = Reading(roles=list(roles), **options)
     yield reading
     reading.finish()

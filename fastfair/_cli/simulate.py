@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 import re
 import sys
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,9 @@ from fastfair._cli import arguments, exits
 from fastfair.errors import InputError, Interrupted
 
 if TYPE_CHECKING:
+    from fastfair._api.allocator.engine import Engine
     from fastfair._api.allocator.topology import Topology
+    from fastfair._api.options import Options
     from fastfair._api.simulation.workload import Workload
 
 _DESCRIPTION = """\
@@ -33,14 +34,15 @@ def add_parser(subparsers: Any) -> None:
     add(
         "trace",
         metavar="TRACE",
-        help="a table of source,target,start,size[,demand][,weight][,path], "
-        "where a path is 'a > b > c' and '|' parts several",
+        help="a table of source,target,start,size, and perhaps demand, weight, priority, minimum, "
+        "group, after and path, where a path is 'a > b > c' and '|' parts several; or HPCC's flows",
     )
     add(
         "--routing",
-        choices=("shortest", "free", "even"),
-        help="one of the shortest paths at random (the default, without a column of paths); "
-        "split over any paths, or the given; or split evenly over the given",
+        choices=("shortest", "spray", "free", "even"),
+        help="hash onto one shortest path (the default, without a column of paths); split evenly "
+        "at every hop over all of them; split over any paths, or the given; or split evenly over "
+        "the given",
     )
     add(
         "--fail",
@@ -67,10 +69,11 @@ def run(args: argparse.Namespace) -> int:
     if args.plot is not None:
         plot._picture_format(args.plot)
     arguments.check_ending("--out", args.out, arguments.TABLE)
-    topology, workload = _read(args)
-    outages = read_failures(topology, [_failure(words, topology) for words in args.fail], workload)
+    topology, engine, workload, origin = _read(args, options)
+    changes = read_failures(topology, [_failure(own, topology) for own in args.fail], None, origin)
     try:
-        result, status = simulation.run(topology, workload, outages, options), exits.OK
+        result = simulation.run(topology.fabric, engine, workload, changes, origin)
+        status = exits.OK
     except Interrupted as stop:
         result, status = stop.result, exits.INTERRUPTED
     try:
@@ -84,37 +87,41 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _failure(words: list[str], topology: Topology) -> tuple[Any, ...]:
-    node_of = {str(node): node for node in topology.links.nodes}
+    node_of = {str(node): node for node in topology.nodes}
     try:
         return (*(node_of.get(name, name) for name in words[:2]), *map(float, words[2:]))
     except ValueError:
         raise InputError(f"--fail takes two nodes and two times; got {' '.join(words)}") from None
 
 
-def _read(args: argparse.Namespace) -> tuple[Topology, Workload]:
+def _read(args: argparse.Namespace, options: Options) -> tuple[Topology, Engine, Workload, float]:
+    from fastfair._api.allocator.engine import Engine
     from fastfair._api.allocator.topology import Topology
     from fastfair._api.simulation.workload import read_workload
+    from fastfair._io.formats.numbered import flows_as_table
+    from fastfair._io.problems import with_groups
     from fastfair._io.read import LINK_ROLES, read_network
     from fastfair._io.tables.transfers import ROLES, read_trace
 
     with arguments.reading_files(args, [*LINK_ROLES, *(role.name for role in ROLES)]) as reading:
-        topology = Topology.over(read_network(reading, args.network))
-        trace = read_trace(reading.open(args.trace), topology.links.nodes)
+        network, document = read_network(reading, args.network), reading.open(args.trace)
+        topology = Topology(network.links, network.through, network.undirected, reading.latencies)
+        trace = read_trace(flows_as_table(document), topology.nodes)
+        engine = Engine(options, with_groups(trace.policy, document)._asdict())
         given = trace.given | {"split": "even" if args.routing == "even" else "any"}
-        if given["paths"] is not None and args.routing == "shortest":
+        if given["paths"] is not None and args.routing in ("shortest", "spray"):
             raise InputError(f"{args.trace} has paths; to ignore them, add --columns path=")
-        if given["paths"] is None and args.routing in (None, "shortest"):
-            given["paths"] = "shortest"
-            reading.notes.append("Each transfer keeps to one of its shortest paths; see --routing.")
+        if given["paths"] is None and args.routing in (None, "shortest", "spray"):
+            given["paths"] = args.routing or "shortest"
+            if args.routing is None:
+                document.note("Each transfer keeps to one of its shortest paths; see --routing.")
     try:
-        workload = read_workload(
-            topology, trace.source, trace.target, trace.start, given, args.seed
-        )
+        return topology, engine, read_workload(topology, engine, given, trace.labels), trace.origin
     except InputError as error:
-        row = re.search(r"\bflow (\d+)|^(?:start|size)\[(\d+)", str(error))
-        place = trace.place(int(row[1] or row[2])) if row else args.trace
+        place, rows = args.trace, {repr(label): row for row, label in enumerate(trace.labels or ())}
+        if found := re.search(r"(?:\bflow |^(?:start|size)\[)(\d+|'[^']*')", str(error)):
+            place = trace.place(int(found[1]) if found[1].isdecimal() else rows.get(found[1], 0))
         raise InputError(f"{place}: {error}") from None
-    return topology, dataclasses.replace(workload, origin=workload.origin + trace.origin)
 
 
 def _summary(facts: dict[str, Any]) -> str:

@@ -38,6 +38,9 @@ def build_network(document: Document, given: LinkList) -> Network:
         f"Links are directed, {why}." if directed else f"Links are undirected, {why}; {ways}."
     )
     capacity, length = _capacities(document, arcs), _lengths(document, given)[rows]
+    if document.reading.latency is not None:
+        latency = _latencies(document, given, document.reading.latency)[rows]
+        document.reading.latencies = np.repeat(latency, 1 + (duplex and not directed))
     first, second = (tail, head) if directed else (np.minimum(tail, head), np.maximum(tail, head))
     if parallel := repeats(first[tail != head], second[tail != head]):
         document.note(f"Parallel links add up ({parallel:,} beside an earlier one).")
@@ -185,12 +188,31 @@ def _span(values: Floats, unit: units.Unit | None) -> str:
     return f"{' to '.join(ends)} {unit.name if unit else 'without a unit'}"
 
 
+def _latencies(document: Document, links: LinkList, name: str) -> Floats:
+    """In seconds. ``name`` is a field, or one time for every link."""
+    if quantities.quantity(name, ".", "time"):
+        time = quantities.read_quantities(
+            Column.of([name], lambda _: "--latency"), "latency", "time"
+        )
+        return np.full(len(links.tail), checks.amount(time.values[0], "--latency"))
+    if len(found := _fields(links, name)) != 1:
+        raise InputError(
+            f"{document.name} has {'more than one' if found else 'no'} field {shown(name)}; for "
+            f"--latency it offers {listed(links.lengths)}, or give one time such as 1us"
+        )
+    document.note(f"Latencies are from {shown(found[0])}, in seconds unless it has a unit.")
+    return links.lengths[found[0]]()
+
+
+def _fields(links: LinkList, name: str) -> list[str]:
+    alike = [field for field in links.lengths if headings.is_named(field, name)]
+    return [name] if name in alike else alike
+
+
 def _lengths(document: Document, links: LinkList) -> Floats:
     if (name := document.reading.length) is None:
         return np.ones(len(links.tail))
-    alike = [field for field in links.lengths if headings.is_named(field, name)]
-    found = [name] if name in alike else alike
-    if len(found) == 1:
+    if len(found := _fields(links, name)) == 1:
         document.note(f"Lengths are from {shown(found[0])}.")
         return links.lengths[found[0]]()
     points = links.coordinates

@@ -63,7 +63,7 @@ def build_flow(
     flow._coordinates = links.coordinates
     try:
         flow._assemble(network.links, network, users, paths)
-        flow._set_policy(_with_groups(policy, document))
+        flow._set_policy(with_groups(policy, document))
     except InputError as error:
         raise InputError(f"{document.name}: {error}") from None
     return flow
@@ -89,7 +89,7 @@ def build_matrix_problem(document: Document, second: Document | None) -> Problem
     if reading.users is not None:
         document = reading.open(reading.users, in_turn=False)
         demand, weight, policy = read_users(document, matrix.shape[1])
-        policy = _with_groups(policy, document)
+        policy = with_groups(policy, document)
         terms = {"demand": demand, "weight": weight, **policy._asdict()}
     try:
         if kind == "assignment":
@@ -211,7 +211,7 @@ def _of_users(policy: Policy, kept: Longs) -> Policy:
     return Policy(minimum, priority, group, **of_groups)
 
 
-def _with_groups(policy: Policy, document: Document) -> Policy:
+def with_groups(policy: Policy, document: Document) -> Policy:
     """The caller's terms come before a column's. Keys and rates may be written as in the file."""
 
     def amount(value: Any, name: str) -> Any:

@@ -44,7 +44,7 @@ class Reading:
     """The options of `fastfair.read`, for files whose columns play these ``roles``.
 
     It collects the ``notes``, the network's ``capacities`` and their ``unit``, which is that of the
-    results, and the chosen headings that were found.
+    results, its ``latencies``, and the chosen headings that were found.
     """
 
     roles: Collection[str] = ()
@@ -63,6 +63,7 @@ class Reading:
     separator: Any = None
     line: int | None = None
     length: str | None = None
+    latency: str | None = None
     paths: int | KShortest | files.FilePath | None = None
     group_weight: Any = None
     group_minimum: Any = None
@@ -90,6 +91,7 @@ class Reading:
         self.notes: list[str] = []
         self.unit: Unit | None = None
         self.capacities: Floats = np.zeros(0)
+        self.latencies: Floats | None = None
         self.matched: set[str] = set()
         self.opened: list[Document] = []
         self._turn = 0
@@ -135,9 +137,9 @@ class Reading:
                     f"there is no column {shown(lacking[0])} for the {role} in {opened}"
                 )
         for name in _OF_EACH_FILE:
-            if len(_each(getattr(self, name))) > self._turn:
+            if len(_each(getattr(self, name))) > max(self._turn, 1):
                 raise InputError(f"{name} must be one value, or one for each file")
-        if not any(document.is_sheet for document in self.opened):
+        if self.opened and not any(document.is_sheet for document in self.opened):
             self.refuse(self.opened[0], "no workbook", "sheet")
 
     def _of_file(self, name: str, in_turn: bool) -> Any:

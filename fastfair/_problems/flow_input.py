@@ -56,8 +56,13 @@ NO_PATHS = GivenPaths(
 )
 
 
-def graph_links(graph: Any, capacity: Any, duplex: bool, length: Any = None) -> Links:
-    """The links of a networkx graph, in edge order. A duplex edge gives two, one each way."""
+def graph_links(
+    graph: Any, capacity: Any, duplex: bool, length: Any = None, noun: str = "length"
+) -> Links:
+    """The links of a networkx graph, in edge order. A duplex edge gives two, one each way.
+
+    ``noun`` is the caller's word for the length.
+    """
     if not hasattr(graph, "is_directed"):
         raise InputError(
             f"graph must be a networkx graph; got {type(graph).__name__}. "
@@ -82,7 +87,7 @@ def graph_links(graph: Any, capacity: Any, duplex: bool, length: Any = None) -> 
         return checks.amounts(values, what, len(edges), infinite=infinite, item=name)
 
     sizes = amounts(capacity, "capacity", infinite=True)
-    lengths = amounts(1.0 if length is None else length, "length", infinite=False)
+    lengths = amounts(1.0 if length is None else length, noun, infinite=False)
     ends = np.array([(position[u], position[v]) for u, v, _ in edges], np.int32).reshape(-1, 2)
     if checks.flag(duplex, "duplex") and not graph.is_directed():
         tail, head = ends.ravel(), ends[:, ::-1].ravel()

@@ -17,10 +17,11 @@ from fastfair._core.stored import State, Stored
 class Simulation(Stored):
     """The transfers of a trace, in input order, and when each ended.
 
-    ``finish`` is inf for a transfer that never ends, and NaN if Ctrl-C came first. ``rate_alone``
-    is what it would get with the whole network to itself. ``source`` and ``target`` hold positions
-    in ``nodes``. The rates were found ``events`` times, in ``seconds`` of real time. ``labels`` are
-    the transfers' names in a pandas argument.
+    ``start`` is when a transfer started, after those that it waited for. ``finish`` is inf if it
+    never ends, and NaN if Ctrl-C came first. ``rate_alone`` and ``latency`` are what it would have
+    with the whole network to itself. ``source`` and ``target`` hold positions in ``nodes``. The
+    rates were found ``events`` times, in ``seconds`` of real time. ``labels`` are the transfers'
+    names in a pandas argument.
     """
 
     nodes: tuple[Hashable, ...]
@@ -31,6 +32,7 @@ class Simulation(Stored):
     finish: Floats
     rate_alone: Floats
     objective: str
+    latency: Floats | float = 0.0
     events: int = 0
     seconds: float = 0.0
     labels: tuple[Hashable, ...] | None = None
@@ -45,10 +47,9 @@ class Simulation(Stored):
     def slowdown(self) -> Floats:
         """The duration, over what it would be alone. It is 1 for a transfer of size 0."""
         duration = self.duration
-        slowdown, timed = np.where(duration == 0, 1.0, duration), np.isfinite(duration)
-        timed &= duration > 0
-        slowdown[timed] *= self.rate_alone[timed] / self.size[timed]
-        return slowdown
+        with np.errstate(divide="ignore", invalid="ignore"):
+            slowdown = duration / (self.size / self.rate_alone + self.latency)
+        return np.where(np.isfinite(duration), np.where(self.size > 0, slowdown, 1.0), duration)
 
     def summary(self) -> dict[str, Any]:
         """Counts, and the mean and percentiles of the transfers that ended, as plain values."""

@@ -304,14 +304,6 @@ def test_a_change_can_move_fair_rates_in_an_unconnected_part():
     assert alone == pytest.approx(0.4, rel=1e-3) and abs(net.solve().rates[0] - alone) > 0.01
 
 
-def test_a_solve_without_time_keeps_the_bottlenecks_of_max_min():
-    net = in_use("maxmin")
-    net.add("new", 1, 4)
-    known = len(net._solved.memory.engine.memory["maxmin"].known)
-    net.solve(time_limit=0)
-    assert len(net._solved.memory.engine.memory["maxmin"].known) == known > 0
-
-
 def test_parallel_links_take_one_total_and_arcs_have_a_direction():
     graph = nx.MultiDiGraph([(0, 1), (0, 1), (1, 0)])
     net = ff.Allocator(graph, capacity=1)

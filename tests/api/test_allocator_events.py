@@ -25,7 +25,7 @@ from traffic import (
 )
 
 import fastfair as ff
-from fastfair._api.allocator import interface
+from fastfair._api.allocator import engine
 from fastfair._fast.incremental import storage
 
 pytestmark = pytest.mark.filterwarnings(
@@ -114,8 +114,8 @@ def shortfall(problem, x, objective):
 )
 def test_priced_rates_fit_and_are_near_the_best(objective, graph, options, crowd, monkeypatch):
     net, mirror = ff.Allocator(graph, objective=objective, **options), Mirror(graph, **options)
-    solves, solve = [], interface.solve_from
-    monkeypatch.setattr(interface, "solve_from", lambda *given: solves.append(1) or solve(*given))
+    solves, solve = [], engine.solve_from
+    monkeypatch.setattr(engine, "solve_from", lambda *given: solves.append(1) or solve(*given))
     known = {}
     for number, event in enumerate(random_events(graph, 300, 4, crowd)):
         if "no_through" in options and event[0] == "add":
@@ -157,11 +157,11 @@ def linear_constraints(mirror):
 
 
 @pytest.mark.parametrize("ways", [None, 4])
-def test_max_min_with_choices_is_near_that_of_linear_programs(ways, monkeypatch):
+def test_max_min_with_choices_is_that_of_linear_programs(ways, monkeypatch):
     graph, rng = nx.petersen_graph(), np.random.default_rng(1)
     nx.set_edge_attributes(graph, {e: rng.choice([10, 40, 100]) for e in graph.edges}, "capacity")
-    net, mirror, errors = ff.Allocator(graph, objective="maxmin"), Mirror(graph), []
-    monkeypatch.delattr(interface, "solve_from")
+    net, mirror = ff.Allocator(graph, objective="maxmin"), Mirror(graph)
+    monkeypatch.delattr(engine, "solve_cold")
     for key in range(120):
         ends = rng.choice(10, 2, replace=False).tolist()
         paths = ways and list(islice(nx.shortest_simple_paths(graph, *ends), ways))
@@ -173,9 +173,7 @@ def test_max_min_with_choices_is_near_that_of_linear_programs(ways, monkeypatch)
         if key % 20 == 19:
             weight = np.array([flow["weight"] for flow in mirror.flows.values()])
             best = maxmin_by_lps(linear_constraints(mirror), weight)
-            assert can_carry(mirror, x) and (best / weight).min() <= 1.03 * (x / weight).min()
-            errors.append(np.abs(x / best - 1))
-    assert np.mean(errors) < 0.015 and np.median(errors) < 0.005
+            assert can_carry(mirror, x) and x == pytest.approx(best, rel=1e-6)
 
 
 def test_under_max_min_a_new_flow_finds_all_its_paths_among_many_that_rest():
@@ -320,8 +318,6 @@ def test_an_even_split_is_held_back_by_its_narrowest_path(objective):
     result, expected = net.solve(), pytest.approx({"ecmp": 4, "back": 12, "local": 7}, rel=0.03)
     ff.verify(result.problem, result)
     assert result.rates == expected and net.changes() == expected
-    with pytest.raises(ff.InputError, match="give every flow its paths"):
-        net.add("free", 0, 2)
     with pytest.raises(ff.InputError, match="needs paths"):
         net.update("ecmp", paths=None)
 

@@ -70,10 +70,9 @@ def test_completion_times_are_those_of_a_plain_loop(monkeypatch):
     assert run.slowdown.min() == pytest.approx(1) and run.slowdown.max() > 5
 
 
-def test_the_compiled_loop_agrees_with_the_allocator():
+def test_a_late_choice_of_route_changes_nothing_before_it():
     trace = random_trace(150, ways=1)
     expected = ff.simulate(small_network(), **trace, failures=FAILURES).finish
-    # One late transfer with a choice of route sends the whole trace through the allocator.
     late = {"source": 0, "target": 3, "start": 1e3, "size": 30, "paths": None, "demand": None}
     longer = {name: [*values, late.get(name, 1)] for name, values in trace.items()}
     run = ff.simulate(small_network(), **longer, failures=FAILURES)

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import subprocess
 import sys
 
 import pytest
@@ -89,6 +90,10 @@ def test_it_can_start_with_no_network(serve):
         ({"remove": [1], "add": [{"key": 2, "source": "a", "target": "z"}]}, "the node 'z'"),
         (FIRST | {"set_capacity": [{"u": "a", "v": "b", "capacity": 1}]}, "exists already"),
         ({"update": [{"key": 1, "weight": True}]}, "weight must be a number"),
+        ({"update": [{"key": 1, "priority": 0.5}]}, "must be a whole number"),
+        ({"update": [{"key": 1, "group": [["a"]]}]}, "a list of those"),
+        ({"add": [{"key": 2, "source": "a", "target": "b", "after": [2]}]}, "waits for itself"),
+        ({"remove": [1], "add": [FIRST["add"][0] | {"key": 2, "after": [1]}]}, "no such flow"),
         ({"update": [{"key": 1, "size": 1}]}, "has the field 'size'"),
         ({"update": [{"key": 1, "paths": ["ab3"]}]}, "must be a list"),
         ({"set_capacity": [{"u": "b", "v": v, "capacity": None} for v in "a3"]}, "nothing limits"),
@@ -133,9 +138,12 @@ def test_units_and_paths(folder, capsys):
         ("source,target,start,size\na,b,0,1\na,a,0,1\n", "line 3: flow 1 has the same source"),
         ("source,target,start,size,path\na,3,0,1,a > 3\n", "line 2: the path ['a', '3']"),
         ("source,target,start,size,path\na,3,0,1,a > x > 3\n", "line 2: the node 'x'"),
-        ("source,target,start,size,priority\na,b,0,1,1\n", "--columns priority="),
-        ("source,target,start,size,guarantee\na,b,0,1,1\n", "--columns minimum="),
-        ("source,target,start,size,group\na,b,0,1,x\n", "--columns group="),
+        ("source,target,start,size,priority\na,b,0,1,high\n", "line 2: the priority 'high'"),
+        ("source,target,start,size,prio\na,b,0,1,1\n", "--columns priority="),
+        ("source,target,start,size,after\na,b,0,1,\na,b,0,1,2\n", "line 3: flow 1 is to start"),
+        ("id,source,target,start,size,after\nx,a,b,0,1,\ny,a,b,0,1,y\n", "line 3: after has a cy"),
+        ("id,source,target,start,size,after\nx,a,b,0,1,\nx,a,b,0,1,x\n", "some repeat"),
+        ("3\n3 3 3 100 1000 2\n", "declares 3 flows, but 1 follow"),
         ("source,target,start,size\na,b,1713794381000,1\n", "'start (ms)'"),
         ("source,target,start,size\na,b,01/02/2024,1\na,b,02/02/2024,1\n", "the month first"),
         ("source,target,start,size\na,b,2024-03-01T10:00Z,1\na,b,2024-03-01,1", "time zone"),
@@ -231,3 +239,76 @@ def test_the_network_takes_columns_and_implies_no_users(folder, serve):
     assert serve({"add": [flow]}, words=("net.csv", *words)) == [{"changes": [[1, 4]]}]
     assert simulate(folder, "source,target,start,size\n0,2,0,8\n", *words) == 0
     assert simulate(folder, "source,target,start,size\n0,2,0,8\n", *words, "--columns=size=x") == 2
+
+
+def test_the_server_takes_rules_policies_and_dependencies(serve):
+    flow = {"source": "a", "target": 3, "paths": "spray", "size": 12}
+    flows = [flow | {"key": 1, "group": "x/y"}, flow | {"key": 2, "group": ["z"], "size": None}]
+    flows.append(flow | {"key": 3, "paths": "shortest", "after": [1], "priority": 1})
+    assert serve(
+        {"add": flows, "advance": 1, "remaining": [1, 2, 3]},
+        {"update": [{"key": 2, "minimum": 6}], "advance": 3},
+        words=("net.csv", "--latency", "250ms", "--group-weight", "x=4"),
+    ) == [
+        {"ended": [], "now": 1, "changes": [[1, 8], [2, 2], [3, 0]]}
+        | {"remaining": [[1, 4], [2, None], [3, 12]]},
+        {"ended": [[2.5, 1]], "now": 3, "changes": [[2, 6], [3, 4]]},
+    ]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs poll on pipes")
+def test_the_server_ends_with_its_client_in_the_middle_of_a_call():
+    endless = (
+        "import time; from fastfair._api import protocol; from fastfair._cli import main\n"
+        "protocol.respond = lambda *_: print(flush=True) or time.sleep(600)\n"
+        "main(['serve'])"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", endless], **pipes) as server:
+        try:
+            server.stdin.write(b"{}\n")
+            server.stdin.close()
+            assert server.stdout.readline() == b"\n" and server.poll() is None
+            server.stdout.close()
+            assert server.wait(60) == 0
+        finally:
+            server.kill()
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "words", "expected"),
+    [
+        ("priority", ["1", "", "0"], "", [1, 3, 3]),
+        ("guarantee (Mbps)", ["800", "", ""], "", [1.25, 3, 3]),
+        ("group", ["x/u", "x/v", "y"], "", [3, 3, 2]),
+        ("group,group_weight", ["x,2", "x,", "y,"], "", [3, 3, 3]),
+        ("group", ["x", "x", "y"], "--group-demand y=250M", [8 / 3, 8 / 3, 4]),
+        ("after", ["", "0.0", "0 1"], "--latency 1ms", [1.001] * 3),
+        ("id,depends_on", ['x,"y,z"', "y,", "z,"], "", [1, 2, 2]),
+    ],
+)
+def test_policies_and_dependencies_in_a_trace(durations, header, rows, words, expected):
+    rows = (f"0,1,{row}" for row in rows)
+    assert durations(f"start,size (Gb),{header}", *rows, words=words) == expected
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("delay (ms)", 250), ("delay", "250 ms")])
+def test_spraying_with_latencies_from_the_network(folder, capsys, heading, cell):
+    links = "".join(f"{u},{v},100,{cell}\n" for u, v in zip("ssxxypqr", "xypqrttt", strict=True))
+    (folder / "net.csv").write_text(f"source,target,capacity,{heading}\n{links}")
+    trace = "source,target,start,size\ns,t,0,200\n"
+    assert simulate(folder, trace, "--routing", "spray", "--latency", "delay", "--json") == 0
+    assert json.loads(capsys.readouterr().out)["last_finish"] == 1.75
+    assert simulate(folder, trace, "--latency", "lag") == 2
+    assert "has no field 'lag'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("head", ["4 1 3\n0", "4 3 1 0 3 H100\n0 "], ids=["HPCC", "SimAI"])
+def test_the_files_of_ns3_simulators(folder, capsys, head):
+    links = "".join(f"0 {host} 100Gbps 0.001ms 0\n" for host in (1, 2, 3))
+    (folder / "net.csv").write_text(f"{head}\n{links}")
+    flows = "2 \n2 1 3 100 250000000 2\n3 1 3 100 125000000 2\n9 1 3 100 5 2\n\nFirst line: #\n"
+    assert simulate(folder, flows, "--latency", "delay", "--out", "times.csv") == 0
+    assert "Only the 2 flows" in capsys.readouterr().err
+    rows = csv.DictReader((folder / "times.csv").read_text().splitlines())
+    assert [float(row["finish"]) for row in rows] == pytest.approx([2.030002, 2.020002], rel=1e-12)

@@ -1,4 +1,4 @@
-// The C++ client under a decimal comma, with a batch above the server's limit, and across forks.
+// The C++ client under a decimal comma, with policies, a batch above the server's limit, and forks.
 
 #include <cassert>
 
@@ -17,6 +17,27 @@ int main(int count, char** words) {
     net->add_link("a", "b", 1e-7 / 3);
     net->add({largest, "a", "b", {{"a", "b"}}});
     assert(net->changes().at(largest) == 1e-7 / 3);
+
+    // A sprayed transfer of a high class, and one that waits for it.
+    for (auto via : {"p", "q"}) {
+        net->add_link("s", via, 5, 0.25);
+        net->add_link(via, "t", 5);
+    }
+    fastfair::Flow first{-1, "s", "t"}, second{-2, "s", "t"}, endless{-3, "s", "t"};
+    first.routing = endless.routing = fastfair::Routing::Spray;
+    first.size = second.size = 16, first.priority = 1, endless.minimum = 2, endless.group = "x/y";
+    second.routing = fastfair::Routing::Shortest, second.after = {-1};
+    for (auto flow : {first, second, endless}) net->add(flow);
+    assert(net->changes() == (fastfair::Rates{{-1, 8}, {-2, 0}, {-3, 2}}));
+    assert(net->advance(1).empty() && net->remaining(-1) == 8);
+    assert(net->remaining(-3) == fastfair::unlimited && net->advance(3).at(0).time == 2.25);
+    net->set_routing(-2, fastfair::Routing::Spray);
+    net->set_group(-2, "x/z");
+    net->set_minimum(-3, 1);
+    assert(net->rate(-2) == 5);
+    net->set_priority(-2, 7);
+    assert(net->rate(-2) == 9);
+    for (fastfair::Key key : {-2, -3}) net->remove(key);
 
     const std::string far(1 << 20, 'x');
     net->add_link("b", far, 40);

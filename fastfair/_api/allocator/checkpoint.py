@@ -6,62 +6,111 @@ from itertools import pairwise
 
 import numpy as np
 
-from fastfair._api.allocator.flows import COLUMNS, Entry, Terms, columns
-from fastfair._api.allocator.policies import FlowPolicy
-from fastfair._api.allocator.roster import Roster
+from fastfair._api.allocator.engine import Engine, Priced, Solved
+from fastfair._api.allocator.flows import Terms
+from fastfair._api.allocator.roster import Entry, Roster
 from fastfair._api.allocator.topology import Topology
+from fastfair._api.options import Options
 from fastfair._core.stored import State
+from fastfair._fast.flow.warm import checkpoint as warm_start
 from fastfair._fast.incremental import storage
+from fastfair._fast.incremental.priced import engine as priced_engine
+from fastfair._problems.flow_input import Links
 
-_COUNTS = Entry._fields[1:]
+_SETTINGS = ("objective", "threads", "seed", "alpha")
+_TERMS, _POLICY = ("source", "target", "demand", "weight", "even", "size"), Terms._fields[5:8]
+# The stored names of an entry's fields. Its paths and its policy go by its serial.
+_COUNTS = {
+    "slot": "slot",
+    "serial": "arrival",
+    "revision": "edit",
+    "waits": "waits",
+    "ends": "ends",
+}
 
 
 def to_plain(roster: Roster, topology: Topology) -> State:
-    entries = roster.entries.values()
-    fields, head = columns([entry.terms for entry in entries]), topology.arc_head.tolist()
-    counts = {name: np.array([getattr(e, name) for e in entries], np.int64) for name in _COUNTS}
+    engine, fabric, entries = roster.engine, topology.fabric, roster.entries.values()
+    options, priced, solved, head = (
+        engine.options,
+        engine.priced,
+        engine.solved,
+        fabric.arc_head.tolist(),
+    )
     return {
+        "options": {name: getattr(options, name) for name in _SETTINGS}
+        | {"eps": options.stated_eps},
+        "links": tuple(fabric.links),
+        "latency": fabric.latency[fabric.link_row],
+        "undirected": fabric.undirected,
+        "through": fabric.through,
+        "removed": sorted(
+            {a >> 1 for pair, a in topology.known_arcs.items() if pair not in topology.arcs}
+        ),
+        **engine.of_groups,
         "keys": list(roster.entries),
-        "flows": {name: fields[name] for name in COLUMNS} | counts,
+        "flows": {name: np.array([getattr(e.terms, name) for e in entries]) for name in _TERMS}
+        | {name: np.array([getattr(e, own) for e in entries]) for name, own in _COUNTS.items()},
         "arrivals": roster.changes,
         "paths": {
-            entry.serial: [[entry.terms.source, *(head[arc] for arc in path)] for path in paths]
+            entry.arrival: paths
+            if isinstance(paths, str)
+            else [[entry.terms.source, *(head[arc] for arc in path)] for path in paths]
             for entry in entries
             if (paths := entry.terms.paths) is not None
         },
-        "policies": {e.serial: tuple(e.terms.policy) for e in entries if e.terms.policy},
+        "policies": {e.arrival: e.terms[5:8] for e in entries if any(e.terms[5:8])},
+        "followers": roster.followers,
+        "groups": (list(engine.groups), roster.most_groups),
         "vacant": np.array(roster.vacant, np.int64),
         "pending": np.array(list(roster.pending), np.int64),
-        "tables": roster.tables and storage.to_plain(roster.tables),
+        "tables": storage.to_plain(engine.tables),
+        "prices": priced and (priced_engine.to_plain(priced.model), priced.fabric is fabric),
+        "warm_start": solved and (warm_start.to_bytes(solved.memory), solved.serials),
     }
 
 
-def from_plain(plain: State, topology: Topology, is_maxmin: bool) -> Roster:
-    roster, nodes, keys = Roster(is_maxmin), topology.links.nodes, plain["keys"]
-    serial = plain["flows"]["serial"]
-    flows = {"slot": np.arange(len(keys)), "arrival": serial, "revision": serial} | plain["flows"]
-    flows = {name: column.tolist() for name, column in flows.items()}
+def from_plain(plain: State) -> tuple[Roster, Topology]:
+    links, removed = Links(*plain["links"]), set(plain.get("removed", ()))
+    topology = Topology(links, plain["through"], plain["undirected"], plain.get("latency"), removed)
+    # Earlier releases took any value for alpha, and stored it.
+    settings = plain["options"] | {"alpha": bool(plain["options"]["alpha"])}
+    engine = Engine(Options(settings.pop("eps"), **settings), plain)
+    roster = _flows(plain, topology, engine)
+    by_slot, is_whole = {entry.slot: entry for entry in roster.entries.values()}, False
+    if plain.get("tables"):
+        engine.tables, is_whole = storage.from_plain(plain["tables"], engine.water_fills)
+    else:
+        engine.tables = storage.blank(1 << len(roster.keys).bit_length(), 0, engine.water_fills)
+    roster.pending = {
+        k: by_slot.get(k) for k in (plain["pending"].tolist() if is_whole else by_slot)
+    }
+    if is_whole:
+        paths, roster.most_groups = plain["groups"]
+        engine.groups = {path: number for number, path in enumerate(paths)}
+        if (prices := plain["prices"]) and (model := priced_engine.from_plain(prices[0])):
+            engine.priced = Priced(model, topology.fabric if prices[1] else None)
+        if plain["warm_start"] and (remembered := warm_start.from_bytes(plain["warm_start"][0])):
+            engine.solved = Solved(remembered, plain["warm_start"][1])
+    return roster, topology
+
+
+def _flows(plain: State, topology: Topology, engine: Engine) -> Roster:
+    roster, nodes, keys = Roster(engine), topology.nodes, plain["keys"]
+    flows = {name: column.tolist() for name, column in plain["flows"].items()}
+    serials = flows["serial"]
+    flows = {"slot": range(len(keys)), "revision": serials} | flows
+    flows["serial"] = flows.get("arrival", serials)
     roster.vacant = np.asarray(plain.get("vacant", ())).tolist()
     roster.keys, roster.changes = [None] * (len(keys) + len(roster.vacant)), plain["arrivals"]
-    by_slot = {}
+    roster.followers = {arrival: dict(own) for arrival, own in plain.get("followers", {}).items()}
     for index, key in enumerate(keys):
-        paths = plain["paths"].get(flows["serial"][index])
-        if paths is not None:
+        if isinstance(paths := plain["paths"].get(serials[index]), list):
             hops = ([(nodes[u], nodes[v]) for u, v in pairwise(path)] for path in paths)
             paths = tuple(tuple(topology.known_arcs[hop] for hop in path) for path in hops)
-        terms = Terms(
-            **{name: flows[name][index] for name in COLUMNS if name in flows}, paths=paths
-        )
-        if policy := plain.get("policies", {}).get(flows["serial"][index]):
-            terms, roster.may_have_policies = terms._replace(policy=FlowPolicy(*policy)), True
-        entry = Entry(terms, *(flows[name][index] for name in _COUNTS))
-        roster.entries[key] = by_slot[entry.slot] = entry
+        given = dict(zip(_POLICY, plain.get("policies", {}).get(serials[index], ()), strict=False))
+        terms = Terms(**given, **{k: flows[k][index] for k in _TERMS if k in flows}, paths=paths)
+        counts = {own: flows[name][index] for name, own in _COUNTS.items() if name in flows}
+        roster.entries[key] = entry = Entry(terms, **counts)
         roster.keys[entry.slot] = key
-        roster.free, roster.even = roster.free + (paths is None), roster.even + terms.even
-    pending = plain["pending"].tolist() if "pending" in plain else by_slot
-    if plain.get("tables"):
-        links = len(topology.capacity)
-        roster.tables, whole = storage.from_plain(plain["tables"], links, is_maxmin)
-        pending = pending if whole else by_slot
-    roster.pending = {slot: by_slot.get(slot) for slot in pending}
     return roster

@@ -2,59 +2,29 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import math
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
-from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfair._api.allocator import checkpoint, flows
-from fastfair._api.allocator.policies import GroupTerms, check_group, joint_policy
-from fastfair._api.allocator.problems import problem_of
+from fastfair._api.allocator.engine import Engine
+from fastfair._api.allocator.fabric import Fabric
 from fastfair._api.allocator.roster import Roster, exists
+from fastfair._api.allocator.staging import Staged
 from fastfair._api.allocator.topology import Topology
-from fastfair._api.engines import solve_cold, solve_near
 from fastfair._api.options import OBJECTIVES, Options
-from fastfair._api.series import Start, solve_from
 from fastfair._core import checks
-from fastfair._core.arrays import Longs
 from fastfair._core.labels import Axis, align
 from fastfair._core.stored import State, Stored
-from fastfair._fast.flow.warm import checkpoint as warm_start
-from fastfair._fast.flow.warm import memory
-from fastfair._fast.incremental import rerouting, storage
-from fastfair._fast.incremental.kernels.events import DUE
-from fastfair._fast.incremental.kernels.tables import Tables
-from fastfair._fast.incremental.priced import engine as priced_engine
-from fastfair._fast.incremental.priced.kernels.model import Model
-from fastfair._fast.incremental.priced.merge_kernels import share_out
+from fastfair._fast.incremental.kernels.events import DUE, NO_RATES
 from fastfair._problems import flow_input
-from fastfair._problems.flow import Flow
-from fastfair._problems.flow_input import Links
-from fastfair._problems.policy import GROUP_FIELDS, by_group, has_policy
+from fastfair._problems.policy import GROUP_FIELDS, SAME
 from fastfair._results.result import Result
 from fastfair.errors import InputError, UnreachableWarning
-
-_UNCHANGED: Any = object()
-_SETTINGS = ("objective", "threads", "seed", "alpha")
-# Where no flow has a choice of route, max-min fair rates are also a best concurrent flow.
-WATER_FILLED = ("maxmin", "concurrent")
-
-
-class _Solved(NamedTuple):
-    memory: memory.Memory
-    serials: Longs
-
-
-class _Priced(NamedTuple):
-    """A model is never changed again, so copies can share it."""
-
-    model: Model
-    topology: Topology | None
 
 
 class _Answer(NamedTuple):
@@ -62,20 +32,39 @@ class _Answer(NamedTuple):
 
     result: Result
     changes: int
-    topology: Topology
+    fabric: Fabric
 
 
 class Allocator(Stored):
     """Rates for flows that come and go, on links that change.
 
-    `changes` gives the rates that moved, as fast as it can, and `solve` gives all with a proof.
-    ``graph``, ``capacity``, ``duplex``, ``no_through``, ``length`` and the groups' terms are as for
-    `Flow`; the graph is copied.
-    The other arguments are as for `solve`. A change that is refused leaves everything as
-    it was. One allocator is for one thread at a time; several may run at once.
-    """
+    `changes` gives the rates that moved, as fast as it can, and `solve` gives all with a proof. A
+    change that is refused leaves everything as it was. One allocator is for one thread at a time;
+    several may run at once.
 
-    _of_groups: GroupTerms = MappingProxyType({})
+    Parameters
+    ----------
+    graph, capacity, duplex, no_through, length, group_weight, group_minimum, group_demand
+        As for `Flow`. The graph is copied.
+    eps, objective, threads, seed, alpha
+        As for `solve`. The seed also decides the paths of ``"shortest"``.
+    latency : str or float, optional
+        An edge attribute, or one time for every link. A transfer ends that much later than it has
+        sent its size, along its slowest path.
+
+    Raises
+    ------
+    InputError
+        If the graph or a setting is bad.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> net = Allocator(nx.cycle_graph(4), objective="maxmin", capacity=10)
+    >>> net.add("copy", 0, 2, paths="spray", size=40)
+    >>> net.changes(), net.next_completion()
+    ({'copy': 20.0}, (2.0, 'copy'))
+    """
 
     def __init__(
         self,
@@ -90,31 +79,27 @@ class Allocator(Stored):
         seed: int = 0,
         alpha: bool = False,
         length: str | float | None = None,
+        latency: str | float | None = None,
         group_weight: Mapping[Any, float] | None = None,
         group_minimum: Mapping[Any, float] | None = None,
         group_demand: Mapping[Any, float] | None = None,
     ) -> None:
         checks.choice(objective, "objective", OBJECTIVES)
         options = Options(eps, objective, threads=threads, seed=seed, alpha=alpha)
-        self._begin(Topology.of(graph, capacity, duplex, no_through, length), options)
-        given = zip(GROUP_FIELDS, (group_weight, group_minimum, group_demand), strict=True)
-        self._of_groups = {name: by_group(each, name) for name, each in given if each is not None}
+        topology = Topology.of(graph, capacity, duplex, no_through, length, latency)
+        of_groups = zip(GROUP_FIELDS, (group_weight, group_minimum, group_demand), strict=True)
+        self._begin(Roster(Engine(options, dict(of_groups))), topology)
 
     @classmethod
-    def _on(cls, topology: Topology, options: Options) -> Allocator:
+    def _on(cls, topology: Topology, engine: Engine) -> Allocator:
         net = cls.__new__(cls)
-        net._begin(topology, options)
+        net._begin(Roster(engine), topology)
         return net
 
-    def _begin(self, topology: Topology, options: Options) -> None:
-        self._topology, self._options = topology, dataclasses.replace(options, relax_minimums=True)
-        self._roster = Roster(options.objective in WATER_FILLED)
-        self._now = 0.0
+    def _begin(self, roster: Roster, topology: Topology) -> None:
+        self._roster, self._topology, self._now = roster, topology, 0.0
         self._ended: list[tuple[float, Hashable]] = []  # completions that `advance` has yet to give
-        self._solved: _Solved | None = None
         self._answer: _Answer | None = None
-        self._priced: _Priced | None = None
-        self._routes: rerouting.Routes | None = None
 
     def add(
         self,
@@ -130,13 +115,36 @@ class Allocator(Stored):
         minimum: float | None = None,
         priority: int | None = None,
         group: Any = None,
+        after: Any = None,
     ) -> None:
-        """Start a flow, under any hashable key that is not in use.
+        """Start a flow.
 
-        ``split="even"`` sends equal shares over its ``paths``. With a ``size``, `advance` ends it
-        when it has sent that much. ``minimum``, ``priority`` and ``group`` are as for `Flow`.
+        Parameters
+        ----------
+        key : hashable
+            Any that is not in use.
+        source, target : hashable
+            Nodes of the graph.
+        demand, weight, minimum, priority, group : optional
+            As for one user of a `Flow`.
+        paths : list of paths, int, KShortest, "shortest" or "spray", optional
+            By default it may split over any routes. ``"shortest"`` hashes its key onto one shortest
+            path, and ``"spray"`` splits it evenly at every hop. Both avoid links that are down, and
+            choose again when one of their own fails.
+        split : {"any", "even"}
+            ``"even"`` sends equal shares over its given paths.
+        size : float, optional
+            `advance` ends it when it has sent that much.
+        after : sequence of keys, optional
+            It sends nothing until these present flows have ended or been removed.
+
+        Raises
+        ------
+        InputError
+            If the key is in use, if an argument is bad, or if nothing would limit the flow.
         """
-        if self._roster.find(key) is not None:
+        roster = self._roster
+        if roster.find(key) is not None:
             raise exists(key)
         terms = flows.read_terms(
             self._topology,
@@ -152,8 +160,11 @@ class Allocator(Stored):
             priority=priority,
             group=group,
         )
-        check_group(key, terms.policy, self._options.objective)
-        self._roster.add(key, terms)
+        if after is None and group is None:
+            roster.add(key, terms)
+        else:
+            (staged := Staged(roster, self._topology)).add([key], [terms], [after])
+            staged.commit()
 
     def add_many(
         self,
@@ -169,8 +180,12 @@ class Allocator(Stored):
         minimum: Any = None,
         priority: Any = None,
         group: Any = None,
+        after: Any = None,
     ) -> None:
-        """`add` for each key, or for none if one is refused. One number or word stands for all."""
+        """`add` for each key, or for none if one is refused. One number or word stands for all.
+
+        In ``after``, the new flows may also wait for each other, but not in a cycle.
+        """
         axis = Axis("flow")
         keys = flow_input.listed(align(keys, "keys", axis), "keys")
         axis.names = lambda: keys
@@ -178,15 +193,11 @@ class Allocator(Stored):
         given = {"demand": demand, "weight": weight, "paths": paths, "split": split, "size": size}
         given |= {"minimum": minimum, "priority": priority, "group": group}
         given = {name: align(values, name, axis) for name, values in given.items()}
-        new = {}
-        for key, terms in zip(
-            keys, flows.read_many(self._topology, keys, sources, targets, given), strict=True
-        ):
-            if self._roster.find(key) is not None or key in new:
-                raise exists(key)
-            check_group(key, terms.policy, self._options.objective)
-            new[key] = terms
-        self._roster.add_many(new)
+        after = [None] * len(keys) if after is None else align(after, "after", axis)
+        staged = Staged(self._roster, self._topology)
+        terms = flows.read_many(self._topology, keys, sources, targets, given)
+        staged.add(keys, terms, flows.per_flow(after, "after", len(keys)))
+        staged.commit()
 
     def remove(self, key: Hashable) -> None:
         """End a flow."""
@@ -195,35 +206,62 @@ class Allocator(Stored):
     def update(
         self,
         key: Hashable,
-        demand: Any = _UNCHANGED,
-        weight: Any = _UNCHANGED,
+        demand: Any = SAME,
+        weight: Any = SAME,
         *,
-        paths: Any = _UNCHANGED,
+        paths: Any = SAME,
+        minimum: Any = SAME,
+        priority: Any = SAME,
+        group: Any = SAME,
     ) -> None:
-        """Change a flow's demand (None for no limit), weight or paths (None for any)."""
+        """Change some of a flow's terms. It keeps its progress, and a route that a rule has chosen.
+
+        Parameters
+        ----------
+        key : hashable
+            A present flow.
+        demand, weight, paths, minimum, priority, group : optional
+            As for `add`. Except for the weight, None is the default of a new flow.
+
+        Raises
+        ------
+        InputError
+            If there is no such flow, or a value is bad.
+        """
         given = {"demand": demand, "weight": weight, "paths": paths}
-        changed = {name: value for name, value in given.items() if value is not _UNCHANGED}
-        old = self._roster.entry(key).terms
-        self._roster.update(key, flows.revised(self._topology, key, old, changed))
+        given |= {"minimum": minimum, "priority": priority, "group": group}
+        changed = {name: value for name, value in given.items() if value is not SAME}
+        terms = flows.revised(self._topology, key, self._roster.entry(key).terms, changed)
+        flows.check_group(key, terms, self._roster.engine.options.objective)
+        self._roster.update(key, terms)
 
     def set_capacity(self, u: Hashable, v: Hashable, capacity: float) -> None:
         """Set the total capacity from u to v; in an undirected graph, both ways. 0 is a failure."""
-        self._move_to(self._topology.with_capacity(u, v, capacity))
+        self._edit_link("set_capacity", u=u, v=v, capacity=capacity)
 
-    def add_link(self, u: Hashable, v: Hashable, capacity: float, *, length: float = 1.0) -> None:
+    def add_link(
+        self,
+        u: Hashable,
+        v: Hashable,
+        capacity: float,
+        *,
+        length: float = 1.0,
+        latency: float = 0.0,
+    ) -> None:
         """Join two nodes, which may be new; in an undirected graph, both ways."""
-        self._move_to(self._topology.with_link(u, v, capacity, length))
+        self._edit_link("add_link", u=u, v=v, capacity=capacity, length=length, latency=latency)
 
     def remove_link(self, u: Hashable, v: Hashable) -> None:
-        """Take a link away. Paths over it carry nothing, unless `add_link` brings it back."""
-        self._topology = self._topology.without_link(u, v)
+        """Take a link away. Given paths over it carry nothing, unless `add_link` brings it back."""
+        self._topology.remove_link(u, v)
 
     def changes(self, rtol: float = 0.0) -> dict[Hashable, float]:
         """The rates of new flows, and those more than ``rtol`` from the rate last reported."""
         if type(rtol) is not float or not 0 <= rtol <= 1:
             rtol = checks.amount(rtol, "rtol")
         roster = self._roster
-        tables, count = roster.event(self._topology, self._now, rtol, self._new_rates)
+        count = roster.event(self._topology.fabric, self._now, rtol)
+        tables = roster.engine.tables
         keys = map(roster.keys.__getitem__, tables.report[:count].tolist())
         moved = dict(zip(keys, tables.report_rate[:count].tolist()))  # noqa: B905
         tables.status["delivered"] = True
@@ -232,9 +270,43 @@ class Allocator(Stored):
     def rate(self, key: Hashable) -> float:
         """A flow's rate now, which `changes` reports to within its ``rtol``."""
         roster = self._roster
-        roster.entry(key)
-        tables, _ = roster.event(self._topology, self._now, DUE, self._new_rates)
-        return float(tables.accounts["rate"][roster.entries[key].slot])
+        slot = roster.entry(key).slot
+        roster.event(self._topology.fabric, self._now, DUE)
+        return float(roster.engine.tables.accounts["rate"][slot])
+
+    def remaining(self, key: Hashable) -> float:
+        """What a transfer has yet to send. Asking costs no sharing.
+
+        Parameters
+        ----------
+        key : hashable
+            A present flow.
+
+        Returns
+        -------
+        float
+            The part of its size that is left at `now`, or inf if it has no size.
+
+        Raises
+        ------
+        InputError
+            If there is no such flow.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> net = Allocator(nx.path_graph(2), objective="maxmin", capacity=10)
+        >>> net.add("copy", 0, 1, paths="shortest", size=40)
+        >>> net.advance(1), net.remaining("copy")
+        ([], 30.0)
+        """
+        entry = self._roster.entry(key)
+        account, size = self._roster.engine.tables.accounts[entry.slot], entry.terms.size
+        if entry.ends < math.inf:
+            return 0.0
+        if account["arrival"] != entry.arrival or account["size"] != size:
+            return size
+        return max(float(account["left"] - account["rate"] * (self._now - account["since"])), 0.0)
 
     @property
     def now(self) -> float:
@@ -245,8 +317,14 @@ class Allocator(Stored):
         """When the next transfer ends if nothing changes, and its key. None if none would."""
         if self._ended:
             return self._ended[0]
-        time, keys = self._due()
-        return (time, keys[0]) if keys else None
+        net = self
+        while True:
+            then, keys, latencies = net._due()
+            if not keys or 0 in latencies:
+                return (then, keys[latencies.index(0)]) if keys else None
+            # These have sent everything, which speeds up others that may yet end before them.
+            net = self.copy() if net is self else net
+            net._reach(then, keys, latencies)
 
     def advance(self, time: float) -> list[tuple[float, Hashable]]:
         """Move the clock, and return the transfers that ended, with their times.
@@ -256,31 +334,37 @@ class Allocator(Stored):
         if type(time) is not float or not time >= self._now:
             time = self._checked_time(time)
         while True:
-            then, keys = self._due()
+            then, keys, latencies = self._due()
             if not keys or then > time:
                 break
-            self._now = then
-            for key in keys:
-                self._roster.remove(key, self._ended, (then, key))
+            self._reach(then, keys, latencies)
         ended, self._ended = self._ended, []
         self._now = time if time < math.inf else self._now
         return ended
 
     def solve(self, time_limit: float | None = None) -> Result:
         """The rates now: ``result.rates`` by key, and ``result.x`` in order of arrival."""
-        options = dataclasses.replace(self._options, time_limit=time_limit)
+        roster, fabric, engine = self._roster, self._topology.fabric, self._roster.engine
+        options = dataclasses.replace(engine.options, time_limit=time_limit)
         if (known := self._result) is not None:
             return _own_copy(known)
-        result, solved = self._solve(options, self._solved, warn=True)
-        answer = _Answer(_own_copy(result), self._roster.changes, self._topology)
-        converged = result.status == "converged"
-        self._solved, self._answer = solved, answer if converged else None
+        roster.event(fabric, self._now, NO_RATES)
+        slots = np.array([entry.slot for entry in roster.entries.values()], np.int64)
+        last = self._answer.result if self._answer else None
+        result, solved = engine.solve(slots, tuple(roster.entries), options, last)
+        if engine.tables.accounts["demand"][slots[result.unreachable]].any():
+            # The same words each time, so that Python shows them once and keeps one record.
+            message = "some flows cannot be served and get 0; see result.unreachable"
+            warnings.warn(message, UnreachableWarning, stacklevel=2)
+        answer = _Answer(_own_copy(result), roster.changes, fabric)
+        engine.solved, self._answer = solved, answer if result.status == "converged" else None
         return result
 
     def copy(self) -> Allocator:
         """An independent allocator in the same state."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _roster=self._roster.copy(), _ended=self._ended.copy())
+        own = {name: getattr(self, name).copy() for name in ("_roster", "_topology", "_ended")}
+        vars(twin).update(vars(self), **own)
         return twin
 
     __copy__ = copy
@@ -296,15 +380,11 @@ class Allocator(Stored):
 
     def __repr__(self) -> str:
         sizes = f"{len(self._topology.position)} nodes, {len(self)} flows"
-        return f"Allocator({sizes}, objective={self._options.objective!r})"
-
-    @property
-    def _last_result(self) -> Result | None:
-        return self._answer and self._answer.result
+        return f"Allocator({sizes}, objective={self._roster.engine.options.objective!r})"
 
     @property
     def _result(self) -> Result | None:
-        answer, present = self._answer, (self._roster.changes, self._topology)
+        answer, present = self._answer, (self._roster.changes, self._topology.fabric)
         return answer.result if answer is not None and answer[1:] == present else None
 
     def _checked_time(self, time: Any) -> float:
@@ -313,134 +393,44 @@ class Allocator(Stored):
             raise InputError(f"time is {checked!r}, but the clock is at {self._now!r} already")
         return checked
 
-    def _move_to(self, topology: Topology) -> None:
-        if topology.has_unlimited:
-            present = {key: entry.terms for key, entry in self._roster.entries.items()}
-            flows.check_limited(topology, present)
-        self._topology = topology
+    def _edit_link(self, method: str, **link: Any) -> None:
+        is_finite = isinstance(link["capacity"], int | float) and link["capacity"] < math.inf
+        if not len(self) or (is_finite and not self._topology.has_unlimited):
+            getattr(self._topology, method)(**link)
+        else:
+            (staged := Staged(self._roster, self._topology)).edit_link(method, **link)
+            self._topology = staged.topology
 
-    def _due(self) -> tuple[float, list[Hashable]]:
-        """The time of the next completion, and the transfers that end then, in order of arrival."""
+    def _due(self) -> tuple[float, list[Hashable], list[float]]:
+        """When transfers next end or finish sending, their keys by arrival, and their latencies."""
         roster = self._roster
-        tables, count = roster.event(self._topology, self._now, DUE, self._new_rates)
-        keys = [roster.keys[slot] for slot in tables.report[:count].tolist()]
+        count = roster.event(self._topology.fabric, self._now, DUE)
+        tables, keys = roster.engine.tables, roster.keys
+        slots = tables.report[:count].tolist()
         if count > 1:
-            keys.sort(key=lambda key: roster.entries[key].arrival)
-        return tables.soonest.item(1), keys
+            slots.sort(key=lambda slot: roster.entries[keys[slot]].arrival)
+        latencies = list(map(tables.accounts["latency"].item, slots))
+        return tables.soonest.item(1), [keys[slot] for slot in slots], latencies
 
-    def _solve(
-        self, options: Options, solved: _Solved | None, *, warn: bool
-    ) -> tuple[Result, _Solved | None]:
-        entries = self._roster.entries
-        problem = problem_of(self._topology, tuple(entries), [e.terms for e in entries.values()])
-        if any(policies := [entry.terms.policy for entry in entries.values()]):
-            problem._set_policy(joint_policy(policies, self._of_groups))
-        if warn and not problem._reachable.all():
-            # The same words each time, so that Python shows them once and keeps one record.
-            message = "some flows cannot be served and get 0; see result.unreachable"
-            warnings.warn(message, UnreachableWarning, stacklevel=3)
-        if options.objective == "maxmin" and warn and (last := self._last_result) is not None:
-            with contextlib.suppress(InputError):  # Flows that split evenly make a packing.
-                return solve_near(problem, options, last), None
-        if not isinstance(problem, Flow) or has_policy(problem) or options.objective == "maxmin":
-            return solve_cold(problem, options), None
-        start, serials = None, np.array([entry.serial for entry in entries.values()], np.int64)
-        if solved is not None and _same_links(solved.memory.engine.problem, problem):
-            before = np.flatnonzero(np.isin(solved.serials, serials))
-            start = Start(solved.memory, before, np.flatnonzero(np.isin(serials, solved.serials)))
-        result, learnt = solve_from(problem, options, start)
-        return result, solved if learnt is None else _Solved(learnt, serials)
-
-    def _new_rates(self, tables: Tables) -> Tables:
-        """Under a policy, only a whole solve will do."""
-        roster = self._roster
-        if roster.may_have_policies:
-            roster.may_have_policies = any(entry.terms.policy for entry in roster.entries.values())
-        if not roster.may_have_policies:
-            return self._find_rates(tables)
-        roster.tables, _ = self._rates_by_solving(tables, None)
-        return roster.tables
-
-    def _find_rates(self, tables: Tables) -> Tables:
-        """Rates that water-filling cannot give: by pivots or prices, or failing that by a solve."""
-        options, topology, priced = self._options, self._topology, self._priced
-        if options.objective == "maxmin":
-            routes, rates = rerouting.find_rates(self._routes, topology.graph, tables) or (
-                None,
-                None,
-            )
-            if rates is not None:
-                tables = storage.with_rates(tables, np.arange(len(rates)), rates)
-                self._routes, self._roster.tables = routes, tables
-                return tables
-            self._routes = None
-        elif priced_engine.applies(options.eps):
-            model, known = priced or (None, None)
-            graph, new_links = topology.graph, known is not topology
-            model, rates = priced_engine.find_rates(
-                model, graph, tables, options.objective, options.eps, new_links
-            )
-            priced = _Priced(model, topology)
-            if rates is not None:
-                share_out(model, rates, tables := storage.ready_for_rates(tables))
-                self._priced, self._roster.tables = priced, tables
-                return tables
-        tables, solved = self._rates_by_solving(tables, self._solved)
-        self._solved, self._priced, self._roster.tables = solved, priced, tables
-        return tables
-
-    def _rates_by_solving(
-        self, tables: Tables, solved: _Solved | None
-    ) -> tuple[Tables, _Solved | None]:
-        options = dataclasses.replace(self._options, alpha=False)
-        result, solved = self._solve(options, solved, warn=False)
-        slots = np.array([entry.slot for entry in self._roster.entries.values()], np.int64)
-        return storage.with_rates(tables, slots, result.x), solved
+    def _reach(self, time: float, keys: list[Hashable], latencies: list[float]) -> None:
+        self._now, roster = time, self._roster
+        for key, latency in zip(keys, latencies, strict=True):
+            if latency:
+                roster.update(key, roster.entries[key].terms, time + latency)
+            else:
+                roster.remove(key, self._ended, (time, key))
 
     def _private_state(self) -> State:
-        options, topology, solved, priced = (
-            self._options,
-            self._topology,
-            self._solved,
-            self._priced,
-        )
-        return checkpoint.to_plain(self._roster, topology) | {
-            "options": {name: getattr(options, name) for name in _SETTINGS}
-            | {"eps": options.stated_eps},
-            "links": tuple(topology.links),
-            "undirected": topology.undirected,
-            "through": topology.through,
-            "removed": sorted(topology.removed),
-            **{name: dict(amounts) for name, amounts in self._of_groups.items()},
-            "now": self._now,
-            "ended": self._ended,
-            "result": self._result,
-            "prices": priced
-            and (priced_engine.to_plain(priced.model), priced.topology is topology),
-            "warm_start": solved and (warm_start.to_bytes(solved.memory), solved.serials),
-        }
+        own = {"now": self._now, "ended": self._ended, "result": self._result}
+        last = self._answer and self._answer.result
+        return checkpoint.to_plain(self._roster, self._topology) | own | {"last_result": last}
 
     def _restore(self, private: State) -> None:
-        links, removed = Links(*private["links"]), frozenset(private.get("removed", ()))
-        topology = Topology(links, private["through"], private["undirected"], removed)
-        # Earlier releases took any value for alpha, and stored it.
-        settings = private["options"] | {"alpha": bool(private["options"]["alpha"])}
-        self._begin(topology, Options(settings.pop("eps"), **settings))
-        self._of_groups = {name: private[name] for name in GROUP_FIELDS if name in private}
-        self._roster = checkpoint.from_plain(private, topology, self._roster.is_maxmin)
+        self._begin(*checkpoint.from_plain(private))
         self._now, self._ended = private.get("now", 0.0), list(private.get("ended", ()))
-        if (prices := private.get("prices")) and (model := priced_engine.from_plain(prices[0])):
-            self._priced = _Priced(model, topology if prices[1] else None)
-        if private["result"] is not None:
-            self._answer = _Answer(private["result"], self._roster.changes, topology)
-        if private["warm_start"] and (
-            remembered := warm_start.from_bytes(private["warm_start"][0])
-        ):
-            self._solved = _Solved(remembered, private["warm_start"][1])
-
-
-def _same_links(old: Any, new: Flow) -> bool:
-    return np.array_equal(old.tail, new.tail) and np.array_equal(old.head, new.head)
+        if (last := private["result"] or private.get("last_result")) is not None:
+            changes = self._roster.changes if private["result"] else -1
+            self._answer = _Answer(last, changes, self._topology.fabric)
 
 
 def _own_copy(result: Result) -> Result:

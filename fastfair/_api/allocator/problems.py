@@ -1,76 +1,163 @@
-"""An allocator's flows as a problem to solve."""
+"""The flows in the engine's tables as a problem to solve."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from itertools import chain
-from typing import Any, NamedTuple
+import dataclasses
+import time
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._api.allocator.flows import Terms, columns
-from fastfair._api.allocator.topology import Paths, Topology
-from fastfair._core.arrays import Ints, Longs
+from fastfair._api.allocator.detours import cheaper_paths, price_series
+from fastfair._api.allocator.fabric import Fabric
+from fastfair._api.engines import solve_cold
+from fastfair._api.options import Options
+from fastfair._core.arrays import Longs
+from fastfair._fast.flow.columns import spans
+from fastfair._fast.incremental.kernels.tables import FREE, Tables
+from fastfair._problems import flow_input
 from fastfair._problems.flow import Flow
-from fastfair._problems.flow_input import GivenPaths, Links, Users
+from fastfair._problems.flow_input import GivenPaths, Links
 from fastfair._problems.network import Network
 from fastfair._problems.packing import Packing
+from fastfair._problems.policy import GroupPath, Policy
+from fastfair._results.result import Result
 
 LOOPBACK = "(loopback)"
+Shared = TypeVar("Shared", Flow, Packing)
 
 
-class PackedPaths(NamedTuple):
-    """Path p belongs to ``user[p]``, and has ``hops[p]`` of the arcs, which are in order."""
+@dataclasses.dataclass
+class Users:
+    """The flows in ``slots``. Each *column* is a path of its ``owner``, or all of a split flow."""
 
-    restricted: Ints
-    user: Ints
-    hops: Longs
-    arc: Ints
+    fabric: Fabric
+    tables: Tables
+    slots: Longs
+    keys: tuple[Hashable, ...] | None
+    groups: Sequence[GroupPath]
+    of_groups: Mapping[str, Mapping[GroupPath, float]]
 
+    def __post_init__(self) -> None:
+        self.flows, self.accounts = self.tables.flows[self.slots], self.tables.accounts[self.slots]
+        bounds = np.column_stack((self.flows["first"], self.flows["last"])).ravel()
+        user, place = spans(bounds.astype(np.int64), 2 * np.arange(len(self.slots)))
+        self.hops = self.tables.hops[place]
+        opens = (np.diff(user, prepend=-1) != 0) | (np.diff(self.hops["path"], prepend=0) != 0)
+        # A flow to its own source has one column, with no hops.
+        local = np.flatnonzero(self.accounts["source"] == self.accounts["target"])
+        owner, size = (
+            np.append(user[opens], local),
+            np.diff(np.flatnonzero(opens), append=len(user)),
+        )
+        order = np.argsort(owner, kind="stable")
+        self.owner, self.size = owner[order], np.append(size, np.zeros_like(local))[order]
+        self.is_free, self.is_split = self.flows["routing"] == FREE, (self.hops["use"] != 1).any()
+        self.is_mixed = self.is_split and self.is_free.any()
 
-def pack(paths_of: Sequence[Paths | None]) -> PackedPaths:
-    restricted = np.array([user for user, own in enumerate(paths_of) if own is not None], np.int32)
-    given = [own for own in paths_of if own is not None]
-    paths = list(chain.from_iterable(given))
-    return PackedPaths(
-        restricted,
-        np.repeat(restricted, np.fromiter(map(len, given), np.int64, len(given))),
-        np.fromiter(map(len, paths), np.int64, len(paths)),
-        np.fromiter(chain.from_iterable(paths), np.int32),
-    )
+    def problem(self) -> Flow | Packing:
+        """A `Flow`, unless a flow is split in fixed shares, which takes a `Packing`."""
+        return (
+            self._with_policy(self._packing([]))
+            if self.is_split
+            else self._with_policy(self._flow())
+        )
 
+    def serials(self) -> Longs:
+        """A number for each flow, which changes only with its paths."""
+        step = np.arange(1, len(self.hops) + 1) - np.repeat(
+            np.cumsum(self.size) - self.size, self.size
+        )
+        mixed = (self.hops["arc"] + 1.0) * step * (1 + self.hops["path"])
+        digest = np.bincount(np.repeat(self.owner, self.size), mixed, len(self.slots))
+        return np.asarray(self.accounts["arrival"] << 24 | digest.astype(np.int64) % (2**24 - 3))
 
-def problem_of(
-    topology: Topology, keys: tuple[Hashable, ...], flows: Sequence[Terms]
-) -> Flow | Packing:
-    """A `Flow`, unless a flow is split evenly over several paths, which takes a `Packing`."""
-    fields = columns(flows)
-    paths = pack(fields["paths"])
-    evenly = fields["even"][paths.user[1:]] & (paths.user[1:] == paths.user[:-1])
-    if evenly.any():
-        return _packing(topology, keys, fields, paths)
-    return _flow(topology, keys, fields, paths)
+    def solve_mixed(self, options: Options) -> Result:
+        """Split flows beside free ones, which get more paths until the prices favour no other."""
+        free, began = np.flatnonzero(self.is_free), time.perf_counter()
+        ends = self.accounts["source"][free], self.accounts["target"][free]
+        known: list[list[tuple[int, ...]]] = [[] for _ in free]
+        tolerance = 1e-9 if options.objective == "maxmin" else options.eps / 10
+        cheaper_paths(self.fabric.graph, ends, [], tolerance, known)
+        while True:
+            paths = [(user, path) for user, own in zip(free, known, strict=True) for path in own]
+            limit = options.time_limit and max(options.time_limit + began - time.perf_counter(), 0)
+            problem = self._with_policy(self._packing(paths))
+            result = solve_cold(problem, dataclasses.replace(options, time_limit=limit))
+            found = [
+                cheaper_paths(self.fabric.graph, ends, series, tolerance, known)
+                for series in price_series(result._certificate, self._parts())
+            ]
+            if not any(found) or result.status != "converged":
+                return result
 
+    def _with_policy(self, problem: Shared) -> Shared:
+        """Groups that have no flow now are left out."""
+        problem._keys = self.keys
+        minimum, priority, number = (
+            self.accounts["minimum"],
+            -self.flows["phase"],
+            self.flows["group"],
+        )
+        group = [self.groups[k] for k in number.tolist()] if number.any() else None
+        present = {path[: depth + 1] for path in set(group or ()) for depth in range(len(path))}
+        kept = {
+            name: {path: amount for path, amount in amounts.items() if path in present} or None
+            for name, amounts in self.of_groups.items()
+        }
+        given = (each if each.any() else None for each in (minimum, priority))
+        problem._set_policy(Policy(*given, group, **kept))
+        return problem
 
-def _flow(
-    topology: Topology, keys: tuple[Hashable, ...], fields: dict[str, Any], paths: PackedPaths
-) -> Flow:
-    links, network = topology.links, topology.network
-    hops, head = paths.hops, topology.arc_head[paths.arc]
-    if (local := hops == 0).any():
-        # A flow to its own source goes to an extra node, over a link without limit.
-        sink = len(links.nodes)
-        links = _with_loopback(links)
-        network = Network(links, np.append(topology.through, False))
-        fields["target"][paths.user[local]] = sink
-        head, hops = np.insert(head, np.cumsum(hops)[local], sink), hops + local
-    node = np.insert(head, np.cumsum(hops) - hops, fields["source"][paths.user])
-    given = GivenPaths(paths.restricted, paths.user, np.append(0, np.cumsum(hops + 1)), node)
-    problem = Flow.__new__(Flow)
-    problem._keys = keys
-    problem._assemble(links, network, Users(*(fields[name] for name in Users._fields)), given)
-    return problem
+    def _flow(self) -> Flow:
+        links, network = self.fabric.links, self.fabric.network
+        source, target, demand = (
+            self.accounts[name].copy() for name in ("source", "target", "demand")
+        )
+        size, head = self.size, self.fabric.arc_head[self.hops["arc"]]
+        if (local := size == 0).any():
+            # A flow to its own source goes to an extra node, over a link without limit.
+            sink = target[self.owner[local]] = len(links.nodes)
+            links = _with_loopback(links)
+            network = Network(links, np.append(self.fabric.through, False))
+            head, size = np.insert(head, np.cumsum(size)[local], sink), size + local
+        node = np.insert(head, np.cumsum(size) - size, source[self.owner])
+        restricted, owner = (
+            np.flatnonzero(~self.is_free).astype(np.int32),
+            self.owner.astype(np.int32),
+        )
+        given = GivenPaths(restricted, owner, np.append(0, np.cumsum(size + 1)), node)
+        problem = Flow.__new__(Flow)
+        problem._keys = self.keys
+        users = flow_input.Users(source, target, demand, self.flows["weight"].copy())
+        problem._assemble(links, network, users, given)
+        return problem
+
+    def _packing(self, paths: list[tuple[Any, tuple[int, ...]]]) -> Packing:
+        """A row for each link, and a variable for each column and each of these users' paths."""
+        owner = np.array([*self.owner, *(user for user, _ in paths)], np.int64)
+        size = np.array([*self.size, *(len(rows) for _, rows in paths)], np.int64)
+        more = np.array([row for _, rows in paths for row in rows], np.int64)
+        entries = (
+            np.append(self.hops["use"], np.ones(len(more))),
+            np.append(self.hops["link"], more),
+        )
+        shape, variable = (len(self.fabric.capacity), len(owner)), np.arange(len(owner))
+        use = sp.csc_array((*entries, np.append(0, np.cumsum(size))), shape)
+        utility = sp.csr_array(
+            (np.ones(len(owner)), (owner, variable)), (len(self.slots), len(owner))
+        )
+        amounts = {"demand": self.accounts["demand"], "weight": self.flows["weight"]}
+        return Packing(self._parts() @ use, self.fabric.links.capacity, utility=utility, **amounts)
+
+    def _parts(self) -> sp.csr_array[np.float64]:
+        """Links × rows. Parallel links are loaded in proportion to their capacity."""
+        own, row = self.fabric.links.capacity, self.fabric.link_row
+        total = self.fabric.capacity[row]
+        size = np.where(np.isinf(total), np.isinf(own), own) + (total == 0)
+        return sp.csr_array((size / np.bincount(row, size)[row], (np.arange(len(row)), row)))
 
 
 def _with_loopback(links: Links) -> Links:
@@ -84,27 +171,3 @@ def _with_loopback(links: Links) -> Links:
         capacity=np.append(links.capacity, np.full(count, np.inf)),
         length=None if links.length is None else np.append(links.length, np.zeros(count)),
     )
-
-
-def _packing(
-    topology: Topology, keys: tuple[Hashable, ...], fields: dict[str, Any], paths: PackedPaths
-) -> Packing:
-    """A row for each link, and a variable for each path or evenly split flow."""
-    user, links, row = paths.user, topology.links, topology.link_row
-    even = fields["even"][user]
-    opens = ~even | np.append(True, user[1:] != user[:-1])
-    variable, count = np.cumsum(opens) - 1, np.count_nonzero(opens)
-    share = np.where(even, 1 / np.bincount(user)[user], 1.0)
-    use = sp.csr_array(
-        (np.repeat(share, paths.hops), (paths.arc >> 1, np.repeat(variable, paths.hops))),
-        shape=(len(topology.capacity), count),
-    )
-    # Parallel links are loaded in proportion to their capacity.
-    total = topology.capacity[row]
-    size = np.where(np.isinf(total), np.isinf(links.capacity), links.capacity) + (total == 0)
-    parts = sp.diags_array(size / np.bincount(row, size)[row])
-    utility = sp.csr_array((np.ones(count), (user[opens], np.arange(count))), (len(keys), count))
-    amounts = {name: fields[name] for name in Users._fields if name not in ("source", "target")}
-    problem = Packing(parts @ use[row], links.capacity, utility=utility, **amounts)
-    problem._keys = keys
-    return problem

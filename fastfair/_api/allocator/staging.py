@@ -2,67 +2,72 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 from fastfair._api.allocator import flows
 from fastfair._api.allocator.flows import Terms
-from fastfair._api.allocator.interface import Allocator
-from fastfair._api.allocator.roster import exists, missing, mixed
+from fastfair._api.allocator.roster import Roster, exists, missing
 from fastfair._api.allocator.topology import Topology
 
 
 class Staged:
-    """Takes an allocator's edits, and refuses what it would. Only `commit` touches it."""
+    """Takes an allocator's edits, and refuses what it would. Only `commit` touches its flows.
 
-    def __init__(self, net: Allocator) -> None:
-        self._net, self.topology = net, net._topology
+    ``topology`` becomes a copy when a link is edited.
+    """
+
+    def __init__(self, roster: Roster, topology: Topology) -> None:
+        self._roster, self._original, self.topology = roster, topology, topology
         self._flows: dict[Hashable, Terms | None] = {}
         self._edits: list[tuple[Any, ...]] = []
-        self._free, self._even = net._roster.free, net._roster.even
+
+    def __contains__(self, key: Hashable) -> bool:
+        return self._find(key) is not None
 
     def terms(self, key: Hashable) -> Terms:
         if (terms := self._find(key)) is None:
             raise missing(key)
         return terms
 
-    def add(self, key: Hashable, source: Hashable, target: Hashable, **given: Any) -> None:
-        if self._find(key) is not None:
-            raise exists(key)
-        terms = flows.read_terms(self.topology, key, source, target, **given)
-        self._stage(key, terms, (self._net._roster.add, key, terms))
+    def add(self, keys: Sequence[Hashable], terms: Any, after: Sequence[Any]) -> None:
+        """New flows, which may wait for each other. The last two have an item for each key."""
+        new = {}
+        for key, own in zip(keys, terms, strict=True):
+            if key in self:
+                raise exists(key)
+            flows.check_group(key, own, self._roster.engine.options.objective)
+            new[key] = self._flows[key] = own
+        given = zip(keys, after, strict=True)
+        waits = {key: flows.read_after(own, key, self) for key, own in given if own is not None}
+        place = {key: index for index, key in enumerate(new)} if waits else {}
+        if pairs := [(place[k], place[key]) for key in waits for k in waits[key] if k in place]:
+            flows.check_acyclic([k for k, _ in pairs], [k for _, k in pairs], keys)
+        self._edits.append((self._roster.add_many, new, waits))
 
     def update(self, key: Hashable, **changed: Any) -> None:
         terms = flows.revised(self.topology, key, self.terms(key), changed)
-        self._stage(key, terms, (self._net._roster.update, key, terms))
+        flows.check_group(key, terms, self._roster.engine.options.objective)
+        self._flows[key] = terms
+        self._edits.append((self._roster.update, key, terms))
 
     def remove(self, key: Hashable) -> None:
         self.terms(key)
-        self._stage(key, None, (self._net._roster.remove, key))
+        self._flows[key] = None
+        self._edits.append((self._roster.remove, key))
 
-    def move_to(self, topology: Topology) -> None:
-        if topology.has_unlimited:
-            keys = [*self._net, *self._flows]
-            flows.check_limited(topology, {k: terms for k in keys if (terms := self._find(k))})
-        self.topology = topology
+    def edit_link(self, method: str, **link: Any) -> None:
+        if self.topology is self._original:
+            self.topology = self.topology.copy()
+        getattr(self.topology, method)(**link)
+        if self.topology.has_unlimited:
+            keys = [*self._roster.entries, *self._flows]
+            flows.check_limited(self.topology, {k: own for k in keys if (own := self._find(k))})
 
     def commit(self) -> None:
-        self._net._topology = self.topology
         for edit, *arguments in self._edits:
             edit(*arguments)
 
     def _find(self, key: Hashable) -> Terms | None:
-        if key in self._flows:
-            return self._flows[key]
-        entry = self._net._roster.find(key)
-        return entry.terms if entry else None
-
-    def _stage(self, key: Hashable, new: Terms | None, edit: tuple[Any, ...]) -> None:
-        for terms, sign in ((self._find(key), -1), (new, 1)):
-            if terms is not None:
-                self._free += sign * (terms.paths is None)
-                self._even += sign * terms.even
-        if self._free and self._even:
-            raise mixed(key)
-        self._flows[key] = new
-        self._edits.append(edit)
+        entry = self._roster.find(key)
+        return self._flows.get(key, entry.terms if entry else None)

@@ -1,22 +1,26 @@
-"""A network as an allocator edits it. A topology never changes; an edit makes a new one."""
+"""A network by the names of its nodes, as an allocator edits it.
+
+Ctrl-C strikes only at calls and at the ends of loops, so every edit is prepared first, and then
+made by statements that have neither.
+"""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Hashable
-from functools import cached_property
+import dataclasses
+from collections.abc import Collection, Hashable
 from itertools import pairwise
+from math import inf
 from typing import Any
 
 import numpy as np
 
+from fastfair._api.allocator.fabric import Fabric
 from fastfair._core import checks
 from fastfair._core.arrays import Bools, Floats
-from fastfair._fast.incremental.priced.kernels.model import Graph
-from fastfair._fast.incremental.priced.storage import graph_of
 from fastfair._problems import candidates, flow_input
 from fastfair._problems.flow_input import Links
-from fastfair._problems.network import Network, path_fault
+from fastfair._problems.network import path_fault
 from fastfair.errors import InputError
 
 Paths = tuple[tuple[int, ...], ...]
@@ -24,22 +28,20 @@ Pair = tuple[Hashable, Hashable]
 
 
 class Topology:
-    """Parallel links form one *row*, whose number never changes.
+    """A path is a tuple of the `Fabric`'s arcs. ``known_arcs`` also has those of removed links.
 
-    Arc 2r runs along row r, and arc 2r + 1 against it, which only a shared link allows. A path is
-    a tuple of arcs. A removed link keeps its row, with no capacity.
+    New links wait in a list until the fabric is asked for, so that adding one costs little.
     """
 
     def __init__(
-        self, links: Links, through: Bools, undirected: bool, removed: frozenset[int] = frozenset()
+        self,
+        links: Links,
+        through: Bools,
+        undirected: bool,
+        latency: Floats | None = None,
+        removed: Collection[int] = (),
     ) -> None:
-        self.links, self.through, self.undirected, self.removed = (
-            links,
-            through,
-            undirected,
-            removed,
-        )
-        nodes = links.nodes
+        self.nodes = nodes = list(links.nodes)
         self.position = {node: index for index, node in enumerate(nodes)}
         self.barred = {nodes[index] for index in np.flatnonzero(~through)}
         self.known_arcs: dict[Pair, int] = {}
@@ -52,63 +54,69 @@ class Topology:
                 self.known_arcs[pair] = 2 * len(ends)
                 ends.append((v, u))
             rows.append(self.known_arcs[pair] >> 1)
-        self.link_row = np.array(rows, np.int64)
-        self.arc_head = np.array(ends, np.int32).ravel()
         self.arcs = {pair: arc for pair, arc in self.known_arcs.items() if arc >> 1 not in removed}
-        self._sum_capacity()
+        link_row, slowest = np.array(rows, np.int64), np.zeros(len(ends))
+        np.maximum.at(slowest, link_row, 0.0 if latency is None else latency)
+        links = links._replace(length=np.ones(len(rows))) if links.length is None else links
+        arc_head = np.array(ends, np.int32).ravel()
+        self._fabric = Fabric(links, through, undirected, link_row, arc_head, slowest)
+        self._added: list[tuple[int, int, float, float, float]] = []
+        self._is_shared = False  # with a copy
+        self.has_unlimited = bool(np.isinf(links.capacity).any())
 
     @classmethod
-    def of(cls, graph: Any, capacity: Any, duplex: bool, no_through: Any, length: Any) -> Topology:
+    def of(
+        cls, graph: Any, capacity: Any, duplex: bool, no_through: Any, length: Any, latency: Any
+    ) -> Topology:
         links = flow_input.graph_links(graph, capacity, duplex, length)
         if not links.nodes:
             raise InputError("the graph has no nodes; build it first, as the allocator copies it")
+        if latency is not None:
+            latency = flow_input.graph_links(graph, 1.0, duplex, latency, "latency").length
         position = {node: index for index, node in enumerate(links.nodes)}
-        return cls(links, flow_input.relaying_nodes(position, no_through), not graph.is_directed())
+        through = flow_input.relaying_nodes(position, no_through)
+        return cls(links, through, not graph.is_directed(), latency)
 
-    @classmethod
-    def over(cls, network: Network) -> Topology:
-        topology = cls(network.links, network.through, network.undirected)
-        topology.network = network
-        return topology
+    @property
+    def fabric(self) -> Fabric:
+        if self._added:
+            old, (tail, head, size, length, latency) = self._fabric, np.array(self._added).T
+            tail, head = tail.astype(np.int32), head.astype(np.int32)
+            new = {"tail": tail, "head": head, "capacity": size, "length": length}
+            longer = {name: np.append(getattr(old.links, name), new[name]) for name in new}
+            fabric = Fabric(
+                old.links._replace(nodes=tuple(self.nodes), **longer),
+                np.append(old.through, np.ones(len(self.nodes) - len(old.through), np.bool_)),
+                old.undirected,
+                np.append(old.link_row, len(old.latency) + np.arange(len(tail))),
+                np.append(old.arc_head, np.column_stack((head, tail))),
+                np.append(old.latency, latency),
+            )
+            self._fabric, self._added = fabric, []
+        return self._fabric
 
-    def _sum_capacity(self) -> None:
-        total = np.bincount(self.link_row, self.links.capacity, len(self.arc_head) // 2)
-        self.capacity: Floats = total.astype(np.float64)
-        self.has_unlimited = bool(np.isinf(total).any())
+    def copy(self) -> Topology:
+        """The two share their names until one of them adds or removes a link."""
+        self._is_shared = True
+        return copy.copy(self)
 
-    @cached_property
-    def network(self) -> Network:
-        return Network(self.links, self.through, self.undirected)
-
-    @cached_property
-    def graph(self) -> Graph:
-        return graph_of(self.network, self.link_row, self.capacity)
-
-    def with_capacity(self, u: Hashable, v: Hashable, capacity: float) -> Topology:
+    def set_capacity(self, u: Hashable, v: Hashable, capacity: float) -> None:
         rows = self.rows_between(u, v)
         size = checks.amount(capacity, f"the capacity of {_name(u, v)}", infinite=True)
-        sizes = self.links.capacity.copy()
-        for row in rows:
-            parallel = self.link_row == row
-            sizes[parallel] = size / np.count_nonzero(parallel)
-        return self._resized(sizes)
+        self._fabric, self.has_unlimited = _resized(self.fabric, rows, size)
 
-    def with_rows_down(self, rows: list[int]) -> Topology:
-        return self._resized(np.where(np.isin(self.link_row, rows), 0.0, self.links.capacity))
+    def remove_link(self, u: Hashable, v: Hashable) -> None:
+        rows = self.rows_between(u, v)
+        self._own_names()
+        is_two_way = self._fabric.undirected
+        self._fabric, self.has_unlimited = _resized(self.fabric, rows, 0.0)
+        del self.arcs[u, v]
+        if is_two_way and u != v:
+            del self.arcs[v, u]
 
-    def _resized(self, sizes: Floats) -> Topology:
-        edited = copy.copy(self)
-        for derived in ("network", "graph"):
-            vars(edited).pop(derived, None)
-        edited.links = self.links._replace(capacity=sizes)
-        edited._sum_capacity()
-        return edited
-
-    def without_link(self, u: Hashable, v: Hashable) -> Topology:
-        links, rows = self.with_capacity(u, v, 0.0).links, self.rows_between(u, v)
-        return Topology(links, self.through, self.undirected, self.removed.union(rows))
-
-    def with_link(self, u: Hashable, v: Hashable, capacity: float, length: float) -> Topology:
+    def add_link(
+        self, u: Hashable, v: Hashable, capacity: float, length: float = 1.0, latency: float = 0.0
+    ) -> None:
         name = _name(u, v)
         try:
             new_nodes = [node for node in (u, v) if node not in self.position]
@@ -119,24 +127,39 @@ class Topology:
         if (u, v) in self.arcs:
             raise InputError(f"{name} exists already; use set_capacity to change it")
         length = checks.amount(length, f"the length of {name}")
-        old = self.links
-        ways = [(u, v), (v, u)][: 1 + (self.undirected and not old.shared)]
-        back = [self.known_arcs[pair] >> 1 for pair in ways if pair in self.known_arcs]
-        nodes, count = (*old.nodes, *new_nodes), len(ways) - len(back)
-        ends = np.array([nodes.index(u), nodes.index(v)], np.int32)
-        lengths = np.ones(len(old.tail)) if old.length is None else old.length
-        links = old._replace(
-            nodes=nodes,
-            tail=np.append(old.tail, ends[:count]),
-            head=np.append(old.head, ends[::-1][:count]),
-            capacity=np.append(old.capacity, np.zeros(count)),
-            length=np.append(
-                np.where(np.isin(self.link_row, back), length, lengths), np.full(count, length)
-            ),
-        )
-        through = np.append(self.through, np.ones(len(new_nodes), np.bool_))
-        wider = Topology(links, through, self.undirected, self.removed.difference(back))
-        return wider.with_capacity(u, v, capacity)
+        latency = checks.amount(latency, f"the latency of {name}")
+        size = checks.amount(capacity, f"the capacity of {name}", infinite=True)
+        self._own_names()
+        ways = [(u, v), (v, u)][: 1 + self._fabric.undirected]
+        if (u, v) in self.known_arcs:
+            arcs, old = {pair: self.known_arcs[pair] for pair in ways}, self.fabric
+            rows, slowest = [arc >> 1 for arc in arcs.values()], old.latency.copy()
+            slowest[rows], is_back = latency, np.isin(old.link_row, rows)
+            links = old.links._replace(length=np.where(is_back, length, old.links.length))  # type: ignore[arg-type]
+            renewed = dataclasses.replace(old, links=links, latency=slowest)
+            self._fabric, self.has_unlimited = _resized(renewed, rows, size)
+            self.arcs |= arcs
+            return
+        places = {node: len(self.nodes) + k for k, node in enumerate(new_nodes)}
+        ends = [places[node] if node in places else self.position[node] for node in (u, v)]
+        is_shared, first = self._fabric.links.shared, len(self._fabric.latency) + len(self._added)
+        arcs = {pair: 2 * first + (k if is_shared else 2 * k) for k, pair in enumerate(ways)}
+        added = [
+            (ends[k], ends[1 - k], size, length, latency) for k in range(len(ways) - is_shared)
+        ]
+        self.nodes += new_nodes
+        self.position |= places
+        self.known_arcs |= arcs
+        self.arcs |= arcs
+        self._added += added
+        self.has_unlimited |= size == inf
+
+    def _own_names(self) -> None:
+        if self._is_shared:
+            names = ("nodes", "position", "known_arcs", "arcs", "_added")
+            vars(self).update(
+                {name: getattr(self, name).copy() for name in names}, _is_shared=False
+            )
 
     def rows_between(self, u: Hashable, v: Hashable) -> list[int]:
         """The row from u to v and, in an undirected graph, the one back."""
@@ -144,7 +167,9 @@ class Topology:
             flow_input.find_node(self.position, node, _name(u, v))
         if (u, v) not in self.arcs:
             raise InputError(f"{_name(u, v)} is not in the graph; add_link adds one")
-        return sorted({self.arcs[way] >> 1 for way in [(u, v), (v, u)][: 1 + self.undirected]})
+        return sorted(
+            {self.arcs[way] >> 1 for way in [(u, v), (v, u)][: 1 + self._fabric.undirected]}
+        )
 
     def read_paths(self, paths: Any, source: Hashable, target: Hashable, key: Hashable) -> Paths:
         """One flow's node sequences, or the candidates that a rule picks now, as arcs."""
@@ -166,14 +191,14 @@ class Topology:
                     return tuple(found)
             except (LookupError, TypeError, ValueError):
                 pass
-        name, nodes = f"flow {key!r}", self.links.nodes
+        name, nodes = f"flow {key!r}", self.nodes
         if (rule := candidates.as_rule(paths, lambda _: name)) is None:
             listed = flow_input.path_positions(self.position, paths, name)
         elif source == target:
             return ((),)
         else:
             ends = self.position[source], self.position[target]
-            listed = candidates.of_one_user(self.network, rule, *ends, name)
+            listed = candidates.of_one_user(self.fabric.network, rule, *ends, name)
         return tuple(
             self._arcs_of([nodes[index] for index in path], source, target, name) for path in listed
         )
@@ -188,3 +213,12 @@ class Topology:
 
 def _name(u: Hashable, v: Hashable) -> str:
     return f"link ({u!r}, {v!r})"
+
+
+def _resized(fabric: Fabric, rows: list[int], size: float) -> tuple[Fabric, bool]:
+    """The fabric with this total on each of the rows, and whether any link is without limit."""
+    sizes = fabric.links.capacity.copy()
+    for row in rows:
+        parallel = fabric.link_row == row
+        sizes[parallel] = size / np.count_nonzero(parallel)
+    return fabric.with_sizes(sizes), bool(np.isinf(sizes).any())

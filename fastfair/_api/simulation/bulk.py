@@ -7,71 +7,89 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair._api.allocator.flows import COLUMNS, SPLITS, Terms
-from fastfair._api.allocator.problems import PackedPaths, pack
+from fastfair._api.allocator.engine import Engine
+from fastfair._api.allocator.flows import RULES, SPLITS, Terms, is_for_all
 from fastfair._api.allocator.topology import Topology
 from fastfair._core import checks
-from fastfair._core.arrays import Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._fast.incremental.kernels import events
+from fastfair._fast.incremental.kernels.events import N_PATHS, ROUTING, SOURCE, TARGET
+from fastfair._fast.incremental.kernels.tables import CHOICE, FIXED, FREE
 from fastfair._problems.network import find_sorted
+from fastfair._problems.policy import one_group
+
+
+class Packed(NamedTuple):
+    """Transfers as the engine takes them. Each has ``size`` of the numbers in ``paths``."""
+
+    terms: Floats
+    paths: Floats
+    size: Longs
 
 
 class _Unusual(Exception):
     pass
 
 
-def read_in_bulk(
-    topology: Topology, source: list[Any], target: list[Any], given: dict[str, Any]
-) -> tuple[dict[str, Any], PackedPaths] | None:
-    """The `COLUMNS` and the paths. ``given`` has a list, or one value for all, for each name."""
+def read_in_bulk(topology: Topology, engine: Engine, given: dict[str, Any]) -> Packed | None:
+    """``given`` has the ends and the other arguments of `Allocator.add`: a list, or one for all."""
     try:
-        return _read(topology, source, target, given)
+        return _read(topology, engine, given)
     except (_Unusual, LookupError, TypeError, ValueError):
         return None
 
 
-def _read(
-    topology: Topology, source: list[Any], target: list[Any], given: dict[str, Any]
-) -> tuple[dict[str, Any], PackedPaths]:
-    count, paths, split = len(source), given["paths"], given["split"]
+def _read(topology: Topology, engine: Engine, given: dict[str, Any]) -> Packed:
+    count, paths, split = len(given["source"]), given["paths"], given["split"]
     _need(not topology.has_unlimited and split in SPLITS[: 1 + (paths is not None)])
-    fields = {
-        name: np.full(count, Terms._field_defaults.get(name, 0), kind)
-        for name, kind in COLUMNS.items()
-    }
-    fields["source"], fields["target"] = _positions(topology, source), _positions(topology, target)
-    _need((fields["source"] != fields["target"]).all())
-    fields["even"][:] = split == "even"
-    for name in given.keys() - {"paths", "split"}:
-        if given[name] is not None:
-            is_weight = name == "weight"
-            fields[name] = checks.amounts(
-                given[name], name, count, positive=is_weight, infinite=not is_weight
-            )
-    return fields, pack([]) if paths is None else _paths(topology, paths, fields)
+    terms = np.zeros((count, events.N_TERMS))
+    terms[:, SOURCE], terms[:, TARGET] = (
+        _positions(topology, given[k]) for k in ("source", "target")
+    )
+    _need((terms[:, SOURCE] != terms[:, TARGET]).all())
+    for place, name in enumerate(Terms._fields[2:6], 2):
+        values = Terms._field_defaults[name] if given[name] is None else given[name]
+        limits = {"positive": name == "weight", "infinite": name in ("demand", "size")}
+        terms[:, place] = checks.amounts(values, name, count, **limits)
+    if (priority := given["priority"]) is not None:
+        _need(set(map(type, np.atleast_1d(np.array(priority, object)))) == {int})
+        _need(np.abs(np.array(priority, float)).max() < 2**53)
+        terms[:, events.PRIORITY] = priority
+    if (group := given["group"]) is not None:
+        _need(engine.options.objective == "maxmin" and not is_for_all(group))
+        number = {each: engine.number_of(one_group(each, "")) for each in dict.fromkeys(group)}
+        terms[:, events.GROUP] = np.fromiter(map(number.__getitem__, group), np.float64)
+    if paths is None or isinstance(paths, str):
+        terms[:, ROUTING] = FREE if paths is None else RULES[paths]
+        return Packed(terms, np.zeros(0), np.zeros(count, np.int64))
+    terms[:, N_PATHS] = n_paths = _lengths(paths)
+    terms[:, ROUTING] = np.where((n_paths > 1) & (split != "even"), CHOICE, FIXED)
+    return _with_paths(topology, terms, list(chain.from_iterable(paths)), n_paths)
 
 
-def _paths(topology: Topology, given: list[Any], fields: dict[str, Any]) -> PackedPaths:
-    everyone = np.arange(len(given), dtype=np.int32)
-    user = np.repeat(everyone, _lengths(given))
-    paths = list(chain.from_iterable(given))
+def _with_paths(topology: Topology, terms: Floats, paths: list[Any], n_paths: Longs) -> Packed:
+    user, fabric = np.repeat(np.arange(len(terms)), n_paths), topology.fabric
     sizes, n_nodes = _lengths(paths), len(topology.position)
     _need((sizes > 1).all())
     node, end = _positions(topology, chain.from_iterable(paths)), np.cumsum(sizes)
-    _need((node[end - sizes] == fields["source"][user]).all())
-    _need((node[end - 1] == fields["target"][user]).all())
-    _need(topology.through[np.delete(node, np.append(end - sizes, end - 1))].all())
+    _need((node[end - sizes] == terms[user, SOURCE]).all())
+    _need((node[end - 1] == terms[user, TARGET]).all())
+    _need(fabric.through[np.delete(node, np.append(end - sizes, end - 1))].all())
     _need(np.diff(np.sort(np.repeat(np.arange(len(paths)), sizes) * n_nodes + node)).all())
     arcs = np.fromiter(topology.arcs.values(), np.int32)
-    keys = topology.arc_head[arcs ^ 1].astype(np.int64) * n_nodes + topology.arc_head[arcs]
+    keys = fabric.arc_head[arcs ^ 1].astype(np.int64) * n_nodes + fabric.arc_head[arcs]
     order = np.argsort(keys)
-    wanted = np.delete(node, end - 1).astype(np.int64) * n_nodes + np.delete(node, end - sizes)
-    found = find_sorted(keys[order], wanted)
+    found = find_sorted(keys[order], np.roll(node, 1).astype(np.int64) * n_nodes + node)
+    found[end - sizes] = 0
     _need((found >= 0).all())
-    return PackedPaths(everyone, user, sizes - 1, arcs[order][found])
+    # Each node gives way to the arc that leads to it, and the first to the number of arcs.
+    numbers = arcs[order][found].astype(np.float64)
+    numbers[end - sizes] = sizes - 1
+    return Packed(terms, numbers, np.bincount(user, sizes, len(terms)).astype(np.int64))
 
 
 def _positions(topology: Topology, nodes: Iterable[Any]) -> Ints:

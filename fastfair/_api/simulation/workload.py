@@ -3,143 +3,127 @@
 from __future__ import annotations
 
 import datetime
-import itertools
 from collections import Counter
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Hashable, Sequence
 from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfair._api.allocator import flows
-from fastfair._api.allocator.flows import COLUMNS, Terms
-from fastfair._api.allocator.problems import PackedPaths, pack
+from fastfair._api.allocator.engine import Engine
 from fastfair._api.allocator.topology import Topology
-from fastfair._api.simulation.bulk import read_in_bulk
-from fastfair._api.simulation.shortest import shortest_paths
+from fastfair._api.simulation.bulk import Packed, read_in_bulk
 from fastfair._core import checks
-from fastfair._core.arrays import Bools, Floats, Longs
+from fastfair._core.arrays import Floats, Longs
 from fastfair._core.labels import Axis, Labels, align
 from fastfair._fast.incremental import params
+from fastfair._fast.incremental.kernels import events
+from fastfair._fast.incremental.playback import CapacityChange
 from fastfair._problems import flow_input
 from fastfair.errors import InputError
 
 _TIMES = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64
 
 
-class Outage(NamedTuple):
-    """At this time a row fails, or comes back."""
-
-    time: float
-    row: int
-    is_down: bool
-
-
-@dataclass(frozen=True)
-class Workload:
-    """``fields`` has an array for each of the flows' `COLUMNS`.
-
-    ``start`` counts from ``origin``, since a float near a Unix time holds no nanoseconds. If the
-    starts were dates, ``first_date`` is time 0.
-    """
+class Workload(NamedTuple):
+    """Transfer ``later[k]`` waits for ``earlier[k]``. If the starts were dates, 0 is the first."""
 
     start: Floats
-    fields: dict[str, Any]
-    paths: PackedPaths
-    origin: float
+    packed: Packed
+    earlier: Longs
+    later: Longs
     first_date: Any
     labels: Labels | None
 
-    @cached_property
-    def first_path(self) -> Longs:
-        return np.searchsorted(self.paths.user, np.arange(len(self.start) + 1))
-
-    @cached_property
-    def first_arc(self) -> Longs:
-        return np.append(0, np.cumsum(self.paths.hops))
-
-    @cached_property
-    def is_free(self) -> Bools:
-        free = np.ones(len(self.start), np.bool_)
-        free[self.paths.restricted] = False
-        return free
-
-    @property
-    def has_choices(self) -> bool:
-        several = np.diff(self.first_path) > 1
-        return bool((self.is_free | (several & ~self.fields["even"])).any())
-
-    def terms(self, index: int) -> Terms:
-        ends = self.first_arc[self.first_path[index] : self.first_path[index + 1] + 1]
-        paths = tuple(tuple(self.paths.arc[a:b].tolist()) for a, b in itertools.pairwise(ends))
-        numbers = {name: column.item(index) for name, column in self.fields.items()}
-        return Terms(**numbers, paths=None if self.is_free[index] else paths)
-
 
 def read_workload(
-    topology: Topology, source: Any, target: Any, start: Any, given: dict[str, Any], seed: int
+    topology: Topology, engine: Engine, given: dict[str, Any], labels: Labels | None = None
 ) -> Workload:
-    """``given`` has the other arguments of `Allocator.add`, each for all transfers."""
+    """``given`` has the arguments of `simulate` that have an entry for each transfer."""
     axis = Axis("transfer")
-    sources = flow_input.listed(align(source, "source", axis), "source")
-    target, start = align(target, "target", axis), align(start, "start", axis)
     given = {name: align(values, name, axis) for name, values in given.items()}
-    labels = axis.ids
-    if not (count := len(sources)):
+    start, after, labels = given.pop("start"), given.pop("after"), labels or axis.ids
+    given["source"] = flow_input.listed(given["source"], "source")
+    if not (count := len(given["source"])):
         raise InputError("there are no transfers: source is empty")
-    targets, first_date = flows.per_flow(target, "target", count), _first_date(start)
+    given["target"], first_date = (
+        flows.per_flow(given["target"], "target", count),
+        _first_date(start),
+    )
     starts = checks.amounts(_seconds(start, first_date, "start"), "start", count, labels=labels)
-    origin = float(starts.min()) if 2 * starts.min() > starts.max() else 0.0  # so exact to subtract
     given["size"] = checks.amounts(given["size"], "size", count, infinite=True, labels=labels)
-    if routed := isinstance(given["paths"], str):
-        checks.choice(given["paths"], "paths, as a word,", ("shortest",))
-        given["paths"] = None
     each = {
-        name: flows.per_flow(values, name, count)
+        name: values if name == "size" else flows.per_flow(values, name, count)
         for name, values in given.items()
-        if not flows.is_for_all(name, values)
+        if not flows.is_for_all(values)
     }
-    parts, packed = [], []
+    parts, names = [], labels or range(count)
     for first in range(0, count, params.TRANSFERS_AT_ONCE):
         part = slice(first, first + params.TRANSFERS_AT_ONCE)
-        own = sources[part], targets[part], given | {name: each[name][part] for name in each}
-        if (read := read_in_bulk(topology, *own)) is None:
-            names = (labels or range(count))[part]
-            fields = flows.columns(list(flows.read_many(topology, names, *own)))
-            read = fields, pack(fields.pop("paths"))
-        fields, paths = read
-        parts.append(fields)
-        packed.append(paths._replace(restricted=paths.restricted + first, user=paths.user + first))
-    fields = {name: np.concatenate([each[name] for each in parts]) for name in COLUMNS}
-    if routed:
-        paths = shortest_paths(topology, fields, seed)
-    else:
-        paths = PackedPaths(*map(np.concatenate, zip(*packed, strict=True)))
-    return Workload(starts - origin, fields, paths, origin, first_date, labels)
+        own = given | {name: each[name][part] for name in each}
+        packed = read_in_bulk(topology, engine, own)
+        parts.append(packed or _read_each(topology, engine, names[part], own))
+    packed = Packed(*map(np.concatenate, zip(*parts, strict=True)))
+    packed.terms[:, events.ARRIVAL] = packed.terms[:, events.LABEL] = np.arange(count)
+    packed.terms[:, events.ENDS] = inf
+    # The row numbers of a filtered or sorted table are still what its column `after` means.
+    earlier, later = _read_after(after, labels or axis.labels or names)
+    return Workload(starts, packed, earlier, later, first_date, labels)
 
 
-def read_failures(topology: Topology, failures: Any, workload: Workload) -> list[Outage]:
-    """In order of time. A link is down for as long as any of its failures lasts."""
+def _read_each(
+    topology: Topology, engine: Engine, names: Sequence[Hashable], given: dict[str, Any]
+) -> Packed:
+    rows, numbers, sizes = [], list[int](), [0]
+    read = flows.read_many(topology, names, given.pop("source"), given.pop("target"), given)
+    for name, terms in zip(names, read, strict=True):
+        flows.check_group(name, terms, engine.options.objective)
+        routing, paths = terms.routing()
+        rows.append((*terms[:7], engine.number_of(terms.group), routing, len(paths), 0, 0, 0))
+        for path in paths:
+            numbers += (len(path), *path)
+        sizes.append(len(numbers))
+    return Packed(np.array(rows, np.float64), np.array(numbers, np.float64), np.diff(sizes))
+
+
+def _read_after(after: Any, names: Sequence[Hashable]) -> tuple[Longs, Longs]:
+    earlier, sizes = list[int](), []
+    if after is not None:
+        place = {name: index for index, name in enumerate(names)}
+        if len(place) < len(names):
+            raise InputError("after needs a label of its own for each transfer, but some repeat")
+        for name, own in zip(names, flows.per_flow(after, "after", len(names)), strict=True):
+            sizes.append(len(own := flows.read_after(own, name, place)))
+            earlier += map(place.__getitem__, own)
+    pairs = np.array(earlier, np.int64), np.repeat(np.arange(len(sizes)), np.array(sizes, np.int64))
+    if earlier:
+        flows.check_acyclic(*pairs, names)
+    return pairs
+
+
+def read_failures(topology: Topology, failures: Any, first_date: Any, origin: float = 0.0) -> Any:
+    """As `CapacityChange`s, in order of time. A link is down for as long as any failure lasts."""
     steps = []
     for number, failure in enumerate(flow_input.listed(failures, "failures")):
         name = f"failure {number}"
         if len(parts := flow_input.listed(failure, name)) not in (3, 4):
             raise InputError(f"{name} must be (u, v, down) or (u, v, down, up); got {failure!r}")
         u, v, down, up = (*parts, None)[:4]
-        down, up = (_seconds(time, workload.first_date, name) for time in (down, up))
+        down, up = (_seconds(time, first_date, name) for time in (down, up))
         down = checks.amount(down, f"the start of {name}")
         up = inf if up is None else checks.amount(up, f"the end of {name}", infinite=True)
         if up < down:
             raise InputError(f"{name} ends at {up:g}, before it starts at {down:g}")
         for row in topology.rows_between(u, v):
             steps += [(down, row, 1), (up, row, -1)]
-    outages, under_way = [], Counter[int]()
+    changes, under_way = [], Counter[int]()
     for time, row, step in sorted(steps):
         under_way[row] += step
         if time < inf:
-            outages.append(Outage(max(time - workload.origin, 0.0), row, under_way[row] > 0))
-    return outages
+            size = 0.0 if under_way[row] > 0 else topology.fabric.capacity[row]
+            changes.append((time - origin, row, size))
+    return np.array(changes, CapacityChange.dtype)
 
 
 def _first_date(start: Any) -> Any:

@@ -6,29 +6,36 @@ SAME_LEVEL = 1e-13
 SAME_RATE = 1e-11
 # A transfer with this share of its size left has ended. Smaller parts completions that coincide.
 NOTHING_LEFT = 1e-12
-# A link's sum of weights is added up anew when it has fallen to this share. Smaller loses digits.
-CANCELLED = 1e-4
+# A running sum is added up anew when it has fallen to this share. Smaller loses digits.
+CANCELLED = 1e-3
 
 # A repair gives way to a fresh water-filling when it has visited this many times all hops...
-REPAIR_BUDGET = 1.0
+REPAIR_BUDGET = 4.0
 # ...plus this many. Larger wastes more on a repair that fails, and smaller fails more often.
 REPAIR_ALLOWANCE = 200
-# Above this share of failed repairs, most events go straight to water-filling...
-MOST_FAILURES = 0.5
-# ...and one in this many tries a repair. Larger is slower to notice that repairs work again.
-RETRY = 16
-# The weight of the last repair in that share. Larger reacts sooner, and to chance.
-FAILURE_MEMORY = 0.1
-# Events between water-fillings, which clear the rounding in the links' running loads.
-EVENTS_PER_FILL = 20_000
+# Each hop of a new flow counts as this many, so that a crowd of arrivals needs no try at all.
+ARRIVAL_WORK = 16
+# The changes of level after which a full link's load is added up anew, and the events after which
+# all are. Larger lets rounding build up.
+LONGEST_RUN, EVENTS_PER_FILL = 200, 20_000
+# A group publishes this multiple of its speed. Larger tells its links less often, and more of them
+# must look for themselves.
+PACE_SLACK = 1.5
+# Water-filling queues what is due within this factor of the clock. Smaller scans more often.
+LOOK_AHEAD = 1.3
 
 # The table of hops holds this many times those in use. Larger is repacked less often.
-HOP_ROOM = 3
-FEWEST_HOPS = 1024
+HOP_ROOM = 2
+FEWEST_HOPS = 4096
 FEWEST_SLOTS = 16
 # Slots are renumbered when there are this many for each flow. Smaller frees memory sooner.
 SPARSEST_SLOTS = 8
+# The distances that are kept for routing. Fewer take less memory, and more searches.
+KEPT_DISTANCES = 1 << 26
 
+# A trace's clock starts again from 0 at this multiple of a new transfer's least duration. Larger
+# loses more of that duration's digits.
+OLDEST_CLOCK = 1e6
 # Seconds of a trace between looks at Ctrl-C and the progress bar. Smaller adds calls.
 TRACE_SECONDS = 0.05
 # Transfers that are checked at a time. Larger takes more memory, and smaller more calls.

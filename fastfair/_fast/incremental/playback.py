@@ -1,38 +1,177 @@
-"""Running a trace in compiled code, a piece at a time."""
+"""A whole trace of transfers, in compiled code."""
 
-from __future__ import annotations
-
-import time
-from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Floats
-from fastfair._fast.incremental import params, storage
-from fastfair._fast.incremental.kernels import trace as kernels
-from fastfair._fast.incremental.kernels.trace import Cursor, Trace
+from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._fast.incremental import params
+from fastfair._fast.incremental.kernels import events, maxmin
+from fastfair._fast.incremental.kernels.events import DEMAND, ENDS, N_PATHS, ROUTING, SIZE
+from fastfair._fast.incremental.kernels.tables import FIXED, Tables, hops_of
+from fastfair._fast.incremental.switching import Switches, route_flows
+from fastfair._jit.decorators import hot_inlined, kernel
+from fastfair._jit.records import Record
+
+# What `play` returns, unless it needs something as an event does.
+DONE, PAUSED = range(2)
 
 
-def play(capacity: Floats, trace: Trace) -> Iterator[tuple[int, int]]:
-    """Fill in ``trace.finish``. Now and then, yield the transfers ended and the events so far."""
-    slots, links, stride = params.FEWEST_SLOTS, len(capacity), 1
-    tables = storage.blank(slots, links, params.FEWEST_HOPS, is_maxmin=True)
-    tables.links["capacity"] = capacity
-    cursor, vacant = Cursor.new(n_vacant=slots), np.arange(slots, dtype=np.int32)
-    while True:
-        began = time.perf_counter()
-        reason = kernels.play(tables, trace, cursor, vacant, int(cursor.events) + stride)
-        yield int(cursor.ended), int(cursor.events)
-        if reason == kernels.DONE:
-            return
-        if reason == kernels.NEEDS_HOPS:
-            transfer = trace.transfers[cursor.started]
-            tables = storage.repacked(tables, int(transfer.last - transfer.first))
-        elif reason == kernels.NEEDS_SLOTS:
-            tables = storage.resized(tables, np.arange(slots), 2 * slots, links)
-            vacant = np.tile(np.arange(slots, 2 * slots, dtype=np.int32), 2)
-            cursor.n_vacant, slots = slots, 2 * slots
-        else:
-            # The clock decides only where the kernel pauses, which changes nothing.
-            quick = time.perf_counter() - began < params.TRACE_SECONDS
-            stride = 2 * stride if quick else max(stride // 2, 1)
+class CapacityChange(Record):
+    time: float
+    link: int
+    capacity: float
+
+
+class Outcome(Record):
+    """A transfer ``waits`` for its own start and for others. The last two hold if it is alone."""
+
+    start: float
+    finish: float
+    duration: float
+    waits: int
+    rate: float
+    latency: float
+
+
+class Cursor(Record):
+    """The time is ``epoch + now``. The transfers in ``ready[started:released]`` start now."""
+
+    epoch: float
+    now: float
+    due: int
+    released: int
+    started: int
+    changed: int
+    ended: int
+    events: int
+    n_vacant: int
+
+
+class Trace(NamedTuple):
+    """Transfer k has ``paths[first_path[k]:first_path[k + 1]]``, and its followers likewise.
+
+    ``by_start`` and ``changes`` are in order of time.
+    """
+
+    terms: Floats
+    first_path: Longs
+    paths: Floats
+    first_follower: Longs
+    followers: Longs
+    by_start: Longs
+    changes: Any
+    outcomes: Any
+    ready: Ints
+
+
+@kernel
+def measure(tables: Tables, switches: Switches, trace: Trace, first: int, last: int) -> None:
+    """The latencies of some transfers, and the rates of those without a choice, when alone.
+
+    The tables hold no flows, and have room for the hops of any one.
+    """
+    slot, flow = np.int64(0), tables.flows[0]
+    for index in range(first, last):
+        outcome, tables.status[0].hops_used = trace.outcomes[index], 0
+        events.put(tables, slot, trace.terms[index], trace.paths[trace.first_path[index] :], 0.0)
+        route_flows(tables, switches)
+        outcome.rate, outcome.latency = flow.demand, tables.accounts[slot].latency
+        for place in hops_of(flow):
+            hop = tables.hops[place]
+            outcome.rate = min(outcome.rate, tables.links[hop.link].capacity / hop.use)
+        events.remove(tables, slot)
+
+
+@kernel
+def play(
+    tables: Tables, switches: Switches, trace: Trace, cursor: Any, vacant: Ints, until_event: int
+) -> int:
+    """Go on from the cursor. ``vacant`` begins with the vacant slots.
+
+    All that happens at one instant comes before one sharing.
+    """
+    status = tables.status[0]
+    while cursor.events < until_event:
+        next_start = next_change = np.inf
+        if cursor.due < len(trace.by_start):
+            next_start = trace.outcomes[trace.by_start[cursor.due]].start - cursor.epoch
+            if next_start <= cursor.now:
+                _release(trace, cursor, trace.by_start[cursor.due])
+                cursor.due += 1
+                continue
+        if cursor.changed < len(trace.changes):
+            change = trace.changes[cursor.changed]
+            next_change = change.time - cursor.epoch
+            if next_change <= cursor.now:
+                maxmin.set_capacity(tables, change.link, change.capacity)
+                cursor.changed += 1
+                continue
+        if cursor.started < cursor.released:
+            index = trace.ready[cursor.started]
+            if status.hops_used + trace.first_path[index + 1] - trace.first_path[index] > len(
+                tables.hops
+            ):
+                return events.NEEDS_HOPS
+            if cursor.n_vacant == 0:
+                return events.NEEDS_SLOTS
+            cursor.started, cursor.n_vacant = cursor.started + 1, cursor.n_vacant - 1
+            _start(tables, trace, cursor, index, np.int64(vacant[cursor.n_vacant]))
+            continue
+        if status.unrouted and not route_flows(tables, switches):
+            return events.NEEDS_HOPS
+        cursor.events += status.stale
+        if not events.share(tables, cursor.now):
+            return events.NEEDS_RATES
+        then = min(next_start, next_change, tables.soonest[1])
+        if then == np.inf:
+            return DONE
+        cursor.now = then
+        for k in range(events.list_due(tables) if tables.soonest[1] == then else 0):
+            _end(tables, trace, cursor, vacant, np.int64(tables.report[k]))
+    return PAUSED
+
+
+@hot_inlined
+def _release(trace: Trace, cursor: Any, index: int) -> None:
+    trace.outcomes[index].waits -= 1
+    if trace.outcomes[index].waits == 0:
+        trace.ready[cursor.released] = index
+        cursor.released += 1
+
+
+@hot_inlined
+def _start(tables: Tables, trace: Trace, cursor: Any, index: int, slot: int) -> None:
+    outcome, terms = trace.outcomes[index], trace.terms[index]
+    is_late = outcome.start - cursor.epoch < cursor.now
+    outcome.start = cursor.epoch + cursor.now if is_late else outcome.start
+    # A short transfer needs a clock that is near 0, whose last digits are fine enough.
+    if cursor.now * outcome.rate > params.OLDEST_CLOCK * terms[SIZE] > 0:
+        shift = outcome.start - cursor.epoch
+        cursor.epoch, cursor.now = outcome.start, cursor.now - shift
+        for account in tables.accounts:
+            account.since, account.began = account.since - shift, account.began - shift
+            account.ends -= shift
+        for node in range(len(tables.soonest)):
+            tables.soonest[node] -= shift
+    events.put(tables, slot, terms, trace.paths[trace.first_path[index] :], cursor.now)
+
+
+@hot_inlined
+def _end(tables: Tables, trace: Trace, cursor: Any, vacant: Ints, slot: int) -> None:
+    """A transfer has sent its size, or its last byte has arrived."""
+    account = tables.accounts[slot]
+    index = account.arrival
+    if account.latency > 0:
+        terms = trace.terms[index]
+        terms[DEMAND], terms[SIZE], terms[ENDS] = 0.0, np.inf, cursor.now + account.latency
+        terms[ROUTING], terms[N_PATHS] = FIXED, 0
+        events.put(tables, slot, terms, trace.paths, cursor.now)
+        return
+    outcome = trace.outcomes[index]
+    outcome.finish, outcome.duration = cursor.epoch + cursor.now, cursor.now - account.began
+    events.remove(tables, slot)
+    vacant[cursor.n_vacant] = slot
+    cursor.ended, cursor.n_vacant = cursor.ended + 1, cursor.n_vacant + 1
+    for place in range(trace.first_follower[index], trace.first_follower[index + 1]):
+        _release(trace, cursor, trace.followers[place])

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.incremental import params
-from fastfair._fast.incremental.kernels import events
+from fastfair._fast.incremental.kernels import events, heap
 from fastfair._fast.incremental.kernels import tables as layout
 from fastfair._fast.incremental.kernels.tables import NONE, Tables
 from fastfair._jit.sources import source_digest
@@ -19,7 +19,7 @@ _SCRATCH = ("members",)
 _DURABLE = ("arrival", "rate", "reported", "size", "left", "since")
 
 
-def blank(slots: int, links: int, hops: int, is_maxmin: bool) -> Tables:
+def blank(slots: int, links: int, is_maxmin: bool, hops: int = params.FEWEST_HOPS) -> Tables:
     """Tables with no flows, and links of no capacity. ``slots`` is a power of two."""
     tables = Tables(
         status=np.zeros(1, layout.Status.dtype),
@@ -27,8 +27,9 @@ def blank(slots: int, links: int, hops: int, is_maxmin: bool) -> Tables:
         accounts=np.zeros(slots, layout.Account.dtype),
         links=np.zeros(links, layout.Link.dtype),
         hops=np.zeros(hops, layout.Hop.dtype),
-        members=np.zeros(hops, layout.Member.dtype),
-        queue=np.zeros(links + 1, layout.Queued.dtype),
+        groups=np.zeros(1, layout.Group.dtype),
+        members=np.zeros(slots, layout.Member.dtype),
+        queue=np.zeros(links + 1, heap.Queued.dtype),
         soonest=np.full(2 * slots, np.inf),
         moved=np.zeros(slots, np.int32),
         unreported=np.zeros(slots, np.int32),
@@ -36,20 +37,14 @@ def blank(slots: int, links: int, hops: int, is_maxmin: bool) -> Tables:
         report_rate=np.zeros(slots),
     )
     tables.status["is_maxmin"], tables.status["refill"] = is_maxmin, True
-    tables.links["head"], tables.links["level"], tables.accounts["arrival"] = NONE, np.inf, NONE
+    tables.links["head"], tables.accounts["arrival"] = NONE, NONE
     return tables
 
 
 def repacked(old: Tables, more_hops: int) -> Tables:
     """The same tables with no gaps between the hops, and room for more."""
-    room = _room(old, more_hops)
-    new = old._replace(
-        status=old.status.copy(),
-        flows=old.flows.copy(),
-        links=old.links.copy(),
-        hops=np.zeros(room, layout.Hop.dtype),
-        members=np.zeros(room, layout.Member.dtype),
-    )
+    copies = {name: copy_table(getattr(old, name)) for name in ("status", "flows", "links")}
+    new = old._replace(**copies, hops=np.zeros(_room(old, more_hops), layout.Hop.dtype))
     layout.copy_hops(old.hops, new)
     return new
 
@@ -60,10 +55,12 @@ def resized(old: Tables, kept: Longs, slots: int, links: int) -> Tables:
     if status["delivered"]:
         listed = slice(status["n_report"])
         accounts["reported"][old.report[listed]] = old.report_rate[listed]
-    new = blank(slots, links, _room(old, 0), status["is_maxmin"])
+    new = blank(slots, links, status["is_maxmin"], _room(old, 0))._replace(groups=old.groups.copy())
+    for field in ("revisions", "phases", "unrouted", "relinked", "has_rules", "has_latency"):
+        new.status[field] = status[field]
     new.flows[: len(kept)], new.accounts[: len(kept)] = old.flows[kept], accounts[kept]
     new.links[: len(old.links)] = old.links
-    new.flows["moved"], new.accounts["unreported"], new.links["queued"] = True, False, False
+    new.flows["moved"], new.accounts["unreported"] = True, False
     new.moved[:], new.status["n_moved"], new.status["stale"] = np.arange(slots), slots, True
     layout.copy_hops(old.hops, new)
     return new
@@ -110,15 +107,16 @@ def to_plain(tables: Tables) -> dict[str, Any]:
     return plain | {"digest": _digest()}
 
 
-def from_plain(plain: dict[str, Any], links: int, is_maxmin: bool) -> tuple[Tables, bool]:
+def from_plain(plain: dict[str, Any], is_maxmin: bool) -> tuple[Tables, bool]:
     """The tables, and whether they are whole. Those of other code keep only their accounts."""
     slots = len(plain["accounts"]["arrival"])
     if plain["digest"] != _digest():
-        tables = blank(slots, links, params.FEWEST_HOPS, is_maxmin)
+        tables = blank(slots, 0, is_maxmin)
         for field in _DURABLE:
             tables.accounts[field] = plain["accounts"][field]
         return tables, False
-    tables = blank(slots, len(plain["links"]["head"]), len(plain["hops"]["link"]), is_maxmin)
+    tables = blank(slots, len(plain["links"]["head"]), is_maxmin, len(plain["hops"]["link"]))
+    tables = tables._replace(groups=np.zeros(len(plain["groups"]["seen"]), layout.Group.dtype))
     for name, table in tables._asdict().items():
         if name not in _SCRATCH:
             fill_table(table, plain[name])

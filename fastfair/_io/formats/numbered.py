@@ -24,7 +24,13 @@ from fastfair._io.tables.quantities import (
 )
 from fastfair.errors import InputError
 
-NS3_HEAD = re.compile(r"\s*+(\d++)[ \t]++(\d++)[ \t]++(\d++)[ \t]*+\n((?:[\d \t]*+\n)*+)")
+# HPCC counts nodes, switches and links. SimAI has the GPUs of a server and the NVSwitches before
+# the switches, and ends with the GPUs' model. The switches' numbers follow.
+NS3_HEAD = re.compile(
+    r"\s*+(\d++)[ \t]++(?:\d++[ \t]++(\d++)[ \t]++(?=\d++[ \t]++\d++[ \t]++\w))?"
+    r"(\d++)[ \t]++(\d++)(?:[ \t]++[A-Za-z][\w-]*+)?[ \t]*+\n((?:[\d \t]*+\n)*+)"
+)
+_NS3_FLOWS = re.compile(r"\s*+(\d++)[ \t]*+(?=\n\s*+(?:\d++[ \t]++){5}[\d.]\S*+[ \t]*+(?:\n|\Z))")
 _SECTION = r"(NODES|EDGES|DEMANDS)(?=[ \t]++\S++[ \t]*+\n)"
 _KBITS = units.Unit(1e3, units.RATE, "kbit/s", "format")
 _ORIGIN = re.compile(r"[Oo](?i:rigin)[ \t]*+(\S*+)")
@@ -158,19 +164,14 @@ def read_ns3(document: Document) -> LinkList:
         )
     place = document.at(head.start(1))
     n_nodes, n_links = (
-        read_count(head[k], limits.MAX_NODES, "nodes or links", place) for k in (1, 3)
+        read_count(head[k], limits.MAX_NODES, "nodes or links", place) for k in (1, 4)
     )
-    # The simulators read the declared links, and neither spare ones nor the prose that follows.
-    lines = list(re.finditer(r"(?m)^[ \t]*\d.*", document.text[head.end() :]))
-    if len(lines) > n_links:
-        document.note(
-            f"Only the {counted(n_links, 'link')} that {document.name} declares are read."
-        )
-    body = document.part(head.end()).part(0, max((m.end() for m in lines[:n_links]), default=0))
+    body = _declared(document.part(head.end()), n_links, "link")
     tail, other, rate, delay, _ = split_words(body, "node node rate delay loss")
-    switches = Column.of(head[4].split(), lambda _: document.at(head.start(4)))
-    expect(head[2], switches.size, "switches", place)
-    expect(head[3], tail.size, "links", place)
+    switches = Column.of(head[5].split(), lambda _: document.at(head.start(5)))
+    n_nvswitches = read_count(head[2] or "0", switches.size, "NVSwitches", place)
+    expect(head[3], switches.size - n_nvswitches, "switches", place)
+    expect(head[4], tail.size, "links", place)
     limits.check_count(n_nodes - 2 * n_links, limits.MAX_EMPTY, "nodes without a link", place)
     is_switch = np.isin(np.arange(n_nodes), read_positions(switches, "node", 0, n_nodes))
     if switches.size:
@@ -189,3 +190,23 @@ def read_ns3(document: Document) -> LinkList:
         through=is_switch if switches.size else None,
         hosts=np.flatnonzero(~is_switch).astype(np.int32),
     )
+
+
+def flows_as_table(document: Document) -> Document:
+    """HPCC's flow file with headings in place of its count. Any other file is passed on."""
+    if not (head := _NS3_FLOWS.match(document.text)):
+        return document
+    place = document.at(head.start(1))
+    count = read_count(head[1], limits.MAX_ENTRIES, "flows", place)
+    body = _declared(document.part(head.end()), count, "flow")
+    expect(head[1], len(re.findall(r"(?m)^[ \t]*\d", body.text)), "flows", place)
+    document.note(f"{document.name} is read as HPCC's flows, with sizes in bytes.")
+    return body._replace(text="source target pg dport bytes start_s" + body.text, separator=" ")
+
+
+def _declared(body: Document, count: int, noun: str) -> Document:
+    """The simulators read the declared lines, and neither spare ones nor the prose that follows."""
+    ends = [line.end() for line in re.finditer(r"(?m)^[ \t]*\d.*", body.text)]
+    if len(ends) > count:
+        body.note(f"Only the {counted(count, noun)} that {body.name} declares are read.")
+    return body.part(0, max(ends[:count], default=0))

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -104,7 +105,7 @@ def group_path(text: str) -> GroupPath:
 
 
 def _terms(table: Table) -> tuple[Quantities, Floats | None, Policy]:
-    document, reading, policy = table.document, table.document.reading, dict[str, Any]()
+    document, reading = table.document, table.document.reading
     for role in ROLES:
         table.has(role)
     links.refuse_unless_up(table)
@@ -119,6 +120,12 @@ def _terms(table: Table) -> tuple[Quantities, Floats | None, Policy]:
             return quantities.converted(read, unit, what, table.place, reading)
         return like_capacities(read, what, document)
 
+    return demand, read_weights(table), read_policy(table, rates)
+
+
+def read_policy(table: Table, rates: Callable[[Role, float], Floats]) -> Policy:
+    """``rates`` reads a role's column in the unit of the results, with a value for blanks."""
+    document, reading, policy = table.document, table.document.reading, dict[str, Any]()
     if table.has(MINIMUM):
         policy["minimum"] = rates(MINIMUM, 0.0)
         document.note(f"Each user gets at least its {shown(table.heading(MINIMUM))}.")
@@ -136,7 +143,7 @@ def _terms(table: Table) -> tuple[Quantities, Floats | None, Policy]:
     for role in () if reading.ignores(GROUP.name) else filter(table.has, OF_GROUPS):
         given = rates(role, np.nan) if role.holds == "rate" else table.amounts(role, np.nan).values
         policy[role.name] = _by_group(table, role, given, policy.get("group"))
-    return demand, read_weights(table), Policy(**policy)
+    return Policy(**policy)
 
 
 def _priority(cell: str) -> int:

@@ -45,7 +45,7 @@ _WAYS = {
 }
 _ONE_WAY = f"(up|down)(stream|link|load)?|{BACK}"
 _ONE_WAY_SIZE = re.compile(f"({_ONE_WAY}){SIZES}|{SIZES}({_ONE_WAY})")
-_LENGTH = Role("length", holds="any")
+_LENGTH, _LATENCY = Role("length", holds="any"), Role("latency", holds="time")
 
 
 def read_links(document: Document) -> LinkList:
@@ -53,8 +53,9 @@ def read_links(document: Document) -> LinkList:
     if isinstance(table, Table):
         refuse_total(pairs, (fields := link_fields(table, "column"))["capacity"])
         for k, heading in table.unused().items():
-            if headings.is_named(heading, document.reading.length or ""):
-                table.found[_LENGTH] = k
+            for role in (_LENGTH, _LATENCY):
+                if headings.is_named(heading, getattr(document.reading, role.name) or ""):
+                    table.found[role] = k
         table.refuse(Role("any", ".*"), f"(?s)(?!({_OUT})$).*", _IF_DOWN, STATUS)
         table.note_unused()
         return between_names(document, pairs, fields)
@@ -188,6 +189,11 @@ def read_ways(table: Table, are_one_way: bool) -> Longs | None:
 
 
 def _length(table: Table, index: int) -> Floats:
-    values = dataclasses.replace(table, found={_LENGTH: index}).amounts(_LENGTH).values
-    reject_faults(values, lambda row: f"{table.columns[index].place(row)}: the length")
-    return values
+    """A column's numbers as they are, or in seconds if it holds the latencies."""
+    is_time = headings.is_named(table.header[index], table.document.reading.latency or "")
+    role, place = _LATENCY if is_time else _LENGTH, table.columns[index].place
+    values, unit = dataclasses.replace(table, found={role: index}).amounts(role)
+    reject_faults(values, lambda row: f"{place(row)}: the {role.name}")
+    if is_time and unit and unit.kind != units.TIME:
+        raise InputError(f"{table.place}: {unit.name} is no unit of time, as in 'delay (ms)'")
+    return values * unit.scale if is_time and unit else values

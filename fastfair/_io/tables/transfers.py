@@ -22,6 +22,7 @@ from fastfair._io.tables.headings import UNIT, WEIGHT, Role
 from fastfair._io.tables.layout import Sample
 from fastfair._io.tables.pairs import listed_pairs
 from fastfair._io.tables.table import Table
+from fastfair._problems.policy import USER_FIELDS, Policy
 from fastfair.errors import InputError
 
 START = Role("start", "(flow)?start(time)?|time|arrival(time)?|t|timestamp|date(time)?", "time")
@@ -30,7 +31,9 @@ DEMAND = Role("demand", "maxrate|ratelimit|limit", holds="rate")
 # In a trace, "start" and "end" are times, and no nodes.
 SOURCE = headings.SOURCE._replace(usual=f"(?!start$)(?:{headings.SOURCE.usual})")
 TARGET = headings.TARGET._replace(usual=f"(?!end$)(?:{headings.TARGET.usual})")
-ROLES = START, SIZE, SOURCE, TARGET, DEMAND, WEIGHT, PATH, UNIT, *demands.POLICY
+AFTER = Role("after", "dependson|dependenc(y|ies)|deps|predecessors?")
+ID = Role("id", "(flow|transfer)id|transfer|name|key")
+ROLES = START, SIZE, SOURCE, TARGET, DEMAND, WEIGHT, PATH, UNIT, *demands.POLICY, AFTER, ID
 
 _DATE = re.compile(
     r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:[T ]+(\d\d?)([\d:]*)(?:[.,](\d{1,12}))?(.*))?"
@@ -39,36 +42,37 @@ _LARGE = 1e8  # From here on, a float would lose the small steps between starts.
 
 
 class Trace(NamedTuple):
-    """``given`` has the other arguments of `simulate`. ``start`` counts from ``origin``."""
+    """``given`` has the arguments of `simulate` for each transfer. Starts count from ``origin``."""
 
-    source: list[Hashable]
-    target: list[Hashable]
-    start: Floats
-    origin: float
     given: dict[str, Any]
+    origin: float
+    policy: Policy
+    labels: tuple[str, ...] | None
     place: Namer
 
 
 def read_trace(document: Document, nodes: Sequence[Hashable]) -> Trace:
     """Times come in seconds, and sizes in what a unit of capacity carries in a second."""
     table, reading = Sample(document).table(ROLES[:4]), document.reading
-    for role in demands.POLICY:
-        if table.has(role) and not all(map(quantities.is_missing, table.cells(role).distinct())):
-            raise InputError(
-                f"{table.place}: a simulation cannot follow {shown(table.heading(role))}; "
-                f"leave it out with {role.ignore}"
-            )
+    for role in ROLES[:-1]:
+        table.has(role)
     pairs = listed_pairs(table, (SOURCE, TARGET))
     ends = NodeFinder(nodes).ends(pairs)
     source, target = ([nodes[node] for node in end.tolist()] for end in ends)
-    limits = demands.read_limits(table, DEMAND)
-    given: dict[str, Any] = {"demand": None, "weight": demands.read_weights(table), "paths": None}
+
+    def rates(role: Role, blank: float) -> Floats:
+        what = f"{role.name.replace('_', ' ')}s"
+        return _like_capacities(table, table.amounts(role, blank), what, reading.unit)
+
+    policy, (labels, after) = demands.read_policy(table, rates), _dependencies(table)
+    given: dict[str, Any] = dict(zip(USER_FIELDS, policy, strict=False), after=after, split="any")
+    given |= {"source": source, "target": target, "weight": demands.read_weights(table)}
+    limits, given["demand"], given["paths"] = demands.read_limits(table, DEMAND), None, None
     if table.has(DEMAND):
         given["demand"] = _like_capacities(table, limits, "demands", reading.unit)
     if table.has(PATH):
         rows = read_paths(table.cells(PATH), nodes)
         given["paths"] = [[[nodes[k] for k in path] for path in paths] or None for paths in rows]
-    table.has(UNIT)
     sizes, unit = table.amounts(SIZE), reading.unit
     if sizes.unit is None:
         name = unit.name if unit else "unit of capacity"
@@ -77,9 +81,29 @@ def read_trace(document: Document, nodes: Sequence[Hashable]) -> Trace:
         kind = units.DATA if unit.kind == units.RATE else f"{unit.kind} s"
         unit = units.Unit(unit.scale, kind, f"{unit.name} for a second", unit.source)
     given["size"] = _like_capacities(table, sizes, "sizes", unit)
-    start, origin = _starts(table)
+    given["start"], origin = _starts(table)
     table.note_unused()
-    return Trace(source, target, start, origin, given, pairs.place)
+    return Trace(given, origin, policy, labels, pairs.place)
+
+
+def _dependencies(table: Table) -> tuple[tuple[str, ...] | None, list[list[Any]] | None]:
+    """The transfers' names, if they are needed and given, and those that each waits for."""
+    if not table.has(AFTER):
+        return None, None
+    labels = tuple(map(str.strip, table.cells(ID).cells())) if table.has(ID) else None
+    names = set(labels or ())
+    how = f"their {shown(table.heading(ID))}" if labels else "their rows, counted from 0"
+    table.document.note(f"{shown(table.heading(AFTER))} names transfers by {how}.")
+
+    def read(cell: str) -> list[Any]:
+        if cell in names or quantities.is_missing(cell):
+            return [cell] if cell and cell in names else []
+        # A spreadsheet or pandas writes whole numbers beside empty cells as 3.0.
+        words = re.findall(r"[^\s,;|\[\]()']+", cell)
+        words = [word if word in names else word.removesuffix(".0") for word in words]
+        return [int(word) if not labels and word.isdecimal() else word for word in words]
+
+    return labels, table.cells(AFTER).convert(read)
 
 
 def _like_capacities(

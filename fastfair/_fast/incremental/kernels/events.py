@@ -5,28 +5,34 @@ import numpy as np
 from fastfair._core.arrays import Floats
 from fastfair._fast.incremental import params
 from fastfair._fast.incremental.kernels import maxmin
+from fastfair._fast.incremental.kernels.filling import water_fill
 from fastfair._fast.incremental.kernels.tables import (
     CHOICE,
+    FIXED,
+    FREE,
+    SHORTEST,
     VACANT,
     Tables,
     append_hop,
-    close_flow,
-    open_flow,
+    clear_hops,
+    count_flow,
 )
-from fastfair._jit.decorators import hot, hot_inlined, kernel
+from fastfair._jit.decorators import hot, hot_inlined, internal, kernel
 
+# A flow's *terms* are a row of these numbers. Its *paths* are, for each, the number of its arcs and
+# then those arcs.
+SOURCE, TARGET, DEMAND, WEIGHT, SIZE, MINIMUM, PRIORITY = range(7)
+GROUP, ROUTING, N_PATHS, ARRIVAL, LABEL, ENDS, N_TERMS = range(7, 14)
 # Changes arrive as one vector of numbers, in which each begins with its kind:
-#   CAPACITY link capacity
+#   LINK link capacity latency
 #   REMOVE slot
-#   PUT slot revision arrival source target demand weight size routing paths, and then for each
-#       path its number of arcs and those arcs. Arcs 2k and 2k + 1 lie on link k.
-CAPACITY, REMOVE, PUT = range(3)
-_PUT_FIELDS = 11
+#   PUT slot edit terms paths
+LINK, REMOVE, PUT = range(3)
 
-# What `event` returns when it has no count to give.
-NO_ROOM, NEEDS_RATES = -1, -2
-# As an rtol, this asks for the transfers that end next instead of a report.
-DUE = -1.0
+# What a kernel returns when it cannot go on without its caller.
+NEEDS_HOPS, NEEDS_ROUTES, NEEDS_RATES, NEEDS_SLOTS = -1, -2, -3, -4
+# As an rtol, these ask for the transfers that end next, or for no rates at all.
+DUE, NO_RATES = -1.0, -2.0
 
 
 @kernel
@@ -38,75 +44,117 @@ def event(tables: Tables, changes: Floats, now: float, rtol: float) -> int:
     status = tables.status[0]
     _close_report(tables)
     if status.hops_used + len(changes) > len(tables.hops):
-        return NO_ROOM
+        return NEEDS_HOPS
     _apply(tables, changes, now)
-    if status.stale:
-        if status.choosers or not status.is_maxmin:
-            return NEEDS_RATES
-        maxmin.rebalance(tables)
-    settle(tables, now)
+    if status.unrouted:
+        return NEEDS_ROUTES
+    if rtol == NO_RATES:
+        return 0
+    if not share(tables, now):
+        return NEEDS_RATES
     return list_due(tables) if rtol == DUE else _report(tables, rtol)
 
 
-@hot
+@hot_inlined
 def _apply(tables: Tables, changes: Floats, now: float) -> None:
     at = 0
     while at < len(changes):
         kind, index = changes[at], int(changes[at + 1])
-        if kind == CAPACITY:
+        if kind == LINK:
+            tables.links[index].latency = changes[at + 3]
+            tables.status[0].has_latency |= changes[at + 3] > 0
             maxmin.set_capacity(tables, index, changes[at + 2])
-            at += 3
+            at += 4
         elif kind == REMOVE:
             remove(tables, index)
             at += 2
         else:
-            at = _put(tables, changes, at, now)
+            edit, terms, first = changes[at + 2], changes[at + 3 :], at + 3 + N_TERMS
+            flow, account, at = tables.flows[index], tables.accounts[index], first
+            for _ in range(int(terms[N_PATHS])):
+                at += 1 + int(changes[at])
+            if flow.routing == VACANT or account.edit != edit:
+                account.edit = edit
+                put(tables, index, terms, changes[first:at], now)
+            flow.group = terms[GROUP]  # Groups may have been renumbered.
 
 
 @hot
 def remove(tables: Tables, slot: int) -> None:
-    if tables.flows[slot].routing != VACANT:
+    """Vacate a slot. Its account stays."""
+    flow, status = tables.flows[slot], tables.status[0]
+    if flow.routing != VACANT:
+        status.stale |= flow.demand > 0
         maxmin.release(tables, slot)
-        close_flow(tables, slot)
+        clear_hops(tables, slot)
+        count_flow(status, flow, -1)
+        flow.routing = VACANT
 
 
 @hot
-def open_account(tables: Tables, slot: int, arrival: int, size: float, now: float) -> None:
-    account = tables.accounts[slot]
-    account.arrival, account.rate, account.reported = arrival, 0.0, -1.0
-    account.size, account.left, account.since = size, size, now
+def put(tables: Tables, slot: int, terms: Floats, paths: Floats, now: float) -> None:
+    """Enter a new flow, or new terms for one. It keeps the route that its rule has chosen."""
+    flow, account, status = tables.flows[slot], tables.accounts[slot], tables.status[0]
+    rule, is_new = int(terms[ROUTING]), account.arrival != terms[ARRIVAL]
+    stays = rule >= SHORTEST and rule == account.rule and flow.routing != VACANT and not is_new
+    maxmin.release(tables, slot)
+    count_flow(status, flow, -1)
+    if is_new:
+        account.rate, account.reported, account.began = 0.0, -1.0, now
+    if is_new or account.size != terms[SIZE]:
+        account.size, account.left, account.since = terms[SIZE], terms[SIZE], now
+    account.source, account.target, account.rule = terms[SOURCE], terms[TARGET], rule
+    account.demand, account.minimum, account.ends = terms[DEMAND], terms[MINIMUM], terms[ENDS]
+    account.arrival, account.label = terms[ARRIVAL], terms[LABEL]
+    flow.weight, flow.phase, flow.group = terms[WEIGHT], -terms[PRIORITY], terms[GROUP]
+    flow.routing = FIXED if rule >= SHORTEST else rule
+    if not stays:
+        clear_hops(tables, slot)
+        account.unrouted = rule >= SHORTEST or (rule == FREE and status.has_latency)
+        status.unrouted |= account.unrouted
+        status.has_rules |= account.unrouted
+        at, account.latency, use = 0, 0.0, 1.0 if rule == CHOICE else 1 / terms[N_PATHS]
+        for path in range(int(terms[N_PATHS])):
+            end, latency = at + 1 + int(paths[at]), 0.0
+            for k in range(at + 1, end):
+                append_hop(tables, slot, int(paths[k]), use, path if rule == CHOICE else 0)
+                latency += tables.links[int(paths[k]) >> 1].latency
+            at, account.latency = end, max(account.latency, latency)
+    enter(tables, slot)
+
+
+@hot
+def enter(tables: Tables, slot: int) -> None:
+    """Let a flow that has its hops, and is not yet counted, take part in the sharing."""
+    flow, account, status = tables.flows[slot], tables.accounts[slot], tables.status[0]
+    is_served = flow.last > flow.first or flow.routing == FREE or account.source == account.target
+    flow.demand = account.demand if is_served else 0.0
+    flow.minimum = min(account.minimum, flow.demand)
+    account.revision = status.revisions = status.revisions + 1
+    count_flow(status, flow, 1)
+    status.stale = True
+    status.refill |= flow.routing != FIXED or flow.group != 0
+    maxmin.admit(tables, slot)
+
+
+@internal
+def share(tables: Tables, now: float) -> bool:
+    """Bring the rates up to date at this time, if water-filling can."""
+    status = tables.status[0]
+    if status.stale:
+        if status.choosers or not status.is_maxmin:
+            return False
+        status.since_fill += 1
+        if status.refill or status.since_fill > params.EVENTS_PER_FILL or not maxmin.repair(tables):
+            water_fill(tables)
+        status.stale, status.work = False, 0
+    _settle(tables, now)
+    return True
 
 
 @hot_inlined
-def _put(tables: Tables, changes: Floats, at: int, now: float) -> int:
-    """Enter a new flow, or a new revision of one. Return where the next change begins."""
-    slot, revision, arrival = int(changes[at + 1]), int(changes[at + 2]), int(changes[at + 3])
-    demand, weight, size = changes[at + 6], changes[at + 7], changes[at + 8]
-    routing, paths = int(changes[at + 9]), int(changes[at + 10])
-    account, status = tables.accounts[slot], tables.status[0]
-    is_news = tables.flows[slot].routing == VACANT or account.revision != revision
-    if is_news:
-        status.refill |= routing >= CHOICE
-        remove(tables, slot)
-        if account.arrival != arrival:
-            open_account(tables, slot, arrival, size, now)
-        account.revision = revision
-        account.source, account.target = int(changes[at + 4]), int(changes[at + 5])
-        open_flow(tables, slot, routing, demand, weight)
-    at += _PUT_FIELDS
-    for path in range(paths):
-        end = at + 1 + int(changes[at])
-        for k in range(at + 1, end if is_news else 0):
-            append_hop(tables, slot, int(changes[k]) >> 1, 1 / paths, path)
-        at = end
-    if is_news:
-        maxmin.admit(tables, slot)
-    return at
-
-
-@hot
-def settle(tables: Tables, now: float) -> None:
-    """Let the rates that moved take effect at this time."""
+def _settle(tables: Tables, now: float) -> None:
+    """Let the rates that moved take effect."""
     status, soonest = tables.status[0], tables.soonest
     for k in range(status.n_moved):
         slot = np.uint32(tables.moved[k])
@@ -114,6 +162,7 @@ def settle(tables: Tables, now: float) -> None:
         node, finish = len(tables.flows) + np.int64(slot), np.inf
         flow.moved = False
         if flow.routing != VACANT:
+            finish = account.ends
             if account.size < np.inf:
                 account.left -= account.rate * (now - account.since)
                 account.since = now
@@ -133,16 +182,19 @@ def settle(tables: Tables, now: float) -> None:
 
 @hot
 def list_due(tables: Tables) -> int:
-    """List the slots whose transfers end at the time ``soonest[1]``, and count them."""
+    """List the slots whose transfers end at the time ``soonest[1]``, up to rounding."""
     soonest, slots = tables.soonest, len(tables.flows)
     node, count = np.int64(soonest[1] < np.inf), 0
     while node:
-        if soonest[node] == soonest[1]:
+        late = soonest[node] - soonest[1]
+        if late <= params.NOTHING_LEFT * soonest[1]:
             if node < slots:
                 node *= 2
                 continue
-            tables.report[count] = node - slots
-            count += 1
+            account = tables.accounts[node - slots]
+            if late == 0 or 0 < late * account.rate <= params.NOTHING_LEFT * account.size:
+                tables.report[count] = node - slots
+                count += 1
         while node & 1:
             node >>= 1
         node += node > 0

@@ -1,9 +1,9 @@
-"""Weighted max-min fairness for flows that have no choice of route.
+"""Max-min fairness for flows that have no choice of route, repaired after each change.
 
-Every link has a level, and every flow stops at the lowest level on its path, or at its demand. The
-rates are max-min fair when each link's level just fills it, or is inf and the link has room. A
-*repair* restores that link by link, lowest first, and goes on only where a rate has moved. Levels
-are computed from the flows, never adjusted, so rounding does not build up.
+A flow's rate grows with the phases and their levels, first to its minimum and later to its demand.
+It gets the least that any of its links offers. The rates are max-min fair when each link is just
+full, or is open and has room. A repair restores that link by link, the earliest first, and goes on
+only where a rate has moved.
 """
 
 from typing import Any
@@ -11,170 +11,246 @@ from typing import Any
 import numpy as np
 
 from fastfair._fast.incremental import params
-from fastfair._fast.incremental.kernels.tables import NONE, VACANT, Tables, hops_of, note_move
+from fastfair._fast.incremental.kernels import heap
+from fastfair._fast.incremental.kernels.tables import (
+    EARLIER,
+    NONE,
+    OPEN,
+    Tables,
+    hops_of,
+    note_move,
+)
 from fastfair._jit.decorators import hot, hot_inlined
 
-_RISING = -2
+_NEARLY, _JUST_OVER = 1 - params.SAME_LEVEL, 1 + params.SAME_LEVEL
 
 
 @hot_inlined
-def _sink(queue: Any, size: int, hole: int, level: float, link: int) -> None:
-    child = 2 * hole + 1
-    while child < size:
-        if child + 1 < size:
-            child += queue[np.uint32(child + 1)].level < queue[np.uint32(child)].level
-        lower, here = queue[np.uint32(child)], queue[np.uint32(hole)]
-        if lower.level >= level:
-            break
-        here.level, here.link = lower.level, lower.link
-        hole, child = child, 2 * child + 1
-    queue[np.uint32(hole)].level, queue[np.uint32(hole)].link = level, link
+def _offer(flow: Any, phase: int, level: float) -> float:
+    if phase < flow.phase:
+        ahead = phase - (flow.phase - EARLIER)
+        part = 0.0 if ahead < 0 else 1.0 if ahead > 0 or level >= _NEARLY else level
+        return float(part * flow.minimum)
+    rate = level * flow.weight if phase == flow.phase else np.inf
+    return float(flow.demand if rate >= flow.demand * _NEARLY else max(rate, flow.minimum))
 
 
 @hot_inlined
-def _enqueue(tables: Tables, link: int, level: float) -> None:
-    queue, status = tables.queue, tables.status[0]
-    hole = status.n_queued
-    status.n_queued += 1
-    tables.links[np.uint32(link)].queued = True
-    while hole:
-        above, here = queue[np.uint32((hole - 1) >> 1)], queue[np.uint32(hole)]
-        if above.level <= level:
-            break
-        here.level, here.link = above.level, above.link
-        hole = (hole - 1) >> 1
-    queue[np.uint32(hole)].level, queue[np.uint32(hole)].link = level, link
+def _enqueue(tables: Tables, index: int, phase: int, level: float) -> None:
+    """Any order gives the same rates, so the key may round."""
+    status, link = tables.status[0], tables.links[np.uint32(index)]
+    if link.phase <= phase:
+        phase, level = link.phase, link.level
+    key = phase + np.float64(level).view(np.int64) * 2.0**-63
+    status.n_queued, link.limit = heap.push(tables.queue, status.n_queued, key, index), np.inf
 
 
 @hot_inlined
-def _rate_at(flow: Any, level: float) -> float:
-    met = level >= flow.most * (1 - params.SAME_LEVEL)
-    return float(flow.demand if met else level * flow.weight)
-
-
-@hot_inlined
-def _set_level(tables: Tables, slot: int, level: float) -> None:
+def _set_rate(tables: Tables, slot: int, rate: float, level: float) -> None:
     """Move a flow, and queue the links that this leaves overfull, or no longer just full."""
     flow = tables.flows[np.uint32(slot)]
-    rate = _rate_at(flow, level)
-    change = rate - flow.rate
-    flow.level, flow.rate = level, rate
+    change, phase, flow.rate = rate - flow.rate, flow.phase, rate
     note_move(tables, slot)
     for place in hops_of(flow):
         hop = tables.hops[place]
         link = tables.links[np.uint32(hop.link)]
-        link.load += change * hop.use
-        if not link.queued and (
-            link.level < np.inf or link.load > link.capacity * (1 + params.SAME_LEVEL)
-        ):
-            _enqueue(tables, hop.link, link.level if link.level < np.inf else level)
+        link.load = load = link.load + change * hop.use
+        # A link must look again before it falls below one of its flows.
+        link.low = max(link.low, level + (phase - link.phase) * 1e200)
+        if load > link.limit:
+            _enqueue(tables, hop.link, phase, level)
 
 
 @hot_inlined
-def _bound_without(tables: Tables, flow: Any, omitted: int) -> tuple[float, int]:
-    """The level at which a flow stops if one link is left out, and the link that stops it."""
-    bound, bottleneck = flow.most, NONE
-    for place in hops_of(flow):
-        link = tables.hops[place].link
-        level = tables.links[np.uint32(link)].level
-        if level < bound and link != omitted:
-            bound, bottleneck = level, link
-    return bound, bottleneck
+def _hand_over(tables: Tables, flow: Any, bottleneck: int) -> None:
+    for index in (np.int64(flow.bottleneck), np.int64(bottleneck)):
+        if index != NONE:
+            tables.links[np.uint32(index)].low = np.inf
+    flow.bottleneck = bottleneck
 
 
-@hot
-def _filling_level(tables: Tables, index: int) -> tuple[float, int]:
-    """The level that fills a link while all others keep theirs, and how many members it has."""
-    link, members = tables.links[index], tables.members
-    place, count, wanted = link.head, 0, 0.0
+@hot_inlined
+def _gather(tables: Tables, index: int) -> tuple[int, float]:
+    """List a link's members. Return their number, and their load if it stopped none."""
+    place, count, wanted = tables.links[index].head, 0, 0.0
     while place != NONE:
         hop = tables.hops[np.uint32(place)]
-        flow, member = tables.flows[np.uint32(hop.flow)], members[np.uint32(count)]
-        member.bound, member.bottleneck = flow.level, flow.bottleneck
-        if flow.bottleneck == index or flow.bottleneck == _RISING:
-            member.bound, member.bottleneck = _bound_without(tables, flow, index)
-        member.width, member.flow = flow.weight * hop.use, hop.flow
-        wanted += member.width * member.bound
+        flow, member = tables.flows[np.uint32(hop.flow)], tables.members[np.uint32(count)]
+        most, bottleneck = flow.rate, flow.bottleneck
+        if bottleneck == index:
+            most, bottleneck = flow.demand, np.int32(NONE)
+            for own in hops_of(flow):
+                other = tables.hops[own].link
+                link = tables.links[np.uint32(other)]
+                rate = _offer(flow, link.phase, link.level)
+                is_less = (rate < most) & (other != index)
+                most, bottleneck = rate if is_less else most, other if is_less else bottleneck
+        member.most, member.bottleneck = most, bottleneck
+        member.use, member.flow = hop.use, hop.flow
+        member.width, member.bottom, member.top = flow.weight * hop.use, 0.0, most / flow.weight
+        wanted += hop.use * most
         place, count = hop.next, count + 1
-    if wanted <= link.capacity * (1 + params.SAME_LEVEL):
-        return np.inf, count
-    # Newton's method on a concave, piecewise linear load, which ends on the right piece.
-    level = 0.0
-    while True:
-        spare, width, next_bound = link.capacity, 0.0, np.inf
+    return count, wanted
+
+
+@hot_inlined
+def _filling_phase(tables: Tables, count: int, capacity: float) -> tuple[int, float]:
+    """The phase that fills the link, and the room for those who rise in it."""
+    phase, later, load = -OPEN, -OPEN, -1.0
+    while load < capacity * _NEARLY and later != OPEN:
+        phase, later, load = later, OPEN, 0.0 if later != -OPEN else -1.0
         for k in range(np.uint32(count)):
-            bound = members[k].bound
-            below = bound < level
-            spare -= members[k].width * bound if below else 0.0
-            width += 0.0 if below else members[k].width
-            next_bound = min(next_bound, np.inf if below else bound)
-        if width == 0:
-            return level, count
-        level = max(level, spare / width)
-        if level <= next_bound:
-            return level, count
+            member = tables.members[k]
+            flow = tables.flows[np.uint32(member.flow)]
+            if member.most > 0:
+                load += member.use * min(member.most, _offer(flow, phase, np.inf))
+                own = flow.phase - EARLIER
+                own = own if flow.minimum > 0 and own > phase else flow.phase
+                later = own if phase < own < later else later
+    for k in range(np.uint32(count)):
+        member = tables.members[k]
+        flow = tables.flows[np.uint32(member.flow)]
+        if flow.phase == phase:
+            member.bottom = min(flow.minimum / flow.weight, member.top)
+        elif flow.phase - EARLIER == phase and flow.minimum > 0:
+            member.width, member.top = flow.minimum * member.use, min(member.most / flow.minimum, 1)
+        else:
+            capacity -= member.use * min(member.most, _offer(flow, phase, 0.0))
+            member.width = member.top = 0.0
+    return phase, capacity
+
+
+@hot_inlined
+def _filling_level(members: Any, count: int, room: float, guess: float) -> float:
+    """Newton's method on the piecewise linear load, in a bracket. It ends on the right piece."""
+    low, high = 0.0, np.inf
+    while True:
+        spare, width, below, above = room, 0.0, 0.0, np.inf
+        for k in range(np.uint32(count)):
+            member = members[k]
+            waits, stopped = guess < member.bottom, member.top <= guess
+            held = member.bottom if waits else member.top if stopped else 0.0
+            spare -= member.width * held
+            width += 0.0 if waits | stopped else member.width
+            below = max(below, member.top if stopped else 0.0 if waits else member.bottom)
+            above = min(above, member.bottom if waits else np.inf if stopped else member.top)
+        level = spare / width if width else np.inf if spare > 0 else -np.inf
+        if level < below:
+            high, guess = below, max(level, low)
+        elif level > above:
+            low, guess = above, level if level < high else above
+        else:
+            return level if level < np.inf else below
+        if high <= low:
+            return low
 
 
 @hot
 def _relevel(tables: Tables, index: int) -> int:
-    """Give a link its filling level, and return the work."""
+    """Give a link its filling level, computed from its flows. Return the work."""
     link = tables.links[index]
-    level, count = _filling_level(tables, index)
-    if not abs(level - link.level) <= params.SAME_LEVEL * min(level, link.level):
-        link.level = level
-    level, load, work = link.level, 0.0, count
-    was_queued, link.queued = link.queued, True
+    count, wanted = _gather(tables, index)
+    phase, level, work = OPEN, np.inf, count
+    if wanted > link.capacity * _JUST_OVER:
+        phase, room = 0, link.capacity
+        if tables.status[0].ranked:
+            phase, room = _filling_phase(tables, count, room)
+        guess = link.level if phase == link.phase else 0.0
+        level = _filling_level(tables.members, count, room, guess)
+    if phase != link.phase or abs(level - link.level) > params.SAME_LEVEL * level:
+        link.phase, link.level = phase, level
+    level, load, width, low, high, link.owned = link.level, 0.0, 0.0, 0.0, 1e200, NONE
     for k in range(np.uint32(count)):
         member = tables.members[k]
         flow = tables.flows[np.uint32(member.flow)]
-        flow.bottleneck = index if level < member.bound else member.bottleneck
-        if min(level, member.bound) != flow.level:
-            _set_level(tables, member.flow, min(level, member.bound))
+        rate, bottleneck = _offer(flow, phase, level), index
+        if rate >= member.most:
+            rate, bottleneck = member.most, member.bottleneck
+            low = max(low, member.top if member.top > member.bottom else 0.0)
+        elif flow.phase == phase and level >= member.bottom:
+            flow.next_owned, link.owned = link.owned, member.flow
+            width, low, high = width + member.width, max(low, member.bottom), min(high, member.top)
+        elif member.width:
+            high = min(high, member.bottom)
+        if bottleneck != flow.bottleneck:
+            _hand_over(tables, flow, bottleneck)
+        if rate != flow.rate:
+            _set_rate(tables, member.flow, rate, rate / flow.weight)
             work += flow.last - flow.first
-        load += member.width * flow.level
-    link.load, link.queued = load, was_queued
+        load += member.use * rate
+    link.load, link.width, link.high, link.age = load, width, high * _NEARLY**2, 0
+    # The running load is too coarse for flows that have next to nothing of the link.
+    link.low = max(low, params.CANCELLED * link.capacity / width) if width else np.inf
     return int(work)
+
+
+@hot_inlined
+def _adjust(tables: Tables, index: int) -> int:
+    """As `_relevel`, but from the running load where the same flows stop at the link as before."""
+    link = tables.links[np.uint32(index)]
+    level, low, work = link.level + (link.capacity - link.load) / link.width, link.low, 1
+    if not (low <= level <= link.high and link.age < params.LONGEST_RUN):
+        work = _relevel(tables, index)
+    elif abs(level - link.level) > params.SAME_LEVEL * level:
+        slot, link.level, link.age = link.owned, level, link.age + 1
+        while slot != NONE:
+            flow = tables.flows[np.uint32(slot)]
+            _set_rate(tables, slot, level * flow.weight, level)
+            slot, work = flow.next_owned, work + flow.last - flow.first
+        link.low = low
+    link.limit = limit_of(link)
+    return work
+
+
+@hot_inlined
+def limit_of(link: Any) -> float:
+    return float(link.capacity * _JUST_OVER if link.phase == OPEN else -np.inf)
 
 
 @hot
 def admit(tables: Tables, slot: int) -> None:
-    """Give a new flow its first level, at the link that leaves it least."""
+    """Give a flow without a rate what its tightest link offers, or has to spare."""
     flow, status = tables.flows[slot], tables.status[0]
+    # Many arrivals at once are cheaper by one water-filling.
+    status.work += params.ARRIVAL_WORK * (flow.last - flow.first)
+    status.refill |= status.work > _budget(status)
     if status.refill:
         return
-    flow.bottleneck = _RISING
-    lowest, tightest = flow.most, NONE
+    rate, tightest, flow.bottleneck = flow.demand, NONE, NONE
     for place in hops_of(flow):
-        link = int(np.int64(tables.hops[place].link))
-        level, count = _filling_level(tables, link)
-        status.work += count
-        if level < lowest:
-            lowest, tightest = level, link
-    level, flow.bottleneck = _bound_without(tables, flow, NONE)
-    if tightest != NONE:
-        flow.bottleneck = tightest
-        _relevel(tables, tightest)
-    elif level < np.inf:
-        _set_level(tables, slot, level)
-    # Many arrivals at once are cheaper by one water-filling.
-    status.refill = (tightest == NONE and level == np.inf) or status.work > _budget(status)
+        hop = tables.hops[place]
+        link = tables.links[np.uint32(hop.link)]
+        spare = max(link.capacity - link.load, 0.0) / hop.use
+        own = _offer(flow, link.phase, link.level) if link.phase <= flow.phase else spare
+        if own < rate:
+            rate, tightest = own, hop.link
+    _hand_over(tables, flow, tightest)
+    _set_rate(tables, slot, rate, rate / flow.weight)
+    if tightest != NONE and tables.links[tightest].limit < np.inf:
+        _enqueue(tables, tightest, flow.phase, rate / flow.weight)
 
 
 @hot
 def release(tables: Tables, slot: int) -> None:
-    """Take a flow's rate off its links, before it is closed."""
-    if not tables.status[0].refill:
-        _set_level(tables, slot, 0.0)
+    """Take a flow's rate off its links."""
+    flow = tables.flows[slot]
+    if flow.last > flow.first and not tables.status[0].refill:
+        _hand_over(tables, flow, NONE)
+        _set_rate(tables, slot, 0.0, 0.0)
+    flow.rate = 0.0
+    note_move(tables, slot)
 
 
 @hot
 def set_capacity(tables: Tables, index: int, capacity: float) -> None:
     link, status = tables.links[index], tables.status[0]
     if capacity != link.capacity:
-        link.capacity, status.stale = capacity, True
+        if min(capacity, link.capacity) == 0:
+            status.relinked, status.unrouted = True, status.has_rules or status.has_latency
+        link.capacity, link.low, status.stale = capacity, np.inf, True
         status.refill |= capacity == np.inf
-        if not link.queued:
-            _enqueue(tables, index, 0.0)
+        if link.limit < np.inf and not status.refill:
+            _enqueue(tables, index, -OPEN, 0.0)
 
 
 @hot_inlined
@@ -183,109 +259,11 @@ def _budget(status: Any) -> float:
 
 
 @hot
-def rebalance(tables: Tables) -> None:
-    """Make the rates max-min fair, by a repair unless that proves dearer than starting afresh."""
-    status, queue = tables.status[0], tables.queue
-    status.since_fill += 1
-    if not status.refill:
-        while status.n_queued and status.work <= _budget(status):
-            index = queue[0].link
-            size = status.n_queued = status.n_queued - 1
-            _sink(queue, size, 0, queue[size].level, queue[size].link)
-            tables.links[index].queued = False
-            status.work += _relevel(tables, index)
-        status.failures += params.FAILURE_MEMORY * ((status.n_queued > 0) - status.failures)
-    if status.refill or status.n_queued or status.since_fill > params.EVENTS_PER_FILL:
-        water_fill(tables)
-    # While most repairs fail, only every few events try one.
-    status.events += 1
-    status.refill = status.failures > params.MOST_FAILURES and status.events % params.RETRY != 0
-    status.stale, status.work = False, 0
-
-
-@hot_inlined
-def _stop(tables: Tables, slot: int, level: float, bottleneck: int) -> None:
-    flow = tables.flows[np.uint32(slot)]
-    rate = _rate_at(flow, level)
-    if rate != flow.rate:
-        note_move(tables, slot)
-    flow.level, flow.rate, flow.bottleneck = level, rate, bottleneck
-    for place in hops_of(flow):
-        hop = tables.hops[place]
-        link = tables.links[np.uint32(hop.link)]
-        link.load += rate * hop.use
-        link.width -= flow.weight * hop.use
-        link.rising -= 1
-
-
-@hot_inlined
-def _stop_members(tables: Tables, index: int, level: float, satisfied_only: bool) -> bool:
-    """Stop a link's rising flows, or just those whose demand lies below the level. Say if any."""
-    place, found = tables.links[index].head, False
-    while place != NONE:
-        hop = tables.hops[np.uint32(place)]
-        flow = tables.flows[np.uint32(hop.flow)]
-        if flow.bottleneck == _RISING and (flow.most <= level or not satisfied_only):
-            _stop(tables, hop.flow, min(level, flow.most), NONE if satisfied_only else index)
-            found = True
-        place = hop.next
-    return found
-
-
-@hot_inlined
-def _sum_width(tables: Tables, link: Any) -> None:
-    place, width = link.head, 0.0
-    while place != NONE:
-        hop = tables.hops[np.uint32(place)]
-        flow = tables.flows[np.uint32(hop.flow)]
-        width += flow.weight * hop.use if flow.bottleneck == _RISING else 0.0
-        place = hop.next
-    link.width = link.summed_width = width
-
-
-@hot
-def water_fill(tables: Tables) -> None:
-    """All levels from nothing: raise the flows together, and stop those of each link that fills."""
-    flows, links, queue, status = tables.flows, tables.links, tables.queue, tables.status[0]
-    for index in range(len(links)):
-        link = links[index]
-        link.level, link.load, link.width, link.rising, link.queued = np.inf, 0.0, 0.0, 0, False
-    least_demand = np.inf
-    for slot in range(len(flows)):
-        flow = flows[slot]
-        if flow.routing != VACANT:
-            flow.bottleneck, least_demand = _RISING, min(least_demand, flow.most)
-            for place in hops_of(flow):
-                hop = tables.hops[place]
-                links[np.uint32(hop.link)].width += flow.weight * hop.use
-                links[np.uint32(hop.link)].rising += 1
-    size = 0
-    for index in range(len(links)):
-        link = links[index]
-        if link.rising and link.capacity < np.inf:
-            link.summed_width = link.width
-            queue[size].level, queue[size].link = link.capacity / link.width, index
-            size += 1
-    for hole in range(size // 2 - 1, -1, -1):
-        _sink(queue, size, hole, queue[hole].level, queue[hole].link)
-    # A link's filling level only rises, so it is corrected when it comes to the top.
-    while size:
-        level, index = queue[0].level, queue[0].link
-        link = links[index]
-        if link.rising:
-            if link.width < params.CANCELLED * link.summed_width:
-                _sum_width(tables, link)
-            filling = (link.capacity - link.load) / link.width
-            if filling > level:
-                _sink(queue, size, 0, filling, index)
-                continue
-            if least_demand <= level and _stop_members(tables, index, level, True):
-                continue
-            link.level = level
-            _stop_members(tables, index, level, False)
-        size -= 1
-        _sink(queue, size, 0, queue[size].level, queue[size].link)
-    for slot in range(len(flows)):
-        if flows[slot].routing != VACANT and flows[slot].bottleneck == _RISING:
-            _stop(tables, slot, flows[slot].most, NONE)
-    status.n_queued = status.since_fill = 0
+def repair(tables: Tables) -> bool:
+    """Make the rates max-min fair, unless that proves dearer than starting afresh."""
+    status = tables.status[0]
+    while status.n_queued and status.work <= _budget(status):
+        index = tables.queue[1].item
+        status.n_queued = heap.pop(tables.queue, status.n_queued)
+        status.work += _adjust(tables, index)
+    return not status.n_queued

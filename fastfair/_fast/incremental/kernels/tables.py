@@ -1,4 +1,4 @@
-"""The tables that persist between events, and how a flow enters and leaves them.
+"""The tables that persist between events, and how a flow's hops enter and leave them.
 
 A flow lives in a *slot*. Its *hops* lie together in one table, and each is also in a doubly linked
 list of its link. Parallel links are one link here.
@@ -12,9 +12,13 @@ from fastfair._core.arrays import Floats, Ints
 from fastfair._jit.decorators import hot, hot_inlined, kernel
 from fastfair._jit.records import Record
 
-# How a slot's flow is routed: not at all, in fixed shares, over given paths, or over any.
-VACANT, FIXED, CHOICE, FREE = range(4)
+# How a slot's flow is routed: not at all, in fixed shares, over given paths, or over any. The last
+# two are rules by which the engine chooses the fixed shares.
+VACANT, FIXED, CHOICE, FREE, SHORTEST, SPRAY = range(6)
 NONE = -1
+# Max-min goes in phases, the lowest first. A class's is minus its priority, and its minimums come
+# this much earlier. A link with room stays open beyond all.
+EARLIER, OPEN = 2**55, 2**62
 
 
 class Status(Record):
@@ -22,68 +26,100 @@ class Status(Record):
 
     hops_used: int
     hops_live: int
+    fractions: int  # hops that carry only a part of their flow
     choosers: int  # flows whose routing is CHOICE or FREE
+    ranked: int  # flows with a priority or a minimum
+    grouped: int
+    revisions: int
+    phases: int
     n_queued: int
     n_moved: int
     n_unreported: int
     n_report: int
     since_fill: int
-    events: int
     work: int  # hops visited in this event
-    failures: float  # the recent share of repairs that ran out of work
     report_rtol: float
     delivered_rtol: float
     delivered: bool  # the caller has the last report
     is_maxmin: bool  # water-filling meets the rule, if no flow has a choice
     stale: bool  # the rates are not those of the present flows and links
     refill: bool  # the links' levels cannot be repaired
+    unrouted: bool  # some flows may need a route
+    relinked: bool  # a link has failed or come up since routes were chosen
+    has_rules: bool  # some flow has needed a route
+    has_latency: bool
 
 
 class Flow(Record):
-    """What water-filling needs of a flow. Its *level* is its rate per unit of weight."""
+    """What sharing needs of a flow. One without a route has neither demand nor minimum here."""
 
-    level: float
-    weight: float
-    most: float  # the level at which it has its demand
-    demand: float
     rate: float
+    weight: float
+    demand: float
+    minimum: float
+    phase: int
     first: np.int32
     last: np.int32  # one past its last hop
     bottleneck: np.int32
+    next_owned: np.int32
+    group: np.int32
     routing: np.int8
     moved: bool
 
 
 class Account(Record):
-    """What the caller knows of a flow. It had ``left`` to send at the time ``since``."""
+    """What the caller knows of a flow. It had ``left`` to send at the time ``since``.
 
-    arrival: int
-    revision: int
+    A transfer that has sent everything ``ends`` when its last byte arrives.
+    """
+
     rate: float
-    reported: float  # negative before the first report
-    size: float
     left: float
     since: float
+    size: float
+    ends: float
+    reported: float  # negative before the first report
+    unreported: bool
+    unrouted: bool
+    rule: np.int8  # the routing that was asked for
+    label: np.int32  # what the switches hash
     source: np.int32
     target: np.int32
-    unreported: bool
+    arrival: int
+    edit: int  # the caller's number for its last change
+    revision: int  # new whenever its terms or its route are
+    began: float
+    demand: float
+    minimum: float
+    latency: float
 
 
 class Link(Record):
-    """``level`` is where the link stops its flows, or inf. The last three serve water-filling."""
+    """A full link stops its flows at ``level``, in units of their weights, during ``phase``.
 
-    capacity: float
-    level: float
+    While the level stays between ``low`` and ``high``, it moves only the flows in the list
+    ``owned``, whose load is ``width`` times the level. A load above ``limit`` calls for a look.
+    """
+
     load: float
-    head: np.int32
-    queued: bool
+    limit: float
+    low: float
+    phase: int
+    level: float
+    capacity: float
     width: float
-    summed_width: float
-    rising: int
+    high: float
+    latency: float
+    head: np.int32
+    owned: np.int32
+    age: int  # changes of level since its load was added up
 
 
 class Hop(Record):
-    """The share ``use`` of a flow's rate crosses this link, on the flow's path number ``path``."""
+    """The share ``use`` of a flow's rate crosses this link, on the flow's path number ``path``.
+
+    Arcs 2k and 2k + 1 lie on link k. A `FIXED` flow has one hop at most on each link.
+    """
 
     use: float
     link: np.int32
@@ -91,20 +127,30 @@ class Hop(Record):
     next: np.int32
     previous: np.int32
     path: np.int32
+    arc: np.int32
+
+
+class Group(Record):
+    """Group 0 is the root. ``seen`` is the last phase that had a flow of the group."""
+
+    parent: int
+    weight: float
+    seen: int
 
 
 class Member(Record):
-    """A flow on the link in hand, and the level and link at which the others would stop it."""
+    """A flow on the link in hand, with the rate ``most`` that its other ``bottleneck`` allows.
 
-    bound: float
+    Its load is ``width`` times the link's level, if that is between ``bottom`` and ``top``.
+    """
+
+    most: float
+    use: float
     width: float
+    bottom: float
+    top: float
     flow: np.int32
     bottleneck: np.int32
-
-
-class Queued(Record):
-    level: float
-    link: int
 
 
 class Tables(NamedTuple):
@@ -115,6 +161,7 @@ class Tables(NamedTuple):
     accounts: Any
     links: Any
     hops: Any
+    groups: Any
     members: Any
     queue: Any
     soonest: Floats
@@ -135,68 +182,69 @@ def note_move(tables: Tables, slot: int) -> None:
     flow, status = tables.flows[np.uint32(slot)], tables.status[0]
     if not flow.moved:
         flow.moved = True
-        tables.moved[status.n_moved] = slot
+        tables.moved[np.uint32(status.n_moved)] = slot
         status.n_moved += 1
 
 
-@hot
-def open_flow(tables: Tables, slot: int, routing: int, demand: float, weight: float) -> None:
-    """Put a flow with no hops and no rate in a vacant slot."""
-    flow, status = tables.flows[slot], tables.status[0]
-    flow.routing, flow.demand, flow.weight, flow.most = routing, demand, weight, demand / weight
-    flow.level, flow.rate, flow.bottleneck = 0.0, 0.0, NONE
-    flow.first = flow.last = status.hops_used
-    status.choosers += routing != FIXED
-    status.stale = True
-    note_move(tables, slot)
+@hot_inlined
+def count_flow(status: Any, flow: Any, sign: int) -> None:
+    if flow.routing != VACANT:
+        status.choosers += sign * (flow.routing != FIXED)
+        status.ranked += sign * (flow.phase != 0 or flow.minimum > 0)
+        status.grouped += sign * (flow.group != 0)
 
 
-@hot
-def append_hop(tables: Tables, slot: int, link: int, use: float, path: int) -> None:
+@hot_inlined
+def append_hop(tables: Tables, slot: int, arc: int, use: float, path: int) -> None:
     """Give one more hop to the flow whose hops are the last in the table."""
-    status, hops = tables.status[0], tables.hops
-    place, head = status.hops_used, tables.links[link].head
-    hop = hops[place]
-    hop.use, hop.link, hop.flow, hop.path = use, link, slot, path
-    hop.next, hop.previous = head, NONE
-    if head != NONE:
-        hops[head].previous = place
-    tables.links[link].head = place
-    tables.flows[slot].last = status.hops_used = place + 1
-    status.hops_live += 1
+    status, hops, flow = tables.status[0], tables.hops, tables.flows[np.uint32(slot)]
+    link = tables.links[np.uint32(arc >> 1)]
+    if flow.routing == FIXED and link.head >= flow.first:
+        hop = hops[np.uint32(link.head)]
+        status.fractions -= hop.use != 1
+        hop.use += use
+    else:
+        hop = hops[np.uint32(status.hops_used)]
+        hop.use, hop.link, hop.flow, hop.path, hop.arc = use, arc >> 1, slot, path, arc
+        hop.next, hop.previous = link.head, NONE
+        if link.head != NONE:
+            hops[np.uint32(link.head)].previous = status.hops_used
+        link.head = status.hops_used
+        flow.last = status.hops_used = status.hops_used + 1
+        status.hops_live += 1
+    status.fractions += hop.use != 1
 
 
 @hot
-def close_flow(tables: Tables, slot: int) -> None:
-    """Vacate a slot. Its account stays."""
+def clear_hops(tables: Tables, slot: int) -> None:
+    """Take a flow off its links, and let its next hops begin at the end of the table."""
     flow, status, hops = tables.flows[slot], tables.status[0], tables.hops
     for place in hops_of(flow):
         hop = hops[place]
         if hop.previous == NONE:
-            tables.links[hop.link].head = hop.next
+            tables.links[np.uint32(hop.link)].head = hop.next
         else:
-            hops[hop.previous].next = hop.next
+            hops[np.uint32(hop.previous)].next = hop.next
         if hop.next != NONE:
-            hops[hop.next].previous = hop.previous
+            hops[np.uint32(hop.next)].previous = hop.previous
+        status.fractions -= hop.use != 1
     status.hops_live -= flow.last - flow.first
-    status.choosers -= flow.routing != FIXED
-    status.stale = True
-    flow.routing, flow.last = VACANT, flow.first
-    note_move(tables, slot)
+    flow.first = flow.last = status.hops_used
 
 
 @kernel
 def copy_hops(old_hops: Any, tables: Tables) -> None:
     """Fill an empty table of hops with those that the flows have in the old one."""
     status = tables.status[0]
-    status.hops_used = status.hops_live = status.choosers = 0
+    status.hops_used = status.hops_live = status.fractions = 0
+    status.choosers = status.ranked = status.grouped = 0
     for link in range(len(tables.links)):
         tables.links[link].head = NONE
     for slot in range(len(tables.flows)):
         flow = tables.flows[slot]
         old = hops_of(flow)
         flow.first = flow.last = status.hops_used
-        status.choosers += flow.routing > FIXED
+        count_flow(status, flow, 1)
         for place in old:
             hop = old_hops[place]
-            append_hop(tables, slot, int(np.int64(hop.link)), hop.use, int(np.int64(hop.path)))
+            append_hop(tables, slot, hop.arc, hop.use, hop.path)

@@ -50,7 +50,9 @@ def _user_of(model: Model, tables: Tables, slot: int) -> int:
     signature = _mixed(_mixed(np.uint64(1 + flow.routing), account.source << 32), account.target)
     for place in hops_of(flow):
         signature = _mixed(signature, (tables.hops[place].path << 32) + tables.hops[place].link)
-    signature = _mixed(signature, np.float64(flow.most).view(np.uint64))
+        signature = _mixed(signature, np.float64(tables.hops[place].use).view(np.uint64))
+    most = flow.demand / flow.weight
+    signature = _mixed(signature, np.float64(most).view(np.uint64))
     bucket = signature % np.uint64(len(model.buckets))
     index = int(np.int64(model.buckets[bucket]))
     while index != NONE and model.users[index].signature != signature:
@@ -64,15 +66,15 @@ def _user_of(model: Model, tables: Tables, slot: int) -> int:
         return NONE
     user = model.users[index]
     user.signature, user.next_in_bucket = signature, model.buckets[bucket]
-    user.source, user.target, user.demand = account.source, account.target, flow.most
+    user.source, user.target, user.demand = account.source, account.target, most
     user.is_free, user.first = flow.routing == FREE, status.n_paths
     place = flow.first
     for number in range(0 if user.is_free else paths):
         path = model.paths[status.n_paths]
-        path.first, path.use = status.n_hops, 1.0
-        while place < flow.last and (paths == 1 or tables.hops[place].path == number):
+        path.first = status.n_hops
+        while place < flow.last and tables.hops[place].path == number:
             model.hops[status.n_hops] = tables.hops[place].link
-            path.use = tables.hops[place].use if paths == 1 else 1.0
+            model.use[status.n_hops] = tables.hops[place].use
             place, status.n_hops = place + 1, status.n_hops + 1
         path.last, status.n_paths = status.n_hops, status.n_paths + 1
     user.last, model.buckets[bucket], status.n_users = status.n_paths, index, index + 1
@@ -179,7 +181,7 @@ def share_out(model: Model, rate: Floats, tables: Tables) -> None:
         if flow.routing != VACANT:
             index = model.members[slot, _USER]
             level = rate[index] / model.users[index].weight
-            met = level >= flow.most * (1 - 1e-3 * params.ROUNDING)
+            met = level * flow.weight >= flow.demand * (1 - 1e-3 * params.ROUNDING)
             new = flow.demand if met else level * flow.weight
             if new != flow.rate:
                 flow.rate = new

@@ -44,6 +44,7 @@ def blank(tasks: int, links: int, slots: int, sizes: Sequence[int]) -> Model:
         users=np.zeros(users, layout.User.dtype),
         paths=np.zeros(paths, layout.Path.dtype),
         hops=np.zeros(hops, np.int32),
+        use=np.ones(hops),
         tasks=np.zeros(tasks, layout.Task.dtype),
         steps=np.zeros(params.MOST_STEPS + 1 if tasks > 1 else 0, layout.Step.dtype),
         rows=np.zeros((tasks, links), layout.Row.dtype),

@@ -35,7 +35,7 @@ def _room(model: Model, path: int, spare: Floats, least: float) -> float:
     """The spare capacity along a path, or 0 unless that is above ``least``."""
     room = np.inf
     for hop in span(model.paths[path]):
-        room = min(room, spare[np.uint32(model.hops[hop])])
+        room = min(room, spare[np.uint32(model.hops[hop])] / model.use[hop])
         if room <= least:
             return 0.0
     return room
@@ -43,9 +43,8 @@ def _room(model: Model, path: int, spare: Floats, least: float) -> float:
 
 @hot_inlined
 def _add(model: Model, path: int, values: Floats, amount: float) -> None:
-    own = model.paths[path]
-    for hop in span(own):
-        values[np.uint32(model.hops[hop])] += amount * own.use
+    for hop in span(model.paths[path]):
+        values[np.uint32(model.hops[hop])] += amount * model.use[hop]
 
 
 @internal

@@ -49,11 +49,10 @@ class User(Record):
 
 
 class Path(Record):
-    """A unit of its flow puts ``use`` on each hop. ``limit`` is the most that it could carry."""
+    """``limit`` is the most that it could carry."""
 
     first: np.int32
     last: np.int32
-    use: float
     limit: float
 
 
@@ -109,12 +108,16 @@ class Graph(NamedTuple):
 
 
 class Model(NamedTuple):
-    """``rows``, ``flow``, ``witness`` and ``cost`` have a line for each task."""
+    """``rows``, ``flow``, ``witness`` and ``cost`` have a line for each task.
+
+    A unit of a path's flow puts ``use`` on each of its ``hops``.
+    """
 
     status: Any
     users: Any
     paths: Any
     hops: Ints
+    use: Floats
     tasks: Any
     steps: Any
     rows: Any
@@ -135,18 +138,16 @@ def span(item: Any) -> Any:
 def push(model: Model, task: int, path: int, amount: float) -> None:
     rows, own = model.rows[task], model.paths[np.uint32(path)]
     model.flow[task, np.uint32(path)] += amount
-    amount *= own.use
     for hop in span(own):
-        row = rows[np.uint32(model.hops[hop])]
-        row.load += amount
-        row.price += row.slope * amount
+        row, load = rows[np.uint32(model.hops[hop])], amount * model.use[hop]
+        row.load += load
+        row.price += row.slope * load
 
 
 @hot_inlined
 def copy_path(old: Model, source: int, new: Model, target: int) -> None:
     first, second = old.paths[source], new.paths[target]
-    second.first, second.last = first.first, first.last
-    second.use, second.limit = first.use, first.limit
+    second.first, second.last, second.limit = first.first, first.last, first.limit
     for task in range(len(old.tasks)):
         new.flow[task, target] = old.flow[task, source]
 
@@ -164,8 +165,8 @@ def is_worth_keeping(model: Model, user: Any, path: int) -> bool:
 def find_limit(model: Model, capacity: Floats, index: int) -> None:
     path, limit = model.paths[index], np.inf
     for hop in span(path):
-        limit = min(limit, capacity[model.hops[hop]])
-    path.limit = limit / path.use
+        limit = min(limit, capacity[model.hops[hop]] / model.use[hop])
+    path.limit = limit
 
 
 @kernel
@@ -184,7 +185,7 @@ def copy_users(old: Model, new: Model) -> None:
                 own = new.paths[status.n_paths]
                 own.first = status.n_hops
                 for hop in span(old.paths[path]):
-                    new.hops[status.n_hops] = old.hops[hop]
+                    new.hops[status.n_hops], new.use[status.n_hops] = old.hops[hop], old.use[hop]
                     status.n_hops += 1
                 own.last = status.n_hops
                 status.n_paths += 1

@@ -24,8 +24,8 @@ from fastfair._jit.decorators import hot, hot_inlined, inlined, internal
 def path_cost(model: Model, task: int, path: int) -> float:
     rows, own, cost = model.rows[task], model.paths[np.uint32(path)], 0.0
     for hop in span(own):
-        cost += max(rows[np.uint32(model.hops[hop])].price, 0.0)
-    return float(cost * own.use)
+        cost += max(rows[np.uint32(model.hops[hop])].price, 0.0) * model.use[hop]
+    return float(cost)
 
 
 @hot_inlined
@@ -33,8 +33,8 @@ def _slope(model: Model, task: int, path: int) -> float:
     """At most how fast a path's cost grows with its flow."""
     rows, own, slope = model.rows[task], model.paths[np.uint32(path)], 0.0
     for hop in span(own):
-        slope += rows[np.uint32(model.hops[hop])].slope
-    return float(slope * own.use)
+        slope += rows[np.uint32(model.hops[hop])].slope * model.use[hop] ** 2
+    return float(slope)
 
 
 @hot_inlined
@@ -219,11 +219,11 @@ def _least_prices(model: Model, capacity: Floats, task: int) -> Floats:
     for index in range(model.status[0].n_users):
         user = model.users[index]
         for path in span(user):
-            sent, use = model.flow[task, path], model.paths[path].use
+            sent = model.flow[task, path]
             if sent > 0 or (own.kind == PROPORTIONAL and user.most > 0):
                 for hop in span(model.paths[path]):
                     crossed = np.uint32(model.hops[hop])
-                    rows[crossed].load += sent * use
+                    rows[crossed].load += sent * model.use[hop]
                     least[crossed] = max(least[crossed], user.weight)
     # These tasks' prices have no unit, and are kept near 1.
     unit = budget / priced if budget > 0 and own.kind in (CONCURRENT, PREFIXES) else 1.0

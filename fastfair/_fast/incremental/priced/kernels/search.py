@@ -111,8 +111,8 @@ def known_cost(model: Model, user: Any, price: Floats) -> float:
         path, cost = model.paths[index], 0.0
         if path.limit > 0:
             for hop in span(path):
-                cost += price[np.uint32(model.hops[hop])]
-            least = min(least, cost * path.use)
+                cost += price[np.uint32(model.hops[hop])] * model.use[hop]
+            least = min(least, cost)
     return least
 
 
@@ -141,7 +141,7 @@ def adopt(
             copy_path(model, path, model, status.n_paths)
             status.n_paths += 1
     new, arc = model.paths[status.n_paths], search.entering[user.target]
-    new.first, new.last, new.use = status.n_hops, status.n_hops + hops, 1.0
+    new.first, new.last = status.n_hops, status.n_hops + hops
     for hop in span(new):
         model.hops[hop], arc = graph.link[arc], search.entering[graph.tail[arc]]
     find_limit(model, graph.capacity, status.n_paths)
