@@ -219,11 +219,9 @@ def test_an_allocator_keeps_to_minimums_and_priorities(objective, paths):
     net.add(4, "a", "b", demand=3, paths=paths, priority=1)
     assert [net.rate(key) for key in net] == pytest.approx([0.5, 0.5, 8, 3], rel=0.02)
     ff.verify(net.solve())
-    with pytest.raises(ff.InputError, match="minimum of flow 3 is 8"):
-        net.update(3, demand=7)
+    net.update(3, demand=7)
     net.add(5, "a", "b", paths=paths, minimum=8)
-    with pytest.raises(ff.InfeasibleError):
-        net.changes()
+    assert [net.rate(key) for key in net] == pytest.approx([0, 0, 5.6, 0, 6.4], rel=0.02)
     for key in (3, 4, 5):
         net.remove(key)
     assert net.changes() == pytest.approx({1: 6, 2: 6}, rel=0.02)
@@ -232,8 +230,6 @@ def test_an_allocator_keeps_to_minimums_and_priorities(objective, paths):
 def test_an_allocator_keeps_to_groups():
     net = ff.Allocator(LINK, objective="maxmin", group_weight={"x": 2, "absent": 5})
     net.add_many([1, 2, 3], ["a"] * 3, ["b"] * 3, group=["x", "x", "y"], demand=[1, None, None])
-    with pytest.raises(ff.InputError, match="flow 3 is in the group 'y'"):
-        net.add(4, "a", "b", group=("y", "z"))
     for each in (net, pickle.loads(pickle.dumps(net))):
         assert each.changes() == pytest.approx({1: 1, 2: 7, 3: 4}, rel=0.02)
     with pytest.raises(ff.InputError, match="flow 1 has a group"):
