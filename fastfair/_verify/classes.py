@@ -167,7 +167,7 @@ def _starved(
         assert cuts is not None
         could_yield = np.where(cuts.x > held * (1 + 2 * FEASIBILITY), np.inf, 0.0)
         insist(
-            cuts.slack <= FEASIBILITY and np.all(cuts.highest(could_yield)[users] <= 0),
+            cuts.slack <= BOUNDS and np.all(cuts.highest(could_yield)[users] <= 0),
             f"{claim!r} has starved users, but the cut in their way is not full",
         )
     return np.isin(np.arange(len(held)), users)

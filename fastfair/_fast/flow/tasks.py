@@ -54,8 +54,6 @@ class FlowTask:
         self.data, self.utility, self.flows, self.price = data, utility, flows, price
         self.minimums = minimums or Minimums(data)
         self.eps, self.total_weight = eps, float(self.minimums.users.weight.sum())
-        # The task measures its gap against the whole budget, of which others may hold the most.
-        self._own_share = 1.0
         self.load = np.zeros(len(price))
         self._found: PricingResult | None = None
         steps = len(flows.routes.arc) or len(data.graph.source) * len(data.graph.start)
@@ -77,8 +75,10 @@ class FlowTask:
     def advance(self, tolerance: float, work: float, stop: Flag) -> Floats | None:
         """Run rounds. Return the unit costs at the new prices, unless a stop came first."""
         data, flows, found, controller = self.data, self.flows, self._found, self.controller
-        tolerance *= self._own_share
+        # The rounds measure their gap against the whole budget.
+        tolerance *= controller.own_share
         if found is None:
+            flows = self.minimums.with_anchor(flows) if self.method.is_joint else flows
             self.forget_pricing()
             found = blank_result(data, self.utility)
         else:
@@ -93,7 +93,7 @@ class FlowTask:
         # A task that is cut short goes on from its last pricing.
         self._found = found if controller.gap > tolerance and not self.method.is_joint else None
         if controller.is_priced and len(self.minimums.users.weight) < len(found.cost):
-            self._own_share = max(self._share_of_own(found.cost), LEAST_OWN_SHARE)
+            controller.own_share = max(self._share_of_own(found.cost), LEAST_OWN_SHARE)
         return found.cost if controller.is_priced else None
 
     def _share_of_own(self, cost: Floats) -> float:

@@ -68,24 +68,26 @@ class Filler:
             growth = params.GROWTH if settled.steps > 1 else growth * params.GROWTH
             ceiling = (settled.ceiling or ceiling / params.GROWTH**2) * growth
             self.control.report(np.inf, settled=float(is_done[phase.users].mean()))
-            self.halted |= self.control.is_cut_short and self._has_choices
+            self.halted |= self.control.is_cut_short and self._has_choices and not is_done[phase.users].all()
         return is_done
 
     def probe(self, users: Longs, most: Floats) -> None:
         """Block those of these users that can get no more. The others keep their rates too."""
+        # A packing's chain of rows can shrink a small wish into a full row's rounding.
+        share = 1.0 if len(self._pool.use) else params.PROBE
         while len(rising := users[~self.is_blocked[users] & (self.rate < most)[users]]):
             weight, key = self.rate.copy(), self._keys(rising)
             tightness = self._pool.columns["tightness"][key]
             reach = 1 / np.where(tightness > 0, tightness, 1 / most[rising])
-            weight[rising] = np.where(weight[rising] > 0, weight[rising], params.PROBE * reach)
-            phase = Phase(rising, weight, np.minimum(most, weight * (1 + params.PROBE)))
+            weight[rising] = np.where(weight[rising] > 0, weight[rising], share * reach)
+            phase = Phase(rising, weight, np.minimum(most, weight * (1 + share)))
             window = window_of(phase, self.rate, self.rate, rising, np.inf)
             if self.halted or (settled := self._settle(window)).status != ROUTED:
                 return
             count, (start, user, cost) = len(settled.filled_at), settled.cuts.costs
             cut, entry = spans(start, np.arange(count))
             spent = np.bincount(cut, cost[entry] * window.floor[user[entry]], count)
-            is_full = settled.cuts.room[:count] <= spent * (1 + params.OVERLOAD)
+            is_full = settled.cuts.room[:count] <= spent * (1 + params.MOST_FORGIVEN)
             self._router.users["rate"] = self.rate
             if not (is_full := is_full & (settled.filled_at < np.inf)).any():
                 return

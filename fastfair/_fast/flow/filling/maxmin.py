@@ -96,17 +96,24 @@ class MaxMin(Presolve):
         """The same, but only up to the floors."""
         self._on_keys([])
 
-    def carry(self, floors: Floats, is_first: bool, higher: Longs | None, users: Longs) -> None:
+    def carry(self, floors: Floats | None, is_first: bool) -> None:
         """For the other rules: route the floors, and as much of the problem's minimums as fits.
 
-        The ``higher`` users then take what is left, and those of ``users`` who can get no more are
-        blocked. The first floors may not fit; later ones miss only by rounding.
+        The first floors may not fit; later ones miss only by rounding. So do the minimums if there
+        are no floors, and then all share that error, which could cost a few of them dearly.
         """
-        filler, held, (weight, demand, *_) = self.filler, self.floor, self.data
+        filler, held = self.filler, self.floor
+        if floors is None:
+            filler.fill(Phase(np.flatnonzero(held), held, held), np.inf)
+            return
         self.floor, self.relax = np.minimum(self.summed(floors), held), self.relax or not is_first
         self._keep_promises(filler)
         for own in () if is_first else self.classes:
             filler.fill(Phase(own[held[own] > 0], held, held), np.inf)
+
+    def starve(self, higher: Longs | None, users: Longs) -> None:
+        """The ``higher`` users take what is left. Block those of ``users`` who can get no more."""
+        filler, (weight, demand, *_) = self.filler, self.data
         if higher is not None:
             filler.fill(Phase(self._among_merged(higher), weight, demand))
         filler.probe(self._among_merged(users), demand)

@@ -27,7 +27,7 @@ def solve_maxmin(
         check_reachable(problem)
     maxmin = MaxMin(problem, control, relax)
     maxmin.fill()
-    status = (control.reason_to_stop() or "stalled") if maxmin.filler.halted else "converged"
+    status = "converged" if maxmin.is_proven.all() else control.reason_to_stop() or "stalled"
     return lambda: _result(maxmin, outcome.Ending("fast", status, eps, control))
 
 

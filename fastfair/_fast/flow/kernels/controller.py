@@ -22,6 +22,7 @@ class ControllerState(Record):
     scale: float = 1.0  # the factor by which the marginal utility has been rescaled
     most_scale: float = np.inf
     least_value: float  # gaps and minimum prices are shares of at least this
+    own_share: float = 1.0  # of the budget. Users that are held at their minimums spend the rest.
     tied_share: float = params.FIRST_TIED_SHARE
     noise: float
     inertia: float  # flow changes its route only to save more than this share of its cost

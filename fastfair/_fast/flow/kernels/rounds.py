@@ -75,7 +75,7 @@ def run_rounds(
         spent += pricing_work + _rebalance(data, flows, state, gaps, tolerance, pricing_work, stop)
         if utility.kind in (CONCURRENT, PREFIXES):
             most = controller.most_scale / controller.scale
-            rescaling = rescale(data, duals, utility, found.totals.capped, gaps.value, most)
+            rescaling = rescale(data, duals, utility, found.totals.capped, gaps.value, most, controller.own_share)
             controller.scale *= rescaling
 
 
@@ -116,9 +116,10 @@ def _rebalance(
     controller.softness = max(1.0, min(controller.softness, sharpness / params.LEAST_SHARPNESS))
     sharpness /= controller.softness
     boost = controller.boldness if controller.has_few_users else 0.0
-    min_price = params.MIN_PRICE * gap * gaps.value * params.FEW_USERS_MIN_PRICE**boost
+    value = gaps.value * controller.own_share
+    min_price = params.MIN_PRICE * gap * value * params.FEW_USERS_MIN_PRICE**boost
     barrier = params.BARRIER_SLACK**boost
-    offset = controller.boldness * gaps.value * min(1.0, params.PRICE_OFFSET_SLOPE * math.sqrt(gap))
+    offset = controller.boldness * value * min(1.0, params.PRICE_OFFSET_SLOPE * math.sqrt(gap))
     regret, slack, inner = gaps.regret, gaps.idle + gaps.excess, controller.inner_regret
     before = duals.price.copy()
     slack_unit = slack / (slack_and_drift(data, duals, utility, before)[0] + 1e-100)

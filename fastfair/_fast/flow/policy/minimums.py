@@ -100,6 +100,12 @@ class Minimums:
         raised[self.own] = np.maximum(rate, self.users.minimum)
         return raised
 
+    def with_anchor(self, flows: Flows) -> Flows:
+        """The same flows, among whose routes the minimums are sure to fit."""
+        if self.anchor is None or not len(self.anchor.routes.user):
+            return flows
+        return self._mixed(flows, params.OVERLOAD)
+
     def feasible(self, flows: Flows, load: Floats | None = None) -> tuple[Flows, Floats]:
         """Flows near these, whose ``load`` may be known, that fit and carry the minimums.
 

@@ -103,7 +103,8 @@ class PolicySolver:
         """Route what is held, so that its cuts are exactly full. Return whom they starve."""
         exact = MaxMin(self.problem._with(minimum=self.held), self.control, self._relax)
         is_first = self.allocation is None and np.array_equal(self.held, self.floors)
-        exact.carry(self.floors, is_first, higher, users)
+        exact.carry(self.floors if self.allocation is None else None, is_first)
+        exact.starve(higher, users)
         if exact.filler.halted and self.allocation is not None:
             return users[:0], None
         starved = users[np.append(exact.filler.is_blocked, False)[exact.merged[users]]]
@@ -118,6 +119,8 @@ class PolicySolver:
             starved = users[:0]
         x, _, proof, _ = exact.answer()
         self.floors = np.minimum(self.floors, x) if is_first else self.floors
+        # The higher classes' bounds would feel even a rounding error in what they held.
+        x = np.where(x >= self.held * (1 - params.SHORTFALL), np.maximum(x, self.held), x)
         self.held, self.allocation = np.maximum(x, self.floors), proof.allocation
         return starved, dataclasses.replace(proof, floors=None)
 
