@@ -33,8 +33,8 @@ _COLUMNS_AT_ONCE, _ARCS_AT_ONCE = 200_000, 1_000_000
 class FullCuts:
     """``x`` is what the proof's allocation gives, and ``stopped_by`` each user's first cut.
 
-    That is ``count`` for a user that pays for none. ``slack`` is the largest share that any row of
-    a cut has left.
+    That is ``count`` for a user that pays for none. ``slack`` is the largest share that any of the
+    cuts' ``rows`` has left. They rule out a packing's variables that are ``dearer`` than others.
     """
 
     def __init__(self, checker: Checker, proof: Certificate) -> None:
@@ -49,19 +49,20 @@ class FullCuts:
             self.x, load = checker.evaluate(z, name)
             row_of, capacity = np.arange(len(load)), checker.problem.b
         self._prices = _by_row(proof.cuts, row_of, capacity)
-        self.count, priced = self._prices.shape[0], np.unique(self._prices.indices)
-        self.slack = 1 - float((load[priced] / capacity[priced]).min(initial=1.0))
+        self.count, self.rows = self._prices.shape[0], np.unique(self._prices.indices)
+        self.slack = 1 - float((load[self.rows] / capacity[self.rows]).min(initial=1.0))
         self._first_cut, first_price = _first_entries(self._prices.tocsc(), self.count)
         insist(np.all(first_price >= 0), "a cut has a negative price on a row that may have room")
 
-        self.stopped_by = np.full(len(self.x), -1)
+        self.stopped_by, self.dearer = np.full(len(self.x), -1), np.zeros(0, np.int64)
         if isinstance(checker, PackingChecker):
             serves = checker.problem.utility.tocoo()
             variable, owner, gain = (
                 v[~checker.blocked[serves.col]] for v in (serves.col, serves.row, serves.data)
             )
             columns = sp.csc_array(checker.problem.A)[:, variable] @ sp.diags_array(1 / gain)
-            self._check_columns(sp.csc_array(columns), owner, z[variable] > 0)
+            is_dearer = self._check_columns(sp.csc_array(columns), owner, z[variable] > 0)
+            self.dearer = variable[is_dearer]
         else:
             assert isinstance(proof.allocation, Routing)
             self._check_columns(*checker.given_paths(proof.allocation))
@@ -85,7 +86,8 @@ class FullCuts:
 
     def _check_columns(
         self, columns: sp.csc_array[np.float64], owner: Longs, is_used: Bools
-    ) -> None:
+    ) -> Bools:
+        """Return the columns that cost more than their user's cheapest."""
         first = np.full(len(owner), self.count)
         has_rows = np.diff(columns.indptr) > 0
         first[has_rows] = np.minimum.reduceat(
@@ -93,7 +95,7 @@ class FullCuts:
         )
         np.maximum.at(self.stopped_by, owner, first)
 
-        model = np.full(len(self.x), -1)
+        model, is_dearer = np.full(len(self.x), -1), first < self.stopped_by[owner]
         model[owner[is_used]] = np.flatnonzero(is_used)
         others = np.flatnonzero((model[owner] >= 0) & (model[owner] != np.arange(len(owner))))
         by_row = self._prices.T.tocsr()
@@ -109,6 +111,8 @@ class FullCuts:
             counts = (ratio > np.where(is_used[column], _CHEAPER, _DEARER)) | (ratio < -_CHEAPER)
             column, at = np.unique(column[counts], return_index=True)
             self._insist_cheapest((ratio[counts][at] > 0) & ~is_used[column], owner[column])
+            is_dearer[column] = True
+        return is_dearer
 
     def _check_free_routes(self, checker: FlowChecker, routing: Routing) -> None:
         """Each source keeps the arcs that are on its shortest paths, cut after cut."""

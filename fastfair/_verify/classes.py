@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from fastfair._core.arrays import Bools, Floats
 from fastfair._problems.flow import Flow
@@ -16,8 +18,12 @@ from fastfair._verify import basics
 from fastfair._verify.alpha import Evidence
 from fastfair._verify.basics import BOUNDS, FEASIBILITY, Checker, insist, insist_all
 from fastfair._verify.bottlenecks import FullCuts
+from fastfair._verify.matrix import PackingChecker, variables
 from fastfair._verify.maxmin import members_of
 from fastfair._verify.objectives import Claim, check_gap, full_cuts
+
+# This bounds the work of finding that a packing's variables are determined.
+_MOST_SHIFTS = 1000
 
 
 class HeldChecker:
@@ -27,6 +33,7 @@ class HeldChecker:
         self.problem, self.whole, self.held = problem, whole, held
         self.reachable, self.demand = whole.reachable, np.where(own, whole.demand, 0.0)
         self.minimum = np.where(own, held, 0.0)
+        self.pricing, self.is_priced = whole, np.ones(len(held), np.bool_)
 
     def measure(self, allocation: Allocation, name: str) -> Floats:
         x = self.whole.measure(allocation, name)
@@ -43,8 +50,8 @@ class HeldChecker:
         return self.whole.check_answer(allocation, x, loads)
 
     def unit_costs(self, prices: Prices) -> tuple[Floats, float]:
-        cost, budget = self.whole.unit_costs(prices)
-        others = self.held > self.minimum
+        cost, budget = self.pricing.unit_costs(prices)
+        others = (self.held > self.minimum) & self.is_priced
         return cost, max(budget - float(cost[others] @ self.held[others]), 0.0)
 
 
@@ -75,6 +82,13 @@ def check_classes(problem: Flow | Packing, result: Result, checker: Checker) -> 
         own_cuts = cuts if proof.starvation is None else FullCuts(checker, proof.starvation)
         starved = _starved(claim, proof, HeldChecker(problem, checker, own, held), own_cuts)
         served = HeldChecker(problem, checker, own & ~starved, held)
+        if (
+            isinstance(problem, Packing)
+            and own_cuts
+            and proof.starvation
+            and proof is not proofs[0]
+        ):
+            _narrow(served, own_cuts, proof.starvation.allocation)
         if result.objective == "maxmin" and cuts is not None:
             # What the starved hold counts towards their groups' shares.
             stated = Claim("maxmin", claim.gap, (), cuts)
@@ -146,6 +160,36 @@ def _check_groups(problem: Flow | Packing, x: Floats, is_raised: Bools, floors: 
         members = members_of(problem, path)
         is_raised[members] &= floors[members].sum() > due * (1 + FEASIBILITY)
     insist_all(~is_raised, lambda k: f"{problem._describe(k)} is promised more than any minimum")
+
+
+def _narrow(checker: HeldChecker, cuts: FullCuts, allocation: Allocation) -> None:
+    """If what is held fills a packing's cuts, no allocation can use the dearer variables.
+
+    Nor can it change the others of a user who pays, unless some shift keeps all full rows full.
+    """
+    problem, whole = checker.problem, copy.copy(checker.whole)
+    assert isinstance(problem, Packing) and isinstance(whole, PackingChecker)
+    pays = (cuts.stopped_by >= 0) & (cuts.stopped_by < cuts.count)
+    if cuts.slack > BOUNDS or np.any((cuts.x > checker.held * (1 + 2 * FEASIBILITY))[pays]):
+        return
+    whole.blocked = whole.blocked | np.isin(np.arange(whole.n_variables), cuts.dearer)
+    serves = problem.utility.tocoo()
+    is_open = (pays & (cuts.x > 0))[serves.row] & ~whole.blocked[serves.col]
+    owner, variable, gain = serves.row[is_open], serves.col[is_open], serves.data[is_open]
+    model = np.zeros(len(pays), np.int64)
+    model[owner] = np.arange(len(owner))
+    other = np.flatnonzero(model[owner] != np.arange(len(owner)))
+    is_fixed = pays & (checker.demand == 0)
+    is_fixed[owner[other]] &= 0 < len(other) <= min(len(cuts.rows), _MOST_SHIFTS)
+    if is_fixed[owner[other]].any():
+        shares = sp.diags_array(1 / problem.b[cuts.rows]) @ problem.A[cuts.rows]
+        columns = sp.csc_array(shares)[:, variable] @ sp.diags_array(1 / gain)
+        first, second = (columns[:, each].toarray() for each in (other, model[owner[other]]))
+        shifts = (first - second) / (first + second).sum(axis=0)
+        is_fixed[owner[other]] &= np.linalg.svd(shifts, compute_uv=False).min() > FEASIBILITY
+    z = variables(allocation, whole.n_variables, "a proof") * (is_fixed @ problem.utility > 0)
+    whole.room = np.maximum(problem.b - problem.A @ z, 0.0)
+    checker.pricing, checker.is_priced = whole, ~is_fixed
 
 
 def _starved(

@@ -67,7 +67,7 @@ class _MatrixChecker:
 class PackingChecker(_MatrixChecker):
     def __init__(self, problem: Packing) -> None:
         super().__init__(problem.n_users, problem.n_variables)
-        self.problem, self.demand = problem, problem.demand
+        self.problem, self.demand, self.room = problem, problem.demand, problem.b
         self.blocked = problem.A.T @ (problem.b == 0).astype(np.float64) > 0
         self.reachable = problem.utility @ (~self.blocked).astype(np.float64) > 0
 
@@ -78,7 +78,7 @@ class PackingChecker(_MatrixChecker):
         serves = problem.utility.tocoo()
         cost = np.full(problem.n_users, np.inf)
         np.minimum.at(cost, serves.row, column_cost[serves.col] / serves.data)
-        return cost, basics.price_of(problem.b, price, "row")
+        return cost, basics.price_of(self.room, price, "row")
 
     def evaluate(self, z: Floats, name: str) -> tuple[Floats, Floats]:
         x, used = np.asarray(self.problem.utility @ z), np.asarray(self.problem.A @ z)

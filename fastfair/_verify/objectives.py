@@ -77,7 +77,7 @@ def check_gap(problem: Problem, checker: Checker, x: Floats, claim: Claim, held:
 
 def _insist_on(gap: float, claim: Claim, tolerance: float = BOUNDS) -> None:
     insist(
-        1 + gap <= (1 + claim.gap) * (1 + tolerance),
+        claim.gap == math.inf or 1 + gap <= (1 + claim.gap) * (1 + tolerance),
         f"the gap of {claim.objective!r} is claimed to be {claim.gap:.10g}; "
         f"the proof gives {gap:.10g}",
     )

@@ -24,7 +24,7 @@ from fastfair._problems.base import FAIR
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.curve import Curve
-from fastfair._results.witnesses import Allocation
+from fastfair._results.witnesses import Allocation, Amounts
 
 
 class Previous(NamedTuple):
@@ -36,10 +36,14 @@ class Previous(NamedTuple):
 
 
 class Held(NamedTuple):
-    """An allocation that carries the minimums, and the users whom the bounds are about."""
+    """An allocation that carries the minimums, and the users whom the bounds are about.
+
+    A packing may leave out ``fixed`` variables, which are part of every answer.
+    """
 
     allocation: Allocation
     own: Longs
+    fixed: Floats | None
 
 
 class TaskStarter(Presolve):
@@ -51,7 +55,7 @@ class TaskStarter(Presolve):
         self, problem: Flow | Packing, seed: int, eps: float, held: Held | None = None
     ) -> None:
         super().__init__(problem)
-        self.eps, self._seed = eps, seed % SEEDS
+        self.eps, self._seed, self._fixed = eps, seed % SEEDS, held and held.fixed
         if held is None:
             self.minimums = Minimums(self.data)
         else:
@@ -72,6 +76,21 @@ class TaskStarter(Presolve):
             size = self.total_weight if limited.all() else float(weight[limited].sum())
             wishes = curves.attained_curve(demand[limited], weight[limited], size, FAIR)
             self.known = curves.chords(wishes, FAIR, self.eps / params.CURVE_PRECISION)
+
+    def measure(self, primal: FlowPrimal) -> tuple[Floats, Floats]:
+        x, load = super().measure(primal)
+        if self._fixed is not None:
+            assert isinstance(self.problem, Packing)
+            load = load + self.problem.A @ self._fixed
+        return x, load
+
+    def allocation(self, primal: FlowPrimal) -> Allocation:
+        found = super().allocation(primal)
+        if self._fixed is None:
+            return found
+        assert isinstance(found, Amounts)
+        z = self._fixed + np.bincount(found.index, found.value, len(self._fixed))
+        return Amounts(np.flatnonzero(z), z[z != 0])
 
     def next_seed(self) -> int:
         self._seed = next_seed(self._seed)

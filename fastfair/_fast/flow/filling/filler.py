@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._control.control import Control
-from fastfair._core.arrays import Bools, Floats, Longs
+from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._fast.flow.columns import no_graph, spans, starts
 from fastfair._fast.flow.filling import params
 from fastfair._fast.flow.filling.build import Routed, loads_of, new_tables, row_units
@@ -68,7 +68,9 @@ class Filler:
             growth = params.GROWTH if settled.steps > 1 else growth * params.GROWTH
             ceiling = (settled.ceiling or ceiling / params.GROWTH**2) * growth
             self.control.report(np.inf, settled=float(is_done[phase.users].mean()))
-            self.halted |= self.control.is_cut_short and self._has_choices and not is_done[phase.users].all()
+            self.halted |= (
+                self.control.is_cut_short and self._has_choices and not is_done[phase.users].all()
+            )
         return is_done
 
     def probe(self, users: Longs, most: Floats) -> None:
@@ -126,6 +128,12 @@ class Filler:
 
     def length_of(self, routed: Routed) -> float:
         return float(loads_of(*routed, len(self._unit)) @ self._length)
+
+    @property
+    def live_columns(self) -> Ints:
+        """The given columns that no full cut has ruled out."""
+        columns = self._pool.columns[: self._pool.size[0]]
+        return np.asarray(columns["origin"][(columns["state"] != DEAD) & (columns["origin"] >= 0)])
 
     @property
     def has_own_rows(self) -> bool:

@@ -75,7 +75,9 @@ def run_rounds(
         spent += pricing_work + _rebalance(data, flows, state, gaps, tolerance, pricing_work, stop)
         if utility.kind in (CONCURRENT, PREFIXES):
             most = controller.most_scale / controller.scale
-            rescaling = rescale(data, duals, utility, found.totals.capped, gaps.value, most, controller.own_share)
+            rescaling = rescale(
+                data, duals, utility, found.totals.capped, gaps.value, most, controller.own_share
+            )
             controller.scale *= rescaling
 
 

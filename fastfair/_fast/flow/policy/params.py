@@ -11,6 +11,9 @@ LEAST_HEADROOM, ANCHOR_BATCHES = 1.01, 20
 # Nobody is starved unless the anchor fills some row to this share.
 FULL_ROW = 1 - 1e-6
 
+# Full rows determine up to so many variables, if a shift among them changes loads by this share.
+MOST_DETERMINED, LEAST_SHIFT = 1000, 1e-8
+
 # Making flows feasible
 
 # A load this far above its limit is a rounding error. The projection aims at the second number.

@@ -18,6 +18,7 @@ from fastfair._fast.flow.filling.maxmin import MaxMin, check_reachable
 from fastfair._fast.flow.policy import params
 from fastfair._fast.flow.policy.anchor import roomy_anchor
 from fastfair._fast.flow.policy.earlier import EarlierAnswer
+from fastfair._fast.flow.policy.leftover import Leftover, leftover
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Presolve
 from fastfair._fast.flow.starts import Held
 from fastfair._fast.solver import FastSolver
@@ -96,17 +97,23 @@ class PolicySolver:
             engine = self._engine(users)
             if engine.minimums.fullest < params.FULL_ROW or self.control.is_cut_short:
                 return PreparedClass(self._solver(users, engine), users[:0])
-        starved, proof = self._fill_exactly(users, higher)
-        return PreparedClass(self.solver_for(np.setdiff1d(users, starved)), starved, proof)
+        starved, proof, left = self._fill_exactly(users, higher)
+        served = np.setdiff1d(users, starved)
+        return PreparedClass(self._solver(served, self._engine(served, left)), starved, proof)
 
-    def _fill_exactly(self, users: Longs, higher: Longs | None) -> tuple[Longs, Certificate | None]:
-        """Route what is held, so that its cuts are exactly full. Return whom they starve."""
+    def _fill_exactly(
+        self, users: Longs, higher: Longs | None
+    ) -> tuple[Longs, Certificate | None, Leftover | None]:
+        """Route what is held, so that its cuts are exactly full.
+
+        Return whom they starve, the proof, and what they leave of a packing.
+        """
         exact = MaxMin(self.problem._with(minimum=self.held), self.control, self._relax)
         is_first = self.allocation is None and np.array_equal(self.held, self.floors)
         exact.carry(self.floors if self.allocation is None else None, is_first)
         exact.starve(higher, users)
         if exact.filler.halted and self.allocation is not None:
-            return users[:0], None
+            return users[:0], None, None
         starved = users[np.append(exact.filler.is_blocked, False)[exact.merged[users]]]
         if (
             self.problem.priority is None
@@ -122,7 +129,10 @@ class PolicySolver:
         # The higher classes' bounds would feel even a rounding error in what they held.
         x = np.where(x >= self.held * (1 - params.SHORTFALL), np.maximum(x, self.held), x)
         self.held, self.allocation = np.maximum(x, self.floors), proof.allocation
-        return starved, dataclasses.replace(proof, floors=None)
+        proof, left = dataclasses.replace(proof, floors=None), None
+        if isinstance(self.problem, Packing) and higher is not None and not exact.filler.halted:
+            left = leftover(self.problem, exact, proof)
+        return starved, proof, left
 
     def solver_for(self, users: Longs) -> FastSolver[FlowPrimal, FlowDual]:
         """The solver whose bounds are about just these users."""
@@ -139,9 +149,11 @@ class PolicySolver:
         view = class_view(self.problem, users, self.held.copy())
         return FastSolver(view, engine, self.control, self.eps)
 
-    def _engine(self, users: Longs) -> FlowEngine:
+    def _engine(self, users: Longs, left: Leftover | None = None) -> FlowEngine:
         problem, held = self.problem, self.held.copy()
-        if not held.any():
+        if left is not None:
+            problem, held[left.fixed] = left.problem, 0.0
+        if not self.held.any():
             alone = class_view(problem, users, held)._without_policy()
             return FlowEngine(alone, self.seed, self.eps)
         own = np.zeros(problem.n_users, np.bool_)
@@ -154,7 +166,7 @@ class PolicySolver:
             group_minimum=None,
         )
         assert self.allocation is not None
-        return FlowEngine(stage, self.seed, self.eps, Held(self.allocation, users))
+        return FlowEngine(stage, self.seed, self.eps, Held(self.allocation, users, left and left.z))
 
     def result(self) -> Result:
         """Once all classes are recorded."""
