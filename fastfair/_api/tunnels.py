@@ -1,31 +1,35 @@
-"""`Result.tunnels`: choose splits for the rates, then rates for the splits, and keep the best."""
+"""`Result.tunnels`: the search that suits the rule, and the proof of what it finds."""
 
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, cast
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from fastfair._analysis.classes import class_results, floors_of
+from fastfair._analysis.classes import class_results
+from fastfair._analysis.movement import check_result
 from fastfair._analysis.upgrades import telling_prices
 from fastfair._api.engines import flow_solver
-from fastfair._api.options import Options
+from fastfair._api.options import DEFAULT_EPS, EXACT_GAP, Options
 from fastfair._api.policies import with_alphas
 from fastfair._bounds import outcome
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats
 from fastfair._fast.flow.filling.result import solve_maxmin
 from fastfair._fast.flow.policy.solver import PolicySolver, PreparedClass
+from fastfair._fast.flow.tidy.routing import without_proof
 from fastfair._fast.tunnels import params
 from fastfair._fast.tunnels.kernels.local_search import Grid
-from fastfair._fast.tunnels.maxmin import loss, nearest_rates
 from fastfair._fast.tunnels.rates import Reference
+from fastfair._fast.tunnels.search import Judge, Trial, best_trial, loss, near_rates, nearest_trial
 from fastfair._fast.tunnels.splits import Splits, grid_of
 from fastfair._problems.flow import Flow
+from fastfair._results.classes import PriorityClass
 from fastfair._results.history import SolveState
 from fastfair._results.result import Result
-from fastfair._results.witnesses import Certificate, Deferred, Routing
+from fastfair._results.witnesses import Allocation, Certificate, Deferred
 from fastfair.errors import InputError, Interrupted
 
 
@@ -34,31 +38,74 @@ def tunnels(
     limits: tuple[Any, Any, Any],
     time_limit: float | None = None,
     threads: int | None = None,
+    start: Result | None = None,
 ) -> Result:
     """``limits`` are ``max_paths``, ``min_share`` and ``quantum``."""
-    flow, routing, grid = result.problem, result._certificate.allocation, grid_of(*limits)
-    if not isinstance(flow, Flow) or not isinstance(routing, Routing):
-        raise InputError(f"only a flow problem has tunnels; this is {flow!r}")
-    eps = min(max(result.eps, params.LEAST_EPS), params.MOST_EPS)
+    if not isinstance(result.problem, Flow):
+        raise InputError(f"only a flow problem has tunnels; this is {result.problem!r}")
+    if start is not None:
+        check_result(start, "start")
+    grid, eps = grid_of(*limits), min(max(result.eps, params.LEAST_EPS), params.MOST_EPS)
     options = Options(eps, result.objective, time_limit, threads)
     held = dataclasses.replace(
         result, x=result.x.copy(), loads=result.loads.copy(), prices=result.prices.copy()
     )
     with options.control() as control:
-        if result.objective == "maxmin":
-            held = _near_maxmin(held, grid, options, control)
-        elif result.classes:
-            held = _class_by_class(held, grid, options, control)
-        else:
-            held = _within(held, grid, None, options, control)
-            if held.alpha is None:
-                held = flow_solver(flow, options, control).with_alpha(held)
+        held = _within(held, grid, options, control, start)
     held.seconds, held.rounds = result.seconds + control.seconds, result.rounds + control.rounds
     last = SolveState(held.seconds, held.rounds, held.gap, held.alpha, held.alpha_lower)
     held.history = (*result.history, last)
+    held._keys, held._is_balanced = result._keys, result._is_balanced
     if control.interrupted:
         raise Interrupted(dataclasses.replace(held, status="interrupted"))
     return held
+
+
+def _within(
+    result: Result, grid: Grid, options: Options, control: Control, start: Result | None
+) -> Result:
+    """One class gets the best rates for its rule. Several, or max-min's, stay near their own."""
+    is_maxmin, flow, reference = result.objective == "maxmin", result.problem, None
+    assert isinstance(flow, Flow)
+    price = np.zeros(len(flow._network.capacity))
+    if not is_maxmin and len(result.classes) <= 1:
+        reference = Reference(class_results(result)[0])
+        price = price if result._is_balanced else telling_prices(reference.resources)
+    splits = Splits(result, price, grid, control, start)
+    if not result.x.any() or (splits.within_limits() and start is None):
+        return _with_alphas(result, splits, options)
+    if is_maxmin and result._certificate.cuts is None and result.gap > EXACT_GAP:
+        result = solve_maxmin(flow, control, result.eps, relax=True)()
+    aim, enough = np.maximum(result.x, splits.held), params.EPS_SHARE * options.eps
+    judge: Judge = partial(near_rates, aim)
+    if reference is not None and reference.served.any():
+        judge, enough = partial(_by_rule, reference, aim, enough), result.gap + enough
+    if splits.within_limits():
+        trial = Trial((enough, 0.0), aim, price, aim, splits.units.copy())
+    else:
+        trial = best_trial(splits, judge, aim, price, enough)
+    if start is not None:
+        trial = nearest_trial(splits, judge, aim, trial, DEFAULT_EPS if is_maxmin else options.eps)
+    splits.units = trial.units
+    if is_maxmin:
+        return _with_alphas(_near_maxmin(result, splits, trial.x), splits, options)
+    if result.classes:
+        return _class_by_class(result, splits, trial.x, options)
+    assert reference is not None
+    return _with_alphas(_result(reference, splits, trial.x), splits, options)
+
+
+def _by_rule(reference: Reference, wanted: Floats, eps: float, splits: Splits) -> Trial:
+    x, price = wanted, np.zeros(len(splits.capacity))
+    if splits.has_no_time_for_proof:
+        x = near_rates(wanted, splits).x
+    elif np.any(splits.loads(x) > splits.capacity * (1 + params.ROUNDING)):
+        x, price = reference.best_rates(reference.packing(splits.uses()), splits.control, eps)
+    # No gap is proven if anybody gets nothing, and a user that is shut out still needs room.
+    is_total = reference.result.objective == "throughput"
+    shut_out = 0.0 if is_total else float(np.mean((x == 0) & (wanted > 0)))
+    aim = x if is_total else np.where(x > 0, x, wanted)
+    return Trial((reference.gap(x), shut_out), x, price, aim, splits.units.copy())
 
 
 def _ending(old: Result, gap: float, control: Control) -> outcome.Ending:
@@ -67,114 +114,79 @@ def _ending(old: Result, gap: float, control: Control) -> outcome.Ending:
     return outcome.Ending(old.method, status, max(old.eps, gap * (status == "converged")), control)
 
 
-def _near_maxmin(result: Result, grid: Grid, options: Options, control: Control) -> Result:
-    """All classes are fitted at once, and the exact answer is the proof of their gaps."""
-    flow, proof = result.problem, result._certificate
-    assert isinstance(flow, Flow) and isinstance(proof.allocation, Routing)
-    view = flow._with(_held=floors_of(result))
-    splits = Splits(view, proof.allocation, np.zeros(len(flow._network.capacity)), grid)
-    if not len(proof.allocation.user) or splits.within_limits():
-        return result if result.alpha else with_alphas(result, options, control)
-    exact = result if proof.cuts else solve_maxmin(flow, control, result.eps, relax=True)()
-    x = nearest_rates(splits, exact.x, control, params.EPS_SHARE * options.eps)
-    gaps = (1 + exact.gap) * (1 + loss(exact.x, x)) - 1
-    reference = Certificate(exact._certificate.allocation, cuts=exact._certificate.cuts)
+def _routed(splits: Splits, x: Floats) -> tuple[Allocation, Floats]:
+    """The routes of these rates, and the links' loads."""
+    return splits.table.allocation(splits.rates(x)), splits.table.link_loads(splits.loads(x))
+
+
+def _with_alphas(result: Result, splits: Splits, options: Options) -> Result:
+    if result.alpha is not None:
+        return result
+    if splits.has_no_time_for_proof:
+        bounds: dict[str, Any] = {"alpha": np.inf, "alpha_lower": 1.0}
+        classes = tuple(dataclasses.replace(each, **bounds) for each in result.classes)
+        status = splits.control.reason_to_stop() or "time_limit"
+        return dataclasses.replace(result, **bounds, classes=classes, status=status)
+    if result.classes or result.objective == "maxmin":
+        return with_alphas(result, options, splits.control)
+    return flow_solver(splits.flow, options, splits.control).with_alpha(result)
+
+
+def _near_maxmin(exact: Result, splits: Splits, x: Floats) -> Result:
+    """The exact answer is the proof of the gaps."""
+    gaps, proof = (1 + exact.gap) * (1 + loss(exact.x, x)) - 1, exact._certificate
+    reference = proof.reference or Certificate(proof.allocation, cuts=proof.cuts)
+    (allocation, loads), gap = _routed(splits, x), float(gaps.max())
+    nothing: dict[str, Any] = {"bounds": (), "support": ()}
+    higher = tuple(dataclasses.replace(each, **nothing) for each in proof.higher)
     proof = dataclasses.replace(
-        exact._certificate, allocation=splits.routing(x), cuts=None, reference=reference
+        proof, allocation=allocation, cuts=None, reference=reference, higher=higher, **nothing
     )
-    ending = _ending(exact, float(gaps.max()), control)
-    new = outcome.result_of(flow, "maxmin", _measured(splits, x), proof, float(gaps.max()), ending)
-    new._keys, new.classes = (
-        result._keys,
-        tuple(
-            dataclasses.replace(claim, gap=float(gaps[claim.users].max()))
-            for claim in exact.classes
-        ),
+    ending = _ending(exact, gap, splits.control)
+    new = outcome.result_of(splits.flow, "maxmin", (x, loads), proof, gap, ending)
+    new.classes = tuple(
+        PriorityClass(c.priority, c.users, None, None, float(gaps[c.users].max()), c.users[:0], 0.0)
+        for c in exact.classes
     )
-    return with_alphas(new, options, control)
+    return new
 
 
-def _measured(splits: Splits, x: Floats) -> tuple[Floats, Floats]:
-    flow = splits.flow
-    return x, np.minimum(flow._network.link_loads(splits.loads(x), flow.capacity), flow.capacity)
-
-
-def _class_by_class(result: Result, grid: Grid, options: Options, control: Control) -> Result:
+def _class_by_class(result: Result, splits: Splits, x: Floats, options: Options) -> Result:
     """A class's proof holds while the higher ones keep their rates. If not, it is solved again."""
-    flow, whole = result.problem, result._certificate
-    assert isinstance(flow, Flow) and isinstance(whole.allocation, Routing)
-    price = np.zeros(len(flow._network.capacity))
-    stays = Splits(flow, whole.allocation, price, grid).within_limits()
-    solver = PolicySolver(
-        flow, control, options.seed, max(result.eps, options.eps), result, relax=True
-    )
-    solver.floors, solver.held = floors_of(result), floors_of(result).copy()
-    solver.allocation, safe = whole.allocation, None
+    eps, control = max(result.eps, options.eps), splits.control
+    solver = PolicySolver(splits.flow, control, options.seed, eps, relax=True)
+    solver.floors, solver.held = splits.held, splits.held.copy()
+    solver.allocation = _routed(splits, solver.held)[0]
     for own in class_results(result):
         [claim], view = own.classes, own.problem
         assert isinstance(view, Flow)
+        if splits.has_no_time_for_proof:
+            unproven = without_proof(result, x, *_routed(splits, x))
+            return dataclasses.replace(unproven, status=control.reason_to_stop() or "time_limit")
+        before = solver.held.copy()
         if np.array_equal(solver.held, view._least) and own._certificate.starving is None:
             alone = solver.solver_for(np.flatnonzero(view.demand))
             prepared = PreparedClass(alone, claim.starved, own._certificate.starvation)
         else:
             prepared = solver.prepare(claim.users)
+            # What the higher classes have lost can be so little that this proof would crawl.
+            control.most_rounds = control.rounds + max(result.rounds, params.LEAST_PROOF_ROUNDS)
             own = prepared.solver.finished(result.objective, alpha=False)
-        own = own if stays else _within(own, grid, safe, options, control)
+            own.status, control.most_rounds = result.status, np.inf
+        solver.held, before[claim.users] = before, x[claim.users]
+        own = _result(Reference(own), splits, before)
         own = prepared.solver.with_alpha(own) if own.alpha is None else own
         solver.record(claim.priority, claim.users, prepared, own)
-        safe = cast(Routing, own._certificate.allocation)
     return solver.result()
 
 
-def _within(
-    result: Result, grid: Grid, safe: Routing | None, options: Options, control: Control
-) -> Result:
-    """The result itself, if it keeps to the limits. See `Splits` for ``safe``."""
-    flow, routing = result.problem, result._certificate.allocation
-    assert isinstance(flow, Flow) and isinstance(routing, Routing)
-    if not len(routing.user):
-        return result
-    reference = Reference(result)
-    price = telling_prices(reference.resources)
-    splits = Splits(flow, routing, price, grid, safe)
-    if splits.within_limits():
-        return result
-    return _result(reference, splits, _search(reference, splits, price, options, control), control)
-
-
-def _search(
-    reference: Reference, splits: Splits, price: Floats, options: Options, control: Control
-) -> Floats:
-    """The best rates found. ``splits`` is left as it was for those."""
-    x, eps = np.maximum(reference.result.x, splits.held), params.EPS_SHARE * options.eps
-    tried, enough = [], reference.result.gap + eps
-    if not reference.served.any():
-        splits.fit(x, price, control)
-        return x
-    for _ in range(params.ROUNDS):
-        splits.fit(x, price, control)
-        rates, new_price = reference.best_rates(reference.packing(splits.uses()), control, eps)
-        # No gap is proven if anybody gets nothing.
-        rank = reference.gap(rates), np.count_nonzero(rates == 0)
-        tried.append((rank, rates, splits.units.copy()))
-        if min(gap for (gap, _), _, _ in tried) <= enough or control.reason_to_stop():
-            break
-        # A user that these splits shut out still needs room.
-        x = rates if options.objective == "throughput" else np.where(rates > 0, rates, x)
-        # Under fixed splits a few rows bear all the price, and alone they would mislead.
-        price = price / (price.sum() or 1.0) + new_price / (new_price.sum() or 1.0)
-    _, x, splits.units = min(tried, key=lambda each: each[0])
-    return x
-
-
-def _result(reference: Reference, splits: Splits, x: Floats, control: Control) -> Result:
+def _result(reference: Reference, splits: Splits, x: Floats) -> Result:
     """New rates and routes under the old proof, to which the old answer now belongs."""
-    old, flow, gap = reference.result, splits.flow, reference.gap(x)
-    proof = old._certificate
-    certificate = dataclasses.replace(proof, allocation=splits.routing(x))
-    ending = _ending(old, gap, control)
-    new = outcome.result_of(flow, old.objective, _measured(splits, x), certificate, gap, ending)
-    new._keys = old._keys
+    old, flow, gap = reference.result, reference.result.problem, reference.gap(x)
+    proof, (allocation, loads) = old._certificate, _routed(splits, x)
+    certificate = dataclasses.replace(proof, allocation=allocation)
+    ending = _ending(old, gap, splits.control)
+    new = outcome.result_of(flow, old.objective, (x, loads), certificate, gap, ending)
     if old.objective == "fair":
         assert old.alpha_lower is not None
         new.alpha, new.profile = reference.alpha(x), old.profile

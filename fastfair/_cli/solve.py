@@ -123,7 +123,7 @@ def run(args: argparse.Namespace) -> int:
         result, status = stop.result, exits.INTERRUPTED
     unlimited = None
     if limited:
-        unlimited, (result, status) = result, _within(limits, result, status, args)
+        unlimited, (result, status) = result, _within(limits, result, status, args, start)
     try:
         text = json_text(result.to_dict()) if args.json else report.summary(result, unlimited)
         print(text, flush=True)
@@ -133,14 +133,19 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _within(
-    limits: tuple[Any, Any, Any], result: Result, status: int, args: argparse.Namespace
+    limits: tuple[Any, Any, Any],
+    result: Result,
+    status: int,
+    args: argparse.Namespace,
+    start: Result | None,
 ) -> tuple[Result, int]:
     """The tunnels, also of a solve that was stopped. What the limits cost is no failure."""
     from fastfair._api.tunnels import tunnels
 
     left = None if args.time_limit is None else max(args.time_limit - result.seconds, 0.0)
     try:
-        held = tunnels(result, limits, 0.0 if status == exits.INTERRUPTED else left, args.threads)
+        left = 0.0 if status == exits.INTERRUPTED else left
+        held = tunnels(result, limits, left, args.threads, start)
     except Interrupted as stop:
         return stop.result, exits.INTERRUPTED
     timed_out = status == exits.OK and held.status == "time_limit"

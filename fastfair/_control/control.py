@@ -91,10 +91,13 @@ class Control:
         return time.perf_counter() - self._started
 
     @property
-    def time_left(self) -> float:
+    def time_used(self) -> float:
         """Compiling does not count against the limit."""
-        compiling = compile_clock.seconds - self._compiled_before
-        return max(self.time_limit - max(self.seconds - compiling, 0.0), 0.0)
+        return max(self.seconds - (compile_clock.seconds - self._compiled_before), 0.0)
+
+    @property
+    def time_left(self) -> float:
+        return max(self.time_limit - self.time_used, 0.0)
 
     @property
     def is_cut_short(self) -> bool:

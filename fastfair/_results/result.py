@@ -226,18 +226,46 @@ class Result(Stored):
         quantum: float | None = None,
         *,
         time_limit: float | None = None,
+        start: Result | None = None,
     ) -> Result:
         """A new result whose routes a router can hold, with its own proven α and gap.
 
-        Each user has at most ``max_paths`` paths. Each path carries at least ``min_share`` of its
-        user's rate, in multiples of ``quantum``. The bounds compare it with all allocations, also
-        those that break these limits, so its status is "stalled" if the limits cost over ``eps``.
+        Parameters
+        ----------
+        max_paths : int, optional
+            The most paths of one user.
+        min_share : float, optional
+            Each path carries at least this share of its user's rate.
+        quantum : float, optional
+            Shares are multiples of this, which is 1 over a whole number.
+        time_limit : float, optional
+            Seconds, after which the best tunnels so far are returned.
+        start : Result, optional
+            The installed tunnels. Their splits are kept where they will do.
 
-        Minimums hold exactly, or `InfeasibleError` says that no tunnels were found for them.
+        Returns
+        -------
+        Result
+            Its bounds compare it with all allocations, also those that break the limits. Its
+            ``eps`` is widened to what the limits cost. Minimums hold exactly.
+
+        Raises
+        ------
+        InputError
+            If a limit is bad, this is no flow, or ``start`` cannot be matched with it.
+        InfeasibleError
+            If no tunnels were found that carry the minimums.
+
+        Examples
+        --------
+        >>> import fastfair as ff, networkx as nx
+        >>> ring = ff.Flow(nx.cycle_graph(3), {(0, 1): 15}, capacity=10)
+        >>> ff.solve(ring).tunnels(max_paths=1).x.tolist()
+        [10.0]
         """
         from fastfair._api.tunnels import tunnels
 
-        return tunnels(self, (max_paths, min_share, quantum), time_limit)
+        return tunnels(self, (max_paths, min_share, quantum), time_limit, start=start)
 
     def explain(self, user: Any = NOBODY, *, key: Hashable = NOBODY) -> Explanation:
         """What holds a user back, and who else uses that. The user is given as for `paths`."""

@@ -150,7 +150,7 @@ def _check_status(result: Result) -> None:
     gap = result.gap
     if result.objective == "fair" and len(result.classes) <= 1:
         assert result.alpha is not None and result.alpha_lower is not None
-        insist(result.profile is not None, "the profile is missing")
+        insist(result.profile is not None or result.alpha == math.inf, "the profile is missing")
         insist(result.alpha_lower > 0, f"alpha_lower is {result.alpha_lower:g}")
         gap = result.alpha / result.alpha_lower - 1
         insist(

@@ -130,7 +130,8 @@ def explaining() -> None:
 
 @_call
 def tunnels() -> None:
-    solve(_flows()[2], _EPS).tunnels(2, 0.1, 0.05)
+    for objective in ("fair", "maxmin"):
+        solve(_flows()[2], _EPS, objective=objective).tunnels(2, 0.1, 0.05)
 
 
 @_call

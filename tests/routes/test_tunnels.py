@@ -8,6 +8,7 @@ import warnings
 import networkx as nx
 import numpy as np
 import pytest
+from route_oracles import backbone
 from scipy.optimize import linprog
 
 import fastfair as ff
@@ -168,3 +169,63 @@ def test_bad_limits_are_refused(limits, words):
 def test_only_a_flow_has_tunnels():
     with pytest.raises(ff.InputError, match="only a flow problem has tunnels"):
         ff.solve(ff.Packing([[1]], [1])).tunnels(1)
+
+
+def three_classes(change=0.0):
+    """A tenth of the users are tiny, which a rounding error of the others could shut out."""
+    problem = backbone(2.5, change)
+    demand = problem.demand * np.where(np.arange(380) % 10 == 0, 1e-3, 1)
+    return problem.replace(demand=demand, minimum=0.05 * demand, priority=np.arange(380) % 3)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_rounding_a_high_class_drops_nobody_in_a_low_one(rule):
+    result = ff.solve(three_classes(), objective=rule)
+    held = result.tunnels(4, quantum=1 / 16)
+    check(held, 4, quantum=1 / 16)
+    assert np.all(held.x >= result.x / 2) and held.x.sum() >= 0.995 * result.x.sum()
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("make", [lambda change=0: backbone(2, change), three_classes])
+def test_installed_splits_stay_where_they_will_do(make, rule):
+    result = ff.solve(make(), objective=rule)
+    installed = result.tunnels(3, quantum=1 / 16)
+    assert result.tunnels(3, quantum=1 / 16, start=installed).moved(installed) == 0
+    later = ff.solve(make(0.02), objective=rule, start=result)
+    kept, fresh = (later.tunnels(3, quantum=1 / 16, start=s) for s in (installed, None))
+    check(kept, 3, quantum=1 / 16)
+    assert kept.moved(installed) <= min(0.04, fresh.moved(installed))
+    assert kept.x.sum() >= 0.98 * fresh.x.sum()
+
+
+def test_installed_splits_go_where_they_break_a_limit_fail_or_are_detours():
+    problem = backbone(0.5)
+    result, link = ff.solve(problem), problem.links[np.argmax(ff.solve(problem).loads)]
+    installed = ff.solve(backbone(0.99)).tunnels(4)
+    check(result.tunnels(1, start=installed), max_paths=1)
+    failed = ff.solve(problem.replace(capacity={link: 0})).tunnels(4, start=installed)
+    check(failed, max_paths=4)
+    assert failed.loads[problem.links.index(link)] == 0
+    back = result.tunnels(4, start=ff.solve(problem.replace(capacity={link: 0})).tunnels(4))
+    assert (
+        back.satisfied.all() and back.loads @ problem.length <= 1.05 * result.loads @ problem.length
+    )
+    with pytest.raises(ff.InputError, match="start must be a result"):
+        result.tunnels(1, start="tunnels.csv")
+
+
+def test_tunnels_of_balanced_routes_keep_their_headroom():
+    held = ff.solve(backbone(0.6), routing="balanced").tunnels(2, quantum=1 / 8)
+    check(held, 2, quantum=1 / 8)
+    assert held.satisfied.all() and held.utilisation <= 0.63
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("problem", [backbone(2), three_classes()])
+def test_without_time_for_a_proof_the_tunnels_still_fit(problem, rule, monkeypatch):
+    result = ff.solve(problem, objective=rule)
+    monkeypatch.setattr("fastfair._fast.tunnels.params.GRACE_SECONDS", 0.0)
+    held = result.tunnels(1, time_limit=0)
+    check(held, max_paths=1)
+    assert held.status == "time_limit" and held.x.sum() > 0.8 * result.x.sum()

@@ -3,8 +3,8 @@
 # Without a quantum, shares are multiples of 1 over this, which every number up to 16 divides.
 FINE_UNITS = 720_720
 # A freely routed user chooses among its routes and this many of the cheapest: more fit better, and
-# cost time and memory.
-FREE_CANDIDATES = 8
+# cost time and memory. They are sought for so many users between two looks at the clock.
+FREE_CANDIDATES, USERS_AT_ONCE = 8, 4000
 # The weight of length in choosing those, against the mean price.
 LENGTH_SHARE = 0.05
 # A row's marginal cost doubles at an overload of 1 over these, in turn. A soft start lets small
@@ -23,15 +23,32 @@ EPS_SHARE = 0.25
 # Under "fair" they get at most so many batches, since no proof depends on them.
 MOST_BATCHES = 60
 
-# Minimums and higher classes, whose rates are held
+# Minimums and higher classes
 
 # They fit a row if they are over its capacity by no more than this share.
 ROUNDING = 1e-10
 # A row counts as having at least this share left for the others: less keeps those off a full row,
 # and stiffens the search.
 LEAST_ROOM = 1e-5
-# Sweeps that seek splits which carry them, before the limits are refused; and before going back to
-# splits that are known to, which make less room for a lower class.
-ROOM_SWEEPS, SAFE_ROOM_SWEEPS = 300, 20
+# Where little can yield, a row is steeper by this power of that share, which protects small users.
+SMALL_ROW_POWER = 0.5
+# Sweeps that seek splits which carry them, before the limits are refused; and before installed
+# splits are given up.
+ROOM_SWEEPS, KEPT_ROOM_SWEEPS = 300, 20
 # After each, an overloaded row weighs this much more: fewer sweeps against a rougher search.
 ROOM_GROWTH = 1.5
+# A class's new proof may take the rounds of the whole solve, or so many.
+LEAST_PROOF_ROUNDS = 1000
+
+# Installed splits
+
+# They stay if they lose at most this multiple of what fresh ones do, plus eps, and if each class's
+# routes are at most the second share longer.
+KEPT_LOSS, KEPT_LENGTH = 1.5, 0.04
+# Until then, these overloads are relieved in turn, as shares of what can yield.
+BORNE_OVERLOADS = (1e9, 0.1, 0.03, 0.01, 0.0, -0.003, -0.01)
+
+# Time limits
+
+# Rates or a proof take about this multiple of the time to list the paths, and may be so late.
+STEP_PER_SETUP, GRACE_SECONDS = 4.0, 0.2

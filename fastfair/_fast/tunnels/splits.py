@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._analysis.resources import open_paths, path_rows, route_paths
+from fastfair._analysis.classes import floors_of
+from fastfair._analysis.columns import GONE, ColumnTable
 from fastfair._bounds.outcome import served_users
 from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.arrays import Bools, Floats, Longs
+from fastfair._fast.flow.tidy.routing import tiers_of
 from fastfair._fast.tunnels import params
 from fastfair._fast.tunnels.kernels.local_search import Choices, Costs, Grid, sweep
-from fastfair._problems import candidates, given_paths
 from fastfair._problems.flow import Flow
-from fastfair._problems.flow_input import GivenPaths
-from fastfair._results.witnesses import Routing
+from fastfair._results.result import Result
 from fastfair.errors import InfeasibleError, InputError
 
 
@@ -40,34 +40,61 @@ def grid_of(max_paths: Any, min_share: Any, quantum: Any) -> Grid:
 
 
 class Splits:
-    """Path p carries ``units[p]`` parts of its user's rate. They begin as in a given routing.
+    """Path p carries ``units[p]`` parts of its user's rate. They begin as in a result.
 
-    Once fitted, they carry what is ``held``: the flow's minimums. ``safe`` is a routing within the
-    limits that is known to.
+    Once fitted, they carry what is ``held``: the flow's minimums. They aim at the ``utilisation``.
     """
 
     def __init__(
-        self, flow: Flow, routing: Routing, price: Floats, grid: Grid, safe: Routing | None = None
+        self, result: Result, price: Floats, grid: Grid, control: Control, start: Result | None
     ) -> None:
-        self.flow, self.grid, self.capacity = flow, grid, flow._network.capacity
-        self.held = flow._least.copy()
-        self.users = np.flatnonzero(served_users(flow) | (self.held > 0))
-        routings = [routing] if safe is None else [routing, safe]
-        self.paths, carried = _paths_to_choose_from(flow, self.users, routings, price)
-        self.use = path_rows(flow, self.paths)
-        user_start = np.searchsorted(self.paths.user, np.arange(flow.n_users + 1))
-        self._choices = Choices(
-            user_start, self.use.indptr.astype(np.int64), self.use.indices.astype(np.int32)
-        )
+        assert isinstance(result.problem, Flow)
+        self.flow, self.grid, self.control = result.problem, grid, control
+        self.held, self._tier = floors_of(result).copy(), tiers_of(result)
+        self.users = np.flatnonzero(served_users(self.flow) | (self.held > 0))
+        self.utilisation = (result._is_balanced and result.utilisation) or 1.0
+        self.table = table = ColumnTable(self.flow)
+        self._earlier = start and table.carried(start._certificate.allocation, start.problem)
+        rate, self.capacity = table.amounts(result._certificate.allocation), table.capacity
+        self._list_choices(rate, price)
+        self._setup = control.time_used
+        if start is not None or not self.within_limits() or table.is_free[result.x == 0].any():
+            self._add_candidates(price)
+            self._list_choices(np.pad(rate, (0, len(table.user) - len(rate))), price)
+
+    @property
+    def is_late(self) -> bool:
+        """Whether a step that cannot be stopped, such as a proof, would end far too late."""
+        needed = params.STEP_PER_SETUP * self._setup - params.GRACE_SECONDS
+        return self.control.is_cut_short or self.control.time_left < needed
+
+    @property
+    def has_no_time_for_proof(self) -> bool:
+        return self.is_late and params.STEP_PER_SETUP * self._setup > params.GRACE_SECONDS
+
+    def _add_candidates(self, price: Floats) -> None:
+        length, free = self.flow._network.length, self.users[self.table.is_free[self.users]]
+        cost = price + params.LENGTH_SHARE * (price.mean() or 1.0) / (length.mean() or 1.0) * length
+        for first in range(0, len(free), params.USERS_AT_ONCE):
+            count = 1 if self.has_no_time_for_proof else params.FREE_CANDIDATES
+            self.table.shortest(free[first : first + params.USERS_AT_ONCE], count, cost)
+
+    def _list_choices(self, rate: Floats, price: Floats) -> None:
+        """Each user's paths, the shortest first."""
+        table, n_users = self.table, self.flow.n_users
+        length = table.use @ self.flow._network.length
+        self._column = order = np.lexsort((length, table.user))
+        self.user, self.use, self._length = table.user[order], table.use[order], length[order]
+        start, rate = np.searchsorted(self.user, np.arange(n_users + 1)), rate[order]
+        rows = self.use.indptr.astype(np.int64), self.use.indices.astype(np.int32)
+        self._choices = Choices(start, *rows)
         # A user that has no rate may get one later, on its cheapest path.
-        idle = self.users[np.bincount(self.paths.user, carried[0], flow.n_users)[self.users] == 0]
-        carried[0][
-            np.lexsort((np.asarray(self.use @ price), self.paths.user))[user_start[idle]]
-        ] = 1
-        self.units = self._in_units(carried[0])
-        self._safe = None if safe is None else self._in_units(carried[1])
-        if self._safe is not None and grid.whole:
-            self._safe = np.round(self._safe)
+        is_idle = np.zeros(n_users, np.bool_)
+        is_idle[self.users] = np.bincount(self.user, rate, n_users)[self.users] == 0
+        idle = np.flatnonzero(is_idle[self.user])
+        idle = idle[np.lexsort((self.use[idle] @ price, self.user[idle]))]
+        rate[idle[np.diff(self.user[idle], prepend=-1) > 0]] = 1
+        self.units = self._in_units(rate)
 
     def within_limits(self) -> bool:
         """Whether the splits need no change."""
@@ -75,65 +102,85 @@ class Splits:
         units = self.units[used]
         whole = not grid.whole or np.allclose(units, np.round(units), rtol=1e-12, atol=0)
         large = np.all(units >= grid.least * (1 - 1e-12)) or (grid.least == 1 and not grid.whole)
-        return bool(whole and large and np.all(np.bincount(self.paths.user[used]) <= grid.paths))
+        return bool(whole and large and np.all(np.bincount(self.user[used]) <= grid.paths))
 
-    def fit(self, rate: Floats, price: Floats, control: Control) -> None:
+    def fit(self, rate: Floats, price: Floats) -> None:
         """Choose splits on the grid that carry these rates with the least costly overload."""
-        self._improve(rate, price, control)
+        self._improve(rate, price, 0.0, params.STEEPNESS)
         if self._overloaded().any():
-            self._make_room()
-            self._improve(rate, price, control)
+            if not self._make_room(params.ROOM_SWEEPS):
+                raise self._refusal()
+            self._improve(rate, price, 0.0, params.STEEPNESS)
 
-    def _improve(self, rate: Floats, price: Floats, control: Control) -> None:
+    def reinstall(self, fresh: Floats, rate: Floats) -> None:
+        """Take the start's splits, and ``fresh`` ones where those are gone or have become long."""
+        assert self._earlier is not None
+        (_, column, had), n_users = self._earlier, len(rate)
+        units = self._in_units(np.bincount(column - GONE, had, len(fresh) + 1)[1:][self._column])
+        units = np.where(np.abs(units - np.round(units)) < 1e-6, np.round(units), units)
+        stays = np.bincount(self.user, units, n_users) > 0
+        old, new = (np.bincount(self.user, u * self._length, n_users) for u in (units, fresh))
+        for tier in range(self._tier.max() + 1):
+            users = np.flatnonzero(stays & (self._tier == tier))
+            users = users[np.argsort((new - old)[users], kind="stable")]
+            saving = ((old - new) * rate)[users]
+            excess = saving.sum() - params.KEPT_LENGTH * (new * rate)[self._tier == tier].sum()
+            if excess > 0:
+                stays[users[: np.argmax(np.cumsum(saving) >= excess) + 1]] = False
+        self.units = np.where(stays[self.user], units, fresh)
+
+    def relieve(self, rate: Floats, overload: float) -> bool:
+        """Move only what passes a row by this share. Return whether what is held then fits."""
+        self._improve(rate, np.zeros(len(self.capacity)), overload, params.STEEPNESS[-1:])
+        return not self._overloaded().any() or self._make_room(params.KEPT_ROOM_SWEEPS)
+
+    def _improve(
+        self, rate: Floats, price: Floats, overload: float, factors: tuple[float, ...]
+    ) -> None:
         limited = np.isfinite(self.capacity)
-        capacity, price = np.where(limited, self.capacity, 0.0), np.where(limited, price, 0.0)
-        load = self.loads(rate)
+        capacity = np.where(limited, self.capacity * self.utilisation, 0.0)
+        load, price = self.loads(rate), np.where(limited, price, 0.0)
         mean = price @ load / load[limited].sum() if price @ load > 0 else 1.0
         order = self._largest_first(rate)
-        for factor in params.STEEPNESS:
+        for factor in factors:
             room = self.capacity * (1 + params.ROUNDING / 10) - self.loads(self.held)
-            # An overload is taken from what is not held, however little that is.
-            yielding = np.clip(room, params.LEAST_ROOM * self.capacity, self.capacity)
-            steepness = factor * ((price + params.LEAST_PRICE_SHARE * mean) / yielding)
-            marginal = price + steepness * (load - capacity)
+            yielding = np.where(limited, self._yielding(rate, capacity - load), 1.0)
+            steepness = limited * factor * (price + params.LEAST_PRICE_SHARE * mean) / yielding
+            steepness *= (np.maximum(capacity, yielding) / yielding) ** params.SMALL_ROW_POWER
+            marginal = price + steepness * (load - capacity - overload * yielding)
             costs = Costs(marginal, steepness, np.zeros(len(load)), room)
             for _ in range(params.SWEEPS):
                 if not sweep(self._choices, self.grid, costs, rate, self.held, self.units, order):
                     break
-                if control.is_cut_short:  # One sweep puts every split on the grid.
+                if self.control.is_cut_short:  # One sweep puts every split on the grid.
                     return
             load = self.loads(rate)
 
-    def _make_room(self) -> None:
-        """Fit what is held alone. A row weighs more for as long as it stays overloaded."""
+    def _yielding(self, rate: Floats, spare: Floats) -> Floats:
+        """An overload is taken from what the lowest class there has above its minimums."""
+        yielding = np.zeros(len(spare))
+        for tier in range(self._tier.max() + 1):
+            own = self.loads((rate - self.held) * (self._tier == tier))
+            yielding = np.where(own > 0, own, yielding)
+        return np.maximum(yielding + np.maximum(spare, 0.0), params.LEAST_ROOM * self.capacity)
+
+    def _make_room(self, sweeps: int) -> bool:
+        """Fit what is held alone, or come nearest. A row weighs more while it stays overloaded."""
         held, steepness = self.held, 1 / self.capacity**2
         capacity, order = np.where(steepness > 0, self.capacity, 0.0), self._largest_first(held)
         order, free = order[held[order] > 0], np.full(len(capacity), np.inf)
         least, nearest = np.inf, self.units
-        for _ in range(params.ROOM_SWEEPS if self._safe is None else params.SAFE_ROOM_SWEEPS):
+        for _ in range(sweeps):
             marginal = steepness * (self.loads(held) - capacity)
             costs = Costs(marginal, steepness, np.zeros(len(capacity)), free)
             sweep(self._choices, self.grid, costs, held, held, self.units, order)
             if not (over := self._overloaded()).any():
-                return
+                return True
             steepness[over] *= params.ROOM_GROWTH
             if (worst := float((self.loads(held) / self.capacity).max())) < least:
                 least, nearest = worst, self.units.copy()
-        if self._safe is None:
-            self.units = nearest
-            raise self._refusal()
-        self._fall_back(self._safe)
-
-    def _fall_back(self, safe: Floats) -> None:
-        """Users return to their safe splits for as long as they add to an overload."""
-        user = self.paths.user
-        while (over := self._overloaded()).any():
-            change = (self.units - safe) * (self.held[user] > 0)
-            by_user = sp.csr_array((change, (user, np.arange(len(user)))))
-            added = (by_user @ self.use[:, over]).tocoo()
-            if not len(guilty := added.row[added.data > 0]):
-                return
-            self.units = np.where(np.isin(user, guilty), safe, self.units)
+        self.units = nearest
+        return False
 
     def _overloaded(self) -> Bools:
         return self.loads(self.held) > self.capacity * (1 + params.ROUNDING)
@@ -157,56 +204,20 @@ class Splits:
         return self.users[np.argsort(-rate[self.users], kind="stable")]
 
     def _in_units(self, carried: Floats) -> Floats:
-        total = np.bincount(self.paths.user, carried, self.flow.n_users)
-        return self.grid.units * (carried / np.where(total, total, 1)[self.paths.user])
+        total = np.bincount(self.user, carried, self.flow.n_users)
+        return self.grid.units * (carried / np.where(total, total, 1)[self.user])
 
     def loads(self, rate: Floats) -> Floats:
         """What these rates put on each row."""
-        return np.asarray(self.use.T @ (self.units / self.grid.units * rate[self.paths.user]))
+        return np.asarray(self.use.T @ (self.units / self.grid.units * rate[self.user]))
 
     def uses(self) -> sp.csr_array[np.float64]:
         """Rows × users: what a unit of each user's rate takes."""
         used = np.flatnonzero(self.units)
-        entries = self.units[used] / self.grid.units, (used, self.paths.user[used])
+        entries = self.units[used] / self.grid.units, (used, self.user[used])
         shares = sp.csr_array(entries, shape=(len(self.units), self.flow.n_users))
         return sp.csr_array(self.use.T @ shares)
 
-    def routing(self, rate: Floats) -> Routing:
-        carried = self.units / self.grid.units * rate[self.paths.user]
-        used = np.flatnonzero(carried)
-        _, user, start, node = given_paths.selected(self.paths, used)
-        parent = np.arange(-1, len(node) - 1, dtype=np.int32)
-        parent[start[:-1]] = -1
-        return Routing(parent, node, user, (start[1:] - 1).astype(np.int32), carried[used])
-
-
-def _paths_to_choose_from(
-    flow: Flow, users: Longs, routings: list[Routing], price: Floats
-) -> tuple[GivenPaths, list[Floats]]:
-    """These users' distinct paths, the shortest first, and what each routing puts on them."""
-    network = flow._network
-    nudge = params.LENGTH_SHARE * (price.mean() or 1.0) / (network.length.mean() or 1.0)
-    cheapest = candidates.of_users(
-        network,
-        candidates.KShortest(params.FREE_CANDIDATES),
-        np.setdiff1d(users, flow._paths.restricted).astype(np.int32),
-        (flow.source, flow.target),
-        flow._describe,
-        price + nudge * network.length,
-    )
-    routes = [route_paths(routing, np.arange(len(routing.user))) for routing in routings]
-    paths = given_paths.concatenated([*routes, open_paths(flow), cheapest])
-    use = path_rows(flow, paths)
-    # Random marks of the rows and users tell paths apart, except with a chance of about 2⁻⁶⁴.
-    marks = np.random.default_rng(0).integers(
-        2**64, size=use.shape[1] + flow.n_users, dtype=np.uint64
-    )
-    mark = np.add.reduceat(marks[use.indices], use.indptr[:-1]) + marks[-1 - paths.user]
-    _, first, same = np.unique(mark, return_index=True, return_inverse=True)
-    order: Longs = np.lexsort((first, np.asarray(use @ network.length)[first], paths.user[first]))
-    places = np.split(same, np.cumsum([len(routing.rate) for routing in routings]))
-    carried = [
-        np.bincount(place, routing.rate, len(first)).astype(np.float64)[order]
-        for place, routing in zip(places[:-1], routings, strict=True)
-    ]
-    return given_paths.selected(paths, first[order]), carried
+    def rates(self, rate: Floats) -> Floats:
+        """What these rates put on each of the table's columns."""
+        return np.bincount(self._column, self.units / self.grid.units * rate[self.user])

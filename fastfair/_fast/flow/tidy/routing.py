@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
 from fastfair._analysis.columns import GONE, ColumnTable
 from fastfair._analysis.movement import moved_share
-from fastfair._bounds.outcome import shown_prices
+from fastfair._bounds.outcome import shown_prices, unreachable_users
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.flow.filling.params import EXTRA_LENGTH
@@ -20,6 +21,8 @@ from fastfair._fast.flow.tidy import params
 from fastfair._fast.flow.tidy.program import Goal, RouteProgram, Routes
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
+from fastfair._problems.policy import classes_of, has_policy
+from fastfair._results.classes import PriorityClass
 from fastfair._results.result import Result
 from fastfair._results.witnesses import Allocation, Certificate
 
@@ -33,6 +36,22 @@ def with_routes(result: Result, allocation: Allocation, loads: Floats) -> Result
     proof = dataclasses.replace(proof, allocation=allocation)
     prices = shown_prices(result.problem, proof, loads)
     return dataclasses.replace(result, loads=loads, prices=prices, _certificate=proof)
+
+
+def without_proof(result: Result, x: Floats, allocation: Allocation, loads: Floats) -> Result:
+    """Other feasible rates for the result's problem, of which nothing more is claimed."""
+    problem, bounds = result.problem, {"alpha": np.inf, "alpha_lower": 1.0, "gap": np.inf}
+    assert isinstance(problem, Flow | Packing)
+    classes = tuple(
+        PriorityClass(priority, users, np.inf, 1.0, np.inf, users[:0], 0.0)
+        for priority, users in (classes_of(problem) if has_policy(problem) else ())
+    )
+    floors = None if np.all(x >= problem._least) else np.minimum(problem._least, x)
+    proof = Certificate(allocation, higher=(Certificate(allocation),) * len(classes[1:]))
+    fields: dict[str, Any] = {"x": x, "loads": loads, "prices": 0 * loads, "profile": None}
+    fields |= {"status": "stalled", "classes": classes, "unreachable": unreachable_users(problem)}
+    proof = dataclasses.replace(proof, floors=floors)
+    return dataclasses.replace(result, **fields | bounds, _certificate=proof)
 
 
 def balanced(
