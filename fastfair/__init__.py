@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from fastfair._api.audit import Audit, audit
     from fastfair._api.batch import solve_many
     from fastfair._api.compare import Comparison, compare
+    from fastfair._api.failures import failures
     from fastfair._api.schedule import schedule
     from fastfair._api.simulation import simulate
     from fastfair._api.solve import profile, solve
@@ -80,6 +81,7 @@ _HOMES = {
     "audit": "_api.audit",
     "compare": "_api.compare",
     "connect": "_discrete.network_design.connect",
+    "failures": "_api.failures",
     "load": "_io.archive.load",
     "locate": "_discrete.facilities.locate",
     "profile": "_api.solve",
@@ -133,6 +135,7 @@ __all__ = [
     "compare",
     "connect",
     "distributional",
+    "failures",
     "load",
     "locate",
     "majorization",

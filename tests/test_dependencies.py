@@ -6,6 +6,7 @@ import pytest
 from file_samples import workbook
 
 import fastfair as ff
+from fastfair._cli import main
 
 PAIRS = [(0, 2), (1, 2)]
 
@@ -48,6 +49,11 @@ def test_data_frames(result):
     assert flow.demand == pytest.approx([2, 1], rel=0.02)
 
 
+def test_a_page(tmp_path):
+    assert main(["solve", "data/abilene.csv", "--report", str(tmp_path / "page.html")]) == 0
+    assert "New York" in (tmp_path / "page.html").read_text("utf-8")
+
+
 def test_a_workbook(tmp_path):
     (tmp_path / "links").write_bytes(workbook(Links=[["from", "to", "capacity"], ["a", "b", 5]]))
     assert ff.read(tmp_path / "links").capacity.tolist() == [5, 5]
@@ -64,3 +70,4 @@ def test_a_cluster(result, tmp_path):
         local_directory=str(tmp_path),
     ) as client:
         assert np.array_equal(ff.solve_many([result.problem], client)[0].x, result.x)
+        assert np.array_equal(ff.failures(result, executor=client).lost, ff.failures(result).lost)

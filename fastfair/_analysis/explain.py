@@ -31,12 +31,14 @@ def explain(result: Result, user: int) -> Explanation:
     who, demand = problem._describe(user), problem.demand[user]
     who = who[0].upper() + who[1:]
     if rate == demand:
-        return Explanation([], [], f"{who} gets all of its demand, {demand:.6g}.")
+        return Explanation([], [], f"{who} gets all of its demand, {problem._amount(demand)}.")
     noun = "link" if isinstance(problem, Flow) else "row"
     if not problem._reachable[user]:
         why = "it has no open path" if noun == "link" else "it has no variable that can be used"
         return Explanation([], [], f"{who} gets nothing: {why}.")
-    gets = f"{who} gets {rate:.6g}" + (f" of its demand of {demand:.6g}" if demand < np.inf else "")
+    gets = f"{who} gets {problem._amount(rate)}" + (
+        f" of its demand of {problem._amount(demand)}" if demand < np.inf else ""
+    )
     own = next(each for each in class_results(result) if _has_user(each, user))
     is_starved = any(user in each.starved for each in own.classes)
     proof = Resources(own, "explain()")

@@ -72,7 +72,7 @@ def as_executor(executor: Any) -> Executor:
             f"executor must be a concurrent.futures executor or a Dask client; got {executor!r}"
         )
     if executor.asynchronous:
-        raise InputError("solve_many blocks, so it needs a Dask client with asynchronous=False")
+        raise InputError("this call blocks, so it needs a Dask client with asynchronous=False")
     return _DaskExecutor(executor)
 
 

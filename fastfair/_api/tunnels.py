@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._analysis.classes import class_results
+from fastfair._analysis.classes import class_results, floors_of
 from fastfair._analysis.movement import check_result
 from fastfair._analysis.upgrades import telling_prices
 from fastfair._api.engines import flow_solver
@@ -87,12 +87,24 @@ def _within(
     if start is not None:
         trial = nearest_trial(splits, judge, aim, trial, DEFAULT_EPS if is_maxmin else options.eps)
     splits.units = trial.units
-    if is_maxmin:
-        return _with_alphas(_near_maxmin(result, splits, trial.x), splits, options)
-    if result.classes:
-        return _class_by_class(result, splits, trial.x, options)
-    assert reference is not None
-    return _with_alphas(_result(reference, splits, trial.x), splits, options)
+    return _with_alphas(_proven(result, splits, trial.x, options), splits, options)
+
+
+def judged(best: Result, given: Result, options: Options, control: Control) -> Result:
+    """Rates and routes that keep the promises of ``best``, under its proof."""
+    assert isinstance(best.problem, Flow)
+    price = np.zeros(len(best.problem._network.capacity))
+    splits = Splits(given, price, grid_of(None, None, None), control, None)
+    splits.held = floors_of(best).copy()
+    return _proven(best, splits, np.maximum(given.x, splits.held), options)
+
+
+def _proven(best: Result, splits: Splits, x: Floats, options: Options) -> Result:
+    if best.objective == "maxmin":
+        return _near_maxmin(best, splits, x)
+    if best.classes:
+        return _class_by_class(best, splits, x, options)
+    return _result(Reference(best), splits, x)
 
 
 def _by_rule(reference: Reference, wanted: Floats, eps: float, splits: Splits) -> Trial:

@@ -21,6 +21,7 @@ from fastfair.errors import FastfairError, InputError, MissingExtraError
 
 _COMMANDS = (
     "solve",
+    "failures",
     "audit",
     "verify",
     "compare",

@@ -34,6 +34,7 @@ _OF_GROUPS = {
     "group_demand": ("RATE", "the most that a group's users get together", "5G"),
 }
 TABLE, SAVED = (".csv", ".txt", ".dat"), (".npz", ".zip")
+PAGE = (".html", ".htm")
 
 
 def add_command(
@@ -323,7 +324,7 @@ def check_ending(flag: str, path: str | None, written: Sequence[str]) -> None:
     if ending[1:] in _FORMATS.split() and ending not in written:
         raise InputError(
             f"{flag} cannot write {path}: it writes no {ending} files; end the name with "
-            + " or ".join(each for each in written if each in (".csv", ".json", ".npz"))
+            + " or ".join(each for each in written if each in (".csv", ".json", ".npz", ".html"))
         )
 
 

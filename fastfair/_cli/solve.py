@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from fastfair._cli import arguments, exits
 from fastfair.errors import InputError, Interrupted
 
 if TYPE_CHECKING:
+    from fastfair._problems.base import Problem
     from fastfair._results.result import Result
 
 _LIMITS = ("max_paths", "min_share", "quantum")
@@ -30,6 +32,13 @@ def add_parser(subparsers: Any) -> None:
     summary = "find the fairest allocation, with its proof"
     parser = arguments.add_command(subparsers, "solve", summary, _DESCRIPTION, _EXAMPLES)
     arguments.add_files(parser)
+    add_options(parser)
+    _add_outputs(parser)
+    arguments.add_reading(parser)
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """Those that `solved` reads."""
     add = arguments.add_solving(parser).add_argument
     add(
         "--objective",
@@ -57,6 +66,9 @@ def add_parser(subparsers: Any) -> None:
     add("--max-paths", type=int, metavar="N", help="the most paths of one user")
     add("--min-share", type=_share, metavar="S", help="a path's least share of its user's rate")
     add("--quantum", type=_share, metavar="Q", help="shares are multiples of this, such as 1/16")
+
+
+def _add_outputs(parser: argparse.ArgumentParser) -> None:
     add = arguments.add_output(parser).add_argument
     add(
         "--out",
@@ -70,24 +82,20 @@ def add_parser(subparsers: Any) -> None:
     add("--paths", dest="refused", nargs="?", const="", help=argparse.SUPPRESS)
     add("--tunnels", metavar="FILE", help="write each path's share and rate, for --candidates")
     add("--plot", metavar="FILE", help="draw the proof and the network (.png, .svg or .pdf)")
-    arguments.add_reading(parser)
+    add("--report", metavar="FILE", help="write one self-contained page (.html)")
 
 
 def run(args: argparse.Namespace) -> int:
     from fastfair import plot
-    from fastfair._api import solve
-    from fastfair._cli import report
-    from fastfair._fast.tunnels.splits import grid_of
-    from fastfair._io.archive.load import load
+    from fastfair._cli import page, report
     from fastfair._io.export.json_output import json_text
-    from fastfair._problems.flow import Flow
 
     if args.refused is not None:
         raise InputError(
             "there is no --paths: to keep users to the paths in a file, give --candidates FILE, "
             "and to write the paths of the answer, give --tunnels FILE"
         )
-    outputs = [*args.out, args.loads, args.tunnels, args.plot]
+    outputs = [*args.out, args.loads, args.tunnels, args.plot, args.report]
     inputs = args.network, args.background, args.demands, args.candidates, args.users
     arguments.check_outputs(outputs, inputs)
     for path in args.out:
@@ -96,13 +104,34 @@ def run(args: argparse.Namespace) -> int:
     arguments.check_ending("--tunnels", args.tunnels, arguments.TABLE)
     if args.plot is not None:
         plot._picture_format(args.plot)
+    arguments.check_ending("--report", args.report, arguments.PAGE)
+    result, unlimited, status = solved(args, alpha=args.alpha or args.plot is not None)
+    try:
+        text = json_text(result.to_dict()) if args.json else report.summary(result, unlimited)
+        print(text, flush=True)
+    finally:
+        _write_files(args, result)
+        if args.report is not None:
+            page.write(args.report, args.network, result, unlimited, None)
+    return status
+
+
+def solved(
+    args: argparse.Namespace, alpha: bool, check: Callable[[Problem], object] = id
+) -> tuple[Result, Result | None, int]:
+    """The result, the one before any limits on tunnels, and the exit status."""
+    from fastfair._api import solve
+    from fastfair._fast.tunnels.splits import grid_of
+    from fastfair._io.archive.load import load
+    from fastfair._problems.flow import Flow
+
     start: Any = None if args.start is None else load(args.start)
     limits = args.max_paths, args.min_share, args.quantum
     if limited := limits != (None, None, None):
         grid_of(*limits)  # Refuse a bad limit now, not after the solve.
-    problem = arguments.read_problem(args)
+    check(problem := arguments.read_problem(args))
     for name in ("tunnels", *_LIMITS):
-        if getattr(args, name) is not None and not isinstance(problem, Flow):
+        if getattr(args, name, None) is not None and not isinstance(problem, Flow):
             flag = name.replace("_", "-")
             raise InputError(f"--{flag} is for networks, but {args.network} holds a matrix")
     try:
@@ -110,7 +139,7 @@ def run(args: argparse.Namespace) -> int:
             problem,
             objective=args.objective,
             method=args.method,
-            alpha=args.alpha or args.plot is not None or limited,
+            alpha=alpha or limited,
             start=start,
             routing=args.routing,
             relax_minimums=args.relax_minimums,
@@ -124,12 +153,7 @@ def run(args: argparse.Namespace) -> int:
     unlimited = None
     if limited:
         unlimited, (result, status) = result, _within(limits, result, status, args, start)
-    try:
-        text = json_text(result.to_dict()) if args.json else report.summary(result, unlimited)
-        print(text, flush=True)
-    finally:
-        _write_files(args, result)
-    return status
+    return result, unlimited, status
 
 
 def _within(

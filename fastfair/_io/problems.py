@@ -14,13 +14,14 @@ from scipy.sparse import csgraph
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._io import limits
-from fastfair._io.display import counted, shown
+from fastfair._io.display import counted, printable, shown
 from fastfair._io.formats import matrix_market
 from fastfair._io.network import default_amount, like_capacities, repeats
 from fastfair._io.reading import DemandList, Document, LinkList, Pairs
 from fastfair._io.tables.columns import Column, NodeFinder, number_distinct
 from fastfair._io.tables.demands import group_path, read_users
 from fastfair._io.tables.quantities import Quantities, decimal_mark, read_quantities
+from fastfair._io.tables.units import RATE
 from fastfair._problems import flow_input
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import MAX_USERS, Problem
@@ -61,6 +62,8 @@ def build_flow(
         policy = _of_users(listed.policy, kept)
     flow = Flow.__new__(Flow)
     flow._coordinates = links.coordinates
+    if (unit := reading.unit) and unit.source != "title" and "may be" not in unit.name:
+        flow._unit = unit.scale * (unit.kind == RATE), printable(unit.name)
     try:
         flow._assemble(network.links, network, users, paths)
         flow._set_policy(with_groups(policy, document))

@@ -31,7 +31,8 @@ class Problem(Stored):
     weight: Floats
     n_variables: int  # matrix problems only
     notes: tuple[str, ...] = ()
-    _unit: tuple[float, str] | None = None  # what 1 is in a file's rates: a number of bit/s, say
+    # That of a file's rates: its size in bit/s, or 0 if it is of another kind, and its name.
+    _unit: tuple[float, str] | None = None
     _keys: tuple[Hashable, ...] | None = None  # an Allocator's names for the users
     _labels: Labels | None = None  # theirs in a pandas argument
     _matrix_labels: Mapping[str, Labels] = MappingProxyType({})  # by "row", "variable" or "job"
@@ -43,6 +44,15 @@ class Problem(Stored):
 
     def _describe(self, user: int) -> str:
         return f"user {label_at(self._keys or self._labels, user)!r}"
+
+    def _amount(self, value: float, digits: int = 6) -> str:
+        """A rate with its unit, as in "2.5 Gbit/s"."""
+        size, name = self._unit or (0.0, "")
+        if size:
+            bits = size * (abs(value) if 0 < abs(value) < np.inf else 1.0)
+            power = int(np.clip(np.log10(float(f"{bits:.{digits}g}")) // 3, 0, 5))
+            value, name = value * size / 1000.0**power, f"{' kMGTP'[power]}bit/s".lstrip()
+        return f"{value:.{digits}g} {name}".rstrip()
 
     def _label(self, noun: str, position: Any) -> Hashable:
         return label_at(self._matrix_labels.get(noun), position)

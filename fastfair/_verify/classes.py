@@ -119,7 +119,7 @@ def _floors(
         lambda k: f"{problem._describe(k)} gets {x[k]:.17g}, below its minimum of {floors[k]:.17g}",
     )
     is_excused, is_short = ~checker.reachable, floors < least
-    if is_short.any() and result.status == "converged":
+    if (is_short & ~is_excused).any() and result.status == "converged":
         first = (*proof.higher, proof)[0].starvation
         cuts = cuts if first is None else FullCuts(checker, first)
         insist(cuts is not None, "minimums are missed without a proof that they do not fit")

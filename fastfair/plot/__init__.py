@@ -13,15 +13,17 @@ from typing import Any
 from fastfair._core.extras import require
 from fastfair._io.files import FilePath, file_name, whole_file
 from fastfair._problems.flow import Flow
+from fastfair._results.failures import Failures
 from fastfair._results.result import Result
 from fastfair._results.simulation import Simulation
 from fastfair.errors import InputError
 from fastfair.plot._completions import draw_completions
 from fastfair.plot._curves import draw_prefixes, draw_rules
+from fastfair.plot._failures import draw_failures
 from fastfair.plot._history import draw_history
 from fastfair.plot._network import draw_network
 
-__all__ = ["completions", "history", "network", "overview", "prefixes", "rules"]
+__all__ = ["completions", "failures", "history", "network", "overview", "prefixes", "rules"]
 
 _FORMATS = ("png", "svg", "pdf")
 
@@ -85,6 +87,15 @@ def completions(run: Simulation, path: FilePath | None = None, *, figure: Any = 
         raise InputError(f"expected what ff.simulate returns; got {type(run).__name__}")
     figure = _figure(figure, 11.0, 4.4)
     draw_completions(figure, run)
+    return _finish(figure, path)
+
+
+def failures(report: Failures, path: FilePath | None = None, *, figure: Any = None) -> Any:
+    """The worst scenarios of a `fastfair.failures`: what each class loses, and the utilisation."""
+    if not isinstance(report, Failures):
+        raise InputError(f"expected what ff.failures returns; got {type(report).__name__}")
+    figure = _figure(figure, 10.0, 5.2)
+    draw_failures(figure, report)
     return _finish(figure, path)
 
 

@@ -54,6 +54,7 @@ def draw_prefixes(figure: Any, result: Result) -> None:
         ylabel="their total rate" if fair else "their total load", xlim=(0, 101), ylim=(0, None)
     )
     _scale_totals(top, percent, attained)
+    show_unit(top.yaxis, problem)
     alpha = display.upper(result.alpha, 3)
     top.set_title(f"Every group is within α = {alpha} of its best", loc="left")
     top.legend(frameon=False, loc="upper left" if fair else "lower right")
@@ -98,11 +99,20 @@ def draw_rules(figure: Any, results: Mapping[str, Result]) -> None:
     left.set_ylabel(what + unit)
     left.set_title(f"Each {'user' if fair else 'machine'}'s {what}", loc="left")
     _scale_rates(left, [result.x / problem.weight for result in results.values()])
+    show_unit(left.yaxis, problem)
     right.set(xlabel=_axis(problem), ylabel="factor from best", xlim=(0, 100))
     right.set_title("How far each group is from its best (1 is best)", loc="left")
     _scale_factors(right, [r.alpha for r in results.values() if r.alpha is not None])
     figure.legend(loc="outside lower center", ncols=len(results), frameon=False)
     _tidy(left, right)
+
+
+def show_unit(axis: Any, problem: Problem) -> None:
+    """Each tick has its own prefix, which also suits a logarithmic scale."""
+    if problem._unit is not None:
+        axis.set_major_formatter(
+            lambda value, _: problem._amount(value, 3).replace("$", r"\$") if value else "0"
+        )
 
 
 def _sorted_shares(problem: Problem, x: Floats) -> tuple[Floats, Floats]:

@@ -108,7 +108,7 @@ def _list_bottlenecks(axes: Any, flow: Flow, links: Spans, named: Longs, whose: 
     legend = axes.legend(
         axes.plot([], [], ls="") * len(labels),
         labels,
-        title=f"Bottlenecks (the gain{whose} from {step:g} more capacity)",
+        title=f"Bottlenecks (the gain{whose} from {flow._amount(step)} more capacity)",
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         ncols=2,

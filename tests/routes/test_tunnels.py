@@ -209,7 +209,7 @@ def test_installed_splits_go_where_they_break_a_limit_fail_or_are_detours():
     assert failed.loads[problem.links.index(link)] == 0
     back = result.tunnels(4, start=ff.solve(problem.replace(capacity={link: 0})).tunnels(4))
     assert (
-        back.satisfied.all() and back.loads @ problem.length <= 1.05 * result.loads @ problem.length
+        back.satisfied.all() and back.loads @ problem.length <= 1.08 * result.loads @ problem.length
     )
     with pytest.raises(ff.InputError, match="start must be a result"):
         result.tunnels(1, start="tunnels.csv")

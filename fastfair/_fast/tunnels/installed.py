@@ -2,13 +2,99 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 
+from fastfair._analysis.classes import floors_of
 from fastfair._analysis.columns import ColumnTable
-from fastfair._core.arrays import Floats, Longs
-from fastfair._fast.flow.columns import starts
-from fastfair._fast.tunnels.kernels.backing_off import Installed
+from fastfair._core.arrays import Bools, Floats, Longs
+from fastfair._fast.flow.columns import spans, starts
+from fastfair._fast.flow.kernels.fill import FULL
+from fastfair._fast.flow.presolve import Presolve
+from fastfair._fast.flow.tidy.fill import open_paths
+from fastfair._fast.tunnels.kernels.backing_off import Installed, back_off
+from fastfair._problems.flow import Flow
+from fastfair._results.result import Result
+from fastfair._results.witnesses import Allocation
+
+
+class State(NamedTuple):
+    """The rates after a failure. ``routes`` gives their paths and the links' loads."""
+
+    x: Floats
+    utilisation: float
+    cut_off: Longs
+    routes: Callable[[], tuple[Allocation, Floats]]
+
+
+class InstalledRoutes:
+    """What can be said of a failure without a solve. Its rows are ``dead``."""
+
+    def __init__(self, result: Result) -> None:
+        assert isinstance(result.problem, Flow)
+        self.flow, self.x, self.utilisation = result.problem, result.x, result.utilisation
+        self._table = ColumnTable(self.flow)
+        rate = self._table.amounts(result._certificate.allocation)
+        self._on, self._used = installed(self._table, rate, self.x, floors_of(result))
+        self._rate, self._user = rate[self._used], self._table.user[self._used]
+        self._load, self._capacity = self._on.load.sum(axis=0), self._table.capacity
+        self._is_content = bool(result.satisfied[self.flow._reachable].all())
+
+    def rescaled(self, dead: Longs) -> State:
+        """Each user keeps its splits over the paths that survive."""
+        x, share, utilisation, cut_off = back_off(self._on, self._capacity, dead)
+        utilisation = 1.0 if abs(utilisation - 1) < FULL else utilisation
+        return State(x, utilisation, np.sort(cut_off), lambda: self._routes(share * x[self._user]))
+
+    def detoured(self, dead: Longs, most: float, reachable: Bools | None = None) -> State | None:
+        """The same rates, if what the rows carried finds room within the utilisation ``most``.
+
+        Users that are not ``reachable`` get nothing. That frees capacity, so none may want more.
+        """
+        on, x, cut_off = self._on, self.x, dead[:0]
+        is_hit = np.zeros(len(self._rate), np.bool_)
+        is_hit[on.row_path[spans(on.row_start, dead)[1]]] = True
+        if reachable is not None:
+            x, cut_off = x * reachable, np.flatnonzero((x > 0) & ~reachable)
+            if len(cut_off) and not self._is_content:
+                return None
+        paths, rate = np.flatnonzero(is_hit), self._rate
+        path, entry = spans(on.path_start, paths)
+        load = self._load - np.bincount(on.path_row[entry], rate[paths][path], len(self._load))
+        wanted = np.bincount(self._user[paths], rate[paths], len(x)) * (x > 0)
+        engine, limited = self._engine, self._capacity < np.inf
+        spare = np.where(limited, most * self._capacity - load, np.inf)
+        spare[dead], before, wanted = 0.0, spare.copy(), engine.summed(wanted)
+        more = open_paths(engine.data, engine.length, engine.no_flows(), spare, wanted)
+        if wanted.any():
+            return None
+        load[limited] += before[limited] - spare[limited]
+        load[dead] = 0.0
+        utilisation = float((load / self._capacity).max(initial=0.0))
+        return State(
+            x,
+            1.0 if utilisation > 1 - FULL else utilisation,
+            cut_off,
+            lambda: self._routes(rate * ~is_hit, engine.allocation((more,))),
+        )
+
+    @cached_property
+    def _engine(self) -> Presolve:
+        """Demands that all differ keep it from merging users, whose routes may differ."""
+        count = self.flow.n_users
+        apart = {"weight": np.ones(count), "demand": np.arange(1.0, count + 1) * (self.x > 0)}
+        return Presolve(self.flow._without_policy()._with(**apart))
+
+    def _routes(self, rate: Floats, more: Allocation | None = None) -> tuple[Allocation, Floats]:
+        table = copy.copy(self._table)
+        total = np.zeros(len(table.user)) if more is None else table.amounts(more)
+        total[self._used] += rate
+        return table.allocation(total), table.link_loads(total @ table.use)
 
 
 def installed(

@@ -55,10 +55,11 @@ def nearest_trial(splits: Splits, judge: Judge, aim: Floats, fresh: Trial, eps: 
     # Where all demands can be met, none is cut to spare a change.
     needed = fresh.x * np.all(fresh.x >= splits.flow.demand * splits.flow._reachable)
     allowed, tried = params.KEPT_LOSS * np.array(fresh.losses) + eps, []
+    longest = (1 + 2 * params.KEPT_LENGTH) * splits.length(fresh.units, aim)
     for overload in params.BORNE_OVERLOADS:
         if not splits.is_late and splits.relieve(aim, overload):
             trial = _judged(splits, judge)
-            if np.all(trial.x >= needed):
+            if np.all(trial.x >= needed) and splits.length(trial.units, aim) <= longest:
                 if np.all(trial.losses <= allowed):
                     return trial
                 tried.append(trial)
@@ -88,7 +89,7 @@ def near_rates(wanted: Floats, splits: Splits) -> Trial:
     """
     flow, floors, price = splits.flow, splits.held, np.zeros(len(splits.capacity))
     on, _ = installed(splits.table, splits.rates(np.ones(len(wanted))), wanted, floors)
-    x, _, utilisation = back_off(on, splits.capacity, np.zeros(0, np.int64))
+    x, _, utilisation, _ = back_off(on, splits.capacity, np.zeros(0, np.int64))
     if utilisation <= 1 + params.ROUNDING and np.array_equal(wanted, flow.demand * flow._reachable):
         x = wanted
     elif not splits.is_late:

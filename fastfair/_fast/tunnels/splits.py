@@ -211,6 +211,9 @@ class Splits:
         """What these rates put on each row."""
         return np.asarray(self.use.T @ (self.units / self.grid.units * rate[self.user]))
 
+    def length(self, units: Floats, rate: Floats) -> float:
+        return float(self._length @ (units * rate[self.user]))
+
     def uses(self) -> sp.csr_array[np.float64]:
         """Rows × users: what a unit of each user's rate takes."""
         used = np.flatnonzero(self.units)

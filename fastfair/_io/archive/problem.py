@@ -113,7 +113,7 @@ def read_problem(reader: Reader, entry: Any) -> Problem:
         problem._set_policy(_read_policy(reader, entry, problem.n_users))
     problem.notes = tuple(map(str, field(entry, "notes", list)))
     if "unit" in entry:
-        size = checks.amount(field(entry, "unit_size", float), "the unit", positive=True)
+        size = checks.amount(field(entry, "unit_size", float), "the unit")
         problem._unit = size, field(entry, "unit", str)
     if "labels" in entry:
         problem._labels = _decoded(field(entry, "labels", list), problem.n_users, "user")

@@ -88,6 +88,7 @@ def plain(value: Any) -> Any:
 def _describe(problem: Problem) -> dict[str, Any]:
     """What gives the result's arrays their meaning."""
     content: dict[str, Any] = {"kind": type(problem).__name__, "notes": list(problem.notes)}
+    content |= {"unit": problem._unit[1]} if problem._unit else {}
     users = {"user": problem._labels} if problem._labels else {}
     if labels := {**users, **problem._matrix_labels}:
         content["labels"] = plain(labels)

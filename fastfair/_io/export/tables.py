@@ -27,7 +27,7 @@ Rows = tuple[Sequence[str], Iterable[Sequence[Any]]]
 # A spreadsheet runs a cell that begins with one of the first six, and "#" begins a comment.
 _UNSAFE_STARTS = ("=", "+", "-", "@", "\t", "\r", "#", "'")
 _TEXT_COLUMNS = {"source", "target", "path", "objective", "group"}
-_TEXT_COLUMNS |= {"user", "machine", "row", "variable", "job", "transfer"}
+_TEXT_COLUMNS |= {"user", "machine", "row", "variable", "job", "transfer", "links", "unit"}
 
 
 def to_frame(result: Result, table: str) -> Any:
@@ -78,7 +78,15 @@ def _rows(result: Result, table: str) -> Rows:
         "tunnels": _tunnels,
         "variables": _variables,
     }
-    return makers[checks.choice(table, "table", makers)](result)
+    header, rows = makers[checks.choice(table, "table", makers)](result)
+    if not (unit := unit_column(result)):
+        return header, rows
+    return [*header, *unit], ((*row, *unit.values()) for row in rows)
+
+
+def unit_column(result: Result) -> dict[str, str]:
+    """A last column, if the input had a unit. The numbers stay numbers."""
+    return {} if (unit := result.problem._unit) is None else {"unit": unit[1]}
 
 
 def _columns(**columns: Any) -> Rows:

@@ -33,8 +33,8 @@ class Installed(NamedTuple):
 
 
 @kernel
-def back_off(on: Installed, capacity: Floats, dead: Longs) -> tuple[Floats, Floats, float]:
-    """The new rates and shares, and the utilisation before anybody slows down.
+def back_off(on: Installed, capacity: Floats, dead: Longs) -> tuple[Floats, Floats, float, Longs]:
+    """The new rates and shares, the utilisation before anybody slows down, and who is cut off.
 
     Each rank shares what the earlier ones asked for and left, in proportion. A user slows down as
     much as its worst row needs.
@@ -42,6 +42,7 @@ def back_off(on: Installed, capacity: Floats, dead: Longs) -> tuple[Floats, Floa
     share, load, users = on.share.copy(), on.load.copy(), len(on.floor)
     # What is left of each user's floor and surplus. A user that has lost a path is marked by -1.
     of_floor, of_surplus = np.ones(users), np.ones(users)
+    cut_off, count = np.empty(users, np.int64), 0
     for row in dead:
         for at in range(on.row_start[row], on.row_start[row + 1]):
             share[on.row_path[at]], of_floor[on.row_user[at]] = 0.0, -1.0
@@ -49,8 +50,10 @@ def back_off(on: Installed, capacity: Floats, dead: Longs) -> tuple[Floats, Floa
         for user in on.row_user[on.row_start[row] : on.row_start[row + 1]]:
             if of_floor[user] < 0:
                 of_floor[user] = of_surplus[user] = _rescale(on, np.int64(user), share, load)
+                cut_off[count], count = user, count + (of_floor[user] == 0)
     for row in dead:
-        load[:, row] = 0.0
+        for rank in range(len(load)):
+            load[rank, row] = 0.0
     utilisation, passing = 0.0, np.ones(len(load))
     for row in range(len(capacity)):
         offered = 0.0
@@ -67,7 +70,7 @@ def back_off(on: Installed, capacity: Floats, dead: Longs) -> tuple[Floats, Floa
                     of_surplus[user] = min(of_surplus[user], passing[np.uint64(on.rank[user])])
     for user in range(users):
         of_floor[user] = of_floor[user] * on.floor[user] + of_surplus[user] * on.surplus[user]
-    return of_floor, share, utilisation
+    return of_floor, share, utilisation, cut_off[:count]
 
 
 @internal

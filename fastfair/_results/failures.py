@@ -1,0 +1,82 @@
+"""What `fastfair.failures` returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastfair._core import checks
+from fastfair._core.arrays import Floats, Longs
+from fastfair._results.result import Result
+from fastfair.errors import InputError
+
+Link = tuple[Hashable, Hashable]
+
+
+@dataclass(eq=False, repr=False)
+class Failures:
+    """What each of the ``scenarios`` does to the ``intact`` result. The fields are in that order.
+
+    ``lost`` is the fall in the total rate, and ``lost_by_class`` that of each priority. Without
+    rerouting, ``utilisation`` is that before anybody slows down, so it can exceed 1. ``cut_off``
+    has the users that lose their last path, and ``below_minimum`` those that get less than that.
+    """
+
+    intact: Result
+    reroute: bool
+    scenarios: list[list[Link]]
+    lost: Floats
+    lost_by_class: dict[int, Floats]
+    utilisation: Floats
+    cut_off: list[Longs]
+    below_minimum: list[Longs]
+    _result_of: Callable[[list[Link]], Result]
+
+    @property
+    def worst_first(self) -> Longs:
+        """The scenarios' numbers, by falling loss and then utilisation."""
+        return np.lexsort((-self.utilisation, -self.lost))
+
+    def result(self, k: int) -> Result:
+        """The answer under one scenario, with its proof. It is solved when it is asked for.
+
+        Parameters
+        ----------
+        k : int
+            The scenario's place in ``scenarios``.
+
+        Returns
+        -------
+        Result
+            For the problem in which the scenario's links have the capacity 0. Without rerouting,
+            its bounds say how much better rerouting could do.
+
+        Raises
+        ------
+        InputError
+            If there is no such scenario.
+        """
+        if checks.whole_number(k, "k", least=-len(self.scenarios)) >= len(self.scenarios):
+            raise InputError(f"there is no scenario {k}, but only {len(self.scenarios)}")
+        return self._result_of(self.scenarios[k])
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write a row for each scenario: its links, its losses, and how many users it harms."""
+        from fastfair._io.export.failures import to_csv
+
+        to_csv(self, path)
+
+    def to_frame(self) -> Any:
+        """The table of `to_csv`, as a pandas data frame."""
+        from fastfair._io.export.failures import to_frame
+
+        return to_frame(self)
+
+    def __repr__(self) -> str:
+        lost = self.lost.max(initial=0.0) / (self.intact.x.sum() or 1.0)
+        worst = f"lost up to {lost:.1%}, utilisation up to {self.utilisation.max(initial=0.0):.1%}"
+        return f"Failures({len(self.scenarios)} scenarios, {worst})"
