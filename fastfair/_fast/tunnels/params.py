@@ -42,9 +42,9 @@ LEAST_PROOF_ROUNDS = 1000
 
 # Installed splits
 
-# They stay if they lose at most this multiple of what fresh ones do, plus eps, and if each class's
-# routes are at most the second share longer.
-KEPT_LOSS, KEPT_LENGTH = 1.5, 0.04
+# They may lose eps and half as much again as fresh ones do, though that half is at most this share.
+# Each class's routes may be the second share longer.
+KEPT_LOSS, KEPT_LENGTH = 0.05, 0.04
 # Until then, these overloads are relieved in turn, as shares of what can yield.
 BORNE_OVERLOADS = (1e9, 0.1, 0.03, 0.01, 0.0, -0.003, -0.01)
 

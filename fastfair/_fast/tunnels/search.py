@@ -50,21 +50,22 @@ def best_trial(splits: Splits, judge: Judge, aim: Floats, price: Floats, enough:
 
 
 def nearest_trial(splits: Splits, judge: Judge, aim: Floats, fresh: Trial, eps: float) -> Trial:
-    """The installed splits, changed only until they lose at most eps more than ``fresh`` ones."""
+    """The installed splits, changed only until they lose little more than ``fresh`` ones."""
     splits.reinstall(fresh.units, aim)
     # Where all demands can be met, none is cut to spare a change.
     needed = fresh.x * np.all(fresh.x >= splits.flow.demand * splits.flow._reachable)
-    allowed, tried = params.KEPT_LOSS * np.array(fresh.losses) + eps, []
+    least, tried = np.array(fresh.losses), []
+    margin = eps + np.minimum(least / 2, params.KEPT_LOSS)
     longest = (1 + 2 * params.KEPT_LENGTH) * splits.length(fresh.units, aim)
     for overload in params.BORNE_OVERLOADS:
         if not splits.is_late and splits.relieve(aim, overload):
             trial = _judged(splits, judge)
             if np.all(trial.x >= needed) and splits.length(trial.units, aim) <= longest:
-                if np.all(trial.losses <= allowed):
+                if np.all(trial.losses <= least + margin):
                     return trial
                 tried.append(trial)
     # Fresh splits move so much that a near miss is better.
-    return next((each for each in tried if np.all(each.losses <= 2 * allowed)), fresh)
+    return next((each for each in tried if np.all(each.losses <= least + 3 * margin)), fresh)
 
 
 def _judged(splits: Splits, judge: Judge) -> Trial:
