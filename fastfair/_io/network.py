@@ -11,7 +11,6 @@ from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._io.display import counted, listed, shown
 from fastfair._io.reading import Document, LinkList
 from fastfair._io.tables import headings, quantities, units
-from fastfair._io.tables.columns import Column
 from fastfair._io.tables.quantities import Quantities
 from fastfair._problems.flow_input import Links
 from fastfair._problems.network import Network, pair_keys
@@ -63,8 +62,7 @@ def default_amount(given: float | str) -> Quantities:
             "default_capacity (--default-capacity) must be a number, a rate such as '10G', or for "
             f"SNDlib {LARGEST_MODULE!r}; got {shown(given)}"
         )
-    column = Column.of([given], lambda _: "default_capacity")
-    return quantities.read_quantities(column, "default", "rate")
+    return quantities.read_one(given, "default_capacity", "rate")
 
 
 def like_capacities(read: Quantities, what: str, document: Document) -> Floats:
@@ -191,9 +189,7 @@ def _span(values: Floats, unit: units.Unit | None) -> str:
 def _latencies(document: Document, links: LinkList, name: str) -> Floats:
     """In seconds. ``name`` is a field, or one time for every link."""
     if quantities.quantity(name, ".", "time"):
-        time = quantities.read_quantities(
-            Column.of([name], lambda _: "--latency"), "latency", "time"
-        )
+        time = quantities.read_one(name, "--latency", "time")
         return np.full(len(links.tail), checks.amount(time.values[0], "--latency"))
     if len(found := _fields(links, name)) != 1:
         raise InputError(

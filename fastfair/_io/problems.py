@@ -18,9 +18,9 @@ from fastfair._io.display import counted, printable, shown
 from fastfair._io.formats import matrix_market
 from fastfair._io.network import default_amount, like_capacities, repeats
 from fastfair._io.reading import DemandList, Document, LinkList, Pairs
-from fastfair._io.tables.columns import Column, NodeFinder, number_distinct
+from fastfair._io.tables.columns import NodeFinder, number_distinct
 from fastfair._io.tables.demands import group_path, read_users
-from fastfair._io.tables.quantities import Quantities, decimal_mark, read_quantities
+from fastfair._io.tables.quantities import Quantities, read_one
 from fastfair._io.tables.units import RATE
 from fastfair._problems import flow_input
 from fastfair._problems.assignment import Assignment
@@ -220,9 +220,7 @@ def with_groups(policy: Policy, document: Document) -> Policy:
     def amount(value: Any, name: str) -> Any:
         if not isinstance(value, str) or name == "group_weight":
             return value
-        column = Column.of([value], lambda _: name)
-        mark = document.reading.decimal or decimal_mark(column, "rate")
-        rate = read_quantities(column, "rate", "rate", mark)
+        rate = read_one(value, name, "rate", document.reading.decimal)
         return like_capacities(rate, f"values of {name}", document)[0]
 
     for name in GROUP_FIELDS:

@@ -94,7 +94,8 @@ class BalanceEngine:
         aim = max(least * (1 + params.STAYING_AIM * self.eps), tracker.alpha)
         t, v = curves.chords(tracker.bound, BALANCED, self.eps / params.REPORT_PRECISION)
         goal = LoadGoal(CURVE, aim * float(v[-1] / t[-1]), math.inf, t, aim * v, is_limit=True)
-        return Limit(lambda x: tracker.alpha_of(self._curve(x)) <= most, goal, self._problem.weight)
+        weight = self._problem.weight.copy()
+        return Limit(lambda x: tracker.alpha_of(self._curve(x)) <= most, goal, weight)
 
     def _curve(self, x: Floats) -> Curve:
         return curves.attained_curve(x, self._problem.weight, self.total_weight, BALANCED)

@@ -1,13 +1,18 @@
-"""Text that a program wrote: sections of like records, which are read as columns."""
+"""Text that a program wrote: sections of like records, read as columns, or XML elements."""
+
+from __future__ import annotations
 
 import itertools
+import operator
 import re
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element as Element
+from xml.parsers import expat
 
 from fastfair._io import limits
 from fastfair._io.display import shown
 from fastfair._io.reading import Document
-from fastfair._io.tables.cells import blocks, read_columns
-from fastfair._io.tables.columns import JOINT, Column
+from fastfair._io.tables.columns import JOINT, Column, blocks, read_columns
 from fastfair._io.tables.quantities import read_count
 from fastfair.errors import InputError
 
@@ -56,3 +61,33 @@ def split_words(part: Document, layout: str) -> list[Column]:
 def expect(declared: str, found: int, what: str, place: str) -> None:
     if (count := read_count(declared, limits.MAX_ENTRIES, what, place)) != found:
         raise InputError(f"{place}: declares {count:,} {what}, but {found:,} follow")
+
+
+class Tree:
+    """XML whose tags have lost their namespace. No entity is expanded, and nothing is fetched."""
+
+    def __init__(self, document: Document) -> None:
+        if (entity := document.text.find("<!ENTITY")) >= 0:
+            raise InputError(f"{document.at(entity)}: XML entities are not expanded")
+        self._document = document = document.part(len(document.text) - len(document.text.lstrip()))
+        try:
+            self.root = ElementTree.fromstring(document.text)
+        except ElementTree.ParseError as error:
+            place = document.line(error.position[0])
+            raise InputError(f"{place}: broken XML: {expat.ErrorString(error.code)}") from None
+        level = [self.root]
+        for _ in range(limits.MAX_DEPTH):
+            level = [child for parent in level if len(parent) for child in parent]
+        if level:
+            raise limits.too_deep(self.place(level[0]))
+        for tag in {element.tag for element in self.root.iter()}:
+            bare = tag.rpartition("}")[2]
+            for element in self.root.iter(tag) if bare != tag else ():
+                element.tag = bare
+
+    def place(self, element: Element) -> str:
+        """The tree keeps no lines, so they are counted for an error."""
+        parser, lines = expat.ParserCreate(), []
+        parser.StartElementHandler = lambda *_: lines.append(parser.CurrentLineNumber)
+        parser.Parse(self._document.text, True)
+        return self._document.line(lines[operator.indexOf(self.root.iter(), element)])

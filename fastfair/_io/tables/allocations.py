@@ -14,8 +14,7 @@ from fastfair._io.display import counted, shown, split_paths
 from fastfair._io.formats import matrix_market
 from fastfair._io.reading import Document, Reading
 from fastfair._io.tables import quantities
-from fastfair._io.tables.cells import lines_of
-from fastfair._io.tables.columns import Column, NodeFinder
+from fastfair._io.tables.columns import Column, NodeFinder, lines_of
 from fastfair._io.tables.headings import SOURCE, TARGET, UNIT, Role
 from fastfair._io.tables.layout import Sample
 from fastfair._io.tables.pairs import listed_pairs, read_pairs

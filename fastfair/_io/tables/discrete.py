@@ -12,7 +12,7 @@ from fastfair._io.reading import Document
 from fastfair._io.tables.columns import Column, number_distinct, number_names
 from fastfair._io.tables.headings import SOURCE, TARGET, UNIT, Role, fits
 from fastfair._io.tables.layout import TOTAL, Sample, one_a_line
-from fastfair._io.tables.matrices import is_sum, read_matrix
+from fastfair._io.tables.pairs import is_sum, read_matrix
 from fastfair._io.tables.quantities import is_number, read_quantities
 from fastfair._io.tables.table import Table
 from fastfair.errors import InputError

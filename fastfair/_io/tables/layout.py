@@ -8,8 +8,7 @@ from collections.abc import Sequence
 from fastfair._io.display import shown
 from fastfair._io.reading import Document
 from fastfair._io.tables import headings, units
-from fastfair._io.tables.cells import lines_of, read_columns, split
-from fastfair._io.tables.columns import Column
+from fastfair._io.tables.columns import Column, lines_of, read_columns, split
 from fastfair._io.tables.headings import Role
 from fastfair._io.tables.quantities import is_missing, is_number
 from fastfair._io.tables.table import ERROR, Table
@@ -207,7 +206,8 @@ def _with_row_of_units(header: list[str], row: list[str], ends: list[int]) -> li
     """The header with the units in the next row, if that has no numbers and no names."""
     given = [cell.strip(" ()[]") for cell in row] + [""] * len(header)
     is_data = any(map(is_number, given)) or not all(is_missing(given[k]) for k in ends)
-    if is_data or not any(units.parse(cell, "any") for cell in given):
+    has_only_dashes = len(header) > 1 and set(given) == {"", "-"}  # which stand for no unit
+    if is_data or not (has_only_dashes or any(units.parse(cell, "any") for cell in given)):
         return None
     pairs = zip(header, given, strict=False)
     return [name if is_missing(unit) else f"{name} ({unit})" for name, unit in pairs]

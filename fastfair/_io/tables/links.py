@@ -29,14 +29,17 @@ LANES = Role(
 STATUS = Role(
     "status",
     ".*status(name|code)?|(link|port|line|circuit|service|if|oper|operational|admin)*state"
-    "|(is)?(enabled|active|inservice|inuse|up|online|operational|available)",
+    "|(is|link|admin|oper)?(enabled|active|inservice|inuse|up|online|operational|available)",
 )
 DUPLEX = Role("duplex", "duplexmode")
 ROLES = CAPACITY, REVERSE, DIRECTION, LANES, STATUS, DUPLEX, UNIT
 
 _YES, _NO = r"true|t|yes|y|1(\.0)?", r"false|f|no|n|0(\.0)?"
 _UP = f"{_YES}|up(/up)?|on|ok|active|enabled|in.?(service|use)|operational|online|connected|live"
-_OUT = "down|disabled|inactive|failed|offline|closed|planned|shutdown|deleted|decommissioned"
+_OUT = (
+    "down|disabled|inactive|failed|faulty|broken|outage|offline|closed|out.?of.?service|planned"
+    "|proposed|shutdown|deleted|retired|decommissioned"
+)
 _IF_DOWN = "remove the rows that are not in service, or use them all with"
 _WAYS = {
     1: "directed|one.?way|uni(directional)?|simplex|forward|-+>|→",
@@ -165,9 +168,12 @@ def read_ways(table: Table, are_one_way: bool) -> Longs | None:
         cells = table.columns[k].distinct() if key_of(heading).endswith("type") else []
         if {"directed", "undirected"} & set(map(str.lower, cells)):
             table.found.setdefault(DIRECTION, k)
-    if not table.has(DIRECTION) or all(map(is_missing, table.cells(DIRECTION).distinct())):
+    if not table.has(DIRECTION):
         return None
     heading, meanings = table.heading(DIRECTION), list(_WAYS.items())
+    # An empty column says nothing, except that GMNS may mean one way by an empty "directed".
+    if key_of(heading) != "directed" and all(map(is_missing, table.cells(DIRECTION).distinct())):
+        return None
     # Programs differ on what the numbers under "direction" mean, so they count only on request.
     if is_chosen or re.fullmatch(headings.YES_OR_NO, key_of(heading)):
         both = bool(re.search("undirected|twoway|bidirectional", key_of(heading)))

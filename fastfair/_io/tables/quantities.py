@@ -22,6 +22,7 @@ from fastfair._io.tables.units import Holds, Unit
 from fastfair.errors import InputError
 
 UNKNOWN = {"na", "n/a", "n.a.", "<na>", "nan", "-", "--", "–", "\u2014"}  # after a failed lookup
+UNKNOWN |= {"<null>", "(none)", "undefined"}
 _MISSING = {"", "nat", "null", "none", "\\n", "(blank)", *UNKNOWN}
 _ENDLESS = {"inf", "+inf", "infinity", "+infinity", "unlimited", "∞"}
 _NUMBER = {
@@ -157,6 +158,12 @@ def read_quantities(
                     f"such as {shown(next(iter(marked)))} have one; give it a unit too"
                 )
     return Quantities(np.where(empty, blank or 0.0, values + 0.0), common)
+
+
+def read_one(text: str, name: str, holds: Holds, decimal: str | None = ".") -> Quantities:
+    """The amount that an option gives as text. Without a ``decimal`` mark, it must show its own."""
+    column = Column.of([text], lambda _: name)
+    return read_quantities(column, holds, holds, decimal or decimal_mark(column, holds))
 
 
 @functools.lru_cache(1024)

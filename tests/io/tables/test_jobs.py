@@ -61,6 +61,7 @@ def test_lists_and_tables(text, options):
         ("1 200\n2 300", "line 1: '1 200' is not one number"),
         ("job,minutes\na,3", "--column"),
         ("job,size\na,3\nb,", "line 3: the size is empty"),
+        ("job,size\na,-\nb,3", "line 2: the size '-' is not a number"),
         ("job,size\na,3\nb,1,5", "line 3: found 3 fields"),
         ("job;size\na;1.234", "line 2.*ambiguous"),
         ("size\n10m", "line 2: the size '10m' is not a number"),

@@ -246,6 +246,7 @@ def test_rates_in_cells(read, cell, value):
         "from,to,cap\na,b,10\nb,c,5\nSource: NOC inventory\n",
         "from,to,cap\na,b,10\nb,c,5\nTotal,,15\n\nAs of March\nAsk the NOC\n",
         "from,to,cap\na,b,10\nb,c,5\nTotal,-,15\n",
+        "from,to,cap\n,,-\na,b,10\nb,c,5\n",
         " src | dst | cap\n-----+-----+----\n a   | b   |  10\n b   | c   |   5\n(2 rows)\n\n",
         "+---+---+---+\n| u | v | bw |\n+---+---+---+\n| a | b | 10 |\n| b | c | 5 |\n"
         "+---+---+---+\n2 rows in set (0.00 sec)\n",
@@ -441,6 +442,9 @@ def test_a_spreadsheets_error_is_refused_in_any_column_in_use(read, error, role)
         ("provisioning_status", "active", "ordered"),
         ("deleted", "0", "1"),
         ("health", "good", "down"),
+        ("admin_up", "yes", "no"),
+        ("lifecycle", "current", "retired"),
+        ("comment", "new", "OUT OF SERVICE"),
     ],
 )
 def test_only_a_status_that_means_up_is_read(read, heading, up, other):
@@ -461,6 +465,7 @@ def test_only_a_status_that_means_up_is_read(read, heading, up, other):
         ([LINE, "from,to,group\na,b,?\n"], "line 2: .*a name or no group"),
         ([column("reverse_cost_s", -1)], "road models"),
         ([column("lanes_fwd", 2)], "'lanes': None"),
+        ([column("directed", "")], "line 2: 'directed' is ''.*directed=True"),
         (
             ['graph [ node [ id 1 ] node [ id 2 status "down" ] edge [ source 1 target 2 ] ]'],
             "'status' is",
@@ -487,7 +492,7 @@ def test_a_name_may_begin_like_a_comment(read):
     assert flow.nodes == ("a", "b", "c", "#1")
 
 
-@pytest.mark.parametrize("mark", ["", "NULL", "nan", "\\N", "n/a", "-"])
+@pytest.mark.parametrize("mark", ["", "NULL", "<null>", "(none)", "nan", "\\N", "n/a", "-"])
 def test_a_missing_mark_is_no_group_and_no_priority(read, mark):
     flow = read(LINE, f"from,to,group,priority\na,b,{mark},{mark}\na,b,sales,1\n")
     assert (flow.group, flow.priority.tolist()) == (((), ("sales",)), [0, 1])
