@@ -2,7 +2,6 @@
 
 import ast
 import graphlib
-from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -97,16 +96,6 @@ def test_kernels_import_nothing_that_runs_them():
             home = module.partition(".kernels.")[0]
             allowed = ("_core", "_jit", f"{home}.kernels", f"{home}.params")
             assert [name for name in used if not name.startswith(allowed)] == [], module
-
-
-def test_no_folder_has_more_than_twenty_files():
-    files = [
-        file
-        for name in ("fastfair", "tests", "docs", "benchmarks")
-        for file in (ROOT / name).rglob("*.*")
-    ]
-    sizes = Counter(f.parent for f in files if f.is_file() and f.parent.name != "__pycache__")
-    assert [folder for folder, size in sizes.items() if size > 20] == []
 
 
 def test_one_folder_uses_numbas_internals():

@@ -24,6 +24,8 @@ Sparse = sp.csr_array
 
 # A column is dearer than another by the first share of their terms, and cheaper by the second.
 _DEARER, _CHEAPER = 1e-10, 1e-8
+# Two uses of a row that differ by less than this share are the same, but for rounding.
+_SAME_USE = 1e-14
 # An arc ties to this share of its cut's largest price, and no price may be near that.
 _ARC_TIE, _LEAST_PRICE = 1e-9, 1e-8
 # These bound the memory.
@@ -102,7 +104,8 @@ class FullCuts:
         size = abs(by_row)
         for begin in range(0, len(others), _COLUMNS_AT_ONCE):
             some = others[begin : begin + _COLUMNS_AT_ONCE]
-            more = (columns[:, some] - columns[:, model[owner[some]]]).T
+            own, usual = columns[:, some], columns[:, model[owner[some]]]
+            more = (own - usual).multiply(abs(own - usual) > _SAME_USE * own).T
             # The imaginary part is the size of the terms, and keeps both in one pattern.
             dearer = (more @ by_row + (abs(more) @ size).astype(complex) * 1j).tocsr()
             dearer.sort_indices()

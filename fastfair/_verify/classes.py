@@ -145,7 +145,9 @@ def _floors(
                 f"{problem._describe(k)} could have more of its minimum than {floors[k]:.12g}"
             ),
         )
-    _check_groups(problem, x, np.maximum(floors - least, 0.0) > 0, floors)
+    _check_groups(problem, x, floors > least, floors)
+    if problem.group_minimum:
+        _check_guarantees(problem, result, checker, cuts, floors)
     return floors
 
 
@@ -160,6 +162,27 @@ def _check_groups(problem: Flow | Packing, x: Floats, is_raised: Bools, floors: 
         members = members_of(problem, path)
         is_raised[members] &= floors[members].sum() > due * (1 + FEASIBILITY)
     insist_all(~is_raised, lambda k: f"{problem._describe(k)} is promised more than any minimum")
+
+
+def _check_guarantees(
+    problem: Flow | Packing, result: Result, checker: Checker, cuts: FullCuts | None, floors: Floats
+) -> None:
+    """A group has its minimum, unless promises or demands stop each of its members."""
+    is_stopped = ~checker.reachable | (floors >= problem.demand * (1 - FEASIBILITY))
+    if cuts is not None:
+        could_yield = np.where(cuts.x > floors * (1 + 2 * FEASIBILITY), np.inf, 0.0)
+        is_stopped |= cuts.highest(could_yield) <= 0
+    for path, most in (problem.group_demand or {}).items():
+        members = members_of(problem, path)
+        is_stopped[members] |= floors[members].sum() >= most * (1 - FEASIBILITY)
+    for path, due in (problem.group_minimum or {}).items():
+        total = floors[members := members_of(problem, path)].sum()
+        insist(
+            total >= due * (1 - FEASIBILITY)
+            or is_stopped[members].all()
+            or result.status != "converged",
+            f"group {path!r} is promised {total:.12g}, below its minimum of {due:.12g}",
+        )
 
 
 def _narrow(checker: HeldChecker, cuts: FullCuts, allocation: Allocation) -> None:

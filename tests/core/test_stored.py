@@ -17,8 +17,9 @@ import fastfair as ff
 from fastfair._fast.flow.warm import checkpoint
 
 STORED = Path(__file__).parents[1] / "stored"
-RELEASE = STORED / "release_0.1.0"
-EXPECTED = json.loads((RELEASE / "expected.json").read_text())
+RELEASES = sorted(STORED.glob("release_*"))
+EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in RELEASES}
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 VERSION_2 = json.loads((STORED / "saved_v2" / "results.json").read_text())
 PICKLES = {
     f"{file.stem}/{name}": archive.read(name)
@@ -31,14 +32,19 @@ each_pickle = pytest.mark.parametrize("name", PICKLES)
 
 @pytest.mark.parametrize(
     "file",
-    [f for f in sorted(RELEASE.iterdir()) if f.stem in EXPECTED.keys() - {"allocator"}],
-    ids=lambda file: file.name,
+    [
+        f
+        for r in RELEASES
+        for f in sorted(r.iterdir())
+        if f.stem in EXPECTED[r].keys() - {"allocator"}
+    ],
+    ids=lambda file: f"{file.parent.name}/{file.name}",
 )
 def test_released_results_open_whole(file):
     result = ff.load(file) if file.suffix == ".npz" else pickle.loads(file.read_bytes())
     ff.verify(result.problem, result)
     found = {"x": result.x.tolist(), "alpha": result.alpha, "gap": result.gap}
-    assert found == EXPECTED[file.stem]
+    assert found == EXPECTED[file.parent][file.stem]
 
 
 @pytest.mark.parametrize("name", VERSION_2)
@@ -48,9 +54,10 @@ def test_results_of_version_2_open_whole(name):
     assert {"x": result.x.tolist(), "alpha": result.alpha, "gap": result.gap} == VERSION_2[name]
 
 
-def test_the_released_allocator_opens_and_goes_on():
-    net, expected = pickle.loads((RELEASE / "allocator.pickle").read_bytes()), EXPECTED["allocator"]
-    result = net.solve()
+@each_release
+def test_the_released_allocator_opens_and_goes_on(release):
+    net = pickle.loads((release / "allocator.pickle").read_bytes())
+    result, expected = net.solve(), EXPECTED[release]["allocator"]
     assert list(net) == list(result.rates) == expected["keys"]
     # Without its warm start it proves other bounds, around the same least α.
     assert result.alpha_lower <= expected["alpha"] and expected["alpha_lower"] <= result.alpha
@@ -61,14 +68,17 @@ def test_the_released_allocator_opens_and_goes_on():
     assert list(later.rates) == expected["keys"][1:]
 
 
-def test_released_names_and_arguments_remain():
-    for name, parameters in json.loads((RELEASE / "surface.json").read_text())["names"].items():
+@each_release
+def test_released_names_and_arguments_remain(release):
+    for name, parameters in json.loads((release / "surface.json").read_text())["names"].items():
         found = ff
         for part in name.split("."):
             found = getattr(found, part)
         if parameters and not issubclass(found if inspect.isclass(found) else int, BaseException):
             now = inspect.signature(found).parameters
             places = [p[0] for p in parameters if p[1] == "POSITIONAL_OR_KEYWORD"]
+            if name in ("Allocator.add", "Allocator.add_many"):  # See the changelog.
+                places = places[:4]
             assert list(now)[: len(places)] == places, name
             assert {p[0] for p in parameters} <= now.keys(), name
 

@@ -1,5 +1,7 @@
 """Groups under max-min fairness, against water-filling by linear programs."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from policy_oracles import KINDS, Case
@@ -9,8 +11,8 @@ import fastfair as ff
 PATHS = [("a", "x", 1), ("a", "x", 2), ("a", "y"), ("b",), ()]
 
 
-def solved(problem, eps=0.01):
-    result = ff.solve(problem, eps, objective="maxmin")
+def solved(problem, **options):
+    result = ff.solve(problem, objective="maxmin", **options)
     ff.verify(problem, result)
     assert result.status == "converged"
     return result
@@ -28,6 +30,54 @@ def test_weights_hold_at_every_depth():
     assert solved(problem).x == pytest.approx([20, 40, 30, 30], rel=1e-12)
 
 
+def test_a_group_may_hold_users_beside_subgroups():
+    problem = ff.Packing([[1] * 4], [80], group=["a", ("a", "x"), ("a", "x"), "b"])
+    assert solved(problem).x == pytest.approx([20, 10, 10, 40], rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("terms", "expected"),
+    [
+        ({"group_minimum": {"a": 70}}, [35, 35, 15, 15]),
+        ({"group_minimum": {"a": 10}}, [25, 25, 25, 25]),
+        ({"group_demand": {"a": 30}}, [15, 15, 35, 35]),
+        ({"group_minimum": {"a": 90}, "demand": [5, 55, None, None]}, [5, 55, 20, 20]),
+        ({"group_minimum": {"a": 90}, "group_demand": {"a": 60}}, [30, 30, 20, 20]),
+        ({"group_minimum": {"a": 20}, "priority": [0, 0, 1, 1]}, [10, 10, 40, 40]),
+        ({"group_demand": {"a": 30}, "minimum": [20, 0, 0, 0]}, [20, 10, 35, 35]),
+    ],
+)
+def test_a_group_has_a_least_and_a_most(terms, expected):
+    problem = ff.Packing([[1] * 4], [100], group=["a", "a", "b", "b"], **terms)
+    assert solved(problem).x == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_group_leaves_a_row_to_another_that_has_no_other():
+    due = {"a": 5, "b": 10}
+    problem = ff.Packing(
+        [[1, 0, 1], [0, 1, 0]], [10.5, 8], group=["a", "a", "b"], group_minimum=due
+    )
+    assert solved(problem).x == pytest.approx([0.5, 8, 10], rel=1e-9)
+
+
+def test_groups_minimums_that_do_not_fit_are_refused_or_shared():
+    problem = ff.Packing([[1] * 3], [60], group=["a", "a", "b"], group_minimum={"a": 80, "b": 40})
+    with pytest.raises(ff.InfeasibleError, match=r"minimum of group .* 50\.000% of it"):
+        solved(problem)
+    assert solved(problem, relax_minimums=True).x == pytest.approx([20, 20, 20], rel=1e-9)
+
+
+def test_the_recheck_refuses_a_missed_minimum_or_a_passed_demand():
+    result = solved(ff.Packing([[1] * 3], [60], group=["a", "a", "b"]))
+    for name, amount, words in (
+        ("group_minimum", 40, "below its"),
+        ("group_demand", 20, "above its"),
+    ):
+        other = ff.Packing([[1] * 3], [60], group=["a", "a", "b"], **{name: {"a": amount}})
+        with pytest.raises(ff.VerificationError, match=words):
+            ff.verify(dataclasses.replace(result, problem=other))
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(2))
 def test_rates_are_those_of_linear_programs(kind, seed):
@@ -35,9 +85,9 @@ def test_rates_are_those_of_linear_programs(kind, seed):
     group = [PATHS[k] for k in case.random.integers(1, 5, case.n)]
     group[0], weights = ("a", "y"), {("a",): 2.0, ("a", "y"): 0.5}
     minimum = case.minimums(0.6) if seed else np.zeros(case.n)
-    result = solved(case.build(minimum=minimum, group=group, group_weight=weights), 1e-3)
+    result = solved(case.build(minimum=minimum, group=group, group_weight=weights))
     expected = case.water_filled(np.arange(case.n), minimum, group, weights)
-    assert result.x == pytest.approx(expected, rel=0.01)
+    assert result.x == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -108,12 +108,11 @@ def test_the_share_that_fits_is_a_close_upper_bound(kind, share):
     assert 1 / share - 1e-9 <= raised.value.factor < min(1, 1.01 / share)
 
 
-def test_minimums_that_can_be_neither_routed_nor_refuted_say_so(monkeypatch):
-    monkeypatch.setattr("fastfair._fast.flow.policy.anchor.projected", lambda *_: None)
-    monkeypatch.setattr("fastfair._fast.flow.policy.params.ANCHOR_PATIENCE", 1)
-    with pytest.raises(ff.InfeasibleError, match="neither routed nor refuted") as raised:
-        ff.solve(ff.Packing(np.eye(2), [1, 3], utility=[[1, 1]], minimum=4 + 1e-11))
-    assert raised.value.factor >= 1
+def test_minimums_that_miss_by_very_little_are_refuted():
+    problem = ff.Packing(np.eye(2), [1, 3], utility=[[1, 1]], minimum=4 + 1e-8)
+    with pytest.raises(ff.InfeasibleError, match="do not fit") as raised:
+        ff.solve(problem)
+    assert raised.value.factor == pytest.approx(4 / (4 + 1e-8), abs=1e-12)
 
 
 def test_a_minimum_for_a_user_that_is_cut_off_names_it():
@@ -127,3 +126,22 @@ def test_users_of_one_pair_keep_their_own_minimums():
     graph = nx.cycle_graph(4)
     problem = ff.Flow(graph, [(0, 2), (0, 2), (2, 0), (2, 0)], capacity=5, minimum=[8, 0, 0, 0])
     assert solved(problem).x == pytest.approx([8, 2, 5, 5], rel=0.02)
+
+
+@pytest.mark.parametrize("objective", ["fair", "maxmin", "proportional"])
+def test_a_minimum_above_the_demand_counts_as_the_demand(objective):
+    problem = ff.Packing([[1, 1]], [10], minimum=[6, 0], demand=[2, None])
+    result = ff.solve(problem, objective=objective)
+    ff.verify(result)
+    assert result.x == pytest.approx([2, 8])
+
+
+@pytest.mark.parametrize("side", [1.5, 0.01])
+@pytest.mark.parametrize("objective", ["fair", "maxmin", "proportional", "concurrent"])
+def test_a_minimum_steps_aside_for_a_user_that_has_no_other_path(objective, side):
+    graph = nx.DiGraph()
+    graph.add_weighted_edges_from([("a", "b", 100), ("a", "c", side), ("c", "b", side)], "capacity")
+    paths = [[list("ab"), list("acb")], [list("ab")]]
+    problem = ff.Flow(graph, [("a", "b")] * 2, minimum=[100, 0], demand=[None, 1], paths=paths)
+    assert ff.solve(problem, objective=objective).x[1] >= 0.7 * min(side, 1)
+    assert ff.audit(problem, [100 + side, 0]).alpha > 100

@@ -27,7 +27,6 @@ def with_everything():
 @pytest.mark.parametrize(
     ("policy", "message"),
     [
-        ({"minimum": [0, 5, 0], "demand": 4}, r"minimum of user 1 \('a' to 'c'\) is 5, .* above"),
         ({"minimum": [0, -1, 0]}, r"minimum of user 1 .* zero or more"),
         ({"minimum": [0, np.inf, 0]}, r"minimum of user 1"),
         ({"priority": [0, 1, 1.5]}, r"priority of user 2 .* 1\.5; it must be a whole number"),
@@ -35,7 +34,6 @@ def with_everything():
         ({"priority": [0, "high", 1]}, r"priority of user 1"),
         ({"priority": [0, 1]}, "2 entries, but 3"),
         ({"priority": {("c", "a"): 1}}, "not a commodity"),
-        ({"group": [("x", "y"), "x", "z"]}, r"user 1 .* group 'x', which also has the subgroup"),
         ({"group": ["x", ("x", None), "z"]}, r"group of user 1 .* label is missing"),
         ({"group": ["x", {}, "z"]}, r"group of user 1"),
         ({"group": "x", "group_weight": {"y": 1}}, "key 'y', which is no user's group"),
@@ -104,7 +102,7 @@ def test_the_recheck_refuses_false_claims_of_a_class():
     for change, message in (
         ({"alpha": 1.1, "alpha_lower": 1.1}, "witnesses prove no less"),
         ({"alpha": 1.5, "alpha_lower": 1.5}, "witnesses prove no more"),
-        ({"starved": np.array([1, 2])}, "might get more"),
+        ({"starved": np.array([1, 2])}, "is not full"),
         ({"starved": np.array([0, 1])}, "another class"),
         ({"starved": np.array([], int)}, "witnesses prove no less"),
     ):
@@ -182,7 +180,7 @@ def test_a_table_states_a_packings_policy(tmp_path):
     assert [float(row["rate"]) for row in rows] == pytest.approx([10, 50, 30, 10])
     for text, message in (
         (table + "s,,,,b\n", "5 rows, but the matrix has 4"),
-        (table.replace("10,,", "10,11,"), r"jobs\.csv.*minimum of user 0"),
+        (table.replace("10,,", "10,-1,"), r"jobs\.csv.*-1"),
         ("job,colour\nv,red\n", "some of the columns"),
     ):
         jobs.write_text(text)
@@ -196,7 +194,6 @@ def test_a_table_states_a_packings_policy(tmp_path):
     ("demands", "message"),
     [
         ("priority\na,b,1\na,b,0.5", r"line 3.*'0\.5' is not a whole number"),
-        ("demand,minimum\na,b,1,2", r"demands\.csv.*user 0 \('a' to 'b'\)"),
         ("group\na,b,x//y", "line 2.*lacks a label"),
         ("group,group_weight\na,b,x,1\na,b,x,2", "line 3.*further up"),
     ],

@@ -14,7 +14,7 @@ from fastfair._fast.flow.filling.build import access_rows, new_basis, new_rows, 
 from fastfair._fast.flow.filling.lists import Lists
 from fastfair._fast.flow.filling.tables import NONE, Arcs, Column, Pool, Router, User
 from fastfair._fast.incremental import params
-from fastfair._fast.incremental.kernels.carrying import Last, carried, filled
+from fastfair._fast.incremental.carrying import Last, carried, filled
 from fastfair._fast.incremental.kernels.tables import FIXED, FREE, Tables
 from fastfair._fast.incremental.priced.kernels.model import Graph
 from fastfair._fast.incremental.storage import copy_table

@@ -1,4 +1,4 @@
-"""Max-min with choices: cuts that need no routing, and problems with very many bottlenecks."""
+"""Max-min with choices: stops, ties and wide ranges. The random policies' tests check its rates."""
 
 import json
 from pathlib import Path
@@ -35,19 +35,32 @@ def test_jobs_that_are_their_own_bottleneck_get_their_fastest_gpu():
     result = solve_and_verify(problem, objective="maxmin")
     slow = speed.max(axis=1) < 0.95 * np.median(result.x)
     assert slow.sum() > 50
-    assert result.x[slow] == pytest.approx(speed.max(axis=1)[slow], rel=0.01)
-    assert result.rounds < 1000
+    assert result.x[slow] == pytest.approx(speed.max(axis=1)[slow], rel=1e-9)
 
 
-def test_a_tighter_eps_that_is_cut_short_still_has_a_rough_answer():
+@pytest.mark.parametrize("windows", range(4))
+def test_a_stop_says_how_far_the_rates_may_be_off(windows):
     problem = network(1, 20)
-    rounds = solve_and_verify(problem, 0.005, objective="maxmin").rounds
-    result = ff.solve(problem, 1e-6, objective="maxmin", callback=lambda at: at.rounds > 2 * rounds)
+    exact = solve_and_verify(problem, objective="maxmin").x
+    result = ff.solve(problem, objective="maxmin", callback=lambda at: at.rounds > windows)
     ff.verify(problem, result)
-    assert result.gap <= 0.005
+    assert np.all(exact <= result.x * (1 + result.gap) * (1 + 1e-9))
+    assert (result.status == "converged") == (result.gap <= 1e-9)
 
 
 @pytest.mark.filterwarnings("ignore::fastfair.UnreachableWarning")
-def test_a_user_that_pays_next_to_nothing_for_its_bottleneck_is_proven_quickly():
+def test_numbers_that_span_nine_orders_are_exact():
     terms = json.loads((Path(__file__).parent / "cases" / "nine_orders.json").read_text("utf-8"))
-    assert solve_and_verify(ff.Packing(**terms), 0.1, objective="maxmin").rounds < 2000
+    assert solve_and_verify(ff.Packing(**terms), objective="maxmin").gap <= 1e-9
+
+
+@pytest.mark.parametrize("paths", [None, 4])
+@pytest.mark.parametrize(
+    "graph", [nx.hypercube_graph(4), nx.complete_bipartite_graph(6, 6), nx.cycle_graph(9)]
+)
+def test_problems_where_everything_ties(graph, paths):
+    result = solve_and_verify(ff.Flow(graph, capacity=1, paths=paths), objective="maxmin")
+    hops = nx.average_shortest_path_length(graph) * len(result.x)
+    assert result.gap <= 1e-9
+    if paths is None:  # All links are alike, so all are full.
+        assert result.x == pytest.approx(2 * graph.size() / hops, rel=1e-9)

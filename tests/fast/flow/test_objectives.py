@@ -225,12 +225,12 @@ def test_verify_catches_tampering(grid, objective, kind):
         },
     ]
     if objective == "maxmin":
-        *stops, shown = proof.objective
-        poorest = min(stops, key=lambda stop: stop.level)
-        forgeries.append(with_witnesses(poorest, shown))
-        for factor in (0.5, 2, np.nan):
-            moved = [dataclasses.replace(stop, level=factor * stop.level) for stop in stops]
-            forgeries.append(with_witnesses(*moved, shown))
+        start, link, price = proof.cuts
+        others = None, (start[:2], link[: start[1]], price[: start[1]]), (start, link, -price)
+        forgeries[2:4] = [
+            {"_certificate": dataclasses.replace(proof, cuts=cuts and proof.cuts._make(cuts))}
+            for cuts in others
+        ]
     for forgery in forgeries[result.gap < 1e-6 :]:
         with pytest.raises(ff.VerificationError):
             ff.verify(problem, dataclasses.replace(result, **forgery))

@@ -114,7 +114,7 @@ def test_newer_foreign_and_damaged_files(tmp_path, monkeypatch):
     content = members(solved("flow"), tmp_path)
     parent = array_of(content["proof/allocation/parent.npy"])
     for change, message in (
-        ({"fastfair.json": '{"version": 3}'}, "format version 3.*upgrade"),
+        ({"fastfair.json": '{"version": 4}'}, "format version 4.*upgrade"),
         ({"x.npy": npy(np.array([print], object))}, "damaged: x has the wrong type"),
         ({"x.npy": npy(np.zeros(2))}, "damaged: x has 2 entries"),
         ({"proof/allocation/parent.npy": npy(parent * 0)}, "damaged: .* has a cycle"),

@@ -21,9 +21,10 @@ from fastfair._fast.flow.kernels.costs import unit_costs
 from fastfair._fast.flow.kernels.data import Flows, budget_of, has_choices
 from fastfair._fast.flow.presolve import Levelled, Presolve
 from fastfair._fast.flow.route_trees import as_trees, joined
+from fastfair._fast.flow.tidy.fill import fill
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._problems.policy import Groups, has_groups, name_of
+from fastfair._problems.policy import Groups, has_groups, has_policy, name_of
 from fastfair._results.witnesses import Certificate, Cuts
 from fastfair.errors import InfeasibleError, Interrupted, SolverError
 
@@ -68,11 +69,12 @@ class MaxMin(Presolve):
         self.classes = self.classes or [np.arange(0)]
         self.class_cuts: list[list[FullCuts]] = [[] for _ in self.classes]
         self._has_floors = False
+        self._haste: Floats | float = 1.0  # by group
         self._beyond: Routed | None = None
 
     def fill(self) -> None:
         """Max-min fair rates for all, unless the filler halts."""
-        self._keep_promises(self.filler)
+        self._keep_all_promises()
         filler, (weight, demand, *_) = self.filler, self.data
         for number, users in enumerate(self.classes):
             self.control.part = number, len(self.classes)
@@ -133,8 +135,26 @@ class MaxMin(Presolve):
             filler.fill(phase)
         if not filler.halted:
             self._has_floors, self.floor = True, filler.rate.copy()
-            if problem.group_minimum and not self.relax:
-                self._check_guarantees(filler is self.filler)
+            if filler is not self.filler and not self.relax and self._missing().any():
+                raise self.unrouted()
+
+    def _keep_all_promises(self) -> None:
+        """A group may take capacity that only another one needs, so those left short go faster."""
+        asked, first, haste, before = self.floor, None, params.HASTE, np.zeros(0)
+        for _ in range(params.HASTENINGS):
+            self._keep_promises(self.filler)
+            if self.filler.halted or not (missing := self._missing()).any():
+                return
+            first = first or (self.filler, self.floor)
+            if np.array_equal(missing, before):
+                break
+            self._haste = self._haste * np.where(missing > 0, haste, 1.0)
+            self.filler, self.floor = Filler(self.data, self.length, self.control), asked
+            haste, before, self._has_floors = haste**params.HASTE_FALL, missing, False
+        assert first is not None
+        (self.filler, self.floor), self._has_floors = first, True
+        if not self.relax:
+            raise self._group_refusal(self._missing())
 
     def _on_keys(self, classes: list[Longs]) -> None:
         filler, keys = self.filler.on_keys()
@@ -174,6 +194,9 @@ class MaxMin(Presolve):
             if overload <= 1 + params.ACCURACY:
                 break
             factor, share, error = factor / overload, share / overload, overload - 1
+        if self.filler.halted and not has_policy(problem):
+            flows = fill(data, self.length, flows)  # The keys may leave room on other routes.
+            x, loads = self.measure((flows,))
         floors = self.floors()
         x = np.where(
             np.abs(x - floors) <= params.ACCURACY * floors, floors, np.minimum(x, problem.demand)
@@ -242,12 +265,9 @@ class MaxMin(Presolve):
         for depth in range(int(groups.depth.max()), 0, -1):
             chosen = np.flatnonzero((groups.depth == depth) & (groups.minimum > 0))
             members, most = groups.members(chosen), groups.minimum[chosen]
-            is_member, parent, weight = (
-                members.sum(axis=1) > 0,
-                groups.parent.copy(),
-                groups.weight.copy(),
-            )
-            parent[chosen], weight[chosen] = 0, most
+            is_member = members.sum(axis=1) > 0
+            parent, weight = groups.parent.copy(), groups.weight.copy()
+            parent[chosen], weight[chosen] = 0, (self._haste * groups.minimum)[chosen]
             limits = Limits(members, most)
             if (others := self._limits) is not None:
                 limits = Limits(
@@ -258,23 +278,25 @@ class MaxMin(Presolve):
                 phases.append(Phase(users[is_member[users]], *self.data[:2], tree, limits))
         return phases
 
-    def _check_guarantees(self, is_exact: bool) -> None:
-        groups = self._groups
-        assert groups is not None
-        members = groups.members(np.arange(len(groups.parent)))
-        got, due = self.floor @ members, groups.due(self.data.demand)
-        if (short := np.flatnonzero(got < due * (1 - params.ACCURACY))).size:
-            if not is_exact:
-                raise self.unrouted()
-            group = int(short[np.argmin(got[short] / due[short])])
-            links, cut = self._named(self._first_cut())
-            raise InfeasibleError(
-                f"the minimum of group {name_of(groups.paths[group])} does not fit: its members "
-                f"get {got[group]:.6g} of {due[group]:.6g} before {cut} is full; "
-                "relax_minimums=True shares the shortfall",
-                links,
-                float(got[group] / due[group]),
-            )
+    def _missing(self) -> Floats:
+        """The share of its minimum that each group's floors lack."""
+        if not self.problem.group_minimum or (groups := self._groups) is None:
+            return np.zeros(0)
+        got = self.floor @ groups.members(np.arange(len(groups.parent)))
+        due = groups.due(self.data.demand)
+        is_short = got < due * (1 - params.ACCURACY)
+        return np.where(is_short, np.round(1 - got / np.where(is_short, due, 1.0), 10), 0.0)
+
+    def _group_refusal(self, missing: Floats) -> InfeasibleError:
+        assert self._groups is not None
+        group, (links, cut) = int(missing.argmax()), self._named(self._first_cut())
+        return InfeasibleError(
+            f"the minimum of group {name_of(self._groups.paths[group])} does not fit while each "
+            f"group's members share fairly: {missing[group]:.3%} of it is missing when {cut} is "
+            "full; relax_minimums=True shares the shortfall",
+            links,
+            1 - float(missing[group]),
+        )
 
     def _first_cut(self) -> Longs:
         """The rows of the cut that filled first."""

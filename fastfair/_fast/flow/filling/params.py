@@ -68,6 +68,9 @@ GROWTH, LOOK_AHEAD = 2.0, 1.4
 AMENDMENTS = 200
 # A user that may be starved asks for this share of what its key could carry, or of its rate.
 PROBE = 1e-5
+# Groups that miss their minimum rise this much faster in the next of so many tries. Each try
+# raises the factor to the second power.
+HASTE, HASTE_FALL, HASTENINGS = 4.0, 0.8, 24
 # Routes are shortened until they are proven within this share of the shortest, or so many times.
 EXTRA_LENGTH, SHORTENINGS = 0.012, 12
 # A window's work for each entry of the columns, as `Control` counts it.
