@@ -128,6 +128,14 @@ class ColumnTable:
         parent[start[:-1]] = -1
         return Routing(parent, node, user, (start[1:] - 1).astype(np.int32), rate[used])
 
+    def loads(self, rate: Floats) -> Floats:
+        """What the rates on all columns put on each row."""
+        return np.asarray(rate @ self.use)
+
+    def costs(self, price: Floats) -> Floats:
+        """What a unit of each column costs at these row prices."""
+        return np.asarray(self.use @ price)
+
     def link_loads(self, load: Floats) -> Floats:
         """From the rows' loads, which may be over their capacity by rounding."""
         problem, load = self.problem, np.minimum(load, self.capacity)

@@ -132,7 +132,7 @@ def _keeps_promises(result: Result) -> bool:
     problem = result.problem
     assert isinstance(problem, Flow | Packing)
     groups = problem._groups
-    got = result.x @ groups.members(np.arange(len(groups.parent)))
+    got = np.asarray(result.x @ groups.members(np.arange(len(groups.parent))))
     is_due = got >= groups.due(problem.demand) * (1 - EXACT_GAP)
     return bool(np.all(result.x >= problem._least) and is_due.all())
 

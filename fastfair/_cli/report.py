@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -173,7 +174,7 @@ def _in_columns(rows: Sequence[Sequence[str]]) -> Iterator[Line]:
 
 def failure_facts(report: Failures) -> list[Line]:
     how = "rerouted" if report.reroute else "on the installed splits"
-    harms = {
+    harms: dict[str, Any] = {
         "lose traffic": report.lost > 0,
         "overload a link": report.utilisation > 1,
         "cut users off": list(map(len, report.cut_off)),

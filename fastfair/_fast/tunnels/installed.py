@@ -66,12 +66,12 @@ class InstalledRoutes:
         paths, rate = np.flatnonzero(is_hit), self._rate
         path, entry = spans(on.path_start, paths)
         load = self._load - np.bincount(on.path_row[entry], rate[paths][path], len(self._load))
-        wanted = np.bincount(self._user[paths], rate[paths], len(x)) * (x > 0)
+        wanted = np.bincount(self._user[paths], rate[paths], len(x)).astype(np.float64)
         engine, limited = self._engine, self._capacity < np.inf
         spare = np.where(limited, most * self._capacity - load, np.inf)
-        spare[dead], before, wanted = 0.0, spare.copy(), engine.summed(wanted)
-        more = open_paths(engine.data, engine.length, engine.no_flows(), spare, wanted)
-        if wanted.any():
+        spare[dead], before, left = 0.0, spare.copy(), engine.summed(wanted * (x > 0))
+        more = open_paths(engine.data, engine.length, engine.no_flows(), spare, left)
+        if left.any():
             return None
         load[limited] += before[limited] - spare[limited]
         load[dead] = 0.0
@@ -94,7 +94,7 @@ class InstalledRoutes:
         table = copy.copy(self._table)
         total = np.zeros(len(table.user)) if more is None else table.amounts(more)
         total[self._used] += rate
-        return table.allocation(total), table.link_loads(total @ table.use)
+        return table.allocation(total), table.link_loads(table.loads(total))
 
 
 def installed(
@@ -107,9 +107,19 @@ def installed(
     share, by_row = rate[used] / np.bincount(user, rate[used])[user], sp.csc_array(use)
     priority = np.zeros(len(x)) if problem.priority is None else problem.priority
     rank = 1 + np.unique(-priority, return_inverse=True)[1]
-    parts = np.append(share * floor[user], share * (x - floor)[user])
+    parts: Floats = np.append(share * floor[user], share * (x - floor)[user])
     places = np.append(0 * user, rank[user]), np.tile(np.arange(len(used)), 2)
     load = (sp.csr_array((parts, places), (rank.max() + 1, len(used))) @ use).toarray()
     paths = use.indptr.astype(np.int64), use.indices.astype(np.int32)
-    rows = by_row.indptr.astype(np.int64), by_row.indices.astype(np.int32), user[by_row.indices]
-    return Installed(starts(user, len(x)), share, *paths, *rows, floor, x - floor, rank, load), used
+    rows = by_row.indptr.astype(np.int64), by_row.indices.astype(np.int32)
+    return Installed(
+        starts(user, len(x)),
+        share,
+        *paths,
+        *rows,
+        user[by_row.indices],
+        floor,
+        x - floor,
+        rank,
+        load,
+    ), used

@@ -103,8 +103,9 @@ def near_rates(wanted: Floats, splits: Splits) -> Trial:
         rest = whole._with(**policy | {"minimum": first.x, "group_minimum": None})
         x = solve_maxmin(rest, Control(threads=1), 1.0, relax=True)().x
         # A full row is as dear as the largest share that one of its users has lost.
-        price = ((uses > 0) * np.maximum(1 - x / weight, 0.0) * (wanted > 0)).max(axis=1).toarray()
-        price = price.ravel() * (uses @ x >= splits.capacity * (1 - params.ROUNDING))
+        row, user = uses.nonzero()
+        np.maximum.at(price, row, ((1 - x / weight) * (wanted > 0))[user])
+        price *= splits.loads(x) >= splits.capacity * (1 - params.ROUNDING)
     x = np.clip(x, floors, flow.demand)
     lost = float(np.maximum(wanted - x, 0.0).sum() / (wanted.sum() or 1.0))
     return Trial((float(loss(wanted, x).max()), lost), x, price, wanted, splits.units.copy())

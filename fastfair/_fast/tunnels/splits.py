@@ -54,7 +54,9 @@ class Splits:
         self.users = np.flatnonzero(served_users(self.flow) | (self.held > 0))
         self.utilisation = (result._is_balanced and result.utilisation) or 1.0
         self.table = table = ColumnTable(self.flow)
-        self._earlier = start and table.carried(start._certificate.allocation, start.problem)
+        self._earlier = (
+            None if start is None else table.carried(start._certificate.allocation, start.problem)
+        )
         rate, self.capacity = table.amounts(result._certificate.allocation), table.capacity
         self._list_choices(rate, price)
         self._setup = control.time_used
@@ -82,7 +84,7 @@ class Splits:
     def _list_choices(self, rate: Floats, price: Floats) -> None:
         """Each user's paths, the shortest first."""
         table, n_users = self.table, self.flow.n_users
-        length = table.use @ self.flow._network.length
+        length = table.costs(self.flow._network.length)
         self._column = order = np.lexsort((length, table.user))
         self.user, self.use, self._length = table.user[order], table.use[order], length[order]
         start, rate = np.searchsorted(self.user, np.arange(n_users + 1)), rate[order]
@@ -92,7 +94,7 @@ class Splits:
         is_idle = np.zeros(n_users, np.bool_)
         is_idle[self.users] = np.bincount(self.user, rate, n_users)[self.users] == 0
         idle = np.flatnonzero(is_idle[self.user])
-        idle = idle[np.lexsort((self.use[idle] @ price, self.user[idle]))]
+        idle = idle[np.lexsort((np.asarray(self.use[idle] @ price), self.user[idle]))]
         rate[idle[np.diff(self.user[idle], prepend=-1) > 0]] = 1
         self.units = self._in_units(rate)
 
@@ -116,7 +118,8 @@ class Splits:
         """Take the start's splits, and ``fresh`` ones where those are gone or have become long."""
         assert self._earlier is not None
         (_, column, had), n_users = self._earlier, len(rate)
-        units = self._in_units(np.bincount(column - GONE, had, len(fresh) + 1)[1:][self._column])
+        had = np.bincount(column - GONE, had, len(fresh) + 1)[1:].astype(np.float64)
+        units = self._in_units(had[self._column])
         units = np.where(np.abs(units - np.round(units)) < 1e-6, np.round(units), units)
         stays = np.bincount(self.user, units, n_users) > 0
         old, new = (np.bincount(self.user, u * self._length, n_users) for u in (units, fresh))
@@ -223,4 +226,6 @@ class Splits:
 
     def rates(self, rate: Floats) -> Floats:
         """What these rates put on each of the table's columns."""
-        return np.bincount(self._column, self.units / self.grid.units * rate[self.user])
+        return np.bincount(self._column, self.units / self.grid.units * rate[self.user]).astype(
+            np.float64
+        )

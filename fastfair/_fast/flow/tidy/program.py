@@ -64,7 +64,7 @@ class RouteProgram:
             self.length = table.problem._network.length
 
     def measured(self, rate: Floats) -> Routes:
-        along = rate * (self.table.use @ self.length)[: len(rate)]
+        along = rate * self.table.costs(self.length)[: len(rate)]
         by_tier = np.bincount(self.tier[self.table.user[: len(rate)]], along, len(self._tiers))
         return Routes(rate, np.cumsum(by_tier))
 
@@ -89,11 +89,8 @@ class RouteProgram:
             if (found := self._pivoted(use, part, rate, goal, cost, price)) is None:
                 break
             flow, price, steps = found
-            routes, totals, whole = (
-                self.measured(np.bincount(column, flow)),
-                flow @ use,
-                cost + price,
-            )
+            routes = self.measured(np.bincount(column, flow).astype(np.float64))
+            totals, whole = np.asarray(flow @ use), cost + price
             least, cheapest = self._cheapest(whole)
             saving = np.bincount(part, flow * (use @ whole))
             saving = np.maximum(saving - rate * (least[user] + whole[-1] * can_move), 0.0)
@@ -129,7 +126,10 @@ class RouteProgram:
         had = np.bincount(user, rate, len(self.x))
         new = np.flatnonzero(had == 0)
         rate = np.append(rate / had[user] * self.x[user], self.x[new])
-        every, old = np.append(user, new), np.append(old, np.full(len(new), GONE - 1))
+        every, old = (
+            np.append(user, new).astype(np.int64),
+            np.append(old, np.full(len(new), GONE - 1)),
+        )
         return every[rate > 0], old[rate > 0], rate[rate > 0]
 
     def _in_use(self, used: Longs, user: Longs) -> tuple[Longs, Longs]:
@@ -141,7 +141,7 @@ class RouteProgram:
     def _use(self, column: Longs, moves: Bools) -> sp.csr_array[np.float64]:
         """These columns × the rows, the tiers' lengths and the traffic that moves."""
         use, tier = self.table.use[column], self.tier[self.table.user[column]]
-        more = np.column_stack(
+        more: Floats = np.column_stack(
             ((use @ self.length)[:, None] * (tier[:, None] <= self._tiers), moves)
         )
         return sp.hstack([use, sp.csr_array(more)], "csr")
@@ -176,7 +176,7 @@ class RouteProgram:
         """Each user's least cost, and a function that finds the columns for some of them."""
         table, size, least = self.table, len(self.capacity), np.full(len(self.x), np.inf)
         worth, flow = np.cumsum(cost[size:-1][::-1])[::-1], cast(Flow, table.problem)
-        own = table.use @ cost[:size] + worth[self.tier[table.user]] * (table.use @ self.length)
+        own = table.costs(cost[:size]) + worth[self.tier[table.user]] * table.costs(self.length)
         np.minimum.at(least, table.user, own)
         best, known = np.full(len(least), GONE), np.flatnonzero(own == least[table.user])
         best[table.user[known]], beaten = known, np.zeros(len(least), np.bool_)
@@ -192,7 +192,7 @@ class RouteProgram:
             for tier in np.unique(self.tier[sought]):
                 users = sought[self.tier[sought] == tier]
                 best[users] = table.shortest(users, 1, lengths[tier])
-            return best[chosen]
+            return np.asarray(best[chosen])
 
         return least, columns
 

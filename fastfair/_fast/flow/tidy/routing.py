@@ -40,7 +40,7 @@ def with_routes(result: Result, allocation: Allocation, loads: Floats) -> Result
 
 def without_proof(result: Result, x: Floats, allocation: Allocation, loads: Floats) -> Result:
     """Other feasible rates for the result's problem, of which nothing more is claimed."""
-    problem, bounds = result.problem, {"alpha": np.inf, "alpha_lower": 1.0, "gap": np.inf}
+    problem = result.problem
     assert isinstance(problem, Flow | Packing)
     classes = tuple(
         PriorityClass(priority, users, np.inf, 1.0, np.inf, users[:0], 0.0)
@@ -51,7 +51,9 @@ def without_proof(result: Result, x: Floats, allocation: Allocation, loads: Floa
     fields: dict[str, Any] = {"x": x, "loads": loads, "prices": 0 * loads, "profile": None}
     fields |= {"status": "stalled", "classes": classes, "unreachable": unreachable_users(problem)}
     proof = dataclasses.replace(proof, floors=floors)
-    return dataclasses.replace(result, **fields | bounds, _certificate=proof)
+    return dataclasses.replace(
+        result, **fields, alpha=np.inf, alpha_lower=1.0, gap=np.inf, _certificate=proof
+    )
 
 
 def balanced(
@@ -72,7 +74,7 @@ def balanced(
     got = np.bincount(table.user, rate, len(x))
     if np.all(got[x > 0] > 0):
         rate *= (x / np.where(got > 0, got, 1.0))[table.user]
-        even = with_routes(result, table.allocation(rate), table.link_loads(rate @ table.use))
+        even = with_routes(result, table.allocation(rate), table.link_loads(table.loads(rate)))
         if even.utilisation * (1 + params.BALANCE_SHARE * eps) < result.utilisation:
             result = even
     if status != "converged":
@@ -91,12 +93,16 @@ def rerouted(
     problem, x, tier = result.problem, result.x, tiers_of(result)
     assert isinstance(problem, Flow | Packing)
     table = ColumnTable(problem)
-    earlier = previous and table.carried(previous._certificate.allocation, previous.problem)
+    earlier = (
+        None
+        if previous is None
+        else table.carried(previous._certificate.allocation, previous.problem)
+    )
     rate = table.amounts(result._certificate.allocation)
     is_short = isinstance(problem, Packing) or (utilisation == 1 and not tier.any())
     if not x.any() or (is_short and not (earlier and moved_share(table, rate, earlier, x))):
         return result
-    load = rate @ table.use
+    load = table.loads(rate)
     capacity = np.maximum(utilisation * table.capacity, load)
     program = RouteProgram(table, x, capacity, tier, control)
     # Approximate rates could leave room for a user that wants more, unless full rows stay full.
@@ -112,7 +118,7 @@ def rerouted(
     most = np.append(np.full(len(worth), params.LOOSE_LENGTH * mean), 2.0) * x.sum()
     if isinstance(problem, Flow) and problem._network.length.any():
         goal = Goal(np.append(worth, 0.0), most, full & (not is_short))
-        routes = program.solve(goal, given, earlier and earlier[1][earlier[1] > GONE])
+        routes = program.solve(goal, given, earlier[1][earlier[1] > GONE] if earlier else None)
         kept = (1 + params.EXTRA_LENGTH - params.ROUTE_GAP) * routes.lengths
         if is_short:
             # Max-min's own routes are proven shorter than is promised.
@@ -138,7 +144,7 @@ def tiers_of(result: Result) -> Longs:
 def _checked(result: Result, program: RouteProgram, routes: Routes) -> Result:
     """The result stays as it is if rounding has overloaded a row."""
     table, rate = program.table, program.on_few_columns(routes)
-    load = rate @ table.use
+    load = table.loads(rate)
     is_whole = np.allclose(np.bincount(table.user, rate, len(result.x)), result.x, 10 * FULL, 0)
     if not is_whole or np.any(load > table.capacity * (1 + 10 * FULL)):
         return result
