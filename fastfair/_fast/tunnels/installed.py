@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -109,7 +109,8 @@ def installed(
     rank = 1 + np.unique(-priority, return_inverse=True)[1]
     parts: Floats = np.append(share * floor[user], share * (x - floor)[user])
     places = np.append(0 * user, rank[user]), np.tile(np.arange(len(used)), 2)
-    load = (sp.csr_array((parts, places), (rank.max() + 1, len(used))) @ use).toarray()
+    by_rank: Any = sp.coo_array((parts, places), (rank.max() + 1, len(used)))
+    load = np.ascontiguousarray((by_rank @ use).toarray())
     paths = use.indptr.astype(np.int64), use.indices.astype(np.int32)
     rows = by_row.indptr.astype(np.int64), by_row.indices.astype(np.int32)
     return Installed(

@@ -144,7 +144,7 @@ class RouteProgram:
         more: Floats = np.column_stack(
             ((use @ self.length)[:, None] * (tier[:, None] <= self._tiers), moves)
         )
-        return sp.hstack([use, sp.csr_array(more)], "csr")
+        return sp.csr_array(sp.hstack([use, sp.csr_array(more)], "csr"))
 
     def _pivoted(
         self,
@@ -200,7 +200,7 @@ class RouteProgram:
 def _union(first: Longs, second: Longs) -> Longs:
     """Many times quicker than numpy's own, which hashes."""
     both = np.sort(np.append(first, second))
-    return both[np.append(True, both[1:] != both[:-1])]
+    return np.compress(np.append(True, both[1:] != both[:-1]), both)
 
 
 def _data(use: sp.csr_array[np.float64], owner: Longs, capacity: Floats) -> FlowData:
