@@ -60,7 +60,7 @@ class FlowTask:
         work = params.GUESSED_WORK_USER * len(data.weight) + params.GUESSED_WORK_STEP * steps
         work += params.GUESSED_WORK_ENTRY * len(data.columns.row)
         self.controller = ControllerState.new(seed=seed, round_work=work)
-        self.round_work: float = work  # Planning reads this often, and a record is slow to read.
+        self.round_work = float(work)  # Planning reads this often, and a record is slow to read.
         self.method = MethodChoice()
 
     @property

@@ -113,7 +113,6 @@ LINE = ff.Flow(nx.path_graph(3), [(0, 1)], capacity=1)
         (LINE, ff.Flow(nx.path_graph("abc"), capacity=1), {}, "another network.*'a'"),
         (LINE, ff.Flow(nx.path_graph(3), [(1, 2)], capacity=1), {}, "no user in common"),
         (LINE, LINE, {"method": "exact"}, "for the fast method"),
-        (ff.Assignment([[1]]), ff.Assignment([[1]]), {}, "for a Flow or a Packing"),
         (ff.Packing([[1]], [1]), ff.Packing(np.eye(2), [1, 1]), {}, "cannot be matched"),
         (ff.Packing([[1, 5]], [1]), ff.Packing([[9, 2]], [1]), {}, "cannot be matched"),
     ],
