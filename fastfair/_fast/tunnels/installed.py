@@ -108,7 +108,7 @@ def installed(
     priority = np.zeros(len(x)) if problem.priority is None else problem.priority
     rank = 1 + np.unique(-priority, return_inverse=True)[1]
     parts: Floats = np.append(share * floor[user], share * (x - floor)[user])
-    places = np.append(0 * user, rank[user]), np.tile(np.arange(len(used)), 2)
+    places: Any = np.append(0 * user, rank[user]), np.tile(np.arange(len(used)), 2)
     by_rank: Any = sp.coo_array((parts, places), (rank.max() + 1, len(used)))
     load = np.ascontiguousarray((by_rank @ use).toarray())
     paths = use.indptr.astype(np.int64), use.indices.astype(np.int32)
