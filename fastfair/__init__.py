@@ -40,15 +40,14 @@ if TYPE_CHECKING:
     from fastfair._problems.packing import Packing
     from fastfair._problems.sets import ConvexSet, Polytope
     from fastfair._results.classes import PriorityClass
-    from fastfair._results.discrete.designs import Design
-    from fastfair._results.discrete.schedules import Schedule
-    from fastfair._results.discrete.sites import Placement
+    from fastfair._results.discrete import Design, Placement
     from fastfair._results.findings import Explanation, Upgrade
     from fastfair._results.history import SolveState
     from fastfair._results.result import Profile, Result
+    from fastfair._results.schedules import Schedule
     from fastfair._results.simulation import Simulation
     from fastfair._verify.answer import verify
-    from fastfair._warm_up.run import warm_up
+    from fastfair._warm_up import warm_up
 
 __version__ = "0.1.0"
 
@@ -60,7 +59,7 @@ _HOMES = {
     "Comparison": "_api.compare",
     "ConvexSet": "_problems.sets",
     "Covering": "_problems.covering",
-    "Design": "_results.discrete.designs",
+    "Design": "_results.discrete",
     "Explanation": "_results.findings",
     "Facilities": "_io.formats.orlib",
     "Flow": "_problems.flow",
@@ -68,12 +67,12 @@ _HOMES = {
     "KShortest": "_problems.candidates",
     "OnlineScheduler": "_discrete.scheduling.graham",
     "Packing": "_problems.packing",
-    "Placement": "_results.discrete.sites",
+    "Placement": "_results.discrete",
     "Polytope": "_problems.sets",
     "PriorityClass": "_results.classes",
     "Profile": "_results.result",
     "Result": "_results.result",
-    "Schedule": "_results.discrete.schedules",
+    "Schedule": "_results.schedules",
     "Simulation": "_results.simulation",
     "SolveState": "_results.history",
     "Terminals": "_io.formats.steinlib",
@@ -94,7 +93,7 @@ _HOMES = {
     "solve": "_api.solve",
     "solve_many": "_api.batch",
     "verify": "_verify.answer",
-    "warm_up": "_warm_up.run",
+    "warm_up": "_warm_up",
 }
 _SUBMODULES = ("distributional", "majorization", "plot")
 

@@ -20,6 +20,7 @@ _RETIRED = re.compile(
     r"fastfair\.(_(allocator|audit|compare|result)"
     r"|_discrete\.(connect|graham|locate|schedule)"
     r"|_io\.(orlib|steinlib|swf)"
+    r"|majorization\._(flow_average|oracles)"
     r"|_(kernels|proof|solver)(\.[a-z_.]+)?)"
 )
 _NAMED_TUPLES = "Columns Costs Curve Findings Flows Graph Ladder Layout Pairs Routes _Solved"
@@ -48,8 +49,9 @@ def _retired_class(name: str) -> Any:
     package = importlib.import_module("fastfair")
     if not name.lstrip("_")[:1].isupper():
         raise AttributeError(name)
-    if name in package.__all__:
-        return getattr(package, name)
+    for home in (package, package.majorization):
+        if name in home.__all__:
+            return getattr(home, name)
     if name in _NAMED_TUPLES.split():
         return type(name, (tuple,), {"__new__": lambda cls, *parts: tuple.__new__(cls, parts)})
     return type(name, (), {})

@@ -53,7 +53,7 @@ def is_writer(module, imported, on_call):
     """The one way up: an answer's methods import their writer, or their method, when called."""
     if (
         on_call
-        and module in ("_results.result", "_results.discrete.schedules")
+        and module in ("_results.result", "_results.schedules")
         and imported.startswith(("_analysis", "_api.tunnels"))
     ):
         return True
@@ -96,6 +96,9 @@ def test_kernels_import_nothing_that_runs_them():
             home = module.partition(".kernels.")[0]
             allowed = ("_core", "_jit", f"{home}.kernels", f"{home}.params")
             assert [name for name in used if not name.startswith(allowed)] == [], module
+        elif module.endswith("kernels") and top(module) in ("_discrete", "_textbook"):
+            others = [name for name in used if not name.endswith(("kernels", "params"))]
+            assert set(map(top, others)) <= {"_core", "_jit"}, module
 
 
 def test_one_folder_uses_numbas_internals():

@@ -11,8 +11,8 @@ import numpy as np
 
 from fastfair._control.control import Control
 from fastfair._textbook.forms import form_of
-from fastfair._textbook.kernels.iteration import Goal
-from fastfair._textbook.program import Program
+from fastfair._textbook.kernels import Goal
+from fastfair._textbook.method import Program
 
 PHASES_PER_BOUND = 10
 

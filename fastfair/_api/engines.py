@@ -51,7 +51,7 @@ def _rates(problem: Problem, options: Options) -> Result:
         return solve_policy(problem, options)
     if options.method == "exact":
         from fastfair._exact.method import DEFAULT_TOLERANCE, solve_exact
-        from fastfair._fast.balance.splits import with_few_splits
+        from fastfair._fast.balance.assignment import with_few_splits
 
         return with_few_splits(solve_exact(problem, control=options.control(DEFAULT_TOLERANCE)))
     if options.method == "textbook":
@@ -93,7 +93,7 @@ def rates_near(problem: Problem, options: Options, start: Result, matching: Matc
 
 
 def _loads_near(problem: Covering | Assignment, options: Options, start: Result) -> Result:
-    from fastfair._fast.balance.splits import has_many_splits
+    from fastfair._fast.balance.assignment import has_many_splits
 
     earlier, z = variables_of(start, "start")
     may_stay = isinstance(start, Result) and has_same_labels(earlier, problem)

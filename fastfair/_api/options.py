@@ -6,8 +6,7 @@ import warnings
 from dataclasses import dataclass
 
 from fastfair._bounds import outcome
-from fastfair._control.control import Control
-from fastfair._control.progress import GapBar
+from fastfair._control.control import Control, GapBar
 from fastfair._core import checks
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow

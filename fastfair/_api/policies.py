@@ -103,8 +103,8 @@ def _solver(
 
 def _exactly(problem: Problem, options: Options) -> Result:
     """The fast engine routes or refutes the minimums, and the linear programs start from there."""
+    from fastfair._bounds.outcome import FeasiblePoint
     from fastfair._exact.method import DEFAULT_TOLERANCE, solve_exact
-    from fastfair._exact.model import FeasiblePoint
 
     assert isinstance(problem, Flow | Packing)
     [(priority, users)] = classes_of(problem)

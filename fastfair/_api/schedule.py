@@ -16,8 +16,8 @@ from fastfair._discrete.scheduling.schedule import schedule_sizes
 from fastfair._discrete.scheduling.unrelated import round_assignment
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.load_matching import carried, has_same_labels
-from fastfair._results.discrete.schedules import Schedule
 from fastfair._results.result import Result
+from fastfair._results.schedules import Schedule
 from fastfair._verify.answer import verify
 from fastfair.errors import InputError, Interrupted, VerificationError
 

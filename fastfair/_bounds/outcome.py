@@ -36,6 +36,35 @@ class Translator(Protocol[Primal_contra, Dual_contra]):
         """An allocation's ``x`` and ``loads``, as a result reports them."""
 
 
+class FeasiblePoint(NamedTuple):
+    """A feasible allocation, as a result holds it."""
+
+    witness: Allocation
+    x: Floats
+    loads: Floats
+
+
+class ServedProblem:
+    """The users that can get more than 0, for a solver whose points need no translation."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.sense = problem, problem._sense
+        self.served = np.flatnonzero(served_users(problem))
+        self.weight = problem.weight[self.served]
+        self.demand = getattr(problem, "demand", np.full(problem.n_users, np.inf))[self.served]
+        self.minimum = getattr(problem, "_least", np.zeros(problem.n_users))[self.served]
+        self.total_weight = float(self.weight.sum())
+
+    def allocation(self, primal: FeasiblePoint) -> Allocation:
+        return primal.witness
+
+    def prices(self, dual: Prices) -> Prices:
+        return dual
+
+    def measure(self, primal: FeasiblePoint) -> tuple[Floats, Floats]:
+        return primal.x, primal.loads
+
+
 class Ending(NamedTuple):
     """How a solve ended."""
 

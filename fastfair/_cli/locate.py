@@ -11,7 +11,7 @@ from fastfair.errors import InputError
 
 if TYPE_CHECKING:
     from fastfair._io.formats.orlib import Facilities
-    from fastfair._results.discrete.sites import Placement
+    from fastfair._results.discrete import Placement
 
 _EXAMPLES = """\
   fastfair locate data/distances.csv --k 2

@@ -12,7 +12,7 @@ from fastfair.errors import InputError, SolverError
 
 if TYPE_CHECKING:
     from fastfair._core.arrays import Floats, Longs
-    from fastfair._results.discrete.schedules import Schedule
+    from fastfair._results.schedules import Schedule
 
 _EXAMPLES = """\
   fastfair schedule data/jobs.csv --machines 3

@@ -25,7 +25,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from fastfair._warm_up.run import warm_up
+    from fastfair._warm_up import warm_up
 
     warm_up(progress=sys.stderr.isatty() and not args.quiet)
     return exits.OK

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import math
 import os
 import signal
 import sys
@@ -11,14 +12,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from types import FrameType
-from typing import Self, TypeVar
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 
 from fastfair._control import params
-from fastfair._control.jobs import Jobs
-from fastfair._control.progress import GapBar
-from fastfair._jit.forks import shared_flag
+from fastfair._core.arrays import Flag
+from fastfair._jit.forks import HAS_FORKED, assist, shared_flag
 from fastfair._jit.internals import compile_clock, is_compiling
 from fastfair._results.history import Callback, SolveState
 
@@ -26,6 +26,7 @@ Outcome = TypeVar("Outcome")
 
 _WORKER = "fastfair worker"
 _STILL_RUNNING = "fastfair: waiting for a step that cannot be stopped; press Ctrl-C to quit now"
+_WAITING = "no bound yet"
 
 
 @contextlib.contextmanager
@@ -197,3 +198,75 @@ def _await_abandoned_workers() -> None:
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Jobs(Generic[Outcome]):
+    """Where they are ``assisted``, a thread that finds none left takes their kernels' offers."""
+
+    def __init__(self, jobs: Sequence[Callable[[], Outcome]], stop: Flag, assisted: bool) -> None:
+        self._waiting, self._unfinished = list(enumerate(jobs))[::-1], set(range(len(jobs)))
+        self._outcomes: dict[int, Outcome] = {}
+        self._failures: list[BaseException] = []
+        self._stop, self._assisted = stop, assisted
+        # The same news, for a thread that sleeps and for one that is in a kernel.
+        self._finished, self._finished_flag = threading.Event(), np.zeros(1, np.uint8)
+
+    def serve(self) -> None:
+        """What each thread does."""
+        while self._run_next():
+            pass
+        if not self._unfinished:
+            self._finished_flag[0] = 1
+            self._finished.set()
+        while self._assisted and not self._finished.is_set():
+            if self._stop[HAS_FORKED]:
+                self._stop[HAS_FORKED] = 0
+                assist(self._stop, self._finished_flag, params.LOOKS_FOR_OFFERS)
+            else:
+                self._finished.wait(params.NAP_SECONDS)
+
+    def outcomes(self) -> list[Outcome]:
+        """In order, once the threads have ended."""
+        if self._failures:
+            raise self._failures[0]
+        return [self._outcomes[index] for index in range(len(self._outcomes))]
+
+    def _run_next(self) -> bool:
+        try:
+            index, job = self._waiting.pop()
+        except IndexError:
+            return False
+        try:
+            self._outcomes[index] = job()
+        except BaseException as error:
+            self._failures.append(error)
+            self._stop[0] = 1
+        self._unfinished.remove(index)
+        return True
+
+
+class GapBar:
+    """Fills, on a logarithmic scale, as the gap falls from 100% to ``eps``."""
+
+    def __init__(self, eps: float) -> None:
+        from tqdm import tqdm
+
+        self._eps, self._digits = eps, max(2, -1 - math.floor(math.log10(eps)))
+        self._bar = tqdm(
+            desc=_WAITING, total=1.0, miniters=0, bar_format="{desc} |{bar}| {elapsed}"
+        )
+
+    def show(self, gap: float, part: tuple[int, int], settled: float | None) -> None:
+        """``part`` is the class and their number. The share ``settled`` takes the gap's place."""
+        done = math.log(min(max(gap, self._eps), 1.0)) / math.log(min(self._eps, 0.5))
+        text = _WAITING
+        if settled is not None:
+            done, text = settled, f"{settled:.0%} of the users settled"
+        elif math.isfinite(gap):
+            text = f"gap {gap:.{self._digits}%}, goal {self._eps:.{self._digits}%}"
+        text = f"class {part[0] + 1} of {part[1]}: " * (part[1] > 1) + text
+        self._bar.set_description_str(text, refresh=False)
+        self._bar.update(max(0.0, (part[0] + min(done, 1.0)) / part[1] - self._bar.n))
+
+    def close(self) -> None:
+        self._bar.close()

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
+from fastfair._bounds.outcome import FeasiblePoint
 from fastfair._core.arrays import Floats, Longs
 from fastfair._exact import params
 from fastfair._exact.model import (
@@ -15,7 +16,6 @@ from fastfair._exact.model import (
     EQUAL,
     Constraints,
     DualBound,
-    FeasiblePoint,
     LpModel,
     incidence,
     shrink_to_fit,

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from fastfair._bounds.outcome import FeasiblePoint
 from fastfair._core.arrays import Bools, Floats
 from fastfair._exact.model import (
     AT_LEAST,
     AT_MOST,
     Constraints,
     DualBound,
-    FeasiblePoint,
     LpModel,
     incidence,
     reduce_rows,

@@ -6,18 +6,18 @@ import dataclasses
 from functools import partial
 
 from fastfair._bounds import outcome
+from fastfair._bounds.outcome import FeasiblePoint
 from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.extras import require
-from fastfair._exact.convex import ConvexLp
 from fastfair._exact.flows import FlowLp
 from fastfair._exact.lp import SOLVERS, Highs, LpFactory, Stopped
 from fastfair._exact.matrices import CoveringLp, PackingLp
-from fastfair._exact.model import FeasiblePoint, LpModel
+from fastfair._exact.model import LpModel
 from fastfair._exact.params import DEFAULT_TOLERANCE as DEFAULT_TOLERANCE
 from fastfair._exact.params import LEAST_TOLERANCE
-from fastfair._exact.polytopes import PolytopeLp
 from fastfair._exact.search import ExactSolver
+from fastfair._exact.sets import ConvexLp, PolytopeLp
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._problems.covering import Covering

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._bounds.outcome import served_users
+from fastfair._bounds.outcome import FeasiblePoint, ServedProblem
 from fastfair._core.arrays import Bools, Floats
-from fastfair._problems.base import Problem
-from fastfair._results.witnesses import Allocation, Prices
+from fastfair._results.witnesses import Prices
 
 AT_MOST, EQUAL, AT_LEAST = 1, 0, -1
 
@@ -30,14 +29,6 @@ class Constraints(NamedTuple):
     free: Bools
 
 
-class FeasiblePoint(NamedTuple):
-    """A feasible allocation."""
-
-    witness: Allocation
-    x: Floats
-    loads: Floats
-
-
 class DualBound(NamedTuple):
     """Prices, with the served users' unit costs: cost·x is at most (least) ``total``."""
 
@@ -46,7 +37,7 @@ class DualBound(NamedTuple):
     total: float
 
 
-class LpModel(ABC):
+class LpModel(ServedProblem, ABC):
     """A problem as linear rows. Users that can only get 0 have no x in them.
 
     A solver's numbers are only hints here: points are feasible and bounds true regardless.
@@ -56,14 +47,6 @@ class LpModel(ABC):
     # Whether no feasible z puts more on a row than its largest entry times the total of x.
     packs = False
     has_oracle = False
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.sense = problem, problem._sense
-        self.served = np.flatnonzero(served_users(problem))
-        self.weight = problem.weight[self.served]
-        self.demand = getattr(problem, "demand", np.full(problem.n_users, np.inf))[self.served]
-        self.total_weight = float(self.weight.sum())
-        self.minimum = getattr(problem, "_least", np.zeros(problem.n_users))[self.served]
 
     @abstractmethod
     def start(self) -> tuple[FeasiblePoint, DualBound]:
@@ -84,15 +67,6 @@ class LpModel(ABC):
     def idle_proof(self) -> tuple[Prices, ...]:
         """Prices which show that the users left out can only get 0, where that is not plain."""
         return ()
-
-    def allocation(self, primal: FeasiblePoint) -> Allocation:
-        return primal.witness
-
-    def prices(self, dual: Prices) -> Prices:
-        return dual
-
-    def measure(self, primal: FeasiblePoint) -> tuple[Floats, Floats]:
-        return primal.x, primal.loads
 
 
 def reduce_rows(matrix: Any, values: Floats, ufunc: np.ufunc, empty: float) -> Floats:

@@ -23,8 +23,8 @@ NEW_BREAKPOINTS = 8
 # Rounding errors can keep a search alive. It ends after this many levels for each prefix, or after
 # this many staircase programs whose gap did not fall to this share of its best.
 LEVELS_PER_PLACE, FRUITLESS_STAIRCASES, STALL_GAIN = 100, 12, 0.999
-# Heights this close are one level.
-SAME_HEIGHT = 1e-12
+# Heights this close are one level, and a total that cancels to this share of its terms is 0.
+ROUNDING = 1e-12
 
 # HiGHS
 
@@ -44,12 +44,10 @@ LEFT_OVER = 1e-14
 
 # Polytopes
 
-# What is this small beside the terms that it came from is rounding. The recheck allows 1e-9.
+# A point may miss a row or a minimum by this share of its terms. The recheck allows 1e-9.
 NOISE = 5e-10
 # Below these shares of that noise, an amount counts as 0, and a bound proves users idle.
 ZERO_AMOUNT, IDLE_BOUND = 1e-5, 1e-3
-# A total of prices that cancels to this share of its terms is 0.
-CANCELLED = 1e-12
 # Passes over the rows and columns: a better scaled program against a slower start.
 SCALING_PASSES = 4
 
@@ -66,5 +64,3 @@ FIRST_PRECISION = 0.01
 LEVEL_PRECISION, FINAL_PRECISION = 4, 100
 # A cut that excludes an accepted point by this many times the allowed slack shows a wrong oracle.
 WRONG_CUT = 10
-# A solution may miss a minimum by this share, which is rounding, and is else set aside.
-MISSED_MINIMUM = 5e-10

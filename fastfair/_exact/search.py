@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfair._bounds import curves, minimums
+from fastfair._bounds.outcome import FeasiblePoint
 from fastfair._bounds.tracker import BoundTracker
 from fastfair._control.control import Control
 from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats
 from fastfair._exact import params
 from fastfair._exact.lp import LpFactory, Solution, solve_all
-from fastfair._exact.model import DualBound, FeasiblePoint, LpModel
+from fastfair._exact.model import DualBound, LpModel
 from fastfair._exact.programs import LevelProgram, Program, StaircaseProgram, unit_for
 from fastfair._problems.base import FAIR
 from fastfair._results.curve import Curve
@@ -146,7 +147,7 @@ class ExactSolver:
     def _worth_solving(self, height: float) -> bool:
         """A level is solved once, or with an oracle once for each precision."""
         return not any(
-            abs(level.height - height) <= params.SAME_HEIGHT * height
+            abs(level.height - height) <= params.ROUNDING * height
             and level.precision == self._precision
             for level in self._levels.values()
         )
@@ -277,7 +278,7 @@ class ExactSolver:
         return curves.attained_curve(x, model.weight, model.total_weight, self.sense)
 
     def _meets_minimums(self, point: FeasiblePoint) -> bool:
-        least = self.model.minimum * (1 - params.MISSED_MINIMUM)
+        least = self.model.minimum * (1 - params.NOISE)
         return bool(np.all(point.x[self.model.served] >= least))
 
     def _add_point(self, point: FeasiblePoint | None) -> Curve | None:

@@ -79,7 +79,7 @@ def of_users(
     row_length: Floats | None = None,
 ) -> GivenPaths:
     """The candidates of some users, which ascend. ``ends`` has all users' sources and targets."""
-    from fastfair._paths.search import Limits, shortest_paths
+    from fastfair._paths import Limits, shortest_paths
 
     if not len(users):
         return NO_PATHS

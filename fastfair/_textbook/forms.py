@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._bounds.outcome import served_users
+from fastfair._bounds.outcome import FeasiblePoint, ServedProblem
 from fastfair._core.arrays import Floats, Longs
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._results.witnesses import Allocation, Prices, Routing, amounts_of
-from fastfair._textbook.kernels.columns import NONE, Columns, Graph
-from fastfair._textbook.kernels.iteration import System, Totals
+from fastfair._results.witnesses import Prices, Routing, amounts_of
+from fastfair._textbook.kernels import NONE, Columns, Graph, System, Totals
 from fastfair.errors import InputError
 
 _NO_GRAPH = Graph(*[np.zeros(0, np.int64)] * 7)._replace(start=np.zeros(1, np.int64))
@@ -25,41 +24,18 @@ _NO_GRAPH = Graph(*[np.zeros(0, np.int64)] * 7)._replace(start=np.zeros(1, np.in
 _BEYOND_THE_PAPER = ("minimum", "priority", "group", "background")
 
 
-class Point(NamedTuple):
-    """A feasible allocation."""
-
-    witness: Allocation
-    x: Floats
-    loads: Floats
-
-
-class Form(ABC):
+class Form(ServedProblem, ABC):
     """The ``system``'s users are the ``served`` ones: those that can get more than 0."""
 
     system: System
 
-    def __init__(self, problem: Problem) -> None:
-        self.served = np.flatnonzero(served_users(problem))
-        self.weight = problem.weight[self.served]
-        self.demand = getattr(problem, "demand", np.full(problem.n_users, np.inf))[self.served]
-        self._sense = problem._sense
-
     @abstractmethod
-    def point(self, totals: Totals, factor: float) -> Point:
+    def point(self, totals: Totals, factor: float) -> FeasiblePoint:
         """All that was sent, times a factor that makes it feasible."""
 
     @abstractmethod
     def witness(self, price: Floats, cost: Floats) -> Prices:
         """The rows' prices and the users' costs, in the problem's own terms."""
-
-    def allocation(self, primal: Point) -> Allocation:
-        return primal.witness
-
-    def prices(self, dual: Prices) -> Prices:
-        return dual
-
-    def measure(self, primal: Point) -> tuple[Floats, Floats]:
-        return primal.x, primal.loads
 
     def _set_system(self, b: Floats, uses: Any, user: Any, graph: Graph = _NO_GRAPH) -> None:
         """``uses`` has a column for each entry of ``user``. A b of 0 or inf makes no row."""
@@ -67,7 +43,7 @@ class Form(ABC):
         scale = np.divide(1, limit, out=np.zeros(len(limit)), where=limit > 0)
         owner, start, row = _longs(np.searchsorted(self.served, user), uses.indptr, uses.indices)
         columns = Columns(owner, start, row, uses.data.astype(np.float64))
-        self.system = System(self._sense, scale, self.weight, columns, graph)
+        self.system = System(self.sense, scale, self.weight, columns, graph)
 
 
 def form_of(problem: Problem) -> Form:
@@ -93,9 +69,11 @@ def form_of(problem: Problem) -> Form:
 class FlowForm(Form):
     """The listed columns are the given paths that are open."""
 
+    problem: Flow
+
     def __init__(self, problem: Flow) -> None:
         super().__init__(problem)
-        self.problem, network, given = problem, problem._network, problem._paths
+        network, given = problem._network, problem._paths
         arc, path = problem._hop_arc, problem._hops()[2] if len(given.user) else problem._hop_arc
         is_open = np.isin(given.user, self.served)
         is_open[path[arc < 0]] = False
@@ -110,7 +88,7 @@ class FlowForm(Form):
         graph = Graph(*_longs(network.start, network.tail, network.head, network.row, free, *ends))
         self._set_system(network.capacity, uses, given.user[self._open], graph)
 
-    def point(self, totals: Totals, factor: float) -> Point:
+    def point(self, totals: Totals, factor: float) -> FeasiblePoint:
         problem, network, given = self.problem, self.problem._network, self.problem._paths
         found, roots = totals.paths, len(self._free)
         parent, arc = found.parent[: found.n_steps[0]], found.arc[roots : found.n_steps[0]]
@@ -127,7 +105,7 @@ class FlowForm(Form):
         used = rate > 0
         steps = np.append(parent, chains), node, user[used], end[used]
         parents, nodes, users, ends = (part.astype(np.int32) for part in steps)
-        return Point(
+        return FeasiblePoint(
             Routing(parents, nodes, users, ends, rate[used]),
             np.bincount(user, rate, problem.n_users).astype(np.float64),
             network.link_loads(totals.used * factor, problem.capacity),
@@ -138,19 +116,21 @@ class FlowForm(Form):
 
 
 class PackingForm(Form):
+    problem: Packing
+
     def __init__(self, problem: Packing) -> None:
         super().__init__(problem)
-        self.problem, serves = problem, problem.utility.tocoo()
+        serves = problem.utility.tocoo()
         kept = problem._usable[serves.col] & np.isin(serves.row, self.served)
         self._variable, self._gain = serves.col[kept], serves.data[kept]
         self._set_system(
             problem.b, _per_unit(problem.A, self._variable, self._gain), serves.row[kept]
         )
 
-    def point(self, totals: Totals, factor: float) -> Point:
+    def point(self, totals: Totals, factor: float) -> FeasiblePoint:
         z = np.zeros(self.problem.n_variables)
         z[self._variable] = totals.amount * factor / self._gain
-        return Point(
+        return FeasiblePoint(
             amounts_of(z), np.asarray(self.problem.utility @ z), np.asarray(self.problem.A @ z)
         )
 
@@ -191,7 +171,7 @@ class CoveringForm(Form):
         b[self._rows] = self._need[self._rows] * (entry_load[self._lightest] > 0)
         self._set_system(b, _per_unit(cover, variable, gain), machine)
 
-    def point(self, totals: Totals, factor: float) -> Point:
+    def point(self, totals: Totals, factor: float) -> FeasiblePoint:
         """What a row still lacks comes from the variable that covers it with the least load."""
         cover, z = self._cover, np.zeros(self._cover.shape[1])
         z[self._variable] = totals.amount * factor / self._gain
@@ -201,7 +181,9 @@ class CoveringForm(Form):
         if self._is_assignment:
             z /= np.repeat(np.asarray(cover @ z), np.diff(cover.indptr))
         x = np.asarray(self._load @ z)
-        return Point(amounts_of(z), x, x.copy() if self._is_assignment else np.asarray(cover @ z))
+        return FeasiblePoint(
+            amounts_of(z), x, x.copy() if self._is_assignment else np.asarray(cover @ z)
+        )
 
     def witness(self, price: Floats, cost: Floats) -> Prices:
         return Prices(np.zeros(0) if self._is_assignment else price, cost)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -15,11 +17,19 @@ from fastfair._core.arrays import Floats
 from fastfair._problems.base import FAIR, Problem
 from fastfair._results.result import Result
 from fastfair._results.witnesses import Prices
-from fastfair._textbook import params
-from fastfair._textbook.forms import Point, form_of
-from fastfair._textbook.kernels.iteration import Goal
-from fastfair._textbook.program import Program, proven_goal
+from fastfair._textbook.forms import form_of
+from fastfair._textbook.kernels import NONE, Goal, Paths, Progress, System, Totals, iterate
 from fastfair.errors import Interrupted
+
+# The programs aim at this share of eps, which leaves room for rounding.
+MARGIN = 0.999
+# A packing is scaled to this share of what fits, so that rounding overfills no row.
+FILL = 1 - 1e-12
+# A batch of iterations is about this many nanoseconds: prompt stops against fewer records.
+BATCH_WORK = 2.5e7
+# The nanoseconds that an iteration spends on an entry of a column, an arc of a search, and a user
+# or row. They only size the batches.
+ENTRY_WORK, ARC_WORK, USER_WORK = 2, 30, 60
 
 
 def solve_textbook(problem: Problem, eps: float, control: Control) -> Result:
@@ -45,10 +55,10 @@ class TextbookSolver:
 
     def __init__(self, problem: Problem, eps: float, control: Control) -> None:
         self.form, self.control, self.sense = form_of(problem), control, problem._sense
-        self.delta = (1 + params.MARGIN * eps) ** (1 / 3) - 1
-        self.total_weight = float(self.form.weight.sum())
+        self.delta = (1 + MARGIN * eps) ** (1 / 3) - 1
+        self.total_weight = self.form.total_weight
         known = curves.demand_curve(self.form.demand, self.form.weight, self.total_weight)
-        self.tracker: BoundTracker[Point, Prices] = BoundTracker(
+        self.tracker: BoundTracker[outcome.FeasiblePoint, Prices] = BoundTracker(
             self.sense, self.total_weight, known
         )
 
@@ -95,7 +105,7 @@ class TextbookSolver:
     def _record(self, program: Program) -> None:
         """Hand the program's allocation and its best prices to the tracker."""
         form, tracker, weight = self.form, self.tracker, self.form.weight
-        load, fill = program.progress.load, params.FILL if self.sense == FAIR else 1.0
+        load, fill = program.progress.load, FILL if self.sense == FAIR else 1.0
         point = form.point(program.totals, fill / load if load else 0.0)
         x = point.x[form.served]
         tracker.add_allocation(
@@ -146,4 +156,47 @@ class TextbookSolver:
             rises = bought(levels[middle]) < bought(levels[middle + 1])
             low, high = (middle + 1, high) if rises else (low, middle)
         # A level just above a user's demand per weight caps it whatever the rounding.
-        return {*(levels[max(low - 1, 0) : low + 1] / params.FILL).tolist(), np.inf}
+        return {*(levels[max(low - 1, 0) : low + 1] / FILL).tolist(), np.inf}
+
+
+def proven_goal(system: System, t: Floats, v: Floats, delta: float) -> Goal:
+    """With these settings, a program is within ``1 + delta`` in rows × last_load steps."""
+    rows = np.count_nonzero(system.scale)
+    return Goal(t, v, delta, delta, float(math.ceil(2 * (1 + 1 / delta) ** 2 * math.log(2 * rows))))
+
+
+class Program:
+    def __init__(self, system: System, goal: Goal) -> None:
+        self.system, self.goal = system, goal
+        rows, users, columns, graph = len(system.scale), len(system.weight), *system[-2:]
+        roots = np.full(len(graph.user), NONE)
+        paths = Paths(roots, roots, roots, roots, np.zeros(len(roots)), np.array([len(roots)]))
+        amount = np.zeros(len(columns.owner))
+        self.totals = Totals(np.zeros(rows), amount, _grown(paths), np.zeros(rows), np.zeros(users))
+        self.progress = Progress(0, 0.0, 0.0, 0.0, math.inf)
+        self._work = (
+            ENTRY_WORK * len(columns.row)
+            + ARC_WORK * len(np.unique(graph.source)) * len(graph.head)
+            + USER_WORK * (rows + users)
+        )
+
+    @property
+    def finished(self) -> bool:
+        return self.progress.gap <= self.goal.delta or self.progress.load >= self.goal.last_load
+
+    def advance(self, control: Control) -> None:
+        """Run one batch, of at least one iteration."""
+        count, before = math.ceil(BATCH_WORK / self._work), self.progress.iterations
+        while self.progress.iterations == before:
+            state = self.system, self.goal, self.totals, self.progress
+            batch = partial(iterate, *state, count, control.stop)
+            ((self.progress, has_room),) = control.run([batch], count * self._work)
+            if not has_room:
+                self.totals = self.totals._replace(paths=_grown(self.totals.paths))
+        control.rounds += self.progress.iterations - before
+
+
+def _grown(paths: Paths) -> Paths:
+    more = len(paths.arc)
+    parent, arc, child, sibling = (np.append(part, np.full(more, NONE)) for part in paths[:4])
+    return Paths(parent, arc, child, sibling, np.append(paths.rate, np.zeros(more)), paths.n_steps)

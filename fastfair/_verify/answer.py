@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from fastfair._problems.assignment import Assignment
-from fastfair._results.discrete.answer import DiscreteAnswer
-from fastfair._results.discrete.schedules import AssignmentCertificate
+from fastfair._results.discrete import DiscreteAnswer
 from fastfair._results.result import Result
+from fastfair._results.schedules import AssignmentCertificate
 from fastfair._verify.result import check_same_problem
 from fastfair._verify.result import verify as verify_result
 from fastfair.errors import InputError
@@ -42,7 +42,7 @@ def verify(problem: Any = None, result: Any = None) -> None:
         verify_result(answer.problem, answer)
     elif isinstance(answer, DiscreteAnswer):
         # Its parts of scipy are slow to import.
-        from fastfair._verify.discrete.answer import verify_discrete
+        from fastfair._verify.discrete import verify_discrete
 
         verify_discrete(answer)
     else:

@@ -2,7 +2,9 @@
 
 from fastfair.majorization._averaging import (
     Average,
+    FlowAverage,
     doubling_average,
+    flow_average,
     plain_average,
     weighted_average,
 )
@@ -17,19 +19,16 @@ from fastfair.majorization._canonical import (
     prefix_utility,
     suffix_cost,
 )
-from fastfair.majorization._flow_average import FlowAverage, flow_average
-from fastfair.majorization._oracles import (
+from fastfair.majorization._sums import (
     Optimum,
     balanced_oracle,
     fair_oracle,
-    prefix_oracle,
-    suffix_oracle,
-)
-from fastfair.majorization._sums import (
     majorizes,
     prefix_alpha,
+    prefix_oracle,
     prefix_sums,
     suffix_alpha,
+    suffix_oracle,
     suffix_sums,
 )
 

@@ -1,19 +1,26 @@
 """Fair points of a convex set, as averages of the points that are best for one prefix each.
 
-Each function takes ``optima``, n vectors of n entries: number j − 1 has the largest sum of its
-j smallest entries in the set. An average is feasible, and by Lemma 3.5 its prefix sums are at least
-the averaged ones.
+All but `flow_average` take ``optima``, n vectors of n entries: number j − 1 has the largest sum
+of its j smallest entries in the set. An average is feasible, and by Lemma 3.5 its prefix sums are
+at least the averaged ones.
 """
 
 from __future__ import annotations
 
+import math
+from collections import defaultdict
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
+from fastfair._problems.flow import Flow
+from fastfair._results.witnesses import Routing
 from fastfair.errors import InputError
+from fastfair.majorization._sums import prefix_alpha, prefix_sums
 
 _ROUNDING = 1e-7
 
@@ -88,3 +95,80 @@ def _read(optima: Any) -> tuple[Floats, Floats]:
             f"{best[j]:g}, but to {sums[:, j].max():g} in optima[{sums[:, j].argmax()}]"
         )
     return points, best / np.arange(1, size + 1)
+
+
+class FlowAverage(NamedTuple):
+    """A feasible flow. ``alpha`` is proven for it, and ``bound`` is the theorem's promise.
+
+    ``paths[i]`` lists user i's routes as ``(nodes, rate)``, and ``loads`` has an entry per link.
+    """
+
+    x: Floats
+    paths: list[list[tuple[list[Hashable], float]]]
+    loads: Floats
+    alpha: float
+    bound: float
+
+
+def flow_average(problem: Flow) -> FlowAverage:
+    """The flow of Theorem 3.8, which is 2(1 + ln 2mk)-fair for m links and k users.
+
+    For each prefix sum's optimum P, it holds every user to P and drops the paths over links
+    narrower than P/2m. It adds up these flows, weighted by the growth of P, and scales the sum to
+    fit. A demand counts as one more link. The optima come from the exact method.
+    """
+    from fastfair._exact.method import solve_exact
+
+    if not isinstance(problem, Flow):
+        raise InputError(f"flow_average takes a Flow; got {type(problem).__name__}")
+    if problem.weight.min() != problem.weight.max():
+        raise InputError("Theorem 3.8 is for users of equal weight; use ff.solve for weights")
+    result = solve_exact(problem, whole_profile=True)
+    assert result.profile is not None
+    witnesses = (result._certificate.allocation, *result._certificate.support)
+    flows = [_Flow(problem, routing) for routing in witnesses if isinstance(routing, Routing)]
+
+    network, n_users = problem._network, problem.n_users
+    n_links = max(1, np.isfinite(np.append(network.capacity, problem.demand)).sum())
+    sums = np.array([prefix_sums(flow.x) for flow in flows])
+    best = sums.max(axis=0)
+    for owner, optimum, weight in zip(sums.argmax(axis=0), best, growth_weights(best), strict=True):
+        if weight > 0:
+            flows[owner].add(weight, optimum, optimum / (2 * n_links))
+
+    x = np.sum([np.bincount(flow.user, flow.taken, n_users) for flow in flows], axis=0)
+    load = np.sum([flow.usage @ flow.taken for flow in flows], axis=0)
+    used, room = np.append(load, x), np.append(network.capacity, problem.demand)
+    scale = 1 / (float((used[used > 0] / room[used > 0]).max(initial=0)) or 1.0)
+    rates: list[dict[tuple[int, ...], float]] = [defaultdict(float) for _ in range(n_users)]
+    for flow in flows:
+        for route in np.flatnonzero(flow.taken):
+            rates[flow.user[route]][tuple(flow.nodes[route])] += float(scale * flow.taken[route])
+    return FlowAverage(
+        scale * x,
+        [[([problem.nodes[v] for v in path], rate) for path, rate in own.items()] for own in rates],
+        network.link_loads(scale * load, problem.capacity),
+        prefix_alpha(scale * x, result.profile, weight=problem.weight),
+        2 * (1 + math.log(2 * n_links * n_users)),
+    )
+
+
+class _Flow:
+    """One of the exact method's routings, in which each route's steps lie side by side."""
+
+    def __init__(self, problem: Flow, routing: Routing) -> None:
+        network, hops = problem._network, np.flatnonzero(routing.parent >= 0)
+        self.user, self.rate = routing.user, routing.rate
+        self.x = np.bincount(self.user, self.rate, problem.n_users)
+        self.nodes = np.split(routing.node, routing.end[:-1] + 1)
+        row = network.row[network.find_arcs(routing.node[hops - 1], routing.node[hops])]
+        route, shape = np.searchsorted(routing.end, hops), (len(network.capacity), len(self.rate))
+        self.usage: Any = sp.csr_array((np.ones(len(hops)), (row, route)), shape=shape)
+        self.narrowest = problem.demand[self.user]
+        np.minimum.at(self.narrowest, route, network.capacity[row])
+        self.taken = np.zeros(len(self.rate))
+
+    def add(self, weight: float, most: float, narrow: float) -> None:
+        """Take this flow once more, with no user above ``most`` and no link below ``narrow``."""
+        held = np.minimum(1, most / self.x[self.user])
+        self.taken += weight * self.rate * held * (self.narrowest >= narrow)

@@ -12,7 +12,7 @@ import numpy as np
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair.errors import InputError
-from fastfair.majorization._sums import vector
+from fastfair.majorization._sums import count_within, vector
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Cost(_Canonical):
 def prefix_utility(j: int) -> Utility:
     """The sum of the j smallest entries. For j = 1 it is the minimum."""
     count = checks.whole_number(j, "j", least=1)
-    return Utility(lambda x: _first(np.sort(x), count))
+    return Utility(lambda x: np.sort(x)[: count_within(count, len(x))].sum())
 
 
 def power_utility(p: float) -> Utility:
@@ -81,7 +81,7 @@ def log_utility() -> Utility:
 def suffix_cost(j: int) -> Cost:
     """The sum of the j largest entries. For j = 1 it is the maximum."""
     count = checks.whole_number(j, "j", least=1)
-    return Cost(lambda x: _first(np.sort(x)[::-1], count), 1.0)
+    return Cost(lambda x: np.sort(x)[::-1][: count_within(count, len(x))].sum(), 1.0)
 
 
 def norm_cost(p: float) -> Cost:
@@ -99,12 +99,6 @@ def power_cost(p: float) -> Cost:
 def delay_cost() -> Cost:
     """The sum of x/(1 − x), the jobs held by M/M/1 queues at loads x; inf from a load of 1 on."""
     return Cost(lambda x: np.sum(x / (1 - x)) if x.max() < 1 else math.inf)
-
-
-def _first(values: Floats, count: int) -> float:
-    if count > len(values):
-        raise InputError(f"j is {count}, but there are only {len(values)} entries")
-    return float(values[:count].sum())
 
 
 def _alpha(alpha: Any) -> float:

@@ -1,8 +1,8 @@
-"""Prefix and suffix sums, the orders that they define, and a vector's α."""
+"""Prefix and suffix sums, a vector's α, and linear optimisation over section 3.2's polytopes."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -91,3 +91,75 @@ def _alpha(x: Any, best: Any, weight: Any, sense: int) -> float:
     larger, smaller = (vector(best, "best", len(sums)), sums)[::sense]
     with np.errstate(divide="ignore"):
         return float((larger[larger > 0] / smaller[larger > 0]).max(initial=1.0))
+
+
+class Optimum(NamedTuple):
+    """The best ``cost @ x``, and an x that attains it."""
+
+    value: float
+    x: Floats
+
+
+def prefix_oracle(cost: Any, j: int) -> Optimum:
+    """Theorem 3.3: the least cost·x over the x >= 0 whose j smallest entries sum to 1 or more."""
+    cost = vector(cost, "cost")
+    order, j, x = np.argsort(cost), count_within(j, len(cost)), np.zeros(len(cost))
+    # The costliest few, fewer than j, get 0, and the rest equal amounts.
+    totals = np.cumsum(cost[order])[-j:] / np.arange(1, j + 1)
+    left_out = int(np.argmin(totals[::-1]))
+    x[order[: len(cost) - left_out]] = 1 / (j - left_out)
+    return _optimum(cost, x)
+
+
+def suffix_oracle(cost: Any, j: int) -> Optimum:
+    """The largest cost·x over the x >= 0 whose j largest entries sum to 1 or less."""
+    cost = vector(cost, "cost")
+    dearest, j, x = np.argmax(cost), count_within(j, len(cost)), np.zeros(len(cost))
+    if cost.sum() / j > cost[dearest]:
+        x[:] = 1 / j
+    else:
+        x[dearest] = 1.0
+    return _optimum(cost, x)
+
+
+def fair_oracle(cost: Any, best: Any) -> Optimum:
+    """Theorem 3.4: the least cost·x over the x whose prefix sums are all at least ``best``.
+
+    ``best`` must be convex, as the best prefix sums of any set are.
+    """
+    return _match(cost, best, FAIR)
+
+
+def balanced_oracle(cost: Any, best: Any) -> Optimum:
+    """The largest cost·x over the x >= 0 whose suffix sums are all at most ``best``.
+
+    ``best`` must be concave and never fall, like the best suffix sums of any set.
+    """
+    return _match(cost, best, BALANCED)
+
+
+def _match(cost: Any, best: Any, sense: int) -> Optimum:
+    cost = vector(cost, "cost")
+    best = vector(best, "best", len(cost))
+    steps, rounding = np.diff(best, prepend=0), 1e-9 * best[1:]
+    wrong = (sense * np.diff(steps) < -rounding) | (steps[1:] < -rounding)
+    if wrong.any():
+        k = int(np.argmax(wrong)) + 1
+        shape = "convex" if sense == FAIR else "concave and never fall"
+        raise InputError(
+            f"best must be {shape}, but it changes by {steps[k - 1]:g} at entry {k - 1} "
+            f"and by {steps[k]:g} at entry {k}"
+        )
+    x = np.empty(len(cost))
+    x[np.argsort(cost)[::-1]] = np.maximum(steps, 0)  # The first step goes to the costliest user.
+    return _optimum(cost, x)
+
+
+def count_within(j: Any, size: int) -> int:
+    if (count := checks.whole_number(j, "j", least=1)) > size:
+        raise InputError(f"j is {count}, but there are only {size} entries")
+    return count
+
+
+def _optimum(cost: Floats, x: Floats) -> Optimum:
+    return Optimum(float(cost @ x), x)

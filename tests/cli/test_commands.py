@@ -203,7 +203,7 @@ def test_a_saved_result_may_have_a_name_of_ones_own(run):
 
 @pytest.mark.parametrize("command", _COMMANDS)
 def test_every_example_in_the_help_runs(run, capsys, monkeypatch, command):
-    monkeypatch.setattr("fastfair._warm_up.run.warm_up", lambda progress: None)  # tested apart
+    monkeypatch.setattr("fastfair._warm_up.warm_up", lambda progress: None)  # tested apart
     shutil.copytree(DATA, "data")
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 from pkgutil import resolve_name
+from unittest import mock
 
 import pytest
 
@@ -13,9 +14,11 @@ from fastfair._api import first_solve
 from fastfair._jit import second_core
 from fastfair._jit.internals.events import awaiting_kernel
 from fastfair._jit.locks import exclusive
+from fastfair._jit.random import next_seed
 from fastfair._jit.signatures import annotated_signature, compile_by_name
 
 GEANT = Path(__file__).parents[2] / "data" / "geant.gml"
+RANDOM = "fastfair._jit.random"
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows does without the locks")
 
 
@@ -59,8 +62,11 @@ def test_every_listed_kernel_serves_a_first_solve_as_it_is_annotated():
         assert annotated_signature(kernel) in used, name
 
 
-def test_a_name_that_has_gone_is_passed_over():
-    compile_by_name(["fastfair.gone:kernel", "fastfair._jit.random:gone"])
+def test_a_name_that_has_gone_is_passed_over(monkeypatch):
+    compiled = []
+    monkeypatch.setattr(next_seed, "compile", compiled.append)
+    compile_by_name(["fastfair.gone:kernel", f"{RANDOM}:gone", f"{RANDOM}:next_seed"])
+    assert compiled == [annotated_signature(next_seed)]
 
 
 @pytest.mark.parametrize(("threads", "expected"), [(None, 1), (2, 1), (1, 0)])
@@ -100,8 +106,13 @@ def test_no_child_starts_where_it_cannot_help(children, tmp_path, monkeypatch, o
 
 def test_a_python_that_cannot_start_is_done_without(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "executable", str(tmp_path / "python"))
-    with second_core.compiling_beside(compile_by_name, [], 2):
-        miss_a_kernel(tmp_path)
+    spawn = mock.Mock(wraps=second_core._spawn)
+    monkeypatch.setattr(second_core, "_spawn", spawn)
+    for tries in (1, 2):  # The first failure leaves no lock behind.
+        with second_core.compiling_beside(compile_by_name, [], 2):
+            miss_a_kernel(tmp_path)
+            miss_a_kernel(tmp_path)
+        assert spawn.call_count == tries
 
 
 @posix_only

@@ -19,8 +19,7 @@ from sharing_cases import mesh, rough_flow, rough_packing_data, solve_and_verify
 import fastfair as ff
 from fastfair import majorization
 from fastfair._cli import main
-from fastfair._textbook import method
-from fastfair._textbook.kernels import oracles
+from fastfair._textbook import kernels, method
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastfair.UnreachableWarning")
 
@@ -58,10 +57,10 @@ def test_the_oracles_match_the_papers_on_users_split_by_weight(seed):
         (-1, majorization.suffix_oracle, majorization.balanced_oracle),
     ):
         for j in range(1, len(t)):
-            x = oracles.one_sum(cost, weight, float(j), sense)
+            x = kernels.one_sum(cost, weight, float(j), sense)
             assert cost @ x == pytest.approx(one(each, j).value)
         best = np.cumsum(np.sort(rng.random(len(each)))[::sense])
-        x = oracles.all_sums(cost, weight, t, np.append(0, best))
+        x = kernels.all_sums(cost, weight, t, np.append(0, best))
         assert cost @ x == pytest.approx(every(each, best).value)
 
 

@@ -1,6 +1,6 @@
 """Warms up, makes other calls, and prints each kernel that had to be compiled or loaded for them.
 
-For each that it prints, add a call to fastfair/_warm_up/calls.py.
+For each that it prints, add a call to fastfair/_warm_up.py.
 """
 
 import sys

@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 
 import fastfair as ff
+from fastfair import _warm_up
 from fastfair._cli import main
-from fastfair._warm_up import run
 
 
 def test_no_call_needs_another_kernel_afterwards():
@@ -19,7 +19,7 @@ def test_no_call_needs_another_kernel_afterwards():
 def test_a_helper_compiles_from_the_other_end_into_the_same_cache(tmp_path):
     script = """if True:
         import glob, os, time
-        from fastfair._warm_up import run
+        from fastfair import _warm_up as run
 
         def wait_for_the_helper():
             pattern = os.environ["NUMBA_CACHE_DIR"] + "/*/*fill_weights*.nbc"
@@ -27,12 +27,12 @@ def test_a_helper_compiles_from_the_other_end_into_the_same_cache(tmp_path):
                 time.sleep(0.05)
 
         run.usable_cores = lambda: 2
-        run.CALLS = {"oracles": run.CALLS["oracles"], "random_loads": wait_for_the_helper}
+        run.CALLS = {"assisting": run.CALLS["assisting"], "random_loads": wait_for_the_helper}
         run.warm_up()
     """
     cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", script], env=os.environ | cache, check=True, timeout=300)
-    assert list(tmp_path.glob("*/*cheapest_prefix*.nbc"))
+    assert list(tmp_path.glob("*/*assist*.nbc"))
 
 
 def test_the_command_makes_every_call_and_passes_over_a_missing_extra(monkeypatch, capsys):
@@ -41,5 +41,5 @@ def test_the_command_makes_every_call_and_passes_over_a_missing_extra(monkeypatc
     def needs_an_extra():
         raise ff.MissingExtraError("highspy")
 
-    monkeypatch.setattr(run, "CALLS", {"a": needs_an_extra, "b": lambda: made.append("b")})
+    monkeypatch.setattr(_warm_up, "CALLS", {"a": needs_an_extra, "b": lambda: made.append("b")})
     assert (main(["warm-up"]), made, *capsys.readouterr()) == (0, ["b"], "", "")

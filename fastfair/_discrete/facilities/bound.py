@@ -15,9 +15,9 @@ import numpy as np
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats, Longs
 from fastfair._discrete.facilities import params
-from fastfair._discrete.facilities.kernels.site_duals import ClientPrices, DualProgress, ascend
+from fastfair._discrete.facilities.dual_kernels import ClientPrices, DualProgress, ascend
 from fastfair._discrete.facilities.sites import Sites
-from fastfair._discrete.suffix_bounds import concave_bound, suffix_ratios, suffix_sums
+from fastfair._discrete.suffixes import concave_bound, suffix_ratios, suffix_sums
 
 
 @dataclass
@@ -140,7 +140,7 @@ class ThresholdBound:
             if best - before <= negligible:
                 progress.step_size /= params.STEP_SHRINKING
                 price[:], prices.direction[:] = prices.best_price, 0
-            closed = target - excess <= params.CLOSED_GAP * target
+            closed = target - excess <= params.NEGLIGIBLE * target
             spent = progress.step_size < params.LEAST_STEP_SIZE or work > params.WORK_PER_THRESHOLD
             if closed or spent:
                 break

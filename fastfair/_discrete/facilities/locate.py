@@ -15,9 +15,8 @@ from fastfair._core.labels import Axis, Labels, align, label_at
 from fastfair._discrete.facilities.rounding import round_sites
 from fastfair._discrete.facilities.search import search_sites
 from fastfair._discrete.facilities.sites import Sites
-from fastfair._discrete.suffix_bounds import proven_alpha
-from fastfair._discrete.suffix_lp import SuffixDuals
-from fastfair._results.discrete.sites import Placement, SiteCertificate
+from fastfair._discrete.suffixes import SuffixDuals, proven_alpha
+from fastfair._results.discrete import Placement, SiteCertificate
 from fastfair.errors import InputError, Interrupted
 
 

@@ -3,6 +3,10 @@
 Work is counted in visits of a client-site pair.
 """
 
+# Less than this share may be noise. A bound this close to a known value is final, no target is
+# smaller beside the largest distance, and the rounding keeps sites this far beyond its radius.
+NEGLIGIBLE = 1e-9
+
 # The lower bound
 
 # Thresholds that are spread evenly at first: a better target for the search against a later start.
@@ -18,8 +22,6 @@ STEPS_PER_EPOCH, MOST_EPOCHS = 15, 40
 # Polyak's step size starts here, is divided by this when an epoch gains too little, and ends here.
 # Gentler shrinking gives tighter bounds, later.
 FIRST_STEP_SIZE, STEP_SHRINKING, LEAST_STEP_SIZE = 0.5, 3, 0.005
-# A bound this close to a known solution's value is final.
-CLOSED_GAP = 1e-9
 # The share of the last direction in the next: less zigzag against slower turns.
 MOMENTUM = 0.7
 # The weight of the latest step in the mean of the copies bought: fresher against smoother.
@@ -47,14 +49,7 @@ KNOT_JITTER = 0.2
 # A shake takes up to this much off each open site's share, and blurs which client is furthest by a
 # random number to this power. Larger numbers restart further away.
 SHAKE, SHAKE_BLUR = 0.9, 0.25
-# Targets are at least this share of the largest distance, which keeps ratios finite.
-LEAST_TARGET = 1e-9
 # With capacities, this many of the most promising moves are tried in full: time against quality.
 MOVES_TRIED = 6
 # Clients assigned in one call of a kernel: fewer calls against a later answer to Ctrl-C.
 CLIENTS_PER_CALL = 256
-
-# The rounding
-
-# Its filter keeps sites this far beyond its radius, so that noise leaves no client without one.
-FILTER_MARGIN = 1e-9

@@ -10,7 +10,7 @@ from fastfair._core.arrays import Floats, Longs
 from fastfair._discrete.facilities import params
 from fastfair._discrete.facilities.sites import ClientSites, Sites
 from fastfair._discrete.params import MOST_VARIABLES, NOISE
-from fastfair._discrete.suffix_lp import Relaxation, SuffixDuals, doublings, least_suffixes
+from fastfair._discrete.suffixes import Relaxation, SuffixDuals, doublings, least_suffixes
 from fastfair.errors import InputError
 
 
@@ -59,7 +59,7 @@ def filter_shares(sites: Sites, share: Floats) -> Longs:
     share = np.where(share > NOISE, share, 0.0)
     share /= share.sum(axis=1, keepdims=True)
     mean = (share * sites.distances).sum(axis=1)
-    radius = (3 if sites.capacitated else 2) * (1 + params.FILTER_MARGIN)
+    radius = (3 if sites.capacitated else 2) * (1 + params.NEGLIGIBLE)
     near = (share > 0) & (sites.distances <= radius * mean[:, None])
     group = np.zeros(sites.n_clients)
     if sites.capacitated:

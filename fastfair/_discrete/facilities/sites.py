@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._discrete.facilities.kernels.site_data import RankedSites
+from fastfair._discrete.facilities.dual_kernels import RankedSites
 from fastfair._discrete.params import BUDGET_SLACK
 from fastfair.errors import InputError
 

@@ -30,13 +30,17 @@ class Cables:
         self.n_nodes, self.clients = n_nodes, clients
         self.ends, self.cost, self.length = ends, cost, length
 
+    def both_ways(self, edges: Longs) -> tuple[Longs, Longs, Longs]:
+        """Two arcs for each edge: their edges, tails and heads."""
+        tail, head = np.concatenate([self.ends[edges], self.ends[edges, ::-1]]).T
+        return np.concatenate([edges, edges]), tail, head
+
     def shortest_tree(self, edges: Longs) -> CableTree:
         """The least-length routes over ``edges``, without the edges that no client uses.
 
         A client that they do not reach has an infinite distance.
         """
-        both = np.concatenate([edges, edges])
-        tail, head = np.concatenate([self.ends[edges], self.ends[edges, ::-1]]).T
+        both, tail, head = self.both_ways(edges)
         length = self.length[both]
         reach, _ = Arcs(self.n_nodes, tail, head).search(ROOT, length)
         # Of equally short routes, take the cheapest.

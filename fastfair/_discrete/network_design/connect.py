@@ -15,12 +15,10 @@ from fastfair._core.arrays import Floats
 from fastfair._core.labels import Axis, align
 from fastfair._discrete.network_design.cables import ROOT, Cables, CableTree
 from fastfair._discrete.network_design.matching import match_cables
-from fastfair._discrete.network_design.rounding import pick_tree, round_cables
-from fastfair._discrete.network_design.search import search_cables
+from fastfair._discrete.network_design.rounding import pick_tree, round_cables, search_cables
 from fastfair._discrete.params import BUDGET_SLACK
-from fastfair._discrete.suffix_bounds import proven_alpha, suffix_sums
-from fastfair._discrete.suffix_lp import SuffixDuals
-from fastfair._results.discrete.designs import Design, DesignCertificate
+from fastfair._discrete.suffixes import SuffixDuals, proven_alpha, suffix_sums
+from fastfair._results.discrete import Design, DesignCertificate
 from fastfair.errors import InputError, Interrupted
 
 

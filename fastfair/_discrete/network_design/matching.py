@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats, Longs
-from fastfair._discrete.network_design import params
+from fastfair._discrete import params
 from fastfair._discrete.network_design.cables import ROOT, Arcs, Cables, CableTree
 from fastfair.errors import InputError, Interrupted, SolverError
 
@@ -50,7 +50,7 @@ class _PairPrices:
         self._control = control
         self._n_edges = len(cables.cost)
         self._cost, self._length = np.tile(cables.cost, 2), np.tile(cables.length, 2)
-        self._arcs = Arcs(cables.n_nodes, *np.concatenate([cables.ends, cables.ends[:, ::-1]]).T)
+        self._arcs = Arcs(cables.n_nodes, *cables.both_ways(np.arange(self._n_edges))[1:])
 
     def cheapest(self, nodes: Longs, load: Floats) -> Iterator[tuple[int, int, Longs]]:
         """Disjoint pairs and their paths, cheapest first, until half the nodes are matched."""
@@ -66,7 +66,7 @@ class _PairPrices:
         waiting = iter(np.argsort(least, kind="stable"))
         while wanted:
             pair = next(waiting, None)
-            unbeaten = np.inf if pair is None else least[pair] * (1 + params.SAME_PRICE)
+            unbeaten = np.inf if pair is None else least[pair] * (1 + params.ROUNDING)
             while wanted and priced and priced[0][0] <= unbeaten:
                 _, best, path = heapq.heappop(priced)
                 ends = [first[best], second[best]]

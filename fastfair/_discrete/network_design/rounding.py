@@ -1,4 +1,8 @@
-"""LP-guided network design (Section 3.4.4): round one LP for each doubling suffix."""
+"""A balanced tree within a budget (Section 3.4.4).
+
+One linear program is rounded for each doubling suffix. The search then adds shortcuts to the trees
+that fit the budget.
+"""
 
 from __future__ import annotations
 
@@ -11,18 +15,70 @@ import scipy.sparse as sp
 
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats, Longs
-from fastfair._discrete.network_design import params
-from fastfair._discrete.network_design.cables import ROOT, Cables, CableTree
+from fastfair._discrete import params
+from fastfair._discrete.network_design.cables import ROOT, Arcs, Cables, CableTree
 from fastfair._discrete.params import MOST_VARIABLES, NOISE
-from fastfair._discrete.suffix_bounds import proven_alpha
-from fastfair._discrete.suffix_lp import (
+from fastfair._discrete.suffixes import (
+    BudgetError,
     Relaxation,
     SuffixDuals,
     doublings,
     least_suffixes,
     minimise,
+    proven_alpha,
 )
 from fastfair.errors import InputError, SolverError
+
+
+def search_cables(
+    cables: Cables, edges: Longs, budget: float, least: Floats, control: Control
+) -> tuple[CableTree, Floats, SuffixDuals]:
+    """The tree, bounds for all within the budget that are at least ``least``, and their proof."""
+    try:
+        trees, bound, duals = round_cables(cables, edges, budget, control)
+    except BudgetError as error:
+        trees = [cables.shortest_tree(edges), *cheapest_trees(cables, edges, budget, control)]
+        raise InputError(f"{error}; {_cheapest(trees)}") from None
+    if all(tree.cost > budget for tree in trees):
+        trees += cheapest_trees(cables, edges, budget, control)
+    if not (affordable := [tree for tree in trees if tree.cost <= budget]):
+        raise InputError(
+            f"no tree within the budget of {budget:g} was found; {_cheapest(trees)}. Raise the "
+            "budget, or let method='rounding' exceed it"
+        )
+    bound = np.maximum(bound, least)
+
+    def rank(tree: CableTree) -> tuple[float, float, float]:
+        return proven_alpha(tree.distance, bound), float(tree.distance.sum()), tree.cost
+
+    def improved(tree: CableTree) -> CableTree:
+        while not control.is_cut_short:
+            others = (each for each in _with_shortcuts(cables, edges, tree) if each.cost <= budget)
+            if (best := min([tree, *others], key=rank)) is tree:
+                break
+            tree = best
+        return tree
+
+    return min(map(improved, affordable), key=rank), bound, duals
+
+
+def _cheapest(trees: list[CableTree]) -> str:
+    return f"the cheapest tree found costs {min(tree.cost for tree in trees):.15g}"
+
+
+def _with_shortcuts(cables: Cables, edges: Longs, tree: CableTree) -> Iterator[CableTree]:
+    """The tree with another route for one node, less the edges that this makes needless."""
+    both, tail, head = cables.both_ways(edges)
+    arcs, price = Arcs(cables.n_nodes, tail, head), cables.cost[both] * ~np.isin(both, tree.edges)
+    total, tried = float(tree.distance.sum()), {b""}
+    for rate in params.SHORTCUT_RATES:
+        weight = price * total + rate * (tree.cost or 1.0) * cables.length[both]
+        _, parent = arcs.search(ROOT, weight)
+        for node in np.unique(cables.ends[tree.edges]):
+            bought = np.setdiff1d(both[arcs.routes(parent, [node], weight)], tree.edges)
+            if (mark := bought.tobytes()) not in tried:
+                tried.add(mark)
+                yield cables.shortest_tree(np.concatenate([tree.edges, bought]))
 
 
 def round_cables(
@@ -75,10 +131,8 @@ class _UnitFlows:
 
     def __init__(self, cables: Cables, edges: Longs) -> None:
         self._cables = cables
-        ends = np.concatenate([cables.ends[edges], cables.ends[edges, ::-1]])
-        leaves_root = ends[:, 0] == ROOT
-        self.edge = np.concatenate([edges, edges])[~leaves_root]
-        self._tail, self._head = ends[~leaves_root].T
+        both, tail, head = cables.both_ways(edges)
+        self.edge, self._tail, self._head = (part[tail != ROOT] for part in (both, tail, head))
         self._origins = np.setdiff1d(cables.clients, [ROOT])
         if (size := len(self._origins) * len(self.edge)) > MOST_VARIABLES:
             raise InputError(

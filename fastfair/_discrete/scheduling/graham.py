@@ -11,7 +11,7 @@ from fastfair._core.checks import amount
 from fastfair._core.stored import State, Stored
 from fastfair._discrete.scheduling import params
 from fastfair._discrete.scheduling.jobs import machine_count
-from fastfair._discrete.scheduling.kernels.list_scheduling import send_in_turn, send_to_lightest
+from fastfair._discrete.scheduling.list_kernels import send_in_turn, send_to_lightest
 from fastfair._discrete.scheduling.load_bounds import poured_bound, worst_ratio
 
 

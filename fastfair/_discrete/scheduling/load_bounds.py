@@ -9,10 +9,11 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from fastfair._bounds.curve_kernels import hull
 from fastfair._core.arrays import Floats, Longs
 from fastfair._discrete.scheduling import params
-from fastfair._discrete.scheduling.kernels.list_scheduling import common_unit, upper_corners
-from fastfair._discrete.suffix_bounds import suffix_sums
+from fastfair._discrete.scheduling.list_kernels import common_unit
+from fastfair._discrete.suffixes import concave_bound, suffix_sums
 
 
 def worst_ratio(loads: Floats, bound: Floats) -> float:
@@ -72,17 +73,17 @@ def confined_bound(sizes: Floats, eligible: sp.csr_array[np.bool_], ranking: Lon
 
 def tightened(bound: Floats, sizes: Floats) -> Floats:
     """Raise a bound by two facts: the best sums are concave in k, and loads are whole units."""
-    bound = _concave(bound)
-    unit = common_unit(sizes, params.LEAST_UNIT * bound[0])
+    bound = concave_bound(bound)
+    unit = common_unit(sizes, params.NEGLIGIBLE * bound[0])
     return np.maximum(bound, unit * whole_bound(bound / unit, len(sizes))) if unit else bound
 
 
 def whole_bound(bound: Floats, jobs: int) -> Floats:
     """A concave bound in whole numbers, for loads that are whole numbers."""
     summing_error = (jobs + len(bound) + 16) * np.finfo(np.float64).eps
-    whole = np.ceil(bound * (1 - summing_error))
-    corners = upper_corners(np.append(0.0, whole))
-    totals = np.append(0.0, whole)[corners]
+    whole = np.append(0.0, np.ceil(bound * (1 - summing_error)))
+    corners = hull(np.arange(len(bound) + 1.0), whole, -1)
+    totals = whole[corners]
     slopes = np.diff(totals) / np.diff(corners)
     # S_k = min over t of k·t + Σ(load − t)⁺, and a whole t attains it: one beside the k-th slope.
     k = np.arange(1, len(bound) + 1)
@@ -94,9 +95,3 @@ def whole_bound(bound: Floats, jobs: int) -> Floats:
         return result
 
     return np.minimum(at(np.floor(slope)), at(np.ceil(slope)))
-
-
-def _concave(bound: Floats) -> Floats:
-    values = np.maximum.accumulate(np.append(0.0, bound))
-    corners = upper_corners(values)
-    return np.interp(np.arange(1, len(values)), corners, values[corners])

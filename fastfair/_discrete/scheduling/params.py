@@ -5,7 +5,7 @@ MOST_MACHINES = 10_000_000
 
 # Graham's rule
 
-# SortedJobs in one call of a kernel: fewer calls against a later answer to Ctrl-C.
+# Jobs in one call of a kernel: fewer calls against a later answer to Ctrl-C.
 JOBS_PER_CALL = 1 << 20
 # The tournament tree takes this many jobs for each machine, and at least the second number, before
 # the sorted queue is tried: wasted tries against a late switch.
@@ -20,10 +20,11 @@ FULL_BUCKET = 8
 
 # Ratios this close to 1 are 1.
 ROUNDING = 1e-12
+# Less than this share of a load may be rounding. No smaller unit of the sizes is sought, no smaller
+# exchange is made, since it could cycle, and a machine is full only this far above the mean.
+NEGLIGIBLE = 1e-9
 # With more jobs a machine than this, counting them costs time and adds next to nothing.
 COUNTED_LAYERS = 16
-# A common unit of the sizes below this share of the makespan is not worth the search.
-LEAST_UNIT = 1e-9
 
 # Restricted assignment
 
@@ -33,8 +34,6 @@ AT_TARGET = 1e-11
 MOST_PUSH_STEPS = 5_000_000
 # Sweeps of moves and swaps visit about this many pairs, within these counts. Late ones gain little.
 PAIR_VISITS, LEAST_SWEEPS, MOST_SWEEPS = 60_000_000, 12, 30
-# An exchange moves at least this share of the donor's load, so that rounding cannot make a cycle.
-LEAST_EXCHANGE = 1e-9
 
 # Unrelated machines
 
@@ -60,5 +59,3 @@ MOST_MASK_ENTRIES = 100_000_000
 STEPS_PER_CALL = 5_000_000
 # A state's bound places this many of the jobs to come: fewer states against dearer ones.
 LOOK_AHEAD = 16
-# A machine is full this far above the mean, which covers the rounding in its load.
-FULL_MARGIN = 1e-9

@@ -8,12 +8,12 @@ from fastfair._bounds import curves
 from fastfair._bounds.outcome import curve_of
 from fastfair._core.arrays import Floats, Longs
 from fastfair._discrete.scheduling import params
-from fastfair._discrete.scheduling.kernels.job_relief import PlacedJobs, relieve
+from fastfair._discrete.scheduling.exchange_kernels import PlacedJobs, relieve
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import BALANCED
 from fastfair._results.curve import Curve
-from fastfair._results.discrete.schedules import AssignmentCertificate, Schedule
 from fastfair._results.result import Result
+from fastfair._results.schedules import AssignmentCertificate, Schedule
 from fastfair._results.witnesses import Amounts
 
 

@@ -11,8 +11,8 @@ import scipy.sparse as sp
 from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.balance import params
 from fastfair._fast.balance.kernels import cover_repair, cover_sweeps, water_filling
-from fastfair._fast.balance.kernels.matrices import CscMatrix, column_dots, column_maxima, times
-from fastfair._fast.balance.kernels.row_prices import Rows, RowState
+from fastfair._fast.balance.kernels.cover_repair import CscMatrix, column_dots, column_maxima, times
+from fastfair._fast.balance.kernels.prices import Rows, RowState
 from fastfair._fast.balance.model import (
     Dual,
     Epoch,
@@ -31,8 +31,6 @@ from fastfair._results.witnesses import Amounts, Prices
 _TRIMMED = 1e-10
 # A row's price below this share of the highest is reported as 0.
 _NO_PRICE = 1e-100
-# With bounds, this share of what the rows pay is not trusted.
-_CANCELLED = 4e-12
 _NONE = np.zeros(0)
 
 
@@ -68,13 +66,11 @@ class SharedMachinesModel:
         self.round_work = round_work(params.COVER_ENTRY_WORK * (cover.nnz + load.nnz), load.shape)
 
     def start(self, least_total: bool) -> EpochResult:
-        price = np.ones(len(self.weight))
-        cheapest = cover_repair.cheapest_entries(self._cover, self._load, price, len(self._rows))
-        z = np.zeros(self.n_variables)
+        cheapest, z = self._cheapest(), np.zeros(self.n_variables)
         if self.n_variables and not least_total:
             # Equal loads on all machines, and then as little as each variable's rows allow.
             start, machine, size = self._load
-            crowd = np.bincount(machine, minlength=len(price)) / self.weight
+            crowd = np.bincount(machine, minlength=len(self.weight)) / self.weight
             z = 1 / np.maximum.reduceat(size * crowd[machine], start[:-1].astype(np.int64))
             z = self._within_bounds(z / self._covered(z).max())
         primal = self._repaired(z, self._covered(z), cheapest, 1.0 if least_total else 0.0)
@@ -88,9 +84,12 @@ class SharedMachinesModel:
         return self.polish(Primal(nonzero(scaled), _NONE))
 
     def resume(self, primal: Primal) -> EpochResult:
-        price = np.ones(len(self.weight))
-        cheapest = cover_repair.cheapest_entries(self._cover, self._load, price, len(self._rows))
-        return self._resume(primal, cheapest)
+        return self._resume(primal, self._cheapest())
+
+    def _cheapest(self, price: Floats | None = None) -> Longs:
+        """Each row's cheapest entry, by default at equal prices."""
+        price = np.ones(len(self.weight)) if price is None else price
+        return cover_repair.cheapest_entries(self._cover, self._load, price, len(self._rows))
 
     def _resume(self, primal: Primal, cheapest: Longs) -> EpochResult:
         price, row_price = np.ones(len(self.weight)), cover_repair.safe_prices(cheapest)
@@ -120,16 +119,13 @@ class SharedMachinesModel:
             cover, load, row_price, price, room, self._upper, epoch.goal.max_price
         )
         if len(self._upper):  # Where bounds barely meet a row, its price and the profit cancel.
-            profit += _CANCELLED * dot(row_price, self.problem.b[self._rows] / self._need)
+            profit += 4 * params.ROUNDING * dot(row_price, self.problem.b[self._rows] / self._need)
         total = max(float(row_price.sum()) - profit, 0.0)
         return EpochResult(iterate, primal, Dual(price, row_price * (total > 0), total), done)
 
     def _open_rows(self, iterate: Iterate, epoch: Epoch) -> tuple[Longs, Rows]:
         """Each row's cheapest entry, and the rows at the start of an epoch."""
-        count = len(self._rows)
-        cheapest = cover_repair.cheapest_entries(
-            self._cover, self._load, iterate.price + epoch.offset, count
-        )
+        count, cheapest = len(self._rows), self._cheapest(iterate.price + epoch.offset)
         offset = params.ROW_OFFSET * cover_repair.safe_prices(cheapest)
         price, state = iterate.row_price.copy(), np.zeros(count, RowState.dtype)
         price_sum, given = np.zeros(count), np.zeros(count)
@@ -201,11 +197,10 @@ class SharedMachinesModel:
 
     def _met(self, z: Floats) -> Primal:
         """Scale up the variables of rows that are short."""
-        price, need = np.ones(len(self.weight)), np.ones(len(self._rows))
         if len(self._upper):
             self._meet_within_bounds(z, self._covered(z))
         elif ((covered := self._covered(z)) < 1).any():
-            cheapest = cover_repair.cheapest_entries(self._cover, self._load, price, len(need))
+            need, cheapest = np.ones(len(self._rows)), self._cheapest()
             cover_repair.meet_rows(self._cover, z, covered, need, cheapest, params.SHORT_SHARE)
         return Primal(nonzero(z), self._loads_of(z))
 

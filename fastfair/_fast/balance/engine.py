@@ -13,16 +13,15 @@ from fastfair._bounds import curves
 from fastfair._control.control import Control
 from fastfair._core.arrays import Floats
 from fastfair._fast.balance import params
+from fastfair._fast.balance.assignment import few_splits, has_many_splits
 from fastfair._fast.balance.covering import SharedMachinesModel
-from fastfair._fast.balance.epochs import SearchStart
-from fastfair._fast.balance.kernels.machine_prices import CURVE, LoadGoal
+from fastfair._fast.balance.epochs import BalanceTask, CurveTask, LevelTask, SearchStart
+from fastfair._fast.balance.kernels.prices import CURVE, LoadGoal
 from fastfair._fast.balance.merging import mergings_of
 from fastfair._fast.balance.minmax import MinMax, plain_model
 from fastfair._fast.balance.model import BalanceModel, Dual, Primal, mean_iterate, spread
 from fastfair._fast.balance.own_machines import OwnMachinesModel, has_own_machines
-from fastfair._fast.balance.splits import few_splits, has_many_splits
 from fastfair._fast.balance.staying import Limit, Point, Staying
-from fastfair._fast.balance.tasks import BalanceTask, CurveTask, LevelTask
 from fastfair._fast.engine import Answer, FairProof, Optimised, Task
 from fastfair._jit.random import SEEDS, next_seed
 from fastfair._problems.assignment import Assignment
@@ -80,7 +79,7 @@ class BalanceEngine:
         staying = Staying(self._problem, self._anchor, self._next_seed())
         if status == "converged" and not self._limit(driver).allows(staying.first.x):
             # Only what a closer proof leaves of eps can be spent on staying put.
-            driver.prove_least_alpha(params.FRESH_SHARE * self.eps)
+            driver.prove_least_alpha(params.FIRST_PASS_SHARE * self.eps)
             driver.examine(self._curve(staying.first.x), self.eps)
         fresh = driver.tracker.answer[1]
         point = Point(spread(self.allocation(fresh), len(self._anchor)), self._loads(fresh))

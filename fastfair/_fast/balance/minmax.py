@@ -20,11 +20,10 @@ from fastfair._fast import params as driver_params
 from fastfair._fast.balance import params
 from fastfair._fast.balance.assignment import AssignmentModel
 from fastfair._fast.balance.covering import SharedMachinesModel
-from fastfair._fast.balance.kernels.machine_prices import LEVEL, plain_goal
+from fastfair._fast.balance.kernels.prices import LEVEL, plain_goal
 from fastfair._fast.balance.model import BalanceModel, Primal, spread
-from fastfair._fast.balance.residuals import Residual, residual_of
 from fastfair._fast.balance.staying import Limit, Point, Staying
-from fastfair._fast.balance.tiers import Limits, TierSearch
+from fastfair._fast.balance.tiers import Limits, Residual, TierSearch, residual_of
 from fastfair._fast.engine import Answer, Optimised
 from fastfair._jit.random import next_seed
 from fastfair._problems.assignment import Assignment
@@ -97,7 +96,7 @@ class MinMax:
             return search.tier(primal, search.dual).gap <= params.TIER_TOLERANCE * eps
 
         if not allows(first.x):
-            yield from self._improve(search, params.FRESH_SHARE * eps, control)
+            yield from self._improve(search, params.FIRST_PASS_SHARE * eps, control)
         if allows(first.x):
             search.primal = first
             return
@@ -122,7 +121,7 @@ class MinMax:
         budget = math.inf
         while is_open.any():
             search = self._search(model, primal, Limits(base.copy(), most))
-            tolerance, before = params.TIE_TOLERANCE * self._eps, control.rounds
+            tolerance, before = params.FIRST_PASS_SHARE * self._eps, control.rounds
             for standing in self._improve(search, tolerance, control):
                 self._z = self._variables(model, search.primal)
                 yield standing

@@ -11,7 +11,7 @@ import numpy as np
 
 from fastfair._core.arrays import Floats
 from fastfair._fast.balance import params
-from fastfair._fast.balance.kernels.machine_prices import LoadGoal, Machines, MachineState
+from fastfair._fast.balance.kernels.prices import LoadGoal, Machines, MachineState
 from fastfair._fast.balance.kernels.sweeps import EpochParams
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.covering import Covering

@@ -15,10 +15,9 @@ from fastfair._core.arrays import Floats
 from fastfair._fast.balance import params
 from fastfair._fast.balance.covering import SharedMachinesModel
 from fastfair._fast.balance.kernels import cover_repair, own_sweeps
-from fastfair._fast.balance.kernels.machine_prices import CURVE, LEVEL, MAKESPAN, MachineState
-from fastfair._fast.balance.kernels.matrices import column_dots
+from fastfair._fast.balance.kernels.cover_repair import column_dots
 from fastfair._fast.balance.kernels.own_sweeps import MarginalCost, OwnVariables
-from fastfair._fast.balance.kernels.row_prices import Rows
+from fastfair._fast.balance.kernels.prices import CURVE, LEVEL, MAKESPAN, MachineState, Rows
 from fastfair._fast.balance.model import (
     Dual,
     Epoch,

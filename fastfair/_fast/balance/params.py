@@ -3,6 +3,16 @@
 They were fitted on random sparse problems of both kinds. They change the speed, and never a proof.
 """
 
+# This share of a sum is not trusted, for its rounding.
+ROUNDING = 1e-12
+# Each of three shortcuts may take this share of the gap: a least price in a proof, with which idle
+# machines prove more; dropping tiny parts of jobs or rows; and counting a machine near its base as
+# idle.
+SPARED_SHARE = 0.05
+# An answer that is reworked afterwards, to break ties or to stay put, is first proven to this share
+# of eps: more room for that against a longer proof.
+FIRST_PASS_SHARE = 0.5
+
 # Epochs
 
 # An epoch's fewest and most rounds: fresh restarts against the cost of repairing each mean.
@@ -46,8 +56,6 @@ PENALTY_MEMORY = 0.9
 MOST_GROWTH, MOST_JOINT_GROWTH = 4.0, 1.1
 # A round lowers the makespan's height, or the rows' need, by at most this share, likewise.
 MOST_FALL = 0.5
-# The least price in a proof may cost this share of the gap: idle machines' prices then prove more.
-MIN_PRICE_SHARE = 0.05
 # Newton steps for the makespan's height, and for the rows' need: precision against time.
 MAKESPAN_STEPS, NEED_STEPS = 20, 3
 # A row that free load nearly meets has a higher penalty, but only as if this share were left.
@@ -80,9 +88,6 @@ DIGIT_BITS = 8
 # A row with less than this share of its need is filled by one variable, and the others scale
 # theirs: a local repair against one that keeps proportions.
 SHORT_SHARE = 0.9
-# Parts so small that all of them together do this share of a job or row, times the tolerance, are
-# dropped: a cleaner answer against the room that it takes in the gap.
-DUST_SHARE = 0.05
 # A level is also judged at a height that is higher by this share of its tolerance: less heed to
 # noise on heavy machines against the room that it takes in the gap.
 FORGIVEN_SHARE = 0.3
@@ -97,8 +102,6 @@ TIER_TOLERANCE = 0.95
 # against closing a machine that could still be relieved. For a large eps the limit is the second
 # number times its root, which keeps the gap within eps.
 TIER_SHED, MOST_SHED = 3.0, 0.5
-# A machine within this share of eps of its base counts as idle: quicker tiers against stray load.
-BASE_SHARE = 0.05
 # A trial level lies this share of the way from the proven level to the attained one, on a
 # logarithmic scale: a higher bound against a lower load. The two shares take turns after each
 # epoch of `STUCK_TRIAL` rounds that gains nothing.
@@ -108,17 +111,16 @@ TRIAL_SHARES, STUCK_TRIAL = (0.25, 0.7), 200
 PROVING_PRICE_SHARE = 0.01
 # While no level is proven, this share of the attained one stands in for it.
 BLIND_TRIAL = 1e-3
-# A covering's first pass, for ties, solves each tier to this share of eps. The second pass keeps
-# its answer unless a level falls by the second share: ties kept against a longer proof.
-TIE_TOLERANCE, WORTHWHILE_SHARE = 0.5, 0.6
+# A covering has a first pass, for ties. The second keeps its answer unless a level falls by this
+# share of eps: ties kept against a longer proof.
+WORTHWHILE_SHARE = 0.6
 # The first pass ends at a tier that takes this many rounds, and this multiple of the first.
 TIE_ROUNDS, TIE_PATIENCE = 3000, 3
 
 # Staying put
 
-# The fresh answer is proven to this share of eps, and the rounds aim at the second number's share:
-# less movement against a longer proof, and against more rounds.
-FRESH_SHARE, STAYING_AIM = 0.5, 0.75
+# The rounds aim at this share of eps: less movement against more rounds.
+STAYING_AIM = 0.75
 # This share of eps is left for what tidying the answer may add.
 STAYING_ROUNDING = 1e-3
 # Their sharpness, their offset beside a fee of 1, and the margin within which a choice is active.

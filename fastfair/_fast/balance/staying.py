@@ -19,15 +19,13 @@ from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.balance import params
 from fastfair._fast.balance.assignment import AssignmentModel
 from fastfair._fast.balance.covering import SharedMachinesModel
-from fastfair._fast.balance.kernels.machine_prices import LoadGoal
+from fastfair._fast.balance.kernels.prices import LoadGoal
 from fastfair._fast.balance.kernels.sweeps import EpochParams
 from fastfair._fast.balance.model import BalanceModel, Epoch, Primal, derived, dot, spread
 from fastfair._jit.random import next_seed
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.covering import Covering
 
-# A job that lacks less than this share is whole, but for rounding.
-_ROUNDING = 1e-12
 _HALVINGS = 12
 
 
@@ -75,7 +73,7 @@ class Staying:
         model, rounds = self._model, params.FIRST_EPOCH
         iterate = model.resume(self._start).iterate
         iterate = iterate._replace(price=0 * iterate.price, row_price=0 * iterate.row_price)
-        no_floor, dust = np.zeros(len(limit.weight)), params.DUST_SHARE * eps
+        no_floor, dust = np.zeros(len(limit.weight)), params.SPARED_SHARE * eps
         for stage in range(params.STAYING_EPOCHS):
             yield Standing(1.0, stage=stage)
             self._seed = next_seed(self._seed)
@@ -138,7 +136,7 @@ def _pieces(problem: Assignment, anchor: Floats) -> tuple[Assignment, Longs, Lon
     """
     times, held = problem.times, np.flatnonzero(anchor)
     lacking = 1 - np.add.reduceat(anchor, times.indptr[:-1])
-    homeless = np.flatnonzero(lacking > _ROUNDING)
+    homeless = np.flatnonzero(lacking > params.ROUNDING)
     job = np.append(problem._job_of(held), homeless)
     count = np.diff(times.indptr)[job]
     start = np.append(0, np.cumsum(count))

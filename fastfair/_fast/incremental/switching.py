@@ -22,7 +22,7 @@ from fastfair._fast.incremental.kernels.tables import (
 from fastfair._jit.decorators import hot_inlined, inlined, internal, kernel
 from fastfair._jit.random import SEEDS, uniform
 from fastfair._jit.records import Record
-from fastfair._paths.kernels.graph import Graph, distances_to
+from fastfair._paths import Graph, distances_to
 from fastfair._problems.network import Network
 
 # Each hop adds this share of the longest link, so that links of no length make no loops...

@@ -24,6 +24,8 @@ FORMAT_VERSION = 3
 
 FLOATS, INTS, LONGS, BOOLS = "<f8", "<i4", "<i8", "|b1"
 _DEEPEST_LABEL = limits.MAX_DEPTH // 2
+# Each level of an attribute takes up to three of JSON's, and the reader limits those.
+_DEEPEST_ATTRIBUTE = 8
 
 
 class Writer:
@@ -35,8 +37,11 @@ class Writer:
             array = np.ascontiguousarray(values, dtype).ravel()
             np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
 
-    def put_manifest(self, manifest: dict[str, Any]) -> None:
-        self._archive.writestr(MANIFEST, json.dumps(manifest, allow_nan=False))
+    def put_each(self, folder: str, owner: Any, dtype: str, names: str) -> None:
+        """These attributes of the owner, unless they are None."""
+        for name in names.split():
+            if (values := getattr(owner, name)) is not None:
+                self.put(f"{folder}/{name}", values, dtype)
 
 
 @contextlib.contextmanager
@@ -47,9 +52,8 @@ def new_archive(path: FilePath, kind: str) -> Iterator[tuple[Writer, dict[str, A
         whole_file(path, binary=True) as file,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
-        writer = Writer(archive)
-        yield writer, manifest
-        writer.put_manifest(manifest)
+        yield Writer(archive), manifest
+        archive.writestr(MANIFEST, json.dumps(manifest, allow_nan=False))
 
 
 class Reader:
@@ -80,6 +84,12 @@ class Reader:
         if dtype == BOOLS:
             return np.frombuffer(content, np.uint8) != 0
         return np.frombuffer(content, found).astype(found.newbyteorder("="))
+
+    def optional(self, name: str, dtype: str, size: int | None = None) -> Any:
+        return self.get(name, dtype, size) if self.has(name) else None
+
+    def table(self, name: str, rows: int, columns: int, dtype: str = FLOATS) -> Any:
+        return self.get(name, dtype, rows * columns).reshape(rows, columns)
 
     def positions(self, name: str, beyond: Any, size: int | None = None, dtype: str = INTS) -> Any:
         """Indices from 0 up to, but without, ``beyond``."""
@@ -113,6 +123,20 @@ def field(record: Any, name: str, kind: Any) -> Any:
     return record[name]
 
 
+def encode_numbers(owner: Any, names: str) -> dict[str, Any]:
+    """These attributes as text, since JSON has no infinity."""
+    values = {name: getattr(owner, name) for name in names.split()}
+    return {name: None if value is None else repr(float(value)) for name, value in values.items()}
+
+
+def decode_numbers(record: Any, names: str, may_be_none: str = "") -> dict[str, Any]:
+    texts = {
+        name: field(record, name, str | None if name in may_be_none.split() else str)
+        for name in names.split()
+    }
+    return {name: None if text is None else float(text) for name, text in texts.items()}
+
+
 def encode_label(label: Any, what: str, depth: int = 0) -> Any:
     """A node or a key as JSON. Tuples become lists, and floats are tagged to stay exact."""
     if isinstance(label, np.number | np.str_ | np.bool_):
@@ -138,3 +162,57 @@ def decode_labels(labels: list[Any]) -> tuple[Hashable, ...]:
     decoded = tuple(map(decode, labels))
     expect(len(set(decoded)) == len(decoded), "a name is repeated")
     return decoded
+
+
+def encode_graph(graph: Any) -> dict[str, Any]:
+    edges = graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True)
+    return {
+        "multigraph": graph.is_multigraph(),
+        "nodes": [
+            [encode_label(node, "node"), _encode(data, f"attribute of node {node!r},")]
+            for node, data in graph.nodes(data=True)
+        ],
+        "edges": [
+            [
+                encode_label(tuple(edge), "edge"),
+                _encode(data, f"attribute of edge {tuple(edge)!r},"),
+            ]
+            for *edge, data in edges
+        ],
+    }
+
+
+def decode_graph(entry: Any) -> Any:
+    import networkx as nx  # Only a design needs it, and it is slow to import.
+
+    graph = nx.MultiGraph() if field(entry, "multigraph", bool) else nx.Graph()
+    for node, data in field(entry, "nodes", list):
+        graph.add_nodes_from([(decode_label(node), dict(_decode(data)))])
+    for edge, data in field(entry, "edges", list):
+        expect(
+            isinstance(edge, list) and len(edge) == 2 + graph.is_multigraph(),
+            "an edge is malformed",
+        )
+        graph.add_edges_from([(*map(decode_label, edge), dict(_decode(data)))])
+    return graph
+
+
+def decode_label(label: Any) -> Hashable:
+    return decode_labels([label])[0]
+
+
+def _encode(value: Any, what: str, depth: int = 0) -> Any:
+    if isinstance(value, dict) and depth < _DEEPEST_ATTRIBUTE:
+        items = value.items()
+        return {"dict": [[encode_label(k, what), _encode(v, what, depth + 1)] for k, v in items]}
+    if isinstance(value, list) and depth < _DEEPEST_ATTRIBUTE:
+        return {"list": [_encode(item, what, depth + 1) for item in value]}
+    return encode_label(value, what)
+
+
+def _decode(value: Any) -> Any:
+    if isinstance(value, dict) and "dict" in value:
+        return {decode_label(key): _decode(item) for key, item in field(value, "dict", list)}
+    if isinstance(value, dict) and "list" in value:
+        return list(map(_decode, field(value, "list", list)))
+    return decode_label(value)

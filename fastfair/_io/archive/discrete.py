@@ -18,23 +18,28 @@ from fastfair._io.archive.container import (
     LONGS,
     Reader,
     Writer,
+    decode_graph,
+    decode_label,
     decode_labels,
+    decode_numbers,
+    encode_graph,
     encode_label,
+    encode_numbers,
     expect,
     field,
     new_archive,
 )
-from fastfair._io.archive.graphs import decode_graph, decode_label, encode_graph
 from fastfair._io.archive.problem import read_problem, write_problem
 from fastfair._io.files import FilePath
 from fastfair._problems.assignment import Assignment
-from fastfair._results.discrete import schedules, sites
-from fastfair._results.discrete.designs import Design, DesignCertificate
+from fastfair._results import discrete, schedules
+from fastfair._results.discrete import Design, DesignCertificate
 
 Manifest = dict[str, Any]
 
-_SCHEDULE_FIGURES = ("alpha", "alpha_lower")
-_RANDOM_FIGURES = ("alpha", "expected", "factor", "lower_bound")
+_SCHEDULE_FIGURES = "alpha alpha_lower"
+_RANDOM_FIGURES = "alpha expected factor lower_bound"
+_BUDGETED_FIGURES = "cost budget alpha"
 
 
 def save(answer: Any, path: FilePath) -> None:
@@ -49,7 +54,7 @@ def _write_jobs(writer: Writer, answer: schedules.Schedule | schedules.Placement
     writer.put("answer/machine", answer.machine, INTS)
     writer.put("answer/loads", answer.loads, FLOATS)
     names = _SCHEDULE_FIGURES if isinstance(answer, schedules.Schedule) else _RANDOM_FIGURES
-    figures = {name: _text(getattr(answer, name)) for name in names}
+    figures = encode_numbers(answer, names)
     if isinstance(proof, schedules.AssignmentCertificate):
         writer.put("proof/prices", proof.prices, FLOATS)
         problem = write_problem(writer, proof.assignment)
@@ -61,9 +66,9 @@ def _write_jobs(writer: Writer, answer: schedules.Schedule | schedules.Placement
         writer.put("proof/ranking", proof.ranking, LONGS)
     writer.put("proof/alternatives", proof.alternatives, INTS)
     return {
-        "problem": {"machines": proof.machines, "cost": proof.cost, "q": _text(proof.q)},
+        "problem": {"machines": proof.machines, "cost": proof.cost, **encode_numbers(proof, "q")},
         "answer": figures,
-        "proof": {"slack": _text(proof.slack), "alternatives": len(proof.alternatives)},
+        "proof": {**encode_numbers(proof, "slack"), "alternatives": len(proof.alternatives)},
     }
 
 
@@ -73,11 +78,11 @@ def _read_unrelated(reader: Reader, manifest: Manifest) -> schedules.Schedule:
     expect(isinstance(problem, Assignment), "the problem of its schedule is no assignment")
     assert isinstance(problem, Assignment)
     jobs, machines = problem.times.shape
-    prices = _table(reader, "proof/prices", field(proof, "prices", int), machines)
+    prices = reader.table("proof/prices", field(proof, "prices", int), machines)
     return schedules.Schedule(
         machine=reader.positions("answer/machine", machines, jobs),
         loads=reader.get("answer/loads", FLOATS, machines),
-        **{name: _number(answer, name) for name in _SCHEDULE_FIGURES},
+        **decode_numbers(answer, _SCHEDULE_FIGURES),
         _certificate=schedules.AssignmentCertificate(problem, prices),
     )
 
@@ -105,40 +110,37 @@ def _read_jobs(reader: Reader, manifest: Manifest) -> schedules.Schedule | sched
         machines=machines,
         eligible=eligible,
         ranking=ranking,
-        alternatives=_table(reader, "proof/alternatives", others, len(sizes), INTS),
-        slack=_number(proof, "slack"),
+        alternatives=reader.table("proof/alternatives", others, len(sizes), INTS),
+        **decode_numbers(proof, "slack"),
         cost=field(problem, "cost", str | None),
-        q=_optional_number(problem, "q"),
+        **decode_numbers(problem, "q", may_be_none="q"),
     )
     known = manifest["kind"] == "schedule"
     return (schedules.Schedule if known else schedules.Placement)(
         machine=reader.positions("answer/machine", machines, len(sizes)),
         loads=loads,
-        **{
-            name: _number(answer, name)
-            for name in (_SCHEDULE_FIGURES if known else _RANDOM_FIGURES)
-        },
+        **decode_numbers(answer, _SCHEDULE_FIGURES if known else _RANDOM_FIGURES),
         _certificate=certificate,
     )
 
 
-def _write_sites(writer: Writer, answer: sites.Placement) -> Manifest:
+def _write_sites(writer: Writer, answer: discrete.Placement) -> Manifest:
     proof = answer._proof()
-    _put(writer, "problem", proof, FLOATS, "distances", "cost")
-    _put(writer, "problem", proof, LONGS, "capacity")
-    _put(writer, "answer", answer, LONGS, "open", "copies", "site")
-    _put(writer, "answer", answer, FLOATS, "distance", "bound")
-    _put(writer, "proof", proof, LONGS, "suffixes")
-    _put(writer, "proof", proof, FLOATS, "thresholds", "threshold_prices")
-    _put(writer, "proof", proof, FLOATS, "suffix_weights", "suffix_prices")
+    writer.put_each("problem", proof, FLOATS, "distances cost")
+    writer.put_each("problem", proof, LONGS, "capacity")
+    writer.put_each("answer", answer, LONGS, "open copies site")
+    writer.put_each("answer", answer, FLOATS, "distance bound")
+    writer.put_each("proof", proof, LONGS, "suffixes")
+    writer.put_each("proof", proof, FLOATS, "thresholds threshold_prices")
+    writer.put_each("proof", proof, FLOATS, "suffix_weights suffix_prices")
     return {
-        "problem": {"budget": _text(proof.budget), "may_overspend": proof.may_overspend},
-        "answer": {name: _text(getattr(answer, name)) for name in ("cost", "budget", "alpha")},
+        "problem": {**encode_numbers(proof, "budget"), "may_overspend": proof.may_overspend},
+        "answer": encode_numbers(answer, _BUDGETED_FIGURES),
         "proof": {},
     }
 
 
-def _read_sites(reader: Reader, manifest: Manifest) -> sites.Placement:
+def _read_sites(reader: Reader, manifest: Manifest) -> discrete.Placement:
     problem, answer, _ = _sections(manifest)
     cost = reader.get("problem/cost", FLOATS)
     site = reader.positions("answer/site", len(cost), dtype=LONGS)
@@ -146,25 +148,25 @@ def _read_sites(reader: Reader, manifest: Manifest) -> sites.Placement:
     opened = reader.positions("answer/open", len(cost), dtype=LONGS)
     thresholds = reader.get("proof/thresholds", FLOATS)
     suffixes = reader.get("proof/suffixes", LONGS)
-    certificate = sites.SiteCertificate(
-        distances=_table(reader, "problem/distances", clients, len(cost)),
+    certificate = discrete.SiteCertificate(
+        distances=reader.table("problem/distances", clients, len(cost)),
         cost=cost,
-        budget=_number(problem, "budget"),
+        **decode_numbers(problem, "budget"),
         capacity=reader.get("problem/capacity", LONGS, len(cost)),
         may_overspend=field(problem, "may_overspend", bool),
         thresholds=thresholds,
-        threshold_prices=_table(reader, "proof/threshold_prices", len(thresholds), clients),
+        threshold_prices=reader.table("proof/threshold_prices", len(thresholds), clients),
         suffixes=suffixes,
-        suffix_weights=_table(reader, "proof/suffix_weights", len(suffixes), clients),
-        suffix_prices=_table(reader, "proof/suffix_prices", len(suffixes), clients),
+        suffix_weights=reader.table("proof/suffix_weights", len(suffixes), clients),
+        suffix_prices=reader.table("proof/suffix_prices", len(suffixes), clients),
     )
-    return sites.Placement(
+    return discrete.Placement(
         open=opened,
         copies=reader.get("answer/copies", LONGS, len(opened)),
         site=site,
         distance=reader.get("answer/distance", FLOATS, clients),
         bound=reader.get("answer/bound", FLOATS, clients),
-        **{name: _number(answer, name) for name in ("cost", "budget", "alpha")},
+        **decode_numbers(answer, _BUDGETED_FIGURES),
         _certificate=certificate,
     )
 
@@ -175,20 +177,19 @@ def _write_design(writer: Writer, answer: Design) -> Manifest:
     writer.put("problem/ends", [place[node] for edge in proof.edges for node in edge[:2]], INTS)
     writer.put("problem/sinks", [place[node] for node in proof.sinks], INTS)
     writer.put("problem/sources", [place[node] for node in proof.sources], INTS)
-    _put(writer, "problem", proof, FLOATS, "cost", "length")
-    _put(writer, "answer", answer, FLOATS, "distance", "bound")
-    _put(writer, "proof", proof, LONGS, "suffixes")
-    _put(writer, "proof", proof, FLOATS, "suffix_weights", "potentials")
-    figures = {name: _text(getattr(answer, name)) for name in ("cost", "budget", "alpha")}
+    writer.put_each("problem", proof, FLOATS, "cost length")
+    writer.put_each("answer", answer, FLOATS, "distance bound")
+    writer.put_each("proof", proof, LONGS, "suffixes")
+    writer.put_each("proof", proof, FLOATS, "suffix_weights potentials")
     return {
         "problem": {
             "nodes": [encode_label(node, "node") for node in proof.nodes],
             "keys": [encode_label(key, "edge key") for edge in proof.edges for key in edge[2:]],
             "cost_attribute": proof.cost_attribute,
             "length_attribute": proof.length_attribute,
-            "budget": _text(proof.budget),
+            **encode_numbers(proof, "budget"),
         },
-        "answer": figures | {"tree": encode_graph(answer.tree)},
+        "answer": encode_numbers(answer, _BUDGETED_FIGURES) | {"tree": encode_graph(answer.tree)},
         "proof": {},
     }
 
@@ -215,52 +216,28 @@ def _read_design(reader: Reader, manifest: Manifest) -> Design:
         length_attribute=field(problem, "length_attribute", str | None),
         sinks=sinks,
         sources=sources,
-        budget=_optional_number(problem, "budget"),
+        **decode_numbers(problem, "budget", may_be_none="budget"),
         suffixes=suffixes,
-        suffix_weights=_table(reader, "proof/suffix_weights", len(suffixes), len(sources)),
-        potentials=_table(reader, "proof/potentials", len(suffixes), pairs),
+        suffix_weights=reader.table("proof/suffix_weights", len(suffixes), len(sources)),
+        potentials=reader.table("proof/potentials", len(suffixes), pairs),
     )
     return Design(
         tree=decode_graph(field(answer, "tree", dict)),
         distance=reader.get("answer/distance", FLOATS, len(sources)),
-        cost=_number(answer, "cost"),
-        budget=_optional_number(answer, "budget"),
-        alpha=_number(answer, "alpha"),
+        **decode_numbers(answer, _BUDGETED_FIGURES, may_be_none="budget"),
         bound=reader.get("answer/bound", FLOATS, len(sources)),
         _certificate=certificate,
     )
-
-
-def _put(writer: Writer, section: str, owner: Any, dtype: str, *names: str) -> None:
-    for name in names:
-        writer.put(f"{section}/{name}", getattr(owner, name), dtype)
-
-
-def _table(reader: Reader, name: str, rows: int, columns: int, dtype: str = FLOATS) -> Any:
-    return reader.get(name, dtype, rows * columns).reshape(rows, columns)
 
 
 def _sections(manifest: Manifest) -> list[Manifest]:
     return [field(manifest, name, dict) for name in ("problem", "answer", "proof")]
 
 
-def _text(value: float | None) -> str | None:
-    """JSON has no infinity."""
-    return None if value is None else repr(float(value))
-
-
-def _number(section: Manifest, name: str) -> float:
-    return float(field(section, name, str))
-
-
-def _optional_number(section: Manifest, name: str) -> float | None:
-    return None if field(section, name, str | None) is None else _number(section, name)
-
-
 _WRITERS: list[tuple[type, str, Callable[[Writer, Any], Manifest]]] = [
     (schedules.Schedule, "schedule", _write_jobs),
     (schedules.Placement, "random loads", _write_jobs),
-    (sites.Placement, "sites", _write_sites),
+    (discrete.Placement, "sites", _write_sites),
     (Design, "design", _write_design),
 ]
 READERS: dict[str, Callable[[Reader, Manifest], Any]] = {

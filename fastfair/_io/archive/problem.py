@@ -17,12 +17,12 @@ from fastfair._io.archive.container import (
     LONGS,
     Reader,
     Writer,
+    decode_label,
     decode_labels,
     encode_label,
     expect,
     field,
 )
-from fastfair._io.archive.graphs import decode_label
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.covering import Covering
@@ -155,10 +155,8 @@ def _matrix_counts(problem: Problem) -> dict[str, int]:
 
 def _write_policy(writer: Writer, problem: SharingProblem) -> dict[str, Any]:
     entry: dict[str, Any] = {}
-    if problem.minimum is not None:
-        writer.put("problem/minimum", problem.minimum, FLOATS)
-    if problem.priority is not None:
-        writer.put("problem/priority", problem.priority, LONGS)
+    writer.put_each("problem", problem, FLOATS, "minimum")
+    writer.put_each("problem", problem, LONGS, "priority")
     if problem.group is not None:
         number = {path: k for k, path in enumerate(dict.fromkeys(problem.group))}
         writer.put("problem/group", np.array([number[path] for path in problem.group]), INTS)
@@ -171,10 +169,8 @@ def _write_policy(writer: Writer, problem: SharingProblem) -> dict[str, Any]:
 
 
 def _read_policy(reader: Reader, entry: Any, n_users: int) -> Policy:
-    minimum, priority = (
-        reader.get(name, dtype, n_users) if reader.has(name) else None
-        for name, dtype in (("problem/minimum", FLOATS), ("problem/priority", LONGS))
-    )
+    minimum = reader.optional("problem/minimum", FLOATS, n_users)
+    priority = reader.optional("problem/priority", LONGS, n_users)
     group, of_groups = None, {}
     if reader.has("problem/group"):
         paths = decode_labels(field(entry, "groups", list))
@@ -211,10 +207,8 @@ def _read_starts(reader: Reader, name: str, total: int, least: int) -> Any:
 
 
 def _write_flow(writer: Writer, flow: Flow) -> dict[str, Any]:
-    for name in ("tail", "head", "source", "target"):
-        writer.put(f"problem/{name}", getattr(flow, name), INTS)
-    for name in ("capacity", "length", "demand", "weight"):
-        writer.put(f"problem/{name}", getattr(flow, name), FLOATS)
+    writer.put_each("problem", flow, INTS, "tail head source target")
+    writer.put_each("problem", flow, FLOATS, "capacity length demand weight")
     writer.put("problem/through", flow._through, BOOLS)
     for name, values in flow._paths._asdict().items():
         writer.put(f"problem/paths/{name}", values, LONGS if name == "start" else INTS)
@@ -230,12 +224,8 @@ def _read_flow(reader: Reader, entry: Any) -> Flow:
     demand = reader.get("problem/demand", FLOATS)
     tail, head, source, target = (
         reader.positions(f"problem/{name}", len(nodes), len(like))
-        for name, like in (
-            ("tail", capacity),
-            ("head", capacity),
-            ("source", demand),
-            ("target", demand),
-        )
+        for like, names in ((capacity, ("tail", "head")), (demand, ("source", "target")))
+        for name in names
     )
     length = None
     if reader.has("problem/length"):
@@ -251,8 +241,7 @@ def _read_flow(reader: Reader, entry: Any) -> Flow:
         flow = Flow.__new__(Flow)
         flow._assemble(links, network, Users(source, target, demand, weight), paths)
     if reader.has("problem/coordinates"):
-        points = reader.get("problem/coordinates", FLOATS, 2 * len(nodes))
-        flow._coordinates = points.reshape(-1, 2)
+        flow._coordinates = reader.table("problem/coordinates", len(nodes), 2)
     return flow
 
 

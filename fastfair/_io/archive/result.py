@@ -15,7 +15,9 @@ from fastfair._io.archive.container import (
     Reader,
     Writer,
     decode_labels,
+    decode_numbers,
     encode_label,
+    encode_numbers,
     expect,
     field,
     new_archive,
@@ -39,9 +41,8 @@ from fastfair._results.witnesses import (
 )
 
 _WORDS = ("status", "objective", "method")
-_NUMBERS = ("gap", "eps", "seconds")
-_OPTIONAL_NUMBERS = ("alpha", "alpha_lower")
-_CLASS_NUMBERS = (*_OPTIONAL_NUMBERS, "gap", "forgone")
+_ALPHAS = "alpha alpha_lower"
+_NUMBERS, _CLASS_NUMBERS = f"gap eps seconds {_ALPHAS}", f"{_ALPHAS} gap forgone"
 
 
 def save(result: Result, path: FilePath) -> None:
@@ -57,14 +58,11 @@ def _write_result(writer: Writer, result: Result) -> dict[str, Any]:
     writer.put("unreachable", result.unreachable, LONGS)
     if result.profile is not None:
         for side, curve in (("lower", result.profile._lower), ("upper", result.profile._upper)):
-            writer.put(f"profile/{side}/t", curve.t, FLOATS)
-            writer.put(f"profile/{side}/v", curve.v, FLOATS)
+            writer.put_each(f"profile/{side}", curve, FLOATS, "t v")
     # None becomes NaN.
     writer.put("history", np.array(list(map(dataclasses.astuple, result.history)), float), FLOATS)
     entry: dict[str, Any] = {name: getattr(result, name) for name in _WORDS}
-    for name in _NUMBERS + _OPTIONAL_NUMBERS:
-        value = getattr(result, name)
-        entry[name] = None if value is None else repr(float(value))  # JSON has no infinity
+    entry |= encode_numbers(result, _NUMBERS)
     if result.classes:
         numbered = enumerate(result.classes)
         entry["classes"] = [_write_class(writer, f"classes/{k}", each) for k, each in numbered]
@@ -76,10 +74,7 @@ def read_result(reader: Reader, manifest: Any) -> Result:
     problem = read_problem(reader, field(manifest, "problem", dict))
     entry = field(manifest, "result", dict)
     scalars = {name: field(entry, name, str) for name in _WORDS}
-    scalars |= {name: float(field(entry, name, str)) for name in _NUMBERS}
-    for name in _OPTIONAL_NUMBERS:
-        text = field(entry, name, str | None)
-        scalars[name] = None if text is None else float(text)
+    scalars |= decode_numbers(entry, _NUMBERS, may_be_none=_ALPHAS)
     keys = field(entry, "keys", list | None)
     expect(keys is None or len(keys) == problem.n_users, "the keys do not match the users")
     profile = None
@@ -124,21 +119,15 @@ def _read_curve(reader: Reader, name: str) -> Curve:
 
 
 def _write_class(writer: Writer, name: str, each: PriorityClass) -> dict[str, Any]:
-    writer.put(f"{name}/users", each.users, LONGS)
-    writer.put(f"{name}/starved", each.starved, LONGS)
-    values = (getattr(each, number) for number in _CLASS_NUMBERS)
-    texts = (None if value is None else repr(float(value)) for value in values)
-    return {"priority": int(each.priority), **dict(zip(_CLASS_NUMBERS, texts, strict=True))}
+    writer.put_each(name, each, LONGS, "users starved")
+    return {"priority": int(each.priority), **encode_numbers(each, _CLASS_NUMBERS)}
 
 
 def _read_class(reader: Reader, name: str, entry: Any, n_users: int) -> PriorityClass:
     parts: dict[str, Any] = {"priority": field(entry, "priority", int)}
     for part in ("users", "starved"):
         parts[part] = reader.positions(f"{name}/{part}", n_users, dtype=LONGS)
-    for number in _CLASS_NUMBERS:
-        text = field(entry, number, str | None if number in _OPTIONAL_NUMBERS else str)
-        parts[number] = None if text is None else float(text)
-    return PriorityClass(**parts)
+    return PriorityClass(**parts, **decode_numbers(entry, _CLASS_NUMBERS, may_be_none=_ALPHAS))
 
 
 def _write_proof(writer: Writer, proof: Certificate, folder: str = "proof") -> dict[str, Any]:
@@ -151,15 +140,12 @@ def _write_proof(writer: Writer, proof: Certificate, folder: str = "proof") -> d
     for name, group in (
         groups | ({"starving": (proof.starving,)} if proof.starving else {})
     ).items():
-        entry[name] = [{"level": repr(float(prices.level))} for prices in group]
+        entry[name] = [encode_numbers(prices, "level") for prices in group]
         for index, prices in enumerate(group):
-            writer.put(f"{folder}/{name}/{index}/row", prices.row, FLOATS)
-            if prices.user is not None:
-                writer.put(f"{folder}/{name}/{index}/user", prices.user, FLOATS)
+            writer.put_each(f"{folder}/{name}/{index}", prices, FLOATS, "row user")
     for name, values in (proof.cuts._asdict() if proof.cuts else {}).items():
         writer.put(f"{folder}/cuts/{name}", values, FLOATS if name == "price" else LONGS)
-    if proof.floors is not None:
-        writer.put(f"{folder}/floors", proof.floors, FLOATS)
+    writer.put_each(folder, proof, FLOATS, "floors")
     for name in INNER_PROOFS:
         if (inner := getattr(proof, name)) is not None:
             entry[name] = _write_proof(writer, inner, f"{folder}/{name}")
@@ -173,8 +159,8 @@ def _write_proof(writer: Writer, proof: Certificate, folder: str = "proof") -> d
 
 def _read_proof(reader: Reader, entry: Any, problem: Problem, folder: str = "proof") -> Certificate:
     def read_prices(name: str, record: Any) -> Prices:
-        user = reader.get(f"{name}/user", FLOATS) if reader.has(f"{name}/user") else None
-        return Prices(reader.get(f"{name}/row", FLOATS), user, float(field(record, "level", str)))
+        row, user = reader.get(f"{name}/row", FLOATS), reader.optional(f"{name}/user", FLOATS)
+        return Prices(row, user, **decode_numbers(record, "level"))
 
     expect(isinstance(entry, dict), "a proof is malformed")
     entry = {"starving": [], "higher": []} | entry
@@ -194,12 +180,10 @@ def _read_proof(reader: Reader, entry: Any, problem: Problem, folder: str = "pro
     )
     allocation = _read_allocation(reader, f"{folder}/allocation", problem)
     lower, starved = (group[0] if group else None for group in (floor, starving))
-    cuts = floors = None
+    cuts, floors = None, reader.optional(f"{folder}/floors", FLOATS, problem.n_users)
     if reader.has(f"{folder}/cuts/start"):
         start, link = (reader.get(f"{folder}/cuts/{name}", LONGS) for name in ("start", "link"))
         cuts = Cuts(start, link, reader.get(f"{folder}/cuts/price", FLOATS, len(link)))
-    if reader.has(f"{folder}/floors"):
-        floors = reader.get(f"{folder}/floors", FLOATS, problem.n_users)
     inner = (
         _read_proof(reader, entry[name], problem, f"{folder}/{name}") if name in entry else None
         for name in INNER_PROOFS
@@ -214,11 +198,9 @@ def _write_allocation(writer: Writer, name: str, allocation: Allocation) -> None
         writer.put(f"{name}/index", allocation.index, LONGS)
         writer.put(f"{name}/value", allocation.value, FLOATS)
         return
-    for part in ("parent", "node", "user", "end"):
-        writer.put(f"{name}/{part}", getattr(allocation, part), INTS)
+    writer.put_each(name, allocation, INTS, "parent node user end")
     writer.put(f"{name}/rate", allocation.rate, FLOATS)
-    if allocation.backward is not None:
-        writer.put(f"{name}/backward", allocation.backward, BOOLS)
+    writer.put_each(name, allocation, BOOLS, "backward")
 
 
 def _read_allocation(reader: Reader, name: str, problem: Problem) -> Allocation:
@@ -230,6 +212,6 @@ def _read_allocation(reader: Reader, name: str, problem: Problem) -> Allocation:
     expect(((parent >= -1) & (parent < np.arange(len(node)))).all(), f"{name} has a cycle")
     rate = reader.get(f"{name}/rate", FLOATS)
     user = reader.positions(f"{name}/user", problem.n_users, len(rate))
-    end, flags = reader.positions(f"{name}/end", len(node), len(rate)), f"{name}/backward"
-    backward = reader.get(flags, BOOLS, len(rate)) if reader.has(flags) else None
+    end = reader.positions(f"{name}/end", len(node), len(rate))
+    backward = reader.optional(f"{name}/backward", BOOLS, len(rate))
     return Routing(parent, node, user, end, rate, backward)

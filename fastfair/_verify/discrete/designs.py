@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._results.discrete.designs import Design, DesignCertificate
+from fastfair._results.discrete import Design, DesignCertificate
 from fastfair._verify.basics import FEASIBILITY, insist, insist_all, insist_equal, positions, vector
 from fastfair._verify.discrete import sums
 
@@ -35,7 +35,7 @@ def check_design(answer: Design) -> None:
 
     bound = network.bound()
     sums.check_bound(answer.bound, bound)
-    sums.check_alpha(answer.alpha, distance, bound)
+    sums.check_alpha(answer.alpha, sums.largest_sums(distance), bound)
 
 
 def _bought_edges(tree: Any, proof: DesignCertificate) -> Longs:

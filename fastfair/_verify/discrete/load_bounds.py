@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._core.arrays import Floats, Longs
+from fastfair._core.arrays import Bools, Floats, Longs
+from fastfair._verify.basics import FEASIBILITY
 from fastfair._verify.discrete import params
-from fastfair._verify.discrete.sums import EPSILON, concave, corners, divisor
+from fastfair._verify.discrete.sums import EPSILON, concave, corners, divisor, give_up
+from fastfair.errors import VerificationError
 
 # A job this close to the mean of the others counts both as above it and as below it.
 _TIE = 1e-12
@@ -64,3 +68,136 @@ def in_whole_units(bound: Floats) -> Floats:
     place = np.arange(len(bound)) - np.repeat(bends[:-1], widths)
     loads = np.repeat(each, widths) + (place < np.repeat(extra, widths))
     return np.cumsum(-np.sort(-loads))
+
+
+# A search, job by job, for a schedule that beats all of a few given suffix sums.
+# Its states are the load vectors of the largest jobs. A state is dropped once the best that could
+# become of it is no better than one of the given rows. A job may count for less than its size: the
+# rest then joins the work that is divided at will, which only makes a state look better.
+
+
+class CoverSearch:
+    """``sizes`` descend, and ``bound`` is below the suffix sums of every schedule."""
+
+    def __init__(
+        self, sizes: Floats, eligible: sp.csr_array[np.bool_] | None, bound: Floats, covers: Floats
+    ) -> None:
+        self._sizes, self._eligible = sizes[sizes > 0], eligible
+        self._bound, self._covers = bound, covers
+        self._total, self._machines = float(sizes.sum()), len(bound)
+        # Some machine always ends at or below this load.
+        self._mean = float(shared_means(sizes, len(bound)).min())
+        self._work = 0
+        # The jobs that are placed, as multiples of a unit, which is also that of the states.
+        self._placed, self._unit = self._sizes, 1.0
+
+    def insist_all_covered(self, slack: float) -> None:
+        """Every schedule must reach one row of ``covers`` in all its suffix sums.
+
+        ``slack``, the room that those rows leave, only steers the search.
+        """
+        if not self._open(np.zeros((1, self._machines))).any():
+            return
+        # Half of that room holds the small jobs. The other half allows a grid for the large ones,
+        # on which jobs of nearly one size lead to the same states.
+        half = (slack - 1) / 2
+        large = self._sizes[self._sizes > half * self._mean]
+        if len(large) and (step := half**2 * self._mean) > 0:
+            self._placed = np.ceil(large / step)
+            self._unit = float((large / self._placed).min())
+            if not len(self._last_layer(len(large))):
+                return
+        self._placed, self._unit = self._sizes, 1.0
+        if len(better := self._last_layer(len(large))):
+            raise VerificationError(
+                "the witnesses overlook a better schedule, with loads in the proportions "
+                + np.array2string(better[0], threshold=20)
+            )
+
+    def _last_layer(self, large: int) -> Floats:
+        """The states that stay open to the end. The look ahead takes in the ``large`` jobs."""
+        states = np.zeros((1, self._machines))
+        for job in range(len(self._placed)):
+            states = self._next_layer(states, job, min(large - job - 1, params.LOOK_AHEAD))
+            if not len(states):
+                break
+        return states
+
+    def _next_layer(self, states: Floats, job: int, coming: int) -> Floats:
+        parts, kept = [states[:0]], 0
+        step = max(1, params.BATCH_ENTRIES // self._machines)
+        for first in range(0, len(states), step):
+            for children in self._children(states[first : first + step], job):
+                if coming > 0 and len(children):
+                    children = children[self._open(self._ahead(children, job, coming))]
+                parts.append(children)
+                kept += children.size
+            if kept > params.MOST_KEPT_LOADS:
+                parts = [_distinct(np.concatenate(parts))]
+                if (kept := parts[0].size) > params.MOST_KEPT_LOADS / 2:
+                    self._give_up()
+        return _distinct(np.concatenate(parts))
+
+    def _children(self, states: Floats, job: int) -> Iterator[Floats]:
+        """The open states that placing the job leads to."""
+        size = self._placed[job]
+        if self._eligible is not None:
+            start, stop = self._eligible.indptr[job : job + 2]
+            for machine in self._eligible.indices[start:stop]:
+                children = states.copy()
+                children[:, machine] += size
+                yield children[self._open(children)]
+            return
+        # Machines are alike, so each state's loads ascend. A job on top of more than the mean could
+        # move to the lightest machine, which raises no suffix sum.
+        for machine in range(self._machines):
+            states = states[states[:, machine] <= self._mean / self._unit * (1 + FEASIBILITY)]
+            if not len(states):
+                return
+            fresh = np.flatnonzero((states[:, machine] != states[:, machine - 1]) | (machine == 0))
+            children = states[fresh]
+            children[:, machine] += size
+            children.sort()
+            is_open = self._open(children)
+            yield children[is_open]
+            # A heavier machine would be worse still.
+            states = np.delete(states, fresh[~is_open], axis=0)
+
+    def _ahead(self, states: Floats, job: int, coming: int) -> Floats:
+        """The most even loads after the next jobs, if each were only as large as the last."""
+        loads, rows = states.copy(), np.arange(len(states))
+        for _ in range(coming):
+            loads[rows, loads.argmin(axis=1)] += self._placed[job + coming]
+        return loads
+
+    def _open(self, states: Floats) -> Bools:
+        """Which states beat every cover somewhere, if the other jobs could be divided at will."""
+        self._work += max(states.size, params.LEAST_BATCH_LOADS)
+        if self._work > params.MOST_SEARCHED_LOADS + self._machines:
+            self._give_up()
+        falling = self._unit * np.sort(states)[:, ::-1]
+        above = np.cumsum(falling, axis=1) - falling
+        water = ((self._total - above) / np.arange(self._machines, 0, -1)).min(axis=1)
+        least = np.maximum(np.cumsum(np.maximum(falling, water[:, None]), axis=1), self._bound)
+        waiting = np.arange(len(states))
+        for cover in self._covers:
+            beats = (least < cover).any(axis=1)
+            waiting, least = waiting[beats], least[beats]
+        is_open = np.zeros(len(states), np.bool_)
+        is_open[waiting] = True
+        return is_open
+
+    def _give_up(self) -> None:
+        give_up(
+            "the schedule is feasible, but its bound",
+            f"it rests on a search over {len(self._sizes):,} jobs on {self._machines:,} machines, "
+            "which is too large to repeat",
+        )
+
+
+def _distinct(states: Floats) -> Floats:
+    """Most repeated rows are dropped: those that a weighted sum sorts next to each other."""
+    ordered = states[np.argsort(states @ np.sqrt(np.arange(states.shape[1]) + np.pi))]
+    repeated = np.zeros(len(ordered), np.bool_)
+    repeated[1:] = (ordered[1:] == ordered[:-1]).all(axis=1)
+    return ordered[~repeated]

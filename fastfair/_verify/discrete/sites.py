@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._results.discrete.sites import Placement, SiteCertificate
+from fastfair._results.discrete import Placement, SiteCertificate
 from fastfair._verify.basics import FEASIBILITY, insist, insist_all, insist_equal, positions, vector
 from fastfair._verify.discrete import sums
 
@@ -37,7 +37,7 @@ def check_sites(answer: Placement) -> None:
 
     bound = _Lagrangian(proof).bound()
     sums.check_bound(answer.bound, bound)
-    sums.check_alpha(answer.alpha, distance, bound)
+    sums.check_alpha(answer.alpha, sums.largest_sums(distance), bound)
 
 
 class _Lagrangian:

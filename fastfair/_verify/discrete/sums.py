@@ -93,8 +93,8 @@ def worst_ratio(sums: Floats, bound: Floats) -> float:
     return float(np.divide(sums, bound, out=np.ones(len(sums)), where=sums + bound != 0).max())
 
 
-def check_alpha(claimed: Any, values: Floats, bound: Floats) -> None:
-    alpha, proven = number(claimed, "alpha"), worst_ratio(largest_sums(values), bound)
+def check_alpha(claimed: Any, sums: Floats, bound: Floats) -> None:
+    alpha, proven = number(claimed, "alpha"), worst_ratio(sums, bound)
     insist(
         alpha >= proven * (1 - BOUNDS),
         f"alpha is {alpha:.10g}, but the witnesses prove only {proven:.10g}",

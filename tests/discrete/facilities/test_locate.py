@@ -20,10 +20,10 @@ from scipy.optimize import linear_sum_assignment
 
 import fastfair as ff
 from fastfair._control.control import Control
-from fastfair._discrete.facilities.moves import NearestMoves, SeatedMoves
 from fastfair._discrete.facilities.rounding import filter_shares, relax_sites
+from fastfair._discrete.facilities.search import NearestMoves, SeatedMoves
 from fastfair._discrete.facilities.sites import Sites
-from fastfair._discrete.suffix_lp import least_suffixes
+from fastfair._discrete.suffixes import least_suffixes
 from fastfair._io.formats.orlib import read_orlib
 
 SEEDS = st.integers(0, 2**32 - 1)

@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment, linprog
 
 import fastfair as ff
-from fastfair._discrete.scheduling.divided_jobs import divide, index_pairs
 from fastfair._discrete.scheduling.jobs import checked_jobs
-from fastfair._discrete.scheduling.restricted import improved, round_division
+from fastfair._discrete.scheduling.restricted import divide, improved, index_pairs, round_division
 
 SIZES, ALLOWED = [4, 2, 2], [[0, 1], [0], [1, 2]]
 

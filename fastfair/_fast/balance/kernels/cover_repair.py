@@ -1,14 +1,59 @@
-"""Covering: make nearly feasible variables and prices feasible, changing them only locally."""
+"""A covering's matrices, and the local changes that make its variables and prices feasible."""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._fast.balance.kernels.matrices import CscMatrix, column_dot
-from fastfair._jit.decorators import hot, kernel
+from fastfair._fast.balance import params
+from fastfair._jit.decorators import hot, hot_inlined, kernel
 
-# The share of a sum that is not trusted, for its rounding.
-_ROUNDING = 1e-12
 _ENTRY_BITS = 2**32 - 1
+
+
+class CscMatrix(NamedTuple):
+    """Unsigned indices spare Numba its test for negative ones."""
+
+    start: NDArray[np.uint64]
+    row: NDArray[np.uint32]
+    value: Floats
+
+
+@kernel
+def times(matrix: CscMatrix, z: Floats, n_rows: int) -> Floats:
+    """The matrix times a vector with many zeros."""
+    product = np.zeros(n_rows)
+    for j in range(len(z)):
+        if z[j] != 0:
+            for entry in range(matrix.start[j], matrix.start[j + 1]):
+                product[matrix.row[entry]] += z[j] * matrix.value[entry]
+    return product
+
+
+@kernel
+def column_dots(matrix: CscMatrix, vector: Floats) -> Floats:
+    product = np.empty(len(matrix.start) - 1)
+    for j in range(len(product)):
+        product[j] = column_dot(matrix, j, vector)
+    return product
+
+
+@kernel
+def column_maxima(matrix: CscMatrix, row_scale: Floats) -> Floats:
+    most = np.zeros(len(matrix.start) - 1)
+    for j in range(len(most)):
+        for entry in range(matrix.start[j], matrix.start[j + 1]):
+            most[j] = max(most[j], matrix.value[entry] * row_scale[matrix.row[entry]])
+    return most
+
+
+@hot_inlined
+def column_dot(matrix: CscMatrix, j: int, vector: Floats) -> float:
+    total = 0.0
+    for entry in range(matrix.start[j], matrix.start[j + 1]):
+        total += matrix.value[entry] * vector[matrix.row[entry]]
+    return total
 
 
 @kernel
@@ -74,7 +119,7 @@ def meet_rows_within(
     for r in range(len(covered)):
         first, last = by_row.start[r], by_row.start[r + 1]
         has_clipped = True
-        while has_clipped and covered[r] < 1 - _ROUNDING:
+        while has_clipped and covered[r] < 1 - params.ROUNDING:
             lack, scalable, best, least = 1 - covered[r], 0.0, first, np.inf
             for entry in range(first, last):
                 j, a = by_row.row[entry], by_row.value[entry]
@@ -105,7 +150,7 @@ def _column_of(matrix: CscMatrix, entry: int) -> int:
 @kernel
 def trim(cover: CscMatrix, z: Floats, covered: Floats, need: Floats) -> None:
     """Lower each variable for as long as all its rows have more than they need."""
-    spare = covered * (1 - _ROUNDING) - need
+    spare = covered * (1 - params.ROUNDING) - need
     for j in range(len(z)):
         cut = z[j]
         if cut == 0:
@@ -147,9 +192,9 @@ def make_dual(
             for entry in range(load.start[j], load.start[j + 1]):
                 if price[load.row[entry]] < max_price:
                     least = min(least, room[load.row[entry]] / load.value[entry])
-            if upper[j] <= least * (1 + _ROUNDING):
+            if upper[j] <= least * (1 + params.ROUNDING):
                 continue
-        while worth > cost * (1 + _ROUNDING):
+        while worth > cost * (1 + params.ROUNDING):
             chosen, size, least = -1, 0.0, worth / curvature
             for entry in range(load.start[j], load.start[j + 1]):
                 i = load.row[entry]
@@ -160,7 +205,7 @@ def make_dual(
             wanted = price[chosen] + (worth - cost) / size
             cost = worth if wanted < max_price else cost + (max_price - price[chosen]) * size
             price[chosen] = min(wanted, max_price)
-        if worth > cost * (1 + _ROUNDING):
+        if worth > cost * (1 + params.ROUNDING):
             _cheapen(cover, j, row_price, worth, cost)
 
     # Now no machine needs to charge more than its best variable is worth.
@@ -170,7 +215,7 @@ def make_dual(
         if worth > 0:
             cost = column_dot(load, j, price)
             ratio = worth / cost
-            if len(upper) and ratio > 1 + 4 * _ROUNDING:
+            if len(upper) and ratio > 1 + 4 * params.ROUNDING:
                 ratio, profit = 1.0, profit + upper[j] * (worth - cost)
             for entry in range(load.start[j], load.start[j + 1]):
                 needed[load.row[entry]] = max(needed[load.row[entry]], ratio)
@@ -200,6 +245,6 @@ def _cheapen(cover: CscMatrix, j: int, row_price: Floats, worth: float, cost: fl
         r, a = cover.row[entry], cover.value[entry]
         row_price[r] *= max(0.0, 1 - rate * a)
         left += a * row_price[r]
-    if left > cost * (1 + _ROUNDING):
+    if left > cost * (1 + params.ROUNDING):
         for entry in range(cover.start[j], cover.start[j + 1]):
             row_price[cover.row[entry]] *= cost / left

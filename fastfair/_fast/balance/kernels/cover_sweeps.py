@@ -10,16 +10,18 @@ from numpy.typing import NDArray
 
 from fastfair._core.arrays import Floats
 from fastfair._fast.balance import params
-from fastfair._fast.balance.kernels.machine_prices import (
+from fastfair._fast.balance.kernels.cover_repair import CscMatrix
+from fastfair._fast.balance.kernels.prices import (
     LoadGoal,
     Machines,
+    Rows,
     add_load,
     charge,
     open_machines,
+    open_rows,
     reweight,
+    reweight_rows,
 )
-from fastfair._fast.balance.kernels.matrices import CscMatrix
-from fastfair._fast.balance.kernels.row_prices import Rows, open_rows, reweight_rows
 from fastfair._fast.balance.kernels.sweeps import (
     EpochParams,
     Indices,

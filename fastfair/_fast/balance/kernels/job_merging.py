@@ -3,11 +3,9 @@
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
+from fastfair._fast.balance import params
 from fastfair._fast.balance.kernels.job_sweeps import JobTimes
 from fastfair._jit.decorators import kernel
-
-# Times this close may have counted as equal when the classes were found.
-_SAME = 4e-12
 
 
 @kernel
@@ -43,7 +41,9 @@ def merged_jobs(
             least[each] = min(least[each], jobs.time[entry])
         for entry in range(first, last):
             i = jobs.machine[entry]
-            share[entry] = weight[i] * (jobs.time[entry] <= least[machine_class[i]] * (1 + _SAME))
+            # Times this close may have counted as equal when the classes were found.
+            quickest = least[machine_class[i]] * (1 + 4 * params.ROUNDING)
+            share[entry] = weight[i] * (jobs.time[entry] <= quickest)
             total[machine_class[i]] += share[entry]
         for entry in range(first, last):
             each = machine_class[jobs.machine[entry]]

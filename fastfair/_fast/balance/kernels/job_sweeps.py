@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.balance import params
-from fastfair._fast.balance.kernels.machine_prices import (
+from fastfair._fast.balance.kernels.prices import (
     LoadGoal,
     Machines,
     add_load,

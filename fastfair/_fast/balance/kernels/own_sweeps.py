@@ -12,9 +12,14 @@ from numpy.typing import NDArray
 
 from fastfair._core.arrays import Floats
 from fastfair._fast.balance import params
-from fastfair._fast.balance.kernels.machine_prices import add_load
-from fastfair._fast.balance.kernels.matrices import CscMatrix
-from fastfair._fast.balance.kernels.row_prices import Rows, open_rows, reweight_rows, rise_in_need
+from fastfair._fast.balance.kernels.cover_repair import CscMatrix
+from fastfair._fast.balance.kernels.prices import (
+    Rows,
+    add_load,
+    open_rows,
+    reweight_rows,
+    rise_in_need,
+)
 from fastfair._fast.balance.kernels.sweeps import (
     EpochParams,
     Indices,
@@ -24,9 +29,6 @@ from fastfair._fast.balance.kernels.sweeps import (
 )
 from fastfair._jit.decorators import hot, hot_inlined, kernel
 from fastfair._jit.intrinsics import is_set
-
-# A load within this share of a breakpoint lies on it, but for rounding.
-_ROUNDING = 1e-12
 
 
 class MarginalCost(NamedTuple):
@@ -189,8 +191,8 @@ def locate(variables: OwnVariables, cost: MarginalCost) -> None:
         share = min(max(variables.z[j] / weight, height[0]), height[-1])
         k = 0
         for each in range(len(height)):
-            k += height[each] < share * (1 - _ROUNDING)
-        rests = height[k] <= share * (1 + _ROUNDING)
+            k += height[each] < share * (1 - params.ROUNDING)
+        rests = height[k] <= share * (1 + params.ROUNDING)
         variables.z[j] = weight * (height[k] if rests else share)
         variables.place[j] = 2 * k + rests
         weight_at[k] += weight

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Bools, Floats
-from fastfair._fast.balance.kernels.matrices import CscMatrix
+from fastfair._fast.balance import params
+from fastfair._fast.balance.kernels.cover_repair import CscMatrix
 from fastfair._jit.decorators import hot, kernel
-
-_ROUNDING = 1e-12
 
 
 class Vessels(NamedTuple):
@@ -39,7 +38,7 @@ def lowest_loads(by_row: CscMatrix, vessels: Vessels) -> Floats:
         if len(heap) and lowest + rise < -heap[0][0]:
             heapq.heappush(heap, (-(lowest + rise), r))
             continue
-        rise = min(rise, level * (1 + _ROUNDING) - lowest)
+        rise = min(rise, level * (1 + params.ROUNDING) - lowest)
         level = min(level, lowest + rise)
         for entry in range(by_row.start[r], by_row.start[r + 1]):
             j = by_row.row[entry]
@@ -65,7 +64,7 @@ def _tight_level(
         need -= by_row.value[entry] * z[j]
         is_bounded |= upper[j] < np.inf
         lowest = lowest if stopped[j] else min(lowest, base_level[j])
-    if need <= _ROUNDING or lowest == np.inf:
+    if need <= params.ROUNDING or lowest == np.inf:
         return 0.0, 0.0
     # Newton's method from above, on a convex function that is linear in pieces. Variables that are
     # full at the rise so ``reached`` then count as constants, and it begins again.
@@ -81,7 +80,7 @@ def _tight_level(
             elif base_level[j] - lowest < rise:
                 slope += a * weight[j]
                 offset += a * weight[j] * (base_level[j] - lowest)
-        if left <= _ROUNDING or (slope == 0 and rise == np.inf):
+        if left <= params.ROUNDING or (slope == 0 and rise == np.inf):
             return lowest, reached
         if offset / slope < rise:
             rise = offset / slope

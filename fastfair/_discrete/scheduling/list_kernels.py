@@ -1,4 +1,4 @@
-"""Graham's rule in two forms, and the two scans behind the bounds on whole jobs."""
+"""Graham's rule in two forms, and the common unit of the sizes."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -157,20 +157,3 @@ def common_unit(sizes: Floats, least: float) -> float:
         if unit < least:
             return 0.0
     return unit
-
-
-@kernel
-def upper_corners(values: Floats) -> Longs:
-    """The indices at which the least concave curve above ``values`` bends or ends."""
-    corners = np.empty(len(values), np.int64)
-    count = 0
-    for right in range(len(values)):
-        while count >= 2:
-            left, middle = corners[count - 2], corners[count - 1]
-            rise = (values[middle] - values[left]) * (right - middle)
-            if rise > (values[right] - values[middle]) * (middle - left):
-                break
-            count -= 1
-        corners[count] = right
-        count += 1
-    return corners[:count]

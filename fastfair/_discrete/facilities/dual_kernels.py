@@ -9,11 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Floats, Longs
+from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._discrete.facilities import params
-from fastfair._discrete.facilities.kernels.site_data import RankedSites
 from fastfair._jit.decorators import inlined, kernel
 from fastfair._jit.records import Record
+
+
+class RankedSites(NamedTuple):
+    """Sites are numbered in order of cost."""
+
+    order: Ints  # clients × ranks: each client's sites, nearest first
+    ranked: Floats  # their distances
+    cost: Floats
+    capacity: Longs
 
 
 class DualProgress(Record):
@@ -21,7 +29,7 @@ class DualProgress(Record):
 
     threshold: float
     budget: float
-    target: float  # a known solution's value, which Polyak's steps target at
+    target: float  # a known solution's value, which Polyak's steps aim at
     step_size: float
     best: float = -np.inf  # the best bound so far
 

@@ -1,4 +1,4 @@
-"""The linear programs that minimise one suffix sum of the clients' distances (Lemma 3.1)."""
+"""Lower bounds on the least suffix sums S*, the α that they prove, and their LPs (Lemma 3.1)."""
 
 from __future__ import annotations
 
@@ -9,13 +9,37 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from fastfair._bounds.curve_kernels import hull
 from fastfair._control.apart import run_apart
 from fastfair._control.control import Control
 from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._discrete import params
-from fastfair._discrete.suffix_bounds import concave_bound
 from fastfair._jit.second_core import can_start_python
 from fastfair.errors import InputError, Interrupted, SolverError
+
+
+def suffix_sums(values: Floats) -> Floats:
+    """Entry j - 1 is the sum of the j largest values."""
+    return np.cumsum(np.sort(values)[::-1])
+
+
+def suffix_ratios(totals: Floats, bound: Floats) -> Floats:
+    """``totals / bound``, where 0/0 is 1 and positive/0 is infinite."""
+    return np.divide(totals, bound, out=np.where(totals > 0, np.inf, 1.0), where=bound > 0)
+
+
+def proven_alpha(values: Floats, bound: Floats) -> float:
+    """The factor by which the suffix sums of ``values`` can exceed the least possible."""
+    return float(suffix_ratios(suffix_sums(values), bound).max())
+
+
+def concave_bound(bound: Floats) -> Floats:
+    """Raise a bound on S* to its concave, nondecreasing envelope, since S* has that shape."""
+    counts = np.arange(len(bound) + 1.0)
+    heights = np.append(0.0, np.maximum.accumulate(bound))
+    corners = hull(counts, heights, -1)
+    envelope: Floats = np.interp(counts[1:], counts[corners], heights[corners])
+    return np.maximum(envelope, bound)
 
 
 class BudgetError(InputError):
@@ -85,7 +109,7 @@ def least_suffixes(
         below, price = np.minimum(answer.ineqlin.marginals, 0), answer.eqlin.marginals
         reduced = goal - rows.T @ below - equal.T @ price
         terms = np.concatenate([below * room, price * supply, np.minimum(reduced, 0) * upper])
-        rounding = params.DUAL_ROUNDING * np.abs(terms).sum()
+        rounding = params.ROUNDING * np.abs(terms).sum()
         bound[count - 1] = unit * max(0.0, terms.sum() - rounding)
         solutions.append(answer.x[:size])
         weights.append(np.minimum(-below[-clients:], 1))

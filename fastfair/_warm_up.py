@@ -1,31 +1,38 @@
-"""Small calls that between them reach every kernel. A new feature adds one, with `_call`.
+"""`warm_up`: compile every kernel now, through small calls that between them reach all.
 
-Calls that share kernels stand together, since two processes start from the two ends.
+A new feature adds one, with `_call`. Calls that share kernels stand together, since two processes
+start from the two ends.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+import warnings
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import networkx as nx
 import numpy as np
+from tqdm import tqdm
 
-from fastfair import distributional, majorization
+from fastfair import distributional
 from fastfair._api.allocator import Allocator
 from fastfair._api.audit import audit
 from fastfair._api.options import LOAD_OBJECTIVES, OBJECTIVES
 from fastfair._api.schedule import schedule
 from fastfair._api.simulation import simulate
 from fastfair._api.solve import solve
+from fastfair._control.control import usable_cores
 from fastfair._discrete.facilities.locate import locate
 from fastfair._discrete.scheduling.graham import OnlineScheduler
 from fastfair._jit.forks import assist, shared_flag
+from fastfair._jit.second_core import compiling_beside
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.candidates import KShortest
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
+from fastfair.errors import MissingExtraError
 
 CALLS: dict[str, Callable[[], None]] = {}
 _EPS = 0.02
@@ -184,13 +191,6 @@ def policies() -> None:
 
 
 @_call
-def oracles() -> None:
-    majorization.prefix_oracle([5, 2, 1], 2)
-    majorization.suffix_oracle([5, 2, 1], 2)
-    majorization.fair_oracle([5, 2, 1], [1, 3, 6])
-
-
-@_call
 def scheduling() -> None:
     for sizes in ([13, 9, 9, 6, 6, 6], _random(6)):
         for method in ("greedy", "lpt", "ptas", "exact"):
@@ -214,3 +214,22 @@ def facilities() -> None:
     for capacity in (None, 5):
         locate(_random(12, 8), k=3, capacity=capacity)
         locate(_random(12, 8), cost=_random(8), budget=7, capacity=capacity)
+
+
+def warm_up(*, progress: bool = False) -> None:
+    """Compile all the kernels, or load them if that was done before, so that no later call waits.
+
+    The compiled code is kept on disk for other processes. Run this once when you build an image,
+    or on each machine of a cluster before its workers start. ``progress`` draws a bar.
+    """
+    # The child works through the calls from the other end.
+    child = compiling_beside(run_calls, [*reversed(CALLS)], usable_cores())
+    with child, tqdm(CALLS, "warming up", disable=not progress) as names:
+        run_calls(names)
+
+
+def run_calls(names: Iterable[str]) -> None:
+    for name in names:
+        # The kernels behind an extra that is not installed are out of reach.
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(MissingExtraError):
+            CALLS[name]()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
-from fastfair._discrete.facilities.kernels.site_data import RankedSites
+from fastfair._discrete.facilities.dual_kernels import RankedSites
 from fastfair._jit.decorators import inlined, kernel
 
 

@@ -1,1 +1,0 @@
-"""Expected costs of random loads."""

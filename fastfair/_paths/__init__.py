@@ -1,1 +1,0 @@
-"""The few shortest paths between pairs of nodes."""

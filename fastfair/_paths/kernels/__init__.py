@@ -1,1 +1,0 @@
-"""Compiled searches for paths."""

@@ -1,1 +1,0 @@
-"""The answers of the discrete methods, with their problems and witnesses."""

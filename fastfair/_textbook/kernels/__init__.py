@@ -1,1 +1,0 @@
-"""The compiled steps of one packing or covering program."""
