@@ -16,7 +16,8 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::fastfair.UnreachableWarning", "error::RuntimeWarning"
 )
 exactly = partial(pytest.approx, rel=1e-8, abs=1e-9)
-POLICIES = ["", "priority", "minimum", "group", "priority minimum", "priority minimum group"]
+POLICIES = ["", "priority", "minimum", "group", "tenant"]
+POLICIES += ["priority minimum", "priority tenant", "priority minimum group"]
 WEIGHTS = {("a",): 2, ("a", "x"): 0.5}
 
 
@@ -39,7 +40,7 @@ def test_an_allocators_rates_are_those_of_the_definitions(policy, seed=0, events
             net.set_capacity(*edge, size)
             plain.graph.edges[edge]["capacity"] = size
         elif kind < 0.25 and len(net):
-            terms = {name: flow[name] for name in ("demand", "weight", *policy.split())}
+            terms = {name: flow[name] for name in ("demand", "weight", "minimum", "priority", "group")}
             net.update(old, **terms)
             plain.flows[old] |= terms
         elif rng.random() < len(net) / (len(net) + 30):

@@ -140,6 +140,7 @@ def random_flow(rng, graph, has_ties, policy):
         "minimum": pick(0, 0, 0, 0.5, 2, rng.uniform(0, 8)),
         "priority": pick(0, 0, 1, -3),
         "group": pick((), ("a",), ("a", "x"), ("a", "x"), ("a", "y", "z"), ("b",), ("b",), ("c",)),
+        "tenant": pick((), ("a",), ("a",), ("b",), ("b",), ("c",), ("d",)),
     }
     return {
         "source": source,
@@ -148,5 +149,5 @@ def random_flow(rng, graph, has_ties, policy):
         "demand": pick(np.inf, np.inf, np.inf, 1.0, rng.uniform(0.1, 5)),
         "weight": pick(1.0, 1.0, 0.5, 3.0),
         **{"minimum": 0, "priority": 0, "group": ()},
-        **{name: drawn[name] for name in policy},
+        **{name.replace("tenant", "group"): drawn[name] for name in policy},
     }

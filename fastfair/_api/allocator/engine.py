@@ -19,7 +19,7 @@ from fastfair._core.arrays import Longs
 from fastfair._fast.flow.warm import memory
 from fastfair._fast.incremental import params, rerouting, storage
 from fastfair._fast.incremental.kernels import events
-from fastfair._fast.incremental.kernels.tables import Group
+from fastfair._fast.incremental.kernels.tables import NONE, Group
 from fastfair._fast.incremental.priced import engine as priced_engine
 from fastfair._fast.incremental.priced.kernels.model import Model
 from fastfair._fast.incremental.priced.merge_kernels import share_out
@@ -81,7 +81,7 @@ class Engine:
             if (number := len(self.groups)) == len(table):
                 table = np.concatenate((table, np.zeros_like(table)), dtype=Group.dtype)
                 self.tables = self.tables._replace(groups=table)
-            table[number] = parent, self.of_groups.get("group_weight", {}).get(path, 1.0), 0
+            table[number] = parent, self.of_groups.get("group_weight", {}).get(path, 1.0), 0, NONE
             self.groups[path] = number
         return number
 

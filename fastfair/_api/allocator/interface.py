@@ -262,7 +262,7 @@ class Allocator(Stored):
         roster = self._roster
         count = roster.event(self._topology.fabric, self._now, rtol)
         tables = roster.engine.tables
-        keys = map(roster.keys.__getitem__, tables.report[:count].tolist())
+        keys = list(map(roster.keys.__getitem__, tables.report[:count].tolist()))
         moved = dict(zip(keys, tables.report_rate[:count].tolist()))  # noqa: B905
         tables.status["delivered"] = True
         return moved

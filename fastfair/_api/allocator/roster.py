@@ -124,7 +124,7 @@ class Roster:
         changes = [] if fabric is engine.fabric else engine.link_changes(fabric)
         if len(engine.groups) > self.most_groups + len(self.keys):  # Forget those that have left.
             self.pending |= {entry.slot: entry for entry in self.entries.values()}
-            engine.groups = {(): 0}
+            engine.groups, engine.tables.status["refill"] = {(): 0}, True
             for entry in self.entries.values():
                 engine.number_of(entry.terms.group)
             self.most_groups = 2 * len(engine.groups)

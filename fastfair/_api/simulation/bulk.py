@@ -10,6 +10,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from fastfair._api.allocator.engine import Engine
 from fastfair._api.allocator.flows import RULES, SPLITS, Terms, is_for_all
@@ -19,7 +20,6 @@ from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._fast.incremental.kernels import events
 from fastfair._fast.incremental.kernels.events import N_PATHS, ROUTING, SOURCE, TARGET
 from fastfair._fast.incremental.kernels.tables import CHOICE, FIXED, FREE
-from fastfair._problems.network import find_sorted
 from fastfair._problems.policy import one_group
 
 
@@ -81,14 +81,12 @@ def _with_paths(topology: Topology, terms: Floats, paths: list[Any], n_paths: Lo
     _need(fabric.through[np.delete(node, np.append(end - sizes, end - 1))].all())
     _need(np.diff(np.sort(np.repeat(np.arange(len(paths)), sizes) * n_nodes + node)).all())
     arcs = np.fromiter(topology.arcs.values(), np.int32)
-    keys = fabric.arc_head[arcs ^ 1].astype(np.int64) * n_nodes + fabric.arc_head[arcs]
-    order = np.argsort(keys)
-    found = find_sorted(keys[order], np.roll(node, 1).astype(np.int64) * n_nodes + node)
-    found[end - sizes] = 0
-    _need((found >= 0).all())
+    ends = fabric.arc_head[arcs ^ 1], fabric.arc_head[arcs]
+    arc_between = sp.csr_array((arcs + 1.0, ends), (n_nodes, n_nodes))
     # Each node gives way to the arc that leads to it, and the first to the number of arcs.
-    numbers = arcs[order][found].astype(np.float64)
+    numbers = np.asarray(arc_between[np.roll(node, 1), node]).ravel() - 1
     numbers[end - sizes] = sizes - 1
+    _need((numbers >= 0).all())
     return Packed(terms, numbers, np.bincount(user, sizes, len(terms)).astype(np.int64))
 
 

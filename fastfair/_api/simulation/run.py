@@ -208,7 +208,7 @@ def _measure(fabric: Fabric, engine: Engine, trace: Trace) -> None:
         each.event(fabric, each.link_changes(fabric), 0.0, events.NO_RATES)
     switches = engine.switches()
     tables = storage.repacked(
-        storage.copied(alone.tables), len(switches.arc) + int(np.diff(trace.first_path).max())
+        storage.copied(engine.tables), len(switches.arc) + int(np.diff(trace.first_path).max())
     )
     for first in range(0, count, step := params.TRANSFERS_AT_ONCE // 16):
         playback.measure(tables, switches, trace, first, min(first + step, count))

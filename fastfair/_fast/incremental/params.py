@@ -10,23 +10,27 @@ NOTHING_LEFT = 1e-12
 CANCELLED = 1e-3
 
 # A repair gives way to a fresh water-filling when it has visited this many times all hops...
-REPAIR_BUDGET = 4.0
+REPAIR_BUDGET = 12.0
 # ...plus this many. Larger wastes more on a repair that fails, and smaller fails more often.
-REPAIR_ALLOWANCE = 200
+REPAIR_ALLOWANCE = 1000
 # Each hop of a new flow counts as this many, so that a crowd of arrivals needs no try at all.
-ARRIVAL_WORK = 16
+ARRIVAL_WORK = 64
 # The changes of level after which a full link's load is added up anew, and the events after which
 # all are. Larger lets rounding build up.
 LONGEST_RUN, EVENTS_PER_FILL = 200, 20_000
-# A group publishes this multiple of its speed. Larger tells its links less often, and more of them
-# must look for themselves.
-PACE_SLACK = 1.5
+# The most flows of a group that is repaired. Each change of rate costs up to this much work.
+LARGEST_REPAIRED = 40
+# A group with more rising members than the first publishes the second multiple of its speed. Larger
+# tells its links less often, and more of them must look for themselves.
+LARGE_GROUP, PACE_SLACK = 12, 1.25
 # Water-filling queues what is due within this factor of the clock. Smaller scans more often.
-LOOK_AHEAD = 1.3
+LOOK_AHEAD = 1.05
+# A transfer is scheduled after this share of its time. Smaller is looked at more often in vain.
+EARLY = 0.8
 
 # The table of hops holds this many times those in use. Larger is repacked less often.
 HOP_ROOM = 2
-FEWEST_HOPS = 4096
+FEWEST_HOPS = 2048
 FEWEST_SLOTS = 16
 # Slots are renumbered when there are this many for each flow. Smaller frees memory sooner.
 SPARSEST_SLOTS = 8

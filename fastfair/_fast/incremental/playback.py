@@ -126,7 +126,7 @@ def play(
         then = min(next_start, next_change, tables.soonest[1])
         if then == np.inf:
             return DONE
-        cursor.now = then
+        cursor.now = max(then, cursor.now)
         for k in range(events.list_due(tables) if tables.soonest[1] == then else 0):
             _end(tables, trace, cursor, vacant, np.int64(tables.report[k]))
     return PAUSED

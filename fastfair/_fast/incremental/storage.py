@@ -60,7 +60,7 @@ def resized(old: Tables, kept: Longs, slots: int, links: int) -> Tables:
         new.status[field] = status[field]
     new.flows[: len(kept)], new.accounts[: len(kept)] = old.flows[kept], accounts[kept]
     new.links[: len(old.links)] = old.links
-    new.flows["moved"], new.accounts["unreported"] = True, False
+    new.flows["moved"], new.accounts["unreported"], new.groups["first"] = True, False, NONE
     new.moved[:], new.status["n_moved"], new.status["stale"] = np.arange(slots), slots, True
     layout.copy_hops(old.hops, new)
     return new

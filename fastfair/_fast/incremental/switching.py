@@ -149,9 +149,9 @@ def _route(tables: Tables, switches: Switches, slot: int) -> float:
         return 0.0
     seed = int(uniform(account.label, switches.state[0].seed) * SEEDS)
     is_hashed, vertices[origin].part = account.rule == SHORTEST, 1.0
-    size = heap.push(queue, 0, -left[origin], origin)
+    size = heap.push(queue, 0, heap.ordered(-left[origin]), origin)
     while queue[1].item != goal:
-        vertex, here = queue[1].item, -queue[1].key
+        vertex, here = queue[1].item, left[np.uint32(queue[1].item)]
         size, own = heap.pop(queue, size), vertices[np.uint32(vertex)]
         first, end = np.uint32(graph.start[vertex]), np.uint32(graph.start[vertex + 1])
         ways, chosen, highest = 0, first, -1.0
@@ -166,7 +166,7 @@ def _route(tables: Tables, switches: Switches, slot: int) -> float:
                 head, link = np.uint32(graph.head[arc]), np.uint32(switches.arc[arc] >> 1)
                 following, latency = vertices[head], own.latency + tables.links[link].latency
                 if following.part == 0:
-                    size = heap.push(queue, size, -left[head], head)
+                    size = heap.push(queue, size, heap.ordered(-left[head]), head)
                 following.part, following.latency = (
                     following.part + use,
                     max(following.latency, latency),

@@ -1,5 +1,7 @@
 """One event: take in the changes, find the rates, and work out what the caller should hear."""
 
+from typing import Any
+
 import numpy as np
 
 from fastfair._core.arrays import Floats
@@ -133,7 +135,7 @@ def enter(tables: Tables, slot: int) -> None:
     account.revision = status.revisions = status.revisions + 1
     count_flow(status, flow, 1)
     status.stale = True
-    status.refill |= flow.routing != FIXED or flow.group != 0
+    status.refill |= flow.routing != FIXED
     maxmin.admit(tables, slot)
 
 
@@ -153,31 +155,50 @@ def share(tables: Tables, now: float) -> bool:
 
 
 @hot_inlined
+def _finish(flow: Any, account: Any) -> float:
+    if flow.routing == VACANT or account.size == np.inf:
+        return float(account.ends if flow.routing != VACANT else np.inf)
+    ended = account.left <= params.NOTHING_LEFT * account.size
+    return float(account.since if ended else account.since + account.left / account.rate)
+
+
+@hot_inlined
+def _schedule(soonest: Floats, node: int, time: float) -> None:
+    while node and soonest[np.uint32(node)] != time:
+        soonest[np.uint32(node)] = time
+        time = min(time, soonest[np.uint32(node ^ 1)])
+        node >>= 1
+
+
+@hot_inlined
 def _settle(tables: Tables, now: float) -> None:
-    """Let the rates that moved take effect."""
-    status, soonest = tables.status[0], tables.soonest
+    """Let the rates that moved take effect.
+
+    A transfer is scheduled early, so that few of its changes of rate touch the tournament.
+    """
+    status, soonest, slots = tables.status[0], tables.soonest, len(tables.flows)
     for k in range(status.n_moved):
         slot = np.uint32(tables.moved[k])
         flow, account = tables.flows[slot], tables.accounts[slot]
-        node, finish = len(tables.flows) + np.int64(slot), np.inf
-        flow.moved = False
-        if flow.routing != VACANT:
-            finish = account.ends
-            if account.size < np.inf:
-                account.left -= account.rate * (now - account.since)
-                account.since = now
-                ended = account.left <= params.NOTHING_LEFT * account.size
-                finish = now if ended else now + account.left / flow.rate
-            account.rate = flow.rate
-            if not account.unreported:
-                account.unreported = True
-                tables.unreported[status.n_unreported] = slot
-                status.n_unreported += 1
-        while node and soonest[np.uint32(node)] != finish:
-            soonest[np.uint32(node)] = finish
-            finish = min(finish, soonest[np.uint32(node ^ 1)])
-            node >>= 1
+        node, left = slots + np.int64(slot), account.left - account.rate * (now - account.since)
+        account.left, account.since, account.rate, flow.moved = left, now, flow.rate, False
+        if not account.unreported:
+            account.unreported = True
+            tables.unreported[status.n_unreported] = slot
+            status.n_unreported += 1
+        sent = flow.rate * (soonest[np.uint32(node)] - now)
+        if not left - params.NOTHING_LEFT * account.size > sent:
+            finish = _finish(flow, account)
+            _schedule(soonest, node, min(now + params.EARLY * (finish - now), finish))
     status.n_moved = 0
+    while soonest[1] < np.inf:
+        node = 1
+        while node < slots:
+            node = 2 * node + (soonest[np.uint32(2 * node)] != soonest[1])
+        finish = _finish(tables.flows[node - slots], tables.accounts[node - slots])
+        if finish == soonest[1]:
+            break
+        _schedule(soonest, node, finish)
 
 
 @hot
@@ -186,13 +207,13 @@ def list_due(tables: Tables) -> int:
     soonest, slots = tables.soonest, len(tables.flows)
     node, count = np.int64(soonest[1] < np.inf), 0
     while node:
-        late = soonest[node] - soonest[1]
-        if late <= params.NOTHING_LEFT * soonest[1]:
+        if soonest[node] - soonest[1] <= params.NOTHING_LEFT * soonest[1]:
             if node < slots:
                 node *= 2
                 continue
             account = tables.accounts[node - slots]
-            if late == 0 or 0 < late * account.rate <= params.NOTHING_LEFT * account.size:
+            late = _finish(tables.flows[node - slots], account) - soonest[1]
+            if late <= 0 or 0 < late * account.rate <= params.NOTHING_LEFT * account.size < np.inf:
                 tables.report[count] = node - slots
                 count += 1
         while node & 1:

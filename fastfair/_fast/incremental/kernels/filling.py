@@ -12,10 +12,11 @@ import numpy as np
 
 from fastfair._core.arrays import Ints
 from fastfair._fast.incremental import params
-from fastfair._fast.incremental.kernels import heap
-from fastfair._fast.incremental.kernels.maxmin import limit_of
+from fastfair._fast.incremental.kernels import heap, tenants
+from fastfair._fast.incremental.kernels.maxmin import limit_of, set_level
 from fastfair._fast.incremental.kernels.tables import (
     EARLIER,
+    LAST,
     NONE,
     OPEN,
     VACANT,
@@ -108,12 +109,18 @@ def _level(group: Any, now: float) -> float:
 
 
 @hot_inlined
+def _enqueue(work: _Work, item: int, time: float) -> None:
+    gauge, clock = work.gauges[np.uint32(item)], work.clock[0]
+    gauge.due = time if time > 0 else 0.0
+    clock.n_queued = heap.push(work.queue, clock.n_queued, heap.ordered(gauge.due), item)
+
+
+@hot_inlined
 def _watch(work: _Work, item: int) -> None:
     """Queue a gauge anew, if it may be due sooner than was thought."""
     gauge, clock = work.gauges[np.uint32(item)], work.clock[0]
-    if gauge.room < gauge.slope * gauge.due and clock.n_queued < len(work.queue) - 1:
-        gauge.due = max(gauge.room / gauge.slope, 0.0)
-        clock.n_queued = heap.push(work.queue, clock.n_queued, gauge.due, item)
+    if max(gauge.room, 0.0) < gauge.slope * gauge.due and clock.n_queued < len(work.queue) - 1:
+        _enqueue(work, item, gauge.room / gauge.slope)
 
 
 @hot_inlined
@@ -179,6 +186,7 @@ def _stop(tables: Tables, work: _Work, slot: int, rate: float) -> None:
     """A group stops with its last member."""
     member, node = np.int64(slot), work.nodes[np.uint32(slot)]
     node.held = node.most if rate >= node.most * _NEARLY else max(rate, node.least)
+    tables.flows[np.uint32(slot)].stop = work.clock[0].now
     _set_pace(tables, work, slot, 0.0)
     while True:
         parent = work.nodes[np.uint32(node.parent)]
@@ -211,7 +219,7 @@ def _add_up(tables: Tables, work: _Work, group: Any) -> None:
         _start(tables, work, first)
 
 
-@hot
+@hot_inlined
 def _refresh(tables: Tables, work: _Work) -> None:
     """New speeds below each changed group, and new paces where the old ones no longer do."""
     clock, nodes = work.clock[0], work.nodes
@@ -226,8 +234,8 @@ def _refresh(tables: Tables, work: _Work) -> None:
             if not group.rising or group.width < params.CANCELLED * group.summed:
                 _add_up(tables, work, group)
             group.speed = nodes[np.uint32(group.parent)].speed * group.weight / group.width
-            slack = params.PACE_SLACK if group.rising > 2 else 1.0
-        if not group.speed <= group.pace <= group.speed * params.PACE_SLACK**2:
+            slack = params.PACE_SLACK if group.rising > params.LARGE_GROUP else 1.0
+        if not group.speed <= group.pace <= group.speed * slack**2:
             group.pace = group.speed * slack
             member, group.first_member = np.int64(group.first_member), NONE
             while member != NONE:
@@ -256,11 +264,31 @@ def _open_group(tables: Tables, work: _Work, number: int) -> Any:
 
 
 @hot_inlined
-def _list(work: _Work, item: int, phases: int) -> None:
+def _list(work: _Work, item: int, phases: int, matters: bool) -> None:
     gauge, clock = work.gauges[np.uint32(item)], work.clock[0]
     work.listed[np.uint32(clock.n_listed)] = item
-    clock.n_listed += gauge.listed != phases
-    gauge.listed, gauge.slope, gauge.due = phases, 0.0, 0.0
+    clock.n_listed += (gauge.listed != phases) & matters
+    gauge.listed, gauge.slope, gauge.due = phases if matters else NONE, 0.0, 0.0
+
+
+@hot_inlined
+def _list_links(tables: Tables, work: _Work, flow: Any) -> None:
+    """A link that the flow has to itself matters only if no other is as narrow."""
+    shared, own, narrowest = np.inf, np.inf, 0
+    for place in hops_of(flow):
+        hop = tables.hops[place]
+        is_shared, most = (
+            hop.next != hop.previous,
+            tables.links[np.uint32(hop.link)].capacity / hop.use,
+        )
+        _list(work, hop.link, tables.status[0].phases, is_shared)
+        shared, narrowest = (
+            min(shared, most if is_shared else np.inf),
+            hop.link if most < own else narrowest,
+        )
+        own = min(own, most)
+    if own < shared:
+        _list(work, narrowest, tables.status[0].phases, True)
 
 
 @hot
@@ -277,8 +305,8 @@ def _begin(tables: Tables, work: _Work, slots: Ints, to_minimums: bool) -> None:
         node.weight = flow.minimum if to_minimums else flow.weight
         node.least, node.most = node.held, flow.minimum if to_minimums else flow.demand
         floor, joins = node.held, flow.bottleneck == NONE and node.most > node.held
-        for place in hops_of(flow) if joins else range(np.uint32(0), np.uint32(0)):
-            _list(work, tables.hops[place].link, status.phases)
+        if joins:
+            _list_links(tables, work, flow)
         member, number = np.int64(slot), 0 if to_minimums else np.int64(flow.group)
         while (joins or floor > 0) and member != root:
             parent = _open_group(tables, work, number)
@@ -295,7 +323,7 @@ def _begin(tables: Tables, work: _Work, slots: Ints, to_minimums: bool) -> None:
         if node.least > 0 or node.most < np.inf:
             gauge = work.gauges[len(tables.links) + joined]
             gauge.listed, gauge.room = NONE, np.inf
-            _list(work, len(tables.links) + joined, status.phases)
+            _list(work, len(tables.links) + joined, status.phases, True)
         if node.least == 0:
             _rise(work, node)
     _mark(work, root)
@@ -313,8 +341,7 @@ def _look_ahead(work: _Work, horizon: float) -> None:
             time, gauge.due = gauge.room / gauge.slope, horizon
             first = time if time < first else first
             if time <= horizon:
-                gauge.due = max(time, 0.0)
-                clock.n_queued = heap.push(work.queue, clock.n_queued, gauge.due, item)
+                _enqueue(work, item, time)
         horizon = first * params.LOOK_AHEAD
 
 
@@ -369,8 +396,10 @@ def _run_phase(tables: Tables, work: _Work, phase: int) -> None:
         # Without groups all levels are the clock, and counting from 0 keeps round numbers round.
         origin = clock.now if tables.status[0].grouped else 0.0
         first, time, step, count = NONE, clock.horizon, 0.0, 0
-        while clock.n_queued and (first == NONE or max(queue[1].key, clock.now) < time * _NEARLY):
-            key, item = queue[1].key, queue[1].item
+        while clock.n_queued:
+            key, item = np.int64(queue[1].key).view(np.float64), queue[1].item
+            if first != NONE and max(key, clock.now) >= time * _NEARLY:
+                break
             clock.n_queued, gauge = heap.pop(queue, clock.n_queued), work.gauges[np.uint32(item)]
             if key != gauge.due:
                 continue
@@ -396,7 +425,7 @@ def _run_phase(tables: Tables, work: _Work, phase: int) -> None:
             else:
                 _stop(tables, work, first - n_links, node.most)
         elif first != NONE:
-            tables.links[first].phase, tables.links[first].level = phase, time
+            set_level(tables.links[first], phase, time)
             _close_link(tables, work, first, origin, step)
             work.gauges[first].room = np.inf
         for seen in work.seen[:count]:
@@ -411,9 +440,10 @@ def _by_class(tables: Tables, work: _Work, slots: Ints) -> int:
         flow, node = tables.flows[slot], work.nodes[slot]
         if flow.routing != VACANT:
             flow.bottleneck, node.state, node.parent = NONE, _STOPPED, len(tables.flows)
-            node.held = node.share = node.pace = 0.0
+            node.held = node.share = node.pace = flow.stop = 0.0
+            tables.groups[np.uint32(flow.group)].first = NONE
             if is_ranked:
-                heap.push(work.queue, count, np.float64(flow.phase), slot)
+                heap.push(work.queue, count, flow.phase, slot)
             slots[count], count = slot, count + 1
     for k in range(count if is_ranked else 0):
         slots[k] = work.queue[1].item
@@ -423,7 +453,7 @@ def _by_class(tables: Tables, work: _Work, slots: Ints) -> int:
 
 @internal
 def water_fill(tables: Tables) -> None:
-    """Class by class to the minimums, and then to the demands. Without groups, repairs follow."""
+    """Class by class to the minimums, and then to the demands."""
     flows, links, status = tables.flows, tables.links, tables.status[0]
     nodes, items = len(flows) + len(tables.groups), len(flows) + len(tables.groups) + len(links)
     work = _Work(
@@ -437,8 +467,9 @@ def water_fill(tables: Tables) -> None:
     )
     for index in range(len(links)):
         link, gauge = links[index], work.gauges[index]
-        link.phase, link.level, link.load, link.low = OPEN, np.inf, 0.0, np.inf
-        gauge.room, gauge.listed = link.capacity, NONE
+        gauge.room, gauge.slope, gauge.due, gauge.listed = link.capacity, 0.0, 0.0, NONE
+        link.phase, link.level, link.key, link.load, link.low = OPEN, np.inf, LAST, 0.0, LAST
+        link.limit = np.inf
     slots = np.empty(len(flows), np.int32)
     slots = slots[: _by_class(tables, work, slots)]
     for earlier in range(EARLIER if status.ranked else 0, -1, -EARLIER):
@@ -455,9 +486,21 @@ def water_fill(tables: Tables) -> None:
         if abs(rate - flow.rate) > params.SAME_LEVEL * rate:
             flow.rate = rate
             note_move(tables, slot)
-        for place in range(np.uint32(0), np.uint32(0)) if status.grouped else hops_of(flow):
-            hop = tables.hops[place]
-            links[np.uint32(hop.link)].load += hop.use * flow.rate
-    for index in range(0 if status.grouped else len(links)):
+    _prepare_repairs(tables, slots)
+
+
+@hot_inlined
+def _prepare_repairs(tables: Tables, slots: Ints) -> None:
+    flows, links, status = tables.flows, tables.links, tables.status[0]
+    status.n_queued, status.since_fill, status.refill = 0, 0, False
+    for slot in slots if status.grouped else slots[:0]:
+        if flows[slot].group and flows[slot].demand > 0 and not status.refill:
+            tenants.insert(tables, np.int64(slot), np.int64(slot))
+    for slot in slots if not status.refill else slots[:0]:
+        flow = flows[np.uint32(slot)]
+        for place in hops_of(flow):
+            links[np.uint32(tables.hops[place].link)].load += tables.hops[place].use * flow.rate
+        if flow.group and tables.groups[flow.group].first == slot:
+            tenants.reshare(tables, flow.group)
+    for index in range(0 if status.refill else len(links)):
         links[index].limit = limit_of(links[index])
-    status.n_queued, status.since_fill, status.refill = 0, 0, status.grouped > 0

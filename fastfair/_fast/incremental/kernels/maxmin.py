@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 
 from fastfair._fast.incremental import params
-from fastfair._fast.incremental.kernels import heap
+from fastfair._fast.incremental.kernels import heap, tenants
 from fastfair._fast.incremental.kernels.tables import (
     EARLIER,
+    LAST,
     NONE,
     OPEN,
+    VACANT,
     Tables,
+    enqueue,
     hops_of,
     note_move,
 )
@@ -31,93 +34,153 @@ def _offer(flow: Any, phase: int, level: float) -> float:
         ahead = phase - (flow.phase - EARLIER)
         part = 0.0 if ahead < 0 else 1.0 if ahead > 0 or level >= _NEARLY else level
         return float(part * flow.minimum)
-    rate = level * flow.weight if phase == flow.phase else np.inf
+    rate = (level - flow.start) * flow.slope if phase == flow.phase else np.inf
     return float(flow.demand if rate >= flow.demand * _NEARLY else max(rate, flow.minimum))
 
 
 @hot_inlined
-def _enqueue(tables: Tables, index: int, phase: int, level: float) -> None:
-    """Any order gives the same rates, so the key may round."""
-    status, link = tables.status[0], tables.links[np.uint32(index)]
-    if link.phase <= phase:
-        phase, level = link.phase, link.level
-    key = phase + np.float64(level).view(np.int64) * 2.0**-63
-    status.n_queued, link.limit = heap.push(tables.queue, status.n_queued, key, index), np.inf
+def _key(phase: int, level: float) -> int:
+    """A greater key is later, but equal ones may differ."""
+    return heap.ordered(phase + np.float64(level).view(np.int64) * 2.0**-63)
 
 
 @hot_inlined
-def _set_rate(tables: Tables, slot: int, rate: float, level: float) -> None:
+def _set_rate(tables: Tables, slot: int, rate: float, key: int) -> None:
     """Move a flow, and queue the links that this leaves overfull, or no longer just full."""
     flow = tables.flows[np.uint32(slot)]
-    change, phase, flow.rate = rate - flow.rate, flow.phase, rate
+    change, flow.rate = rate - flow.rate, rate
     note_move(tables, slot)
     for place in hops_of(flow):
         hop = tables.hops[place]
         link = tables.links[np.uint32(hop.link)]
         link.load = load = link.load + change * hop.use
-        # A link must look again before it falls below one of its flows.
-        link.low = max(link.low, level + (phase - link.phase) * 1e200)
+        link.low = max(link.low, key)  # It must look again before it falls below this flow.
         if load > link.limit:
-            _enqueue(tables, hop.link, phase, level)
+            enqueue(tables, np.int64(hop.link), key)
 
 
 @hot_inlined
-def _hand_over(tables: Tables, flow: Any, bottleneck: int) -> None:
-    for index in (np.int64(flow.bottleneck), np.int64(bottleneck)):
-        if index != NONE:
-            tables.links[np.uint32(index)].low = np.inf
-    flow.bottleneck = bottleneck
+def _move(tables: Tables, slot: int, rate: float, index: int) -> None:
+    """As `_set_rate`, if a link has news of the flow. A rate at its minimum binds no level."""
+    flow = tables.flows[np.uint32(slot)]
+    has_shifted = flow.group != 0 and flow.stop != _stop(tables, flow)
+    if flow.is_bent and (flow.bottleneck == index or flow.bottleneck == NONE):
+        has_shifted, flow.is_bent = True, False
+    if rate != flow.rate or has_shifted:
+        key = _key(flow.phase, flow.start + rate / flow.slope) if rate > flow.minimum else -LAST
+        _set_rate(tables, slot, rate, key)
+        tables.status[0].work += flow.last - flow.first
+
+
+@hot_inlined
+def _stop(tables: Tables, flow: Any) -> float:
+    """The level at which a flow stops, in its own phase."""
+    if flow.bottleneck == NONE:
+        level = flow.start + flow.rate / flow.slope
+        is_same = abs(level - flow.stop) <= params.SAME_LEVEL * level
+        return float(0.0 if flow.rate == 0 else flow.stop if is_same else level)
+    link = tables.links[np.uint32(flow.bottleneck)]
+    return float(link.level if link.phase == flow.phase else 0.0)
+
+
+@hot_inlined
+def _own(tables: Tables, link: Any, slot: int, use: float) -> None:
+    flow = tables.flows[np.uint32(slot)]
+    if link.owned != NONE:
+        tables.flows[np.uint32(link.owned)].previous_owned = slot
+    flow.next_owned, flow.previous_owned, flow.use = link.owned, NONE, use
+    link.owned, link.width = slot, link.width + use * flow.slope
+
+
+@hot_inlined
+def _disown(tables: Tables, flow: Any) -> None:
+    """Take a flow from its bottleneck, whose other flows may still move together."""
+    link, flows = tables.links[np.uint32(max(flow.bottleneck, 0))], tables.flows
+    if flow.bottleneck != NONE and flow.use and link.low != LAST:
+        if flow.next_owned != NONE:
+            flows[np.uint32(flow.next_owned)].previous_owned = flow.previous_owned
+        if flow.previous_owned != NONE:
+            flows[np.uint32(flow.previous_owned)].next_owned = flow.next_owned
+        else:
+            link.owned = flow.next_owned
+        link.width -= flow.use * flow.slope
+        if link.owned == NONE or link.width < flow.use * flow.slope / 2:
+            link.low = LAST
+    flow.bottleneck, flow.use = NONE, 0.0
+
+
+@hot_inlined
+def _hand_over(tables: Tables, slot: int, rate: float, index: int) -> None:
+    """Give a flow that has no bottleneck to this one, at the rate that it offers."""
+    flow, link = tables.flows[np.uint32(slot)], tables.links[np.uint32(index)]
+    flow.bottleneck, low = index, link.low
+    _move(tables, slot, rate, index)
+    if link.phase == flow.phase and low != LAST and rate > flow.minimum:
+        for place in hops_of(flow):
+            if tables.hops[place].link == index:
+                _own(tables, link, slot, tables.hops[place].use)
+        link.low = max(low, _key(flow.phase, flow.start + flow.minimum / flow.slope))
+        link.high = min(link.high, flow.start + flow.demand / flow.slope * _NEARLY**2)
+    elif link.phase >= flow.phase:
+        link.low = LAST
 
 
 @hot_inlined
 def _gather(tables: Tables, index: int) -> tuple[int, float]:
-    """List a link's members. Return their number, and their load if it stopped none."""
+    """List a link's flows, but for those starved elsewhere. Count them, and what they want."""
     place, count, wanted = tables.links[index].head, 0, 0.0
     while place != NONE:
         hop = tables.hops[np.uint32(place)]
         flow, member = tables.flows[np.uint32(hop.flow)], tables.members[np.uint32(count)]
         most, bottleneck = flow.rate, flow.bottleneck
         if bottleneck == index:
-            most, bottleneck = flow.demand, np.int32(NONE)
+            first = LAST
             for own in hops_of(flow):
                 other = tables.hops[own].link
-                link = tables.links[np.uint32(other)]
-                rate = _offer(flow, link.phase, link.level)
-                is_less = (rate < most) & (other != index)
-                most, bottleneck = rate if is_less else most, other if is_less else bottleneck
+                key = tables.links[np.uint32(other)].key
+                is_sooner = (key < first) & (other != index)
+                first, bottleneck = key if is_sooner else first, other if is_sooner else bottleneck
+            link = tables.links[np.uint32(bottleneck)]
+            most = _offer(flow, link.phase if first != LAST else OPEN, link.level)
+            bottleneck = bottleneck if most < flow.demand else np.int32(NONE)
         member.most, member.bottleneck = most, bottleneck
         member.use, member.flow = hop.use, hop.flow
-        member.width, member.bottom, member.top = flow.weight * hop.use, 0.0, most / flow.weight
+        member.width, member.bottom, member.top = flow.slope * hop.use, 0.0, most / flow.slope
         wanted += hop.use * most
-        place, count = hop.next, count + 1
+        place, count = hop.next, count + ((most > 0) | (flow.bottleneck == index))
     return count, wanted
 
 
 @hot_inlined
-def _filling_phase(tables: Tables, count: int, capacity: float) -> tuple[int, float]:
-    """The phase that fills the link, and the room for those who rise in it."""
-    phase, later, load = -OPEN, -OPEN, -1.0
-    while load < capacity * _NEARLY and later != OPEN:
-        phase, later, load = later, OPEN, 0.0 if later != -OPEN else -1.0
+def _filling_phase(tables: Tables, count: int, capacity: float, phase: int) -> tuple[int, float]:
+    """The phase that fills the link, from a guess, and the room for those who rise in it."""
+    step = 0
+    while True:
+        earlier, later, before, held, rising, ahead = -OPEN, OPEN, 0.0, 0.0, 0.0, 0.0
         for k in range(np.uint32(count)):
             member = tables.members[k]
-            flow = tables.flows[np.uint32(member.flow)]
-            if member.most > 0:
-                load += member.use * min(member.most, _offer(flow, phase, np.inf))
-                own = flow.phase - EARLIER
-                own = own if flow.minimum > 0 and own > phase else flow.phase
-                later = own if phase < own < later else later
-    for k in range(np.uint32(count)):
-        member = tables.members[k]
-        flow = tables.flows[np.uint32(member.flow)]
-        if flow.phase == phase:
-            member.bottom = min(flow.minimum / flow.weight, member.top)
-        elif flow.phase - EARLIER == phase and flow.minimum > 0:
-            member.width, member.top = flow.minimum * member.use, min(member.most / flow.minimum, 1)
+            flow, most = tables.flows[np.uint32(member.flow)], member.most
+            least, own = min(flow.minimum, most), flow.phase
+            first = own - EARLIER if least > 0 else own
+            had = most if own < phase else least if first < phase else 0.0
+            top = most if own == phase else least if first == phase else 0.0
+            slope = flow.slope if own == phase or top == 0 else flow.minimum
+            start = flow.start if own == phase else 0.0
+            member.width, member.top = slope * member.use, start + top / slope
+            member.bottom = start + least / slope if own == phase else 0.0
+            before, rising = before + member.use * had, rising + member.use * top
+            held, ahead = (
+                held + (member.use * had if top == 0 else 0.0),
+                ahead + member.width * start,
+            )
+            earlier = max(earlier, own if own < phase else first if first < phase else -OPEN)
+            later = min(later, first if first > phase else own if own > phase else OPEN)
+        if before >= capacity * _NEARLY and earlier != -OPEN and step <= 0:
+            phase, step = earlier, -1
+        elif (held + rising < capacity * _NEARLY or not rising) and later != OPEN and step >= 0:
+            phase, step = later, 1
         else:
-            capacity -= member.use * min(member.most, _offer(flow, phase, 0.0))
-            member.width = member.top = 0.0
-    return phase, capacity
+            return phase, capacity - held + ahead
 
 
 @hot_inlined
@@ -145,61 +208,127 @@ def _filling_level(members: Any, count: int, room: float, guess: float) -> float
             return low
 
 
-@hot
+@hot_inlined
 def _relevel(tables: Tables, index: int) -> int:
-    """Give a link its filling level, computed from its flows. Return the work."""
-    link = tables.links[index]
+    """Give a link its filling level, computed from its flows. List and count those."""
+    link, status = tables.links[index], tables.status[0]
     count, wanted = _gather(tables, index)
-    phase, level, work = OPEN, np.inf, count
+    phase, level = OPEN, np.inf
     if wanted > link.capacity * _JUST_OVER:
         phase, room = 0, link.capacity
-        if tables.status[0].ranked:
-            phase, room = _filling_phase(tables, count, room)
+        if status.ranked or status.grouped:
+            phase, room = _filling_phase(tables, count, room, link.phase if status.ranked else 0)
         guess = link.level if phase == link.phase else 0.0
         level = _filling_level(tables.members, count, room, guess)
     if phase != link.phase or abs(level - link.level) > params.SAME_LEVEL * level:
-        link.phase, link.level = phase, level
-    level, load, width, low, high, link.owned = link.level, 0.0, 0.0, 0.0, 1e200, NONE
+        set_level(link, phase, level)
+    level, load, low, high = link.level, 0.0, 0.0, 1e200
+    link.owned, link.width, link.low = NONE, 0.0, LAST
     for k in range(np.uint32(count)):
-        member = tables.members[k]
-        flow = tables.flows[np.uint32(member.flow)]
-        rate, bottleneck = _offer(flow, phase, level), index
-        if rate >= member.most:
-            rate, bottleneck = member.most, member.bottleneck
-            low = max(low, member.top if member.top > member.bottom else 0.0)
-        elif flow.phase == phase and level >= member.bottom:
-            flow.next_owned, link.owned = link.owned, member.flow
-            width, low, high = width + member.width, max(low, member.bottom), min(high, member.top)
-        elif member.width:
-            high = min(high, member.bottom)
-        if bottleneck != flow.bottleneck:
-            _hand_over(tables, flow, bottleneck)
-        if rate != flow.rate:
-            _set_rate(tables, member.flow, rate, rate / flow.weight)
-            work += flow.last - flow.first
+        member, slot = tables.members[k], np.int64(tables.members[k].flow)
+        flow = tables.flows[np.uint32(slot)]
+        rate = _offer(flow, phase, level)
+        if rate < member.most:
+            _disown(tables, flow)
+            flow.bottleneck = index
+            if flow.phase == phase and level >= member.bottom:
+                _own(tables, link, slot, member.use)
+                low, high = (
+                    max(low, member.bottom),
+                    min(high, flow.start + flow.demand / flow.slope),
+                )
+            elif flow.phase == phase:
+                high = min(high, member.bottom)
+        else:
+            rate, low = member.most, max(low, member.top if member.top > member.bottom else 0.0)
+            if flow.bottleneck == index:
+                _disown(tables, flow)
+        if flow.bottleneck == NONE and member.bottleneck != NONE:
+            _hand_over(tables, slot, rate, np.int64(member.bottleneck))
+        else:
+            _move(tables, slot, rate, index)
         load += member.use * rate
-    link.load, link.width, link.high, link.age = load, width, high * _NEARLY**2, 0
+    link.load, link.high, link.age, width = load, high * _NEARLY**2, 0, link.width
     # The running load is too coarse for flows that have next to nothing of the link.
-    link.low = max(low, params.CANCELLED * link.capacity / width) if width else np.inf
-    return int(work)
+    link.low = _key(phase, max(low, params.CANCELLED * link.capacity / width)) if width else LAST
+    status.work += count
+    return count
 
 
 @hot_inlined
-def _adjust(tables: Tables, index: int) -> int:
-    """As `_relevel`, but from the running load where the same flows stop at the link as before."""
-    link = tables.links[np.uint32(index)]
-    level, low, work = link.level + (link.capacity - link.load) / link.width, link.low, 1
-    if not (low <= level <= link.high and link.age < params.LONGEST_RUN):
-        work = _relevel(tables, index)
-    elif abs(level - link.level) > params.SAME_LEVEL * level:
-        slot, link.level, link.age = link.owned, level, link.age + 1
+def _shift(tables: Tables, link: Any) -> bool:
+    """As `_relevel`, from the running load, if the same flows stop at the link as before."""
+    level, low = link.level + (link.capacity - link.load) / link.width, link.low
+    key = _key(link.phase, level)
+    if not (low < key and level <= link.high):
+        return False
+    if abs(level - link.level) > params.SAME_LEVEL * level:
+        slot, link.level, link.key, work = link.owned, level, key, 0
         while slot != NONE:
             flow = tables.flows[np.uint32(slot)]
-            _set_rate(tables, slot, level * flow.weight, level)
+            _set_rate(tables, slot, level * flow.slope, key)
             slot, work = flow.next_owned, work + flow.last - flow.first
         link.low = low
+        tables.status[0].work += work
+    return True
+
+
+@hot_inlined
+def _shift_tenants(tables: Tables, link: Any) -> int:
+    """As `_shift`, where slopes and starts may have changed. List and count the flows, or NONE."""
+    slot, count, room, width, bottom, top = (
+        link.owned,
+        0,
+        link.capacity - link.load,
+        0.0,
+        0.0,
+        link.high,
+    )
+    while slot != NONE:
+        flow, tables.members[np.uint32(count)].flow = tables.flows[np.uint32(slot)], slot
+        room, width = (
+            room + flow.use * (flow.rate + flow.slope * flow.start),
+            width + flow.use * flow.slope,
+        )
+        bottom, top = max(bottom, flow.start), min(top, flow.start + flow.demand / flow.slope)
+        slot, count = flow.next_owned, count + 1
+    level, low = room / width, link.low
+    if not (low < _key(link.phase, level) and bottom < level < top * _NEARLY**2):
+        return NONE
+    has_moved = abs(level - link.level) > params.SAME_LEVEL * level
+    if has_moved:
+        set_level(link, link.phase, level)
+    for k in range(np.uint32(count)):
+        slot = tables.members[k].flow
+        flow = tables.flows[np.uint32(slot)]
+        if flow.is_bent or has_moved:
+            _set_rate(tables, slot, flow.slope * (link.level - flow.start), link.key)
+            tables.status[0].work, flow.is_bent = (
+                tables.status[0].work + flow.last - flow.first,
+                False,
+            )
+    link.low = low
+    return count
+
+
+@hot_inlined
+def _adjust(tables: Tables, index: int) -> None:
+    link, count, is_grouped = tables.links[np.uint32(index)], NONE, tables.status[0].grouped > 0
+    link.age += 1
+    if link.age < params.LONGEST_RUN and link.low != LAST:
+        count = _shift_tenants(tables, link) if is_grouped else 0 if _shift(tables, link) else NONE
+    if count == NONE:
+        count = _relevel(tables, index)
     link.limit = limit_of(link)
-    return work
+    for k in range(np.uint32(count if is_grouped else 0)):
+        slot = np.int64(tables.members[k].flow)
+        if tables.flows[np.uint32(slot)].group:
+            tenants.tell(tables, slot, _stop(tables, tables.flows[np.uint32(slot)]))
+
+
+@hot_inlined
+def set_level(link: Any, phase: int, level: float) -> None:
+    link.phase, link.level, link.key = phase, level, _key(phase, level) if phase != OPEN else LAST
 
 
 @hot_inlined
@@ -211,33 +340,51 @@ def limit_of(link: Any) -> float:
 def admit(tables: Tables, slot: int) -> None:
     """Give a flow without a rate what its tightest link offers, or has to spare."""
     flow, status = tables.flows[slot], tables.status[0]
+    flow.slope, flow.start, flow.stop = flow.weight, 0.0, np.inf
+    flow.bottleneck, flow.use = NONE, 0.0
     # Many arrivals at once are cheaper by one water-filling.
     status.work += params.ARRIVAL_WORK * (flow.last - flow.first)
     status.refill |= status.work > _budget(status)
-    if status.refill:
+    if status.refill or flow.demand == 0:
         return
-    rate, tightest, flow.bottleneck = flow.demand, NONE, NONE
+    if flow.group:
+        for place in hops_of(flow):
+            link = tables.links[np.uint32(tables.hops[place].link)]
+            flow.stop = min(flow.stop, link.level if link.phase == flow.phase else np.inf)
+        tenants.insert(tables, slot, slot)
+        if status.refill:
+            return
+        tenants.reshare(tables, flow.group)
+    rate, tightest = flow.demand, NONE
     for place in hops_of(flow):
         hop = tables.hops[place]
         link = tables.links[np.uint32(hop.link)]
         spare = max(link.capacity - link.load, 0.0) / hop.use
         own = _offer(flow, link.phase, link.level) if link.phase <= flow.phase else spare
-        if own < rate:
+        if own < rate or (own == rate and link.phase < flow.phase and rate < flow.demand):
             rate, tightest = own, hop.link
-    _hand_over(tables, flow, tightest)
-    _set_rate(tables, slot, rate, rate / flow.weight)
-    if tightest != NONE and tables.links[tightest].limit < np.inf:
-        _enqueue(tables, tightest, flow.phase, rate / flow.weight)
+    if tightest == NONE:
+        _move(tables, slot, rate, np.int64(NONE))
+        return
+    _hand_over(tables, slot, rate, np.int64(tightest))
+    if tables.links[tightest].limit < np.inf:
+        enqueue(tables, np.int64(tightest), _key(flow.phase, flow.start + rate / flow.slope))
 
 
 @hot
 def release(tables: Tables, slot: int) -> None:
     """Take a flow's rate off its links."""
     flow = tables.flows[slot]
-    if flow.last > flow.first and not tables.status[0].refill:
-        _hand_over(tables, flow, NONE)
-        _set_rate(tables, slot, 0.0, 0.0)
-    flow.rate = 0.0
+    if flow.routing != VACANT and flow.demand > 0 and not tables.status[0].refill:
+        _disown(tables, flow)
+        if flow.rate:
+            _set_rate(tables, slot, 0.0, -LAST)
+        if flow.group:
+            tenants.unlink(tables, slot, slot)
+            tenants.reshare(tables, flow.group)
+    elif tables.status[0].refill and flow.routing != VACANT:
+        tables.groups[flow.group].first = NONE  # Water-filling lists only the groups that it finds.
+    flow.rate = flow.demand = 0.0
     note_move(tables, slot)
 
 
@@ -247,10 +394,10 @@ def set_capacity(tables: Tables, index: int, capacity: float) -> None:
     if capacity != link.capacity:
         if min(capacity, link.capacity) == 0:
             status.relinked, status.unrouted = True, status.has_rules or status.has_latency
-        link.capacity, link.low, status.stale = capacity, np.inf, True
+        link.capacity, link.low, status.stale = capacity, LAST, True
         status.refill |= capacity == np.inf
         if link.limit < np.inf and not status.refill:
-            _enqueue(tables, index, -OPEN, 0.0)
+            enqueue(tables, index, -LAST)
 
 
 @hot_inlined
@@ -262,8 +409,8 @@ def _budget(status: Any) -> float:
 def repair(tables: Tables) -> bool:
     """Make the rates max-min fair, unless that proves dearer than starting afresh."""
     status = tables.status[0]
-    while status.n_queued and status.work <= _budget(status):
+    while status.n_queued and status.work <= _budget(status) and not status.refill:
         index = tables.queue[1].item
         status.n_queued = heap.pop(tables.queue, status.n_queued)
-        status.work += _adjust(tables, index)
-    return not status.n_queued
+        _adjust(tables, index)
+    return not (status.n_queued or status.refill)

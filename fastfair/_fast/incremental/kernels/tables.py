@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Floats, Ints
+from fastfair._fast.incremental.kernels import heap
 from fastfair._jit.decorators import hot, hot_inlined, kernel
 from fastfair._jit.records import Record
 
@@ -19,6 +20,7 @@ NONE = -1
 # Max-min goes in phases, the lowest first. A class's is minus its priority, and its minimums come
 # this much earlier. A link with room stays open beyond all.
 EARLIER, OPEN = 2**55, 2**62
+LAST = 2**63 - 1  # the key of an open link
 
 
 class Status(Record):
@@ -51,20 +53,34 @@ class Status(Record):
 
 
 class Flow(Record):
-    """What sharing needs of a flow. One without a route has neither demand nor minimum here."""
+    """What sharing needs of a flow. One without a route has neither demand nor minimum here.
+
+    Near the level where it stops, its rate is ``slope * (level - start)``. Outside a group, those
+    are its weight and 0. Inside, its siblings know that it has the rate ``told`` from the level
+    ``stop``, and those that stop just ``before`` and ``after`` it are linked to it.
+    """
 
     rate: float
-    weight: float
-    demand: float
-    minimum: float
-    phase: int
+    slope: float
     first: np.int32
     last: np.int32  # one past its last hop
-    bottleneck: np.int32
     next_owned: np.int32
+    bottleneck: np.int32
     group: np.int32
     routing: np.int8
     moved: bool
+    is_bent: bool  # its links have not heard of a new slope or start
+    start: float
+    phase: int
+    demand: float
+    minimum: float
+    weight: float
+    use: float  # of its bottleneck, if it is in that link's list
+    stop: float
+    told: float
+    before: np.int32
+    after: np.int32
+    previous_owned: np.int32
 
 
 class Account(Record):
@@ -97,13 +113,15 @@ class Account(Record):
 class Link(Record):
     """A full link stops its flows at ``level``, in units of their weights, during ``phase``.
 
-    While the level stays between ``low`` and ``high``, it moves only the flows in the list
-    ``owned``, whose load is ``width`` times the level. A load above ``limit`` calls for a look.
+    ``key`` is in the order of those two. While it stays above ``low`` and the level below ``high``,
+    the level moves only the flows in the list ``owned``, whose load is ``width`` times the level.
+    A load above ``limit`` calls for a look.
     """
 
     load: float
     limit: float
-    low: float
+    low: int
+    key: int
     phase: int
     level: float
     capacity: float
@@ -112,7 +130,7 @@ class Link(Record):
     latency: float
     head: np.int32
     owned: np.int32
-    age: int  # changes of level since its load was added up
+    age: int  # looks since its load was added up
 
 
 class Hop(Record):
@@ -131,11 +149,15 @@ class Hop(Record):
 
 
 class Group(Record):
-    """Group 0 is the root. ``seen`` is the last phase that had a flow of the group."""
+    """Group 0 is the root. ``seen`` is the last phase that had a flow of the group.
+
+    Its flow ``first`` stops before the others.
+    """
 
     parent: int
     weight: float
     seen: int
+    first: int
 
 
 class Member(Record):
@@ -154,7 +176,10 @@ class Member(Record):
 
 
 class Tables(NamedTuple):
-    """``soonest`` is a tournament of completion times, whose second half has one for each slot."""
+    """``soonest`` is a tournament, whose second half has a time for each slot.
+
+    No transfer ends before its time, and the first ends just then.
+    """
 
     status: Any
     flows: Any
@@ -184,6 +209,14 @@ def note_move(tables: Tables, slot: int) -> None:
         flow.moved = True
         tables.moved[np.uint32(status.n_moved)] = slot
         status.n_moved += 1
+
+
+@hot_inlined
+def enqueue(tables: Tables, index: int, key: int) -> None:
+    """Call for a look at a link that is not queued: in its own turn if full, and else in this."""
+    status, link = tables.status[0], tables.links[np.uint32(index)]
+    key, link.limit = link.key if link.key != LAST else key, np.inf
+    status.n_queued = heap.push(tables.queue, status.n_queued, key, index)
 
 
 @hot_inlined
