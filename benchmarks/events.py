@@ -20,7 +20,7 @@ from .workloads.fat_tree import FatTree, water_fill
 from .workloads.instances import topology
 
 OBJECTIVES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
-SIZES = ("8 ports, 100", "8 ports, 1000", "16 ports, 1000", "16 ports, 10000")
+SIZES = ("8 ports, 100", "8 ports, 1000", "16 ports, 1000", "16 ports, 10000", "8 ports, 10000")
 BACKBONES = ("topozoo/Abilene, 100", "sndlib/geant, 300", "topozoo/TataNld, 1000")
 ROUTINGS = {"four paths": 4, "free": 0}
 
@@ -146,7 +146,7 @@ class Choices:
 class Audited:
     """The worst factor by which the rates of `changes` miss the best, in ten audits."""
 
-    params = (("fair", "proportional"), SIZES[:1] if QUICK else SIZES[1:])
+    params = (("fair", "proportional"), SIZES[:1] if QUICK else SIZES[1:4])
     param_names = ("objective", "flows")
     timeout = 900
 
@@ -161,38 +161,6 @@ class Audited:
             else:
                 worst = max(worst, np.exp(np.log(best.x / rates).mean()) * (1 + best.gap))
         return worst
-
-
-class MaxMinAudited:
-    """With a choice of route, the rates of `changes` against those of a tight solve, in ten audits.
-
-    The same figures for a solve at the allocator's own eps show how ill-conditioned the rates are.
-    """
-
-    params = (BACKBONES[:1] if QUICK else (*BACKBONES, SIZES[1]), tuple(ROUTINGS))
-    param_names = ("flows", "routing")
-    timeout = 900
-
-    def track_mean_percent_off(self, size, routing):
-        """The worst rate, lowest share and sum of the poorest are printed."""
-        churn, misses = Churn(size, "maxmin", ROUTINGS[routing]), []
-        for _ in range(1 if QUICK else 10):
-            churn.event_seconds(20)
-            problem, rates = churn.problem_and_rates()
-            best, usual = (
-                converged(ff.solve(problem, eps, objective="maxmin", threads=1)).x
-                for eps in (0.002, 0.01)
-            )
-            misses.append([self.misses(x, best) for x in (rates, usual)])
-        mean, worst = 100 * np.mean(misses, axis=0), 100 * np.max(misses, axis=0)
-        for k, name in enumerate(("changes", "solve")):
-            print(f"{name}: mean {mean[k, 0]:.2f}%; worst", worst[k, 1:].round(1))
-        return mean[0, 0]
-
-    @staticmethod
-    def misses(rates, best):
-        off, short = np.abs(rates / best - 1), np.sort(best).cumsum() / np.sort(rates).cumsum() - 1
-        return off.mean(), off.max(), short[0], short.max()
 
 
 class Drift:
@@ -243,3 +211,18 @@ class RoundTrip:
         return 1e6 * np.mean(times[1:])
 
     track_microseconds.unit = "µs"
+
+
+class Building:
+    """A network built with `add_link`. The time for each link should not grow with their number."""
+
+    params = (100,) if QUICK else (1000, 100_000)
+    param_names = ("links",)
+
+    def track_microseconds_per_link(self, links):
+        net, began = ff.Allocator(nx.path_graph(2), capacity=1), time.process_time()
+        for node in range(2, links + 2):
+            net.add_link(node // 2, node, 1.0)
+        return 1e6 * (time.process_time() - began) / links
+
+    track_microseconds_per_link.unit = "µs"

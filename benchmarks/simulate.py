@@ -1,4 +1,4 @@
-"""Whole traces under single-path max-min, with SimGrid as the peer."""
+"""Whole traces under max-min on fat trees: alone, with policies, and with SimGrid as the peer."""
 
 import json
 import resource
@@ -48,7 +48,7 @@ def run_simgrid(tree, trace, folder):
 class AgainstSimGrid:
     """Our time includes checking the input. SimGrid's leaves out building its platform."""
 
-    params = ("8 ports, load 0.3", "8 ports, load 0.6", "16 ports, load 0.5")
+    params = ("8 ports, load 0.3", "8 ports, load 0.8", "16 ports, load 0.5")
     param_names = ("case",)
     timeout = 900
 
@@ -76,6 +76,57 @@ class AgainstSimGrid:
             raise RuntimeError(f"completion times differ by up to {apart.max():.2g}")
         print(f"{case}: {ours:.3g} s against {theirs:.3g} s, apart by {apart.max():.2g}")
         return theirs / ours
+
+
+def seconds_of(tree, trace, **options):
+    """The CPU time of a trace, with the kernels loaded."""
+    ff.simulate(tree.graph, [0], [1], 0, 1, "shortest")
+    began = time.process_time()
+    ff.simulate(tree.graph, **trace, **{"paths": "shortest"} | options)
+    return time.process_time() - began
+
+
+class Traces:
+    """Heavy load, spraying on a large tree, and an all-to-all that starts at one instant."""
+
+    timeout = 900
+
+    def track_200_000_at_load_08(self):
+        tree = FatTree(4 if QUICK else 8, CAPACITY)
+        return seconds_of(tree, poisson_trace(tree, 100 if QUICK else 200_000, 0.8))
+
+    def track_10_000_sprayed_on_32_ports(self):
+        tree = FatTree(4 if QUICK else 32, CAPACITY)
+        return seconds_of(tree, poisson_trace(tree, 100 if QUICK else 10_000, 0.5), paths="spray")
+
+    def track_sprayed_all_to_all(self):
+        tree = FatTree(4 if QUICK else 8, CAPACITY)
+        source, target = np.nonzero(1 - np.eye(tree.hosts))
+        trace = {"source": source, "target": target, "start": 0, "size": MEAN_SIZE}
+        return seconds_of(tree, trace, paths="spray")
+
+    for each in (
+        track_200_000_at_load_08,
+        track_10_000_sprayed_on_32_ports,
+        track_sprayed_all_to_all,
+    ):
+        each.unit = "s"
+    del each
+
+
+class Policies:
+    """The time of 20,000 transfers on 8 ports with a policy, over their time without."""
+
+    params = (("3 classes", "100 tenants"), (0.3,) if QUICK else (0.3, 0.5, 0.8))
+    param_names = ("policy", "load")
+    timeout = 600
+
+    def track_cost_in_flat_runs(self, policy, load):
+        tree, count = FatTree(4 if QUICK else 8, CAPACITY), 100 if QUICK else 20_000
+        trace, (kinds, noun) = poisson_trace(tree, count, load), policy.split()
+        drawn = np.random.default_rng(1).integers(int(kinds), size=count)
+        terms = {"priority" if noun == "classes" else "group": drawn}
+        return seconds_of(tree, trace, **terms) / seconds_of(tree, trace)
 
 
 def million_transfers():

@@ -1,4 +1,4 @@
-"""The simulator integrations, each against the real package."""
+"""The examples for simulators. An integration runs against the real package."""
 
 import importlib.machinery
 import importlib.util
@@ -14,6 +14,8 @@ import networkx as nx
 import numpy as np
 import pytest
 from traffic import OBJECTIVES
+
+import fastfair as ff
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastfair.UnreachableWarning")
 
@@ -111,3 +113,29 @@ def test_simgrid_prints_the_times_that_max_min_gives(simgrid_links):
     finish = {row[0]: float(row[-1]) for row in rows}
     # 42 MB cross c-d at 6 MB/s, and it is down for 3 s. From 0.5 s, two flows share it equally.
     assert (finish["backup"], finish["logs"]) == pytest.approx((10, 7.5), rel=0.01)
+
+
+@pytest.mark.parametrize("size", [1e3, 1e9])
+def test_collectives_meet_their_closed_forms(size, capsys):
+    example = SimpleNamespace(**runpy.run_path(str(EXAMPLES / "collectives.py")))
+    n, chunk, latency = example.GPUS, size / example.GPUS / example.RATE, 4 * example.DELAY
+    for collective, expected in (
+        (example.ring_all_reduce, 2 * (n - 1) * (chunk + latency)),
+        (example.all_to_all, (n - 1) * chunk + latency),
+    ):
+        assert example.seconds(collective, size, "spray") == pytest.approx(
+            expected, rel=1e-9, abs=0
+        )
+        assert example.seconds(collective, size, "shortest") > expected
+    example.main()
+    assert len(capsys.readouterr().out.splitlines()) == 5
+
+
+def test_shortest_remaining_first_preempts_and_beats_max_min(capsys):
+    example = SimpleNamespace(**runpy.run_path(str(EXAMPLES / "shortest_first.py")))
+    net = ff.Allocator(nx.path_graph(2), objective="maxmin", capacity=1)
+    transfers = [(start, 0, 1, size) for start, size in ((0, 10), (1, 4), (2, 1), (4, 3), (20, 1))]
+    assert example.shortest_remaining_first(net, transfers).tolist() == [18, 6, 3, 9, 21]
+    example.main(count=200)
+    fair, shortest = (float(line.split()[-1]) for line in capsys.readouterr().out.splitlines())
+    assert 1 <= shortest < fair

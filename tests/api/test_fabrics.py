@@ -40,7 +40,9 @@ def test_an_allocators_rates_are_those_of_the_definitions(policy, seed=0, events
             net.set_capacity(*edge, size)
             plain.graph.edges[edge]["capacity"] = size
         elif kind < 0.25 and len(net):
-            terms = {name: flow[name] for name in ("demand", "weight", "minimum", "priority", "group")}
+            terms = {
+                name: flow[name] for name in ("demand", "weight", "minimum", "priority", "group")
+            }
             net.update(old, **terms)
             plain.flows[old] |= terms
         elif rng.random() < len(net) / (len(net) + 30):
@@ -72,9 +74,10 @@ def test_completion_times_are_those_of_a_plain_simulator(policy, seed=0):
     rng, has_ties = np.random.default_rng([seed, len(policy)]), (seed + len(policy)) % 2 == 1
     graph = random_fabric(rng, has_ties)
     transfers, failures = random_trace(rng, graph, has_ties, policy)
-    start, finish = plain_times(graph, transfers, failures, WEIGHTS)
+    weights = {key: WEIGHTS[key] for key in WEIGHTS.keys() & {t["group"] for t in transfers}}
+    start, finish = plain_times(graph, transfers, failures, weights)
     columns = {name: [each[name] for each in transfers] for name in transfers[0]}
-    network = {"length": "length", "latency": "delay", "group_weight": WEIGHTS}
+    network = {"length": "length", "latency": "delay", "group_weight": weights}
     run = ff.simulate(graph, **columns, split="even", failures=failures, **network)
     assert run.start == exactly(start) and run.finish == exactly(finish)
     assert run.duration == exactly(finish - start)

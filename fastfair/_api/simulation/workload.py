@@ -21,6 +21,7 @@ from fastfair._fast.incremental import params
 from fastfair._fast.incremental.kernels import events
 from fastfair._fast.incremental.playback import CapacityChange
 from fastfair._problems import flow_input
+from fastfair._problems.policy import name_of
 from fastfair.errors import InputError
 
 _TIMES = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64
@@ -64,6 +65,11 @@ def read_workload(
         own = given | {name: each[name][part] for name in each}
         packed = read_in_bulk(topology, engine, own)
         parts.append(packed or _read_each(topology, engine, names[part], own))
+    for name, amounts in engine.of_groups.items():
+        if unknown := [path for path in amounts if not path or path not in engine.groups]:
+            raise InputError(
+                f"{name} has the key {name_of(unknown[0])}, which is no transfer's group"
+            )
     packed = Packed(*map(np.concatenate, zip(*parts, strict=True)))
     packed.terms[:, events.ARRIVAL] = packed.terms[:, events.LABEL] = np.arange(count)
     packed.terms[:, events.ENDS] = inf
