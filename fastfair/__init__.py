@@ -29,9 +29,14 @@ if TYPE_CHECKING:
     from fastfair._discrete.network_design.connect import connect
     from fastfair._discrete.scheduling.graham import OnlineScheduler
     from fastfair._io.archive.load import load
-    from fastfair._io.formats.orlib import Facilities, read_orlib
-    from fastfair._io.formats.steinlib import Terminals, read_steinlib
-    from fastfair._io.formats.swf import JobLog, read_swf
+    from fastfair._io.formats.instances import (
+        Facilities,
+        JobLog,
+        Terminals,
+        read_orlib,
+        read_steinlib,
+        read_swf,
+    )
     from fastfair._io.read import read
     from fastfair._problems.assignment import Assignment
     from fastfair._problems.candidates import KShortest
@@ -61,9 +66,9 @@ _HOMES = {
     "Covering": "_problems.covering",
     "Design": "_results.discrete",
     "Explanation": "_results.findings",
-    "Facilities": "_io.formats.orlib",
+    "Facilities": "_io.formats.instances",
     "Flow": "_problems.flow",
-    "JobLog": "_io.formats.swf",
+    "JobLog": "_io.formats.instances",
     "KShortest": "_problems.candidates",
     "OnlineScheduler": "_discrete.scheduling.graham",
     "Packing": "_problems.packing",
@@ -75,7 +80,7 @@ _HOMES = {
     "Schedule": "_results.schedules",
     "Simulation": "_results.simulation",
     "SolveState": "_results.history",
-    "Terminals": "_io.formats.steinlib",
+    "Terminals": "_io.formats.instances",
     "Upgrade": "_results.findings",
     "audit": "_api.audit",
     "compare": "_api.compare",
@@ -85,9 +90,9 @@ _HOMES = {
     "locate": "_discrete.facilities.locate",
     "profile": "_api.solve",
     "read": "_io.read",
-    "read_orlib": "_io.formats.orlib",
-    "read_steinlib": "_io.formats.steinlib",
-    "read_swf": "_io.formats.swf",
+    "read_orlib": "_io.formats.instances",
+    "read_steinlib": "_io.formats.instances",
+    "read_swf": "_io.formats.instances",
     "schedule": "_api.schedule",
     "simulate": "_api.simulation",
     "solve": "_api.solve",

@@ -10,7 +10,7 @@ from fastfair._cli import arguments, exits
 from fastfair.errors import InputError
 
 if TYPE_CHECKING:
-    from fastfair._io.formats.orlib import Facilities
+    from fastfair._io.formats.instances import Facilities
     from fastfair._results.discrete import Placement
 
 _EXAMPLES = """\
@@ -135,23 +135,23 @@ def _at_least(bound: float) -> str:
 
 def _read(args: argparse.Namespace) -> tuple[Facilities, list[str]]:
     """The problem, and the sites' names."""
-    from fastfair._io.formats import orlib
+    from fastfair._io.formats import instances
     from fastfair._io.tables.discrete import DISTANCE_ROLES, read_distances
 
     with arguments.reading_files(args, (role.name for role in DISTANCE_ROLES)) as reading:
         document, kind, names = reading.open(args.file), args.format, None
         is_table = args.file.lower().removesuffix(".gz").endswith((".csv", ".tsv"))
         if kind is None and not (is_table or document.separator):
-            kind = orlib.orlib_kind(document.text)
+            kind = instances.orlib_kind(document.text)
         if kind in (None, "csv"):
             distances, names = read_distances(document, args.names)
-            problem: Any = orlib.Facilities(distances)
+            problem: Any = instances.Facilities(distances)
         else:
             try:
-                problem = orlib.parse_orlib(document, kind)
+                problem = instances.parse_orlib(document, kind)
             except InputError as error:
                 hint = "" if args.format else " (for a table of distances, give --format csv)"
                 raise InputError(f"{error}{hint}") from None
-    if not isinstance(problem, orlib.Facilities):
+    if not isinstance(problem, instances.Facilities):
         raise InputError(f"{args.file} is a set covering file; use 'fastfair solve'")
     return problem, names or [str(site + 1) for site in range(problem.distances.shape[1])]

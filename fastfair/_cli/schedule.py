@@ -93,7 +93,7 @@ def run(args: argparse.Namespace) -> int:
 def _read(args: argparse.Namespace) -> _Workload:
     import numpy as np
 
-    from fastfair._io.formats.swf import looks_like_swf, parse_swf
+    from fastfair._io.formats.instances import looks_like_swf, parse_swf
     from fastfair._io.tables.discrete import JOB_ROLES, read_sizes
 
     if args.column:

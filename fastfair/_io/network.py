@@ -10,8 +10,9 @@ from fastfair._core import checks
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._io.display import counted, listed, shown
 from fastfair._io.reading import Document, LinkList
-from fastfair._io.tables import headings, quantities, units
+from fastfair._io.tables import quantities, units
 from fastfair._io.tables.quantities import Quantities
+from fastfair._io.tables.table import is_named
 from fastfair._problems.flow_input import Links
 from fastfair._problems.network import Network, pair_keys
 from fastfair.errors import InputError
@@ -201,7 +202,7 @@ def _latencies(document: Document, links: LinkList, name: str) -> Floats:
 
 
 def _fields(links: LinkList, name: str) -> list[str]:
-    alike = [field for field in links.lengths if headings.is_named(field, name)]
+    alike = [field for field in links.lengths if is_named(field, name)]
     return [name] if name in alike else alike
 
 

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 from fastfair._core import checks
 from fastfair._io.files import FilePath
-from fastfair._io.formats import graphs, matrix_market, numbered, orlib, sndlib
+from fastfair._io.formats import graphs, instances, matrix_market, numbered, sndlib
 from fastfair._io.network import build_network
 from fastfair._io.problems import build_flow, build_matrix_problem
 from fastfair._io.reading import DemandList, Document, LinkList, Reading
-from fastfair._io.tables import allocations, demands, headings, links
+from fastfair._io.tables import allocations, demands, links
+from fastfair._io.tables.table import SOURCE, TARGET
 from fastfair._problems.base import Problem
 from fastfair._problems.candidates import KShortest, as_rule
 from fastfair._problems.flow import Flow
@@ -21,7 +22,7 @@ from fastfair._problems.network import Network
 from fastfair._problems.policy import GROUP_FIELDS
 from fastfair.errors import InputError
 
-LINK_ROLES = [role.name for role in (headings.SOURCE, headings.TARGET, *links.ROLES)]
+LINK_ROLES = [role.name for role in (SOURCE, TARGET, *links.ROLES)]
 ROLES = [*LINK_ROLES, *(role.name for role in (*demands.ROLES, allocations.PATH))]
 
 
@@ -135,24 +136,8 @@ def read_problem(reading: Reading, path: FilePath, second_path: FilePath | None)
     format = _recognise(document, reading.format)
     if format != "mtx" or reading.kind not in (None, "packing"):
         reading.refuse(document, "no packing", "users")
-    if format not in _FORMATS:
-        unused = "demands_as directed duplex capacity use_paths line length paths"
-        unused += "" if reading.users else f" columns {' '.join(GROUP_FIELDS)}"
-        reading.refuse(document, "a matrix", unused)
-    if format in _FORMATS:
-        problem: Problem = _read_flow(document, format, second)
-    elif format == "mtx":
-        problem = build_matrix_problem(document, second)
-    else:
-        if second or reading.default_capacity is not None or reading.kind not in (None, "covering"):
-            raise InputError(
-                f"{document.name} holds a whole set cover; give no b and no other kind"
-            )
-        problem = orlib.parse_scp(document)
-        document.note(
-            f"{document.name} is read as an OR-Library set cover: every row needs 1, and a "
-            "column's load is its cost times its use."
-        )
+    build = _read_flow if format in _FORMATS else _read_matrix
+    problem = build(document, format, second)
     problem.notes = tuple(reading.notes)
     return problem
 
@@ -163,6 +148,22 @@ def read_network(reading: Reading, path: FilePath) -> Network:
     if (format := _recognise(document, reading.format)) not in _FORMATS:
         raise InputError(f"{document.name} holds a matrix, but a network is needed")
     return build_network(document, _read_links(document, format))
+
+
+def _read_matrix(document: Document, format: str, second: Document | None) -> Problem:
+    reading = document.reading
+    unused = "demands_as directed duplex capacity use_paths line length paths"
+    unused += "" if reading.users else f" columns {' '.join(GROUP_FIELDS)}"
+    reading.refuse(document, "a matrix", unused)
+    if format == "mtx":
+        return build_matrix_problem(document, second)
+    if second or reading.default_capacity is not None or reading.kind not in (None, "covering"):
+        raise InputError(f"{document.name} holds a whole set cover; give no b and no other kind")
+    document.note(
+        f"{document.name} is read as an OR-Library set cover: every row needs 1, and a column's "
+        "load is its cost times its use."
+    )
+    return instances.parse_scp(document)
 
 
 def _read_links(document: Document, format: str) -> LinkList:
@@ -224,7 +225,7 @@ def _recognise(document: Document, named: str | None = None) -> str:
     first, *rows = filter(None, map(str.split, document.text.split("\n")))
     is_pmed = len(first) == 3 and first[1] == str(len(rows)) and len(rows) > 10
     is_ragged = len(first) == 2 and any(len(row) != 2 for row in rows)
-    kind = orlib.orlib_kind(document.text) if is_pmed or is_ragged else None
+    kind = instances.orlib_kind(document.text) if is_pmed or is_ragged else None
     if kind in ("pmed", "cap"):
         raise InputError(
             f"{document.name} is an OR-Library {kind} file, which 'fastfair locate' reads; "

@@ -21,11 +21,10 @@ from fastfair._io import files, limits
 from fastfair._io.display import shown
 from fastfair._io.formats.records import Element, Tree, scan
 from fastfair._io.reading import DemandList, Document, LinkList, Pairs
-from fastfair._io.tables import headings, links, quantities, units
+from fastfair._io.tables import links, quantities, units
 from fastfair._io.tables.columns import Column, clean_name, number_distinct, number_names, paired
 from fastfair._io.tables.demands import DEMAND, read_limits
-from fastfair._io.tables.headings import CAPACITY, UNIT
-from fastfair._io.tables.table import Table
+from fastfair._io.tables.table import CAPACITY, UNIT, Table, fits
 from fastfair.errors import InputError
 
 Item = dict[str, Any]
@@ -267,9 +266,7 @@ def _frozen(value: Any) -> Hashable:
 
 def _table(document: Document, edges: list[Item], graph: Item, place: Namer) -> Table:
     """The links' attributes. A unit of the whole graph is that of each link."""
-    shared = {
-        k: v for k, v in graph.items() if headings.fits(k, UNIT) and "demand" not in k.lower()
-    }
+    shared = {k: v for k, v in graph.items() if fits(k, UNIT) and "demand" not in k.lower()}
     keys = list(dict.fromkeys(itertools.chain([""], *edges, shared)))
     limits.check_count(len(keys) * len(edges), limits.MAX_ENTRIES, "attributes", document.name)
     cells = {

@@ -15,10 +15,9 @@ from fastfair._io.formats import matrix_market
 from fastfair._io.reading import Document, Reading
 from fastfair._io.tables import quantities
 from fastfair._io.tables.columns import Column, NodeFinder, lines_of
-from fastfair._io.tables.headings import SOURCE, TARGET, UNIT, Role
 from fastfair._io.tables.layout import Sample
 from fastfair._io.tables.pairs import listed_pairs, read_pairs
-from fastfair._io.tables.table import Table
+from fastfair._io.tables.table import SOURCE, TARGET, UNIT, Role, Table
 from fastfair._problems import flow_input
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow

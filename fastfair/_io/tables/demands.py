@@ -12,13 +12,12 @@ from fastfair._core.arrays import Floats
 from fastfair._io.display import GROUP_SEPARATOR, shown
 from fastfair._io.network import like_capacities
 from fastfair._io.reading import DemandList, Document
-from fastfair._io.tables import headings, links, quantities, units
+from fastfair._io.tables import links, quantities, units
 from fastfair._io.tables.columns import Column, clean_name
-from fastfair._io.tables.headings import BACK, DIRECTION, UNIT, WEIGHT, Role
 from fastfair._io.tables.layout import Sample
 from fastfair._io.tables.pairs import read_pairs, refuse_total
 from fastfair._io.tables.quantities import Quantities, is_missing
-from fastfair._io.tables.table import Table
+from fastfair._io.tables.table import BACK, DIRECTION, UNIT, WEIGHT, Role, Table, key_of, mentions
 from fastfair._problems.policy import GroupPath, Policy
 from fastfair.errors import InputError
 
@@ -191,9 +190,9 @@ def _by_group(table: Table, role: Role, given: Floats, group: Any) -> dict[Group
 
 def _may_be_demand(heading: str, table: Table) -> object:
     if table.has(WEIGHT):  # Then only its words mark a column as the demands under another name.
-        return units.in_heading(heading, "rate")[1] or headings.mentions(heading, DEMAND)
-    if headings.key_of(heading) == "capacity":
+        return units.in_heading(heading, "rate")[1] or mentions(heading, DEMAND)
+    if key_of(heading) == "capacity":
         raise InputError(
             f"{table.place}: this lists capacities, not demands; give the network first"
         )
-    return not _LABELS.fullmatch(headings.key_of(heading))
+    return not _LABELS.fullmatch(key_of(heading))

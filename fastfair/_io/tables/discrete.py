@@ -10,11 +10,10 @@ from fastfair._core.checks import reject_faults
 from fastfair._io.display import shown
 from fastfair._io.reading import Document
 from fastfair._io.tables.columns import Column, number_distinct, number_names
-from fastfair._io.tables.headings import SOURCE, TARGET, UNIT, Role, fits
 from fastfair._io.tables.layout import TOTAL, Sample, one_a_line
 from fastfair._io.tables.pairs import is_sum, read_matrix
 from fastfair._io.tables.quantities import is_number, read_quantities
-from fastfair._io.tables.table import Table
+from fastfair._io.tables.table import SOURCE, TARGET, UNIT, Role, Table, fits
 from fastfair.errors import InputError
 
 SIZE = Role("size", "sizes|jobsize|duration|runtime|elapsed|walltime|processingtime", "any")

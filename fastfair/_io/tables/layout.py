@@ -7,11 +7,10 @@ from collections.abc import Sequence
 
 from fastfair._io.display import shown
 from fastfair._io.reading import Document
-from fastfair._io.tables import headings, units
+from fastfair._io.tables import units
 from fastfair._io.tables.columns import Column, lines_of, read_columns, split
-from fastfair._io.tables.headings import Role
 from fastfair._io.tables.quantities import is_missing, is_number
-from fastfair._io.tables.table import ERROR, Table
+from fastfair._io.tables.table import ERROR, Role, Table, columns_for
 from fastfair.errors import InputError
 
 SAMPLE_LINES, _WIDEST_HEADER = 100, 1000
@@ -136,7 +135,7 @@ class Sample:
         # Nodes may be called "source" and "sink", but a header holds no number.
         if any(map(is_number, header)) and not all(reading.chosen.get(r.name) for r in needed):
             return None
-        if not all(headings.best(dict(enumerate(header)), role, reading) for role in needed):
+        if not all(columns_for(dict(enumerate(header)), role, reading) for role in needed):
             return None
         below = (row for row in self.rows(separator).items() if row[0] > top)
         line, first = next(below, (top, header))

@@ -12,11 +12,21 @@ from fastfair._core.arrays import Floats, Longs
 from fastfair._core.checks import reject_faults
 from fastfair._io.display import listed, shown
 from fastfair._io.reading import Document, LinkList, Pairs
-from fastfair._io.tables import headings, quantities, units
-from fastfair._io.tables.headings import BACK, CAPACITY, DIRECTION, SIZES, UNIT, Role, key_of
+from fastfair._io.tables import quantities, units
 from fastfair._io.tables.pairs import read_pairs, refuse_total
 from fastfair._io.tables.quantities import is_missing, is_number
-from fastfair._io.tables.table import Table
+from fastfair._io.tables.table import (
+    BACK,
+    CAPACITY,
+    DIRECTION,
+    SIZES,
+    UNIT,
+    YES_OR_NO,
+    Role,
+    Table,
+    is_named,
+    key_of,
+)
 from fastfair.errors import InputError
 
 REVERSE = Role("reverse_capacity", f"{BACK}{SIZES}|{SIZES}{BACK}", "rate")
@@ -57,7 +67,7 @@ def read_links(document: Document) -> LinkList:
         refuse_total(pairs, (fields := link_fields(table, "column"))["capacity"])
         for k, heading in table.unused().items():
             for role in (_LENGTH, _LATENCY):
-                if headings.is_named(heading, getattr(document.reading, role.name) or ""):
+                if is_named(heading, getattr(document.reading, role.name) or ""):
                     table.found[role] = k
         table.refuse(Role("any", ".*"), f"(?s)(?!({_OUT})$).*", _IF_DOWN, STATUS)
         table.note_unused()
@@ -83,10 +93,9 @@ def between_names(document: Document, pairs: Pairs, fields: dict[str, Any]) -> L
     position = {node: index for index, node in enumerate(dict.fromkeys(order))}
     keys = [re.sub(r"\A0+|[., '](?=\d{3}\b)", "", str(node).casefold()) for node in position]
     last = dict(zip(keys, position, strict=True))
-    for node, key in [(n, key) for n, key in zip(position, keys, strict=True) if last[key] != n][
-        :1
-    ]:
-        document.note(f"{shown(node)} and {shown(last[key])} look alike, but count as two nodes.")
+    alike = ((n, last[key]) for n, key in zip(position, keys, strict=True) if last[key] != n)
+    for node, other in itertools.islice(alike, 1):
+        document.note(f"{shown(node)} and {shown(other)} look alike, but count as two nodes.")
     index = np.array([position[label] for label in labels], np.int32)
     fields |= {"tail": index[pairs.source], "head": index[pairs.target], "place": pairs.place}
     return LinkList(nodes=tuple(position), ordered=whole or pairs.size is not None, **fields)
@@ -175,7 +184,7 @@ def read_ways(table: Table, are_one_way: bool) -> Longs | None:
     if key_of(heading) != "directed" and all(map(is_missing, table.cells(DIRECTION).distinct())):
         return None
     # Programs differ on what the numbers under "direction" mean, so they count only on request.
-    if is_chosen or re.fullmatch(headings.YES_OR_NO, key_of(heading)):
+    if is_chosen or re.fullmatch(YES_OR_NO, key_of(heading)):
         both = bool(re.search("undirected|twoway|bidirectional", key_of(heading)))
         meanings += [(int(not both), _YES), (int(both), _NO), *[(-1, r"-1(\.0)?")] * is_chosen]
 
@@ -196,7 +205,7 @@ def read_ways(table: Table, are_one_way: bool) -> Longs | None:
 
 def _length(table: Table, index: int) -> Floats:
     """A column's numbers as they are, or in seconds if it holds the latencies."""
-    is_time = headings.is_named(table.header[index], table.document.reading.latency or "")
+    is_time = is_named(table.header[index], table.document.reading.latency or "")
     role, place = _LATENCY if is_time else _LENGTH, table.columns[index].place
     values, unit = dataclasses.replace(table, found={role: index}).amounts(role)
     reject_faults(values, lambda row: f"{place(row)}: the {role.name}")

@@ -21,10 +21,9 @@ from fastfair._io.tables.columns import (
     number_names,
     paired,
 )
-from fastfair._io.tables.headings import SOURCE, TARGET, Role
 from fastfair._io.tables.layout import SAMPLE_LINES, TOTAL, Sample
 from fastfair._io.tables.quantities import Quantities, is_missing, is_number
-from fastfair._io.tables.table import ERROR, Table
+from fastfair._io.tables.table import ERROR, SOURCE, TARGET, Role, Table
 from fastfair._io.tables.units import Unit
 from fastfair.errors import InputError
 

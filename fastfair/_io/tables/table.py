@@ -1,4 +1,4 @@
-"""A table whose columns are asked for by role.
+"""A table whose columns are asked for by role, under the names that people give them.
 
 table = Sample(document).table([SOURCE, TARGET])
 demand, unit = table.amounts(DEMAND, blank=np.inf)
@@ -7,18 +7,19 @@ demand, unit = table.amounts(DEMAND, blank=np.inf)
 from __future__ import annotations
 
 import dataclasses
+import functools
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from fastfair._io import workbook
 from fastfair._io.display import listed, shown
-from fastfair._io.reading import Document
-from fastfair._io.tables import headings, quantities, units
+from fastfair._io.reading import Document, Reading
+from fastfair._io.tables import quantities, units
 from fastfair._io.tables.columns import Column
-from fastfair._io.tables.headings import UNIT, Role
 from fastfair._io.tables.quantities import Quantities, is_missing, is_number
-from fastfair._io.tables.units import Unit
+from fastfair._io.tables.units import Holds, Unit
 from fastfair.errors import InputError
 
 _ERRORS = r"#[^\x00\sa-z]++(?<=[!?])|#\w/\w|#(?:N[ADV]|ERROR|YOK)|#{3,}|Err:\d+"  # in any language
@@ -27,6 +28,93 @@ _OTHER_UNIT = re.compile(r"[a-z]+(/| per )(h|hr|hour|day|year)|thousands|million
 _MENTION = re.compile(
     r"(?<![\w.])(?<!\d )[a-z]{1,9}(ps|(/| per )[a-z]+|(bit|byte|sand|lion)s?(?!/| per ))\b", re.I
 )
+
+
+class Role(NamedTuple):
+    """What a column is for, under the ``name`` that ``columns=`` knows it by.
+
+    ``usual`` is a pattern for its other headings, in lower case without punctuation or unit.
+    A heading that is only a unit, such as "Gbps", counts as "unitonly".
+    """
+
+    name: str
+    usual: str = "(?!)"
+    holds: Holds = "text"
+
+    @property
+    def choose(self) -> str:
+        return f"columns={{{self.name!r}: ...}} (--columns {self.name}=...)"
+
+    @property
+    def ignore(self) -> str:
+        return f"columns={{{self.name!r}: None}} (--columns {self.name}=)"
+
+
+def _end(name: str, words: str, letters: str, others: str) -> Role:
+    thing = "(node|site|router|device|switch|host|zone|city|pop|location|endpoint|vertex|taz)"
+    kinds = f"({words})(id|name)?|({words}|{letters}){thing}(id|name|no)?|{thing}({letters})"
+    return Role(name, f"{kinds}|node({words})|{others}")
+
+
+SOURCE = _end(
+    "source", "source|src|from|origin|orig|tail|start|init|ingress", "o|a|1", "u|aend|sender"
+)
+TARGET = _end(
+    "target",
+    "target|tgt|dst|dest|destination|to|head|end|term|sink|egress",
+    "d|b|z|2",
+    "v|bend|zend|receiver",
+)
+SIZES, BACK = "(capacity|cap|bandwidth|bw)", "(reverse|rev|back|backward|return|ba)"
+CAPACITY = Role(
+    "capacity",
+    f"(link|ab|forward|fwd)?({SIZES}|speed)(ab|forward|fwd)?|capacities|unitonly",
+    "rate",
+)
+YES_OR_NO = "(is)?(directed|oneway|unidirectional|undirected|twoway|bidirectional)(flag)?"
+DIRECTION = Role("direction", f"(link|edge)?dir(ection)?|{YES_OR_NO}")
+UNIT = Role("unit", f"({SIZES}|demand|speed|rate|size|time|distance)?units?|uom")
+WEIGHT = Role("weight", "weights", "number")
+
+
+def columns_for(header: dict[int, str], role: Role, reading: Reading) -> list[int]:
+    """The columns with the heading that the caller chose, or the role's name, or a usual one."""
+    chosen = reading.chosen.get(role.name, ())
+    tests: list[Callable[[str], bool]] = [
+        lambda heading: heading in chosen,
+        lambda heading: any(is_named(heading, name) for name in chosen),
+        lambda heading: fits(heading, role._replace(usual="(?!)")),
+        lambda heading: fits(heading, role),
+    ]
+    return next(filter(None, ([k for k in header if test(header[k])] for test in tests)), [])
+
+
+@functools.lru_cache(4096)
+def fits(heading: str, role: Role) -> bool:
+    name, unit = units.in_heading(heading, role.holds)
+    if role.holds == "rate" and unit and re.fullmatch("km/?p?h|[mk]ph|m/s|%", unit.name, re.I):
+        return False
+    key = _key(name) or ("unitonly" if unit and unit.kind in units.BASES else "")
+    return key == _key(role.name) or bool(re.fullmatch(role.usual, key))
+
+
+def mentions(text: str, role: Role) -> bool:
+    """Whether one of its words is a usual heading for the role."""
+    return any(re.fullmatch(f"{role.name}|{role.usual}", _key(w)) for w in units.words(text))
+
+
+def is_named(heading: str, name: str) -> bool:
+    """Whether a name means a heading, apart from letter case, punctuation and the unit."""
+    keys = _key(heading), _key(units.in_heading(heading, "any")[0])
+    return heading.strip() == name or (_key(name) or None) in keys
+
+
+def key_of(heading: str) -> str:
+    return _key(units.in_heading(heading, "text")[0])
+
+
+def _key(name: str) -> str:
+    return "".join(filter(str.isalnum, "".join(units.words(name)).casefold()))
 
 
 @dataclass
@@ -46,7 +134,7 @@ class Table:
         reading = self.document.reading
         if role in self.found or reading.ignores(role.name):
             return role in self.found
-        best = headings.best(self.unused(), role, reading)
+        best = columns_for(self.unused(), role, reading)
         if len(best) > 1:
             first, second = (shown(self.header[k]) for k in best[:2])
             raise InputError(
@@ -55,7 +143,7 @@ class Table:
             )
         if best:
             self.found[role], chosen = best[0], reading.chosen.get(role.name, ())
-            reading.matched.update(n for n in chosen if headings.is_named(self.heading(role), n))
+            reading.matched.update(n for n in chosen if is_named(self.heading(role), n))
         return bool(best)
 
     def unused(self) -> dict[int, str]:
@@ -75,7 +163,7 @@ class Table:
 
     def lacks(self, roles: Sequence[Role]) -> InputError:
         reading, header = self.document.reading, dict(enumerate(self.header))
-        lacking = [role for role in roles if not headings.best(header, role, reading)] or roles
+        lacking = [role for role in roles if not columns_for(header, role, reading)] or roles
         names = (shown((reading.chosen.get(role.name) or [role.name])[0]) for role in lacking)
         return InputError(
             f"{self.place}: there is no column {' or '.join(names)} among {listed(self.header)}. "
@@ -88,9 +176,9 @@ class Table:
         """Refuse any column for this role, unless it is empty or all its cells are harmless."""
         reading, option = self.document.reading, option or role
         for k, heading in () if reading.ignores(option.name) else self.unused().items():
-            named = [n for n in reading.chosen.get(role.name, ()) if headings.is_named(heading, n)]
+            named = [n for n in reading.chosen.get(role.name, ()) if is_named(heading, n)]
             reading.matched.update(named)
-            cells = self.columns[k].distinct() if named or headings.fits(heading, role) else []
+            cells = self.columns[k].distinct() if named or fits(heading, role) else []
             for cell in () if all(map(is_missing, cells)) else cells:
                 if not re.fullmatch(harmless, cell, re.I):
                     what = f"{self.columns[k].place_of(cell)}: {shown(heading)} is {shown(cell)}"
@@ -168,6 +256,6 @@ class Table:
                     )
                     goes_on = re.match(r" +\w", line[match.end() :])
                     is_about = re.search("unit|value|figure|number|amount|all ", line, re.I)
-                    if not goes_on or is_about or headings.mentions(line, role):
+                    if not goes_on or is_about or mentions(line, role):
                         return dataclasses.replace(unit, source="title")
         return None

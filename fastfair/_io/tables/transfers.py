@@ -15,13 +15,12 @@ from fastfair._core.arrays import Floats
 from fastfair._core.checks import Namer
 from fastfair._io.display import shown
 from fastfair._io.reading import Document
-from fastfair._io.tables import demands, headings, quantities, units
+from fastfair._io.tables import demands, quantities, units
 from fastfair._io.tables.allocations import PATH, read_paths
 from fastfair._io.tables.columns import Column, NodeFinder
-from fastfair._io.tables.headings import UNIT, WEIGHT, Role
 from fastfair._io.tables.layout import Sample
 from fastfair._io.tables.pairs import listed_pairs
-from fastfair._io.tables.table import Table
+from fastfair._io.tables.table import SOURCE, TARGET, UNIT, WEIGHT, Role, Table
 from fastfair._problems.policy import USER_FIELDS, Policy
 from fastfair.errors import InputError
 
@@ -29,11 +28,11 @@ START = Role("start", "(flow)?start(time)?|time|arrival(time)?|t|timestamp|date(
 SIZE = Role("size", "flowsize|volume|unitonly", "data")
 DEMAND = Role("demand", "maxrate|ratelimit|limit", holds="rate")
 # In a trace, "start" and "end" are times, and no nodes.
-SOURCE = headings.SOURCE._replace(usual=f"(?!start$)(?:{headings.SOURCE.usual})")
-TARGET = headings.TARGET._replace(usual=f"(?!end$)(?:{headings.TARGET.usual})")
+SENDER = SOURCE._replace(usual=f"(?!start$)(?:{SOURCE.usual})")
+RECEIVER = TARGET._replace(usual=f"(?!end$)(?:{TARGET.usual})")
 AFTER = Role("after", "dependson|dependenc(y|ies)|deps|predecessors?")
 ID = Role("id", "(flow|transfer)id|transfer|name|key")
-ROLES = START, SIZE, SOURCE, TARGET, DEMAND, WEIGHT, PATH, UNIT, *demands.POLICY, AFTER, ID
+ROLES = START, SIZE, SENDER, RECEIVER, DEMAND, WEIGHT, PATH, UNIT, *demands.POLICY, AFTER, ID
 
 _DATE = re.compile(
     r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:[T ]+(\d\d?)([\d:]*)(?:[.,](\d{1,12}))?(.*))?"
@@ -56,7 +55,7 @@ def read_trace(document: Document, nodes: Sequence[Hashable]) -> Trace:
     table, reading = Sample(document).table(ROLES[:4]), document.reading
     for role in ROLES[:-1]:
         table.has(role)
-    pairs = listed_pairs(table, (SOURCE, TARGET))
+    pairs = listed_pairs(table, (SENDER, RECEIVER))
     ends = NodeFinder(nodes).ends(pairs)
     source, target = ([nodes[node] for node in end.tolist()] for end in ends)
 

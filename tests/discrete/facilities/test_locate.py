@@ -24,7 +24,7 @@ from fastfair._discrete.facilities.rounding import filter_shares, relax_sites
 from fastfair._discrete.facilities.search import NearestMoves, SeatedMoves
 from fastfair._discrete.facilities.sites import Sites
 from fastfair._discrete.suffixes import least_suffixes
-from fastfair._io.formats.orlib import read_orlib
+from fastfair._io.formats.instances import read_orlib
 
 SEEDS = st.integers(0, 2**32 - 1)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import LinearConstraint, linprog, milp
 
 import fastfair as ff
-from fastfair._io.formats.orlib import orlib_kind, parse_orlib, read_orlib
+from fastfair._io.formats.instances import orlib_kind, parse_orlib, read_orlib
 from fastfair._io.reading import Document, Reading
 
 PMED = " 4 4 2\n 1 2 3\n 2 3 0\n 3 4 2.5\n 2 1 7\n"

@@ -1,7 +1,7 @@
 import pytest
 
 import fastfair as ff
-from fastfair._io.formats.steinlib import read_steinlib
+from fastfair._io.formats.instances import read_steinlib
 
 STP = """33D32945 STP File, STP Format Version 1.0
 

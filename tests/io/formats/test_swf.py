@@ -5,7 +5,7 @@ import pytest
 from all_schedules import check_assignment
 
 import fastfair as ff
-from fastfair._io.formats.swf import read_swf
+from fastfair._io.formats.instances import read_swf
 
 
 def job(number, run=10, allocated=2, requested=4, status=1, submit=0):
