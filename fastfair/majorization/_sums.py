@@ -103,11 +103,12 @@ class Optimum(NamedTuple):
 def prefix_oracle(cost: Any, j: int) -> Optimum:
     """Theorem 3.3: the least cost·x over the x >= 0 whose j smallest entries sum to 1 or more."""
     cost = vector(cost, "cost")
-    order, j, x = np.argsort(cost), count_within(j, len(cost)), np.zeros(len(cost))
+    order, j = np.argsort(cost), count_within(j, len(cost))
     # The costliest few, fewer than j, get 0, and the rest equal amounts.
-    totals = np.cumsum(cost[order])[-j:] / np.arange(1, j + 1)
-    left_out = int(np.argmin(totals[::-1]))
-    x[order[: len(cost) - left_out]] = 1 / (j - left_out)
+    totals = cost.take(order).cumsum()[-j:] / np.arange(1.0, j + 1)
+    left_out = int(totals[::-1].argmin())
+    x = np.full(len(cost), 1 / (j - left_out))
+    x[order[len(cost) - left_out :]] = 0.0
     return _optimum(cost, x)
 
 

@@ -1,6 +1,7 @@
 """The tuning numbers of the engine for covering and assignment.
 
-They were fitted on random sparse problems of both kinds. They change the speed, and never a proof.
+They were fitted on random sparse problems of both kinds. All but `ROUNDING` change the speed, and
+never a proof.
 """
 
 # This share of a sum is not trusted, for its rounding.
