@@ -55,7 +55,9 @@ def respond(net: Allocator, request: dict[str, Any], rtol: float) -> dict[str, A
         rtol = checks.amount(_number(request["rtol"], "rtol"), "rtol")
     if "advance" in request:
         time = net._checked_time(_number(request["advance"], "advance"))
-    questions = {name: request[name] for name in ("rate", "remaining") if name in request}
+    questions: dict[str, Any] = {
+        name: request[name] for name in ("rate", "remaining") if name in request
+    }
     for name, keys in questions.items():
         for key in _list(keys, name):
             staged.terms(_key(key))

@@ -275,3 +275,47 @@ def test_short_transfers_keep_their_durations_late_in_a_long_trace(objective):
         nx.path_graph(2), *ends, start, size, "spray", objective, capacity=1, **options
     )
     assert run.duration == pytest.approx([1.8e9, 6e-8, 6e-8, 3e-8, 3e-8], rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("paths", [None, "shortest", "spray"])
+def test_shared_parallel_and_missing_links(paths):
+    graph = nx.MultiGraph([(0, 1), (0, 1), (1, 2), (1, 1)])
+    nx.set_edge_attributes(graph, dict(zip(graph.edges, (1, 2, 4, 8), strict=True)), "delay")
+    options = {"capacity": 3, "duplex": False, "latency": "delay"}
+    run = ff.simulate(graph, [0, 1], [1, 0], 0, 6, paths, **options)
+    assert run.finish.tolist() == [4, 4] and run.slowdown == exactly([4 / 3] * 2)
+    run = ff.simulate(nx.empty_graph(2), [0, 0], [0, 1], 0, 6, paths, demand=2, **options)
+    assert run.finish.tolist() == [3, np.inf]
+
+
+def test_a_network_built_link_by_link_is_that_of_its_graph():
+    rng, graph = np.random.default_rng(0), random_fabric(np.random.default_rng(0), False)
+    whole = ff.Allocator(graph, objective="maxmin", length="length", latency="delay")
+    built = ff.Allocator(nx.empty_graph(1), objective="maxmin")
+    for u, v, link in graph.edges(data=True):
+        earlier = built.copy()
+        built.add_link(u, v, link["capacity"], length=link["length"], latency=link["delay"])
+        with pytest.raises(ff.InputError, match="not in the graph"):
+            earlier.set_capacity(u, v, 1)
+    for key in range(20):
+        flow = random_flow(rng, graph, False, ["priority"])
+        for net in (whole, built):
+            net.add(key, **flow, split="even", size=1 + key)
+    assert dict(map(reversed, built.advance(np.inf))) == exactly(
+        dict(map(reversed, whole.advance(np.inf)))
+    )
+
+
+@pytest.mark.parametrize("tenants", [0, 4, 30])
+def test_repairs_among_hundreds_of_flows_give_the_rates_of_a_solve(tenants):
+    rng, graph = np.random.default_rng(tenants), nx.grid_2d_graph(5, 5)
+    net, nodes = ff.Allocator(graph, objective="maxmin", capacity=10), list(graph)
+    for key in range(1500):
+        ends = (nodes[k] for k in rng.choice(25, 2, replace=False))
+        terms = {"demand": rng.choice([np.inf, np.inf, 0.4]), "priority": int(key % 7 == 0)}
+        net.add(key, *ends, paths="shortest", group=key % tenants if tenants else None, **terms)
+        if len(net) > 150:
+            net.remove(list(net)[rng.integers(150)])
+        net.changes()
+        if key % 100 == 99:
+            assert list(map(net.rate, net)) == pytest.approx(net.solve().x, rel=1e-6, abs=1e-9)

@@ -17,7 +17,7 @@ def price_series(proof: Certificate, parts: sp.csr_array[np.float64]) -> Iterato
     """All prices in a proof, by the columns of ``parts``. Those of a series count in order."""
     for prices in (*proof.bounds, *proof.objective, proof.lower_bound_prices):
         if prices is not None:
-            yield [prices.row @ parts]
+            yield [np.asarray(parts.T @ prices.row)]
     if (cuts := proof.cuts) is not None:
         shape = len(cuts.start) - 1, parts.shape[0]
         yield list((sp.csr_array((cuts.price, cuts.link, cuts.start), shape) @ parts).toarray())

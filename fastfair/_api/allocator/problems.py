@@ -107,8 +107,8 @@ class Users:
             name: {path: amount for path, amount in amounts.items() if path in present} or None
             for name, amounts in self.of_groups.items()
         }
-        given = (each if each.any() else None for each in (minimum, priority))
-        problem._set_policy(Policy(*given, group, **kept))
+        minimums, priorities = (each if each.any() else None for each in (minimum, priority))
+        problem._set_policy(Policy(minimums, priorities, group, **kept))
         return problem
 
     def _flow(self) -> Flow:

@@ -125,8 +125,8 @@ class Roster:
         if len(engine.groups) > self.most_groups + len(self.keys):  # Forget those that have left.
             self.pending |= {entry.slot: entry for entry in self.entries.values()}
             engine.groups, engine.tables.status["refill"] = {(): 0}, True
-            for entry in self.entries.values():
-                engine.number_of(entry.terms.group)
+            for present in self.entries.values():
+                engine.number_of(present.terms.group)
             self.most_groups = 2 * len(engine.groups)
         for slot, entry in self.pending.items():
             if entry is None:

@@ -83,7 +83,7 @@ class Topology:
             old, (tail, head, size, length, latency) = self._fabric, np.array(self._added).T
             tail, head = tail.astype(np.int32), head.astype(np.int32)
             new = {"tail": tail, "head": head, "capacity": size, "length": length}
-            longer = {name: np.append(getattr(old.links, name), new[name]) for name in new}
+            longer: Any = {name: np.append(getattr(old.links, name), new[name]) for name in new}
             fabric = Fabric(
                 old.links._replace(nodes=tuple(self.nodes), **longer),
                 np.append(old.through, np.ones(len(self.nodes) - len(old.through), np.bool_)),

@@ -53,7 +53,7 @@ def _read(topology: Topology, engine: Engine, given: dict[str, Any]) -> Packed:
     _need((terms[:, SOURCE] != terms[:, TARGET]).all())
     for place, name in enumerate(Terms._fields[2:6], 2):
         values = Terms._field_defaults[name] if given[name] is None else given[name]
-        limits = {"positive": name == "weight", "infinite": name in ("demand", "size")}
+        limits: Any = {"positive": name == "weight", "infinite": name in ("demand", "size")}
         terms[:, place] = checks.amounts(values, name, count, **limits)
     if (priority := given["priority"]) is not None:
         _need(set(map(type, np.atleast_1d(np.array(priority, object)))) == {int})

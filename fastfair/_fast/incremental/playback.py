@@ -8,7 +8,7 @@ from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._fast.incremental import params
 from fastfair._fast.incremental.kernels import events, maxmin
 from fastfair._fast.incremental.kernels.events import DEMAND, ENDS, N_PATHS, ROUTING, SIZE
-from fastfair._fast.incremental.kernels.tables import FIXED, Tables, hops_of
+from fastfair._fast.incremental.kernels.tables import FIXED, Tables, hops_of, wide
 from fastfair._fast.incremental.switching import Switches, route_flows
 from fastfair._jit.decorators import hot_inlined, kernel
 from fastfair._jit.records import Record
@@ -71,7 +71,7 @@ def measure(tables: Tables, switches: Switches, trace: Trace, first: int, last: 
 
     The tables hold no flows, and have room for the hops of any one.
     """
-    slot, flow = np.int64(0), tables.flows[0]
+    slot, flow = wide(0), tables.flows[0]
     for index in range(first, last):
         outcome, tables.status[0].hops_used = trace.outcomes[index], 0
         events.put(tables, slot, trace.terms[index], trace.paths[trace.first_path[index] :], 0.0)
@@ -116,7 +116,7 @@ def play(
             if cursor.n_vacant == 0:
                 return events.NEEDS_SLOTS
             cursor.started, cursor.n_vacant = cursor.started + 1, cursor.n_vacant - 1
-            _start(tables, trace, cursor, index, np.int64(vacant[cursor.n_vacant]))
+            _start(tables, trace, cursor, index, wide(vacant[cursor.n_vacant]))
             continue
         if status.unrouted and not route_flows(tables, switches):
             return events.NEEDS_HOPS
@@ -128,7 +128,7 @@ def play(
             return DONE
         cursor.now = max(then, cursor.now)
         for k in range(events.list_due(tables) if tables.soonest[1] == then else 0):
-            _end(tables, trace, cursor, vacant, np.int64(tables.report[k]))
+            _end(tables, trace, cursor, vacant, wide(tables.report[k]))
     return PAUSED
 
 

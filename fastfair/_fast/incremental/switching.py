@@ -18,6 +18,7 @@ from fastfair._fast.incremental.kernels.tables import (
     clear_hops,
     count_flow,
     hops_of,
+    wide,
 )
 from fastfair._jit.decorators import hot_inlined, inlined, internal, kernel
 from fastfair._jit.random import SEEDS, uniform
@@ -67,8 +68,10 @@ def switches_of(network: Network, arc: Ints, seed: int) -> Switches:
     size, entering = len(network.node_of), np.argsort(network.head, kind="stable").astype(np.int32)
     entering_start = np.searchsorted(network.head[entering], np.arange(size + 1)).astype(np.int32)
     length = network.length[network.row] + _LEAST_LENGTH * (network.length.max(initial=0) or 1)
-    arcs = (each.copy() for each in (network.start, network.tail, network.head, length))
-    graph, vertices = Graph(*arcs, entering_start, entering), np.zeros(size, _Vertex.dtype)
+    graph = Graph(
+        network.start, network.tail, network.head, length.copy(), entering_start, entering
+    )
+    vertices = np.zeros(size, _Vertex.dtype)
     vertices["departure"][: network.n_nodes] = network.departure
     state, queue = np.full(1, _State.new(seed=seed % SEEDS)), np.zeros(size + 1, heap.Queued.dtype)
     rows = max(min(size, params.KEPT_DISTANCES // (size or 1)), 1)
@@ -92,13 +95,13 @@ def route_flows(tables: Tables, switches: Switches) -> bool:
         if flow.routing != VACANT and account.unrouted:
             if status.hops_used + len(switches.arc) > len(tables.hops):
                 return False
-            maxmin.release(tables, np.int64(slot))
+            maxmin.release(tables, wide(slot))
             count_flow(status, flow, -1)
-            clear_hops(tables, np.int64(slot))
-            account.latency, account.unrouted = _route(tables, switches, np.int64(slot)), False
+            clear_hops(tables, wide(slot))
+            account.latency, account.unrouted = _route(tables, switches, wide(slot)), False
             if flow.routing == FREE:  # It only needed a latency.
-                clear_hops(tables, np.int64(slot))
-            enter(tables, np.int64(slot))
+                clear_hops(tables, wide(slot))
+            enter(tables, wide(slot))
     status.unrouted = False
     return True
 
@@ -139,11 +142,11 @@ def _route(tables: Tables, switches: Switches, slot: int) -> float:
     """Give a flow its hops, if any path is up. Return the latency of the slowest."""
     graph, vertices, queue = switches.graph, switches.vertices, switches.queue
     account = tables.accounts[slot]
-    goal, origin, last = np.int64(account.target), vertices[account.source].departure, NONE
+    goal, origin, last = wide(account.target), vertices[account.source].departure, NONE
     # Hosts on one link share the distances to their switch.
     if graph.entering_start[goal + 1] - graph.entering_start[goal] == 1:
         last = graph.entering[graph.entering_start[goal]]
-        goal = np.int64(graph.tail[last])
+        goal = wide(graph.tail[last])
     left = switches.distance[_distances(switches, goal)]
     if left[origin] == np.inf or (last != NONE and graph.length[last] == np.inf):
         return 0.0
@@ -154,19 +157,19 @@ def _route(tables: Tables, switches: Switches, slot: int) -> float:
         vertex, here = queue[1].item, left[np.uint32(queue[1].item)]
         size, own = heap.pop(queue, size), vertices[np.uint32(vertex)]
         first, end = np.uint32(graph.start[vertex]), np.uint32(graph.start[vertex + 1])
-        ways, chosen, highest = 0, first, -1.0
+        ways, chosen, highest = 0, wide(first), -1.0
         for arc in range(first, end):
             if _leads_on(graph, left, here, arc):
                 draw, ways = uniform(switches.arc[arc], seed) if is_hashed else 0.0, ways + 1
-                chosen, highest = arc if draw > highest else chosen, max(draw, highest)
+                chosen, highest = wide(arc) if draw > highest else chosen, max(draw, highest)
         use = own.part if is_hashed else own.part / ways
-        for arc in range(chosen, np.uint32(chosen + 1) if is_hashed else end):
+        for arc in range(np.uint32(chosen), np.uint32(chosen + 1) if is_hashed else end):
             if _leads_on(graph, left, here, arc):
                 append_hop(tables, slot, switches.arc[arc], use, 0)
                 head, link = np.uint32(graph.head[arc]), np.uint32(switches.arc[arc] >> 1)
                 following, latency = vertices[head], own.latency + tables.links[link].latency
                 if following.part == 0:
-                    size = heap.push(queue, size, heap.ordered(-left[head]), head)
+                    size = heap.push(queue, size, heap.ordered(-left[head]), wide(head))
                 following.part, following.latency = (
                     following.part + use,
                     max(following.latency, latency),

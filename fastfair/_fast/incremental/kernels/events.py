@@ -18,6 +18,7 @@ from fastfair._fast.incremental.kernels.tables import (
     append_hop,
     clear_hops,
     count_flow,
+    wide,
 )
 from fastfair._jit.decorators import hot, hot_inlined, internal, kernel
 
@@ -180,7 +181,7 @@ def _settle(tables: Tables, now: float) -> None:
     for k in range(status.n_moved):
         slot = np.uint32(tables.moved[k])
         flow, account = tables.flows[slot], tables.accounts[slot]
-        node, left = slots + np.int64(slot), account.left - account.rate * (now - account.since)
+        node, left = slots + wide(slot), account.left - account.rate * (now - account.since)
         account.left, account.since, account.rate, flow.moved = left, now, flow.rate, False
         if not account.unreported:
             account.unreported = True
@@ -205,7 +206,7 @@ def _settle(tables: Tables, now: float) -> None:
 def list_due(tables: Tables) -> int:
     """List the slots whose transfers end at the time ``soonest[1]``, up to rounding."""
     soonest, slots = tables.soonest, len(tables.flows)
-    node, count = np.int64(soonest[1] < np.inf), 0
+    node, count = wide(soonest[1] < np.inf), 0
     while node:
         if soonest[node] - soonest[1] <= params.NOTHING_LEFT * soonest[1]:
             if node < slots:

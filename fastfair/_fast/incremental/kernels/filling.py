@@ -23,6 +23,7 @@ from fastfair._fast.incremental.kernels.tables import (
     Tables,
     hops_of,
     note_move,
+    wide,
 )
 from fastfair._jit.decorators import hot, hot_inlined, internal
 from fastfair._jit.records import Record
@@ -176,7 +177,7 @@ def _start(tables: Tables, work: _Work, member: int) -> None:
     node, root = work.nodes[member], len(tables.flows)
     _rise(work, node)
     _publish(tables, work, member)
-    for group in (member, np.int64(node.parent)):
+    for group in (member, wide(node.parent)):
         if group > root:
             _mark(work, group)
 
@@ -184,7 +185,7 @@ def _start(tables: Tables, work: _Work, member: int) -> None:
 @hot_inlined
 def _stop(tables: Tables, work: _Work, slot: int, rate: float) -> None:
     """A group stops with its last member."""
-    member, node = np.int64(slot), work.nodes[np.uint32(slot)]
+    member, node = wide(slot), work.nodes[np.uint32(slot)]
     node.held = node.most if rate >= node.most * _NEARLY else max(rate, node.least)
     tables.flows[np.uint32(slot)].stop = work.clock[0].now
     _set_pace(tables, work, slot, 0.0)
@@ -201,18 +202,18 @@ def _stop(tables: Tables, work: _Work, slot: int, rate: float) -> None:
         if parent.alive:
             _mark(work, node.parent)
             return
-        member, node = np.int64(node.parent), parent
+        member, node = wide(node.parent), parent
 
 
 @hot_inlined
 def _add_up(tables: Tables, work: _Work, group: Any) -> None:
     """A group's width from nothing. If all its members wait, its level leaps to the first."""
-    member, width, first, lowest = np.int64(group.first_member), 0.0, NONE, np.inf
+    member, width, first, lowest = wide(group.first_member), 0.0, NONE, np.inf
     while member != NONE:
         node = work.nodes[np.uint32(member)]
         if node.state == _WAITING and _goal(node) < lowest:
             first, lowest = member, _goal(node)
-        member, width = np.int64(node.sibling), width + node.share
+        member, width = wide(node.sibling), width + node.share
     group.width = group.summed = width
     if not group.rising:
         group.level, group.pace = lowest, 0.0
@@ -237,10 +238,10 @@ def _refresh(tables: Tables, work: _Work) -> None:
             slack = params.PACE_SLACK if group.rising > params.LARGE_GROUP else 1.0
         if not group.speed <= group.pace <= group.speed * slack**2:
             group.pace = group.speed * slack
-            member, group.first_member = np.int64(group.first_member), NONE
+            member, group.first_member = wide(group.first_member), NONE
             while member != NONE:
                 node = nodes[np.uint32(member)]
-                following = np.int64(node.sibling)
+                following = wide(node.sibling)
                 if node.state != _STOPPED:
                     node.sibling, group.first_member = group.first_member, member
                     _publish(tables, work, member)
@@ -307,7 +308,7 @@ def _begin(tables: Tables, work: _Work, slots: Ints, to_minimums: bool) -> None:
         floor, joins = node.held, flow.bottleneck == NONE and node.most > node.held
         if joins:
             _list_links(tables, work, flow)
-        member, number = np.int64(slot), 0 if to_minimums else np.int64(flow.group)
+        member, number = wide(slot), 0 if to_minimums else wide(flow.group)
         while (joins or floor > 0) and member != root:
             parent = _open_group(tables, work, number)
             parent.least += floor
@@ -485,7 +486,7 @@ def water_fill(tables: Tables) -> None:
         flow, rate = flows[np.uint32(slot)], work.nodes[np.uint32(slot)].held
         if abs(rate - flow.rate) > params.SAME_LEVEL * rate:
             flow.rate = rate
-            note_move(tables, slot)
+            note_move(tables, wide(slot))
     _prepare_repairs(tables, slots)
 
 
@@ -495,7 +496,7 @@ def _prepare_repairs(tables: Tables, slots: Ints) -> None:
     status.n_queued, status.since_fill, status.refill = 0, 0, False
     for slot in slots if status.grouped else slots[:0]:
         if flows[slot].group and flows[slot].demand > 0 and not status.refill:
-            tenants.insert(tables, np.int64(slot), np.int64(slot))
+            tenants.insert(tables, wide(slot), wide(slot))
     for slot in slots if not status.refill else slots[:0]:
         flow = flows[np.uint32(slot)]
         for place in hops_of(flow):

@@ -22,8 +22,10 @@ from fastfair._fast.incremental.kernels.tables import (
     enqueue,
     hops_of,
     note_move,
+    wide,
 )
 from fastfair._jit.decorators import hot, hot_inlined
+from fastfair._jit.intrinsics import prefetch
 
 _NEARLY, _JUST_OVER = 1 - params.SAME_LEVEL, 1 + params.SAME_LEVEL
 
@@ -56,7 +58,7 @@ def _set_rate(tables: Tables, slot: int, rate: float, key: int) -> None:
         link.load = load = link.load + change * hop.use
         link.low = max(link.low, key)  # It must look again before it falls below this flow.
         if load > link.limit:
-            enqueue(tables, np.int64(hop.link), key)
+            enqueue(tables, wide(hop.link), key)
 
 
 @hot_inlined
@@ -95,8 +97,8 @@ def _own(tables: Tables, link: Any, slot: int, use: float) -> None:
 @hot_inlined
 def _disown(tables: Tables, flow: Any) -> None:
     """Take a flow from its bottleneck, whose other flows may still move together."""
-    link, flows = tables.links[np.uint32(max(flow.bottleneck, 0))], tables.flows
-    if flow.bottleneck != NONE and flow.use and link.low != LAST:
+    if flow.bottleneck != NONE and flow.use and tables.links[flow.bottleneck].low != LAST:
+        link, flows = tables.links[np.uint32(flow.bottleneck)], tables.flows
         if flow.next_owned != NONE:
             flows[np.uint32(flow.next_owned)].previous_owned = flow.previous_owned
         if flow.previous_owned != NONE:
@@ -225,7 +227,7 @@ def _relevel(tables: Tables, index: int) -> int:
     level, load, low, high = link.level, 0.0, 0.0, 1e200
     link.owned, link.width, link.low = NONE, 0.0, LAST
     for k in range(np.uint32(count)):
-        member, slot = tables.members[k], np.int64(tables.members[k].flow)
+        member, slot = tables.members[k], wide(tables.members[k].flow)
         flow = tables.flows[np.uint32(slot)]
         rate = _offer(flow, phase, level)
         if rate < member.most:
@@ -244,7 +246,7 @@ def _relevel(tables: Tables, index: int) -> int:
             if flow.bottleneck == index:
                 _disown(tables, flow)
         if flow.bottleneck == NONE and member.bottleneck != NONE:
-            _hand_over(tables, slot, rate, np.int64(member.bottleneck))
+            _hand_over(tables, slot, rate, wide(member.bottleneck))
         else:
             _move(tables, slot, rate, index)
         load += member.use * rate
@@ -266,6 +268,12 @@ def _shift(tables: Tables, link: Any) -> bool:
         slot, link.level, link.key, work = link.owned, level, key, 0
         while slot != NONE:
             flow = tables.flows[np.uint32(slot)]
+            ahead = tables.flows[np.uint32(max(flow.next_owned, 0))]
+            prefetch(tables.flows, ahead.next_owned)
+            prefetch(tables.hops, ahead.first)
+            prefetch(tables.hops, ahead.first + 2)
+            prefetch(tables.hops, ahead.last - 1)
+            prefetch(tables.accounts, slot)
             _set_rate(tables, slot, level * flow.slope, key)
             slot, work = flow.next_owned, work + flow.last - flow.first
         link.low = low
@@ -321,7 +329,7 @@ def _adjust(tables: Tables, index: int) -> None:
         count = _relevel(tables, index)
     link.limit = limit_of(link)
     for k in range(np.uint32(count if is_grouped else 0)):
-        slot = np.int64(tables.members[k].flow)
+        slot = wide(tables.members[k].flow)
         if tables.flows[np.uint32(slot)].group:
             tenants.tell(tables, slot, _stop(tables, tables.flows[np.uint32(slot)]))
 
@@ -364,11 +372,11 @@ def admit(tables: Tables, slot: int) -> None:
         if own < rate or (own == rate and link.phase < flow.phase and rate < flow.demand):
             rate, tightest = own, hop.link
     if tightest == NONE:
-        _move(tables, slot, rate, np.int64(NONE))
+        _move(tables, slot, rate, wide(NONE))
         return
-    _hand_over(tables, slot, rate, np.int64(tightest))
+    _hand_over(tables, slot, rate, wide(tightest))
     if tables.links[tightest].limit < np.inf:
-        enqueue(tables, np.int64(tightest), _key(flow.phase, flow.start + rate / flow.slope))
+        enqueue(tables, wide(tightest), _key(flow.phase, flow.start + rate / flow.slope))
 
 
 @hot

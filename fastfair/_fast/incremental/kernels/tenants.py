@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastfair._fast.incremental import params
-from fastfair._fast.incremental.kernels.tables import LAST, NONE, Tables, enqueue
+from fastfair._fast.incremental.kernels.tables import LAST, NONE, Tables, enqueue, wide
 from fastfair._jit.decorators import hot_inlined
 
 
@@ -60,7 +60,7 @@ def _look_again(tables: Tables, flow: Any) -> None:
     if flow.bottleneck == NONE or flow.rate == 0:
         link.low = LAST
     if link.limit < np.inf:
-        enqueue(tables, np.int64(index), -LAST)
+        enqueue(tables, wide(index), -LAST)
 
 
 @hot_inlined
@@ -84,7 +84,7 @@ def reshare(tables: Tables, number: int) -> None:
     group = tables.groups[np.uint32(number)]
     flows, status, slot, last, count = tables.flows, tables.status[0], group.first, NONE, 0
     while slot != NONE:
-        last, slot, count = slot, np.int64(flows[np.uint32(slot)].after), count + 1
+        last, slot, count = slot, wide(flows[np.uint32(slot)].after), count + 1
     status.refill |= count > params.LARGEST_REPAIRED
     status.work += 2 * count
     width = 0.0
@@ -93,13 +93,13 @@ def reshare(tables: Tables, number: int) -> None:
         while slot != NONE and not _is_sooner(flows[np.uint32(slot)], flow):
             width, slot = (
                 width + flows[np.uint32(slot)].weight,
-                np.int64(flows[np.uint32(slot)].before),
+                wide(flows[np.uint32(slot)].before),
             )
         # The later members would get a small difference of large numbers.
         status.refill |= 0 < later < params.CANCELLED * width
         while last != slot:
             flow = flows[np.uint32(last)]
-            slope, last = group.weight * flow.weight / width, np.int64(flow.before)
+            slope, last = group.weight * flow.weight / width, wide(flow.before)
             if slope != flow.slope or (last == NONE and flow.start):
                 flow.slope, flow.start = slope, flow.start if last != NONE else 0.0
                 _look_again(tables, flow)
@@ -113,9 +113,9 @@ def insert(tables: Tables, first: int, last: int) -> None:
     """Put a run of members in their group's list, and tell nobody."""
     flow, status = tables.flows[np.uint32(first)], tables.status[0]
     group, count = tables.groups[np.uint32(flow.group)], 0
-    before, after, flow.told = np.int64(NONE), group.first, flow.rate
+    before, after, flow.told = wide(NONE), group.first, flow.rate
     while after != NONE and _is_sooner(tables.flows[np.uint32(after)], flow):
-        before, after, count = after, np.int64(tables.flows[np.uint32(after)].after), count + 1
+        before, after, count = after, wide(tables.flows[np.uint32(after)].after), count + 1
     _connect(tables, group, before, first)
     _connect(tables, group, last, after)
     is_plain = group.parent == 0 and flow.minimum == 0 and flow.last > flow.first
@@ -125,7 +125,7 @@ def insert(tables: Tables, first: int, last: int) -> None:
 @hot_inlined
 def unlink(tables: Tables, first: int, last: int) -> None:
     flow, after = tables.flows[np.uint32(first)], tables.flows[np.uint32(last)].after
-    _connect(tables, tables.groups[np.uint32(flow.group)], np.int64(flow.before), np.int64(after))
+    _connect(tables, tables.groups[np.uint32(flow.group)], wide(flow.before), wide(after))
 
 
 @hot_inlined
@@ -136,13 +136,13 @@ def tell(tables: Tables, slot: int, stop: float) -> None:
         return
     first = last = slot
     while _is_twin(flows, flow, flows[np.uint32(first)].before):
-        first = np.int64(flows[np.uint32(first)].before)
+        first = wide(flows[np.uint32(first)].before)
     while _is_twin(flows, flow, flows[np.uint32(last)].after):
-        last = np.int64(flows[np.uint32(last)].after)
+        last = wide(flows[np.uint32(last)].after)
     was_apart, slot = _stands_apart(flows, first, last), first
     while slot != flows[np.uint32(last)].after:
         twin = flows[np.uint32(slot)]
-        twin.stop, twin.told, slot = stop, twin.rate, np.int64(twin.after)
+        twin.stop, twin.told, slot = stop, twin.rate, wide(twin.after)
     if was_apart and _stands_apart(flows, first, last):
         _set_starts(tables, first, tables.groups[np.uint32(flow.group)].weight)
     else:
