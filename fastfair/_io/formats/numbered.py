@@ -176,6 +176,8 @@ def read_ns3(document: Document) -> LinkList:
     is_switch = np.isin(np.arange(n_nodes), read_positions(switches, "node", 0, n_nodes))
     if switches.size:
         document.note("Only switches pass traffic on.")
+    if n_nvswitches:
+        document.note("To make paths over an NVSwitch the shorter, give length='delay' (--length).")
     capacity, unit = read_quantities(rate, "rate", "rate")
     return LinkList(
         nodes=tuple(range(n_nodes)),
