@@ -16,7 +16,7 @@ from fastfair._fast.flow.filling.lists import (
     new_lists,
     wide,
 )
-from fastfair._fast.flow.filling.params import BALANCING_SWEEPS, LIVE_SHARE, WORKING_SET
+from fastfair._fast.flow.filling.params import BALANCING_SWEEPS, FAR_AHEAD, LIVE_SHARE, WORKING_SET
 from fastfair._fast.flow.filling.pivots import ROUTED
 from fastfair._fast.flow.filling.tables import DEAD, NONE, SPARE, Column, Pool, Router
 from fastfair._fast.flow.filling.water import Tree
@@ -184,7 +184,7 @@ def _window(
     tree = Tree(root, weight, np.zeros(n + 1), most, end, members, events)
     # Spreading the load would take users off the routes that suit the last event's cuts.
     sweeps, limits = BALANCING_SWEEPS * (len(last.levels) == 0), new_lists(n, wide(0))
-    ahead, no_room = params.LOOK_AHEAD, np.zeros(0)
+    ahead, no_room = FAR_AHEAD, np.zeros(0)
     return Window(
         rising[:n],
         floor,

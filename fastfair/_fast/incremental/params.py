@@ -48,5 +48,3 @@ TRANSFERS_AT_ONCE = 1 << 16
 # Max-min with a choice of routes. An event's window has so many of the last event's cuts: fewer
 # windows against more rerouting in vain. Their levels may have moved by this factor.
 LEAST_HINTS, MOST_HINTS, LEVEL_DRIFT = 2, 8, 1.1
-# A new cut lowers the ceiling to this multiple of its level.
-LOOK_AHEAD = 3.0

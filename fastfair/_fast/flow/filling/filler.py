@@ -53,6 +53,8 @@ class Filler:
         while len(rising := phase.users[~is_done[phase.users]]) and not self.halted:
             ceiling = self._first_ceiling(phase, rising) if ceiling is None else ceiling
             window = window_of(phase, start, self.rate, rising, ceiling)
+            if is_few := len(rising) < len(self._unit):
+                window = window._replace(look_ahead=params.FAR_AHEAD)
             if (settled := self._settle(window)).status != ROUTED:
                 break
             self.rate[rising], self.routed = self._router.users["rate"][rising], _routed(settled)
@@ -65,7 +67,8 @@ class Filler:
                     phase.limits.members @ (settled.filled_at < np.inf)[: len(window.limit_room)]
                     > 0
                 )
-            growth = params.GROWTH if settled.steps > 1 else growth * params.GROWTH
+            least = params.FAR_AHEAD if is_few and not len(self._pool.use) else params.GROWTH
+            growth = least if settled.steps > 1 else growth * least
             ceiling = (settled.ceiling or ceiling / params.GROWTH**2) * growth
             self.control.report(np.inf, settled=float(is_done[phase.users].mean()))
             self.halted |= (
@@ -216,25 +219,32 @@ class Filler:
             return
         full = full[np.argsort(settled.filled_at[full], kind="stable")]
         cut, entry = spans(start, full)
-        row, price, level = row[entry], price[entry], settled.filled_at[full]
-        # A sum rules out the same, but a packing's small prices would be lost in it.
-        is_summed = not len(self._pool.use) or len(full) == len(entry)
+        found = sp.csr_array((price[entry], row[entry], starts(cut, len(full))), (len(full), size))
         undo = self._undoing()
-        if not (is_summed and self._rules_out(np.bincount(row, price, size).astype(float)) is None):
-            undo()
-            found = sp.csr_array((price, row, starts(cut, len(full))), (len(full), size))
-            found = sp.csr_array([self._amended(found[[k]].toarray()[0]) for k in range(len(full))])
-            cut, row, price = found.tocoo().row.astype(np.int64), found.indices, found.data
-        self.halted |= len(np.unique(cut)) < len(full)  # Nothing was left of a cut.
+        found = self._closed(found)
+        self.halted |= not np.diff(found.indptr).all()  # Nothing was left of a cut.
         if self.halted:
             return undo()
-        parts = price / self._unit[row], row, starts(cut, len(full))
-        self.cuts.append(FullCuts(sp.csr_array(parts, shape=(len(full), size)), level))
+        found.data /= self._unit[found.indices]
+        self.cuts.append(FullCuts(found, settled.filled_at[full]))
         is_live = self._pool.columns["state"][: self._pool.size[0]] != DEAD
         # What a user can get of its own row depends on the columns that it has left.
         if is_live.mean() < params.LIVE_SHARE or self.has_own_rows:
             self._pool = compacted(router, self._pool)
             self._catalogue = catalogue_of(router, self._pool)
+
+    def _closed(self, cuts: sp.csr_array[np.float64]) -> sp.csr_array[np.float64]:
+        """Close these cuts, as many at once as will do. Return them as amended."""
+        count, undo = cuts.shape[0], self._undoing()
+        # A sum rules out the same, but a packing's small prices would be lost in it.
+        is_summed = not len(self._pool.use) or cuts.nnz == count
+        if is_summed and self._rules_out(cuts.sum(axis=0)) is None:
+            return cuts
+        undo()
+        if count == 1:
+            return sp.csr_array(self._amended(cuts.sum(axis=0))[None])
+        half = max(int(np.argmax(np.diff(cuts.indptr) > 1)), 1) if not is_summed else count // 2
+        return sp.csr_array(sp.vstack([self._closed(cuts[:half]), self._closed(cuts[half:])]))
 
     def _rules_out(self, price: Floats) -> Floats | None:
         """Close a cut. If the rates then no longer fit, return the prices that refute them."""

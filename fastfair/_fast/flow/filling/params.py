@@ -13,17 +13,22 @@ ACCURACY = 5e-10
 # Two costs tie if they differ by less than this share of their terms. A choice is clearly cheaper
 # by the second share of the largest price.
 TIE, CLEAR_RELIEF = 1e-9, 1e-6
-# A difference below this share of its terms is 0. So is a path's price below the second share of
-# the largest.
-CANCELLED, LEAST_PRICE = 1e-11, 1e-10
-# So is a path's relief below this share, unless the factors are new.
-LEAST_RELIEF = 1e-7
+# A difference below this share of its terms is 0.
+CANCELLED = 1e-11
+# Paths' prices are ratios of small whole numbers, and so are their reliefs. Below these shares of
+# the largest price they are noise. Only given paths have true prices down to the third.
+NOISY_PRICE, NOISY_RELIEF, LEAST_PRICE = 1e-7, 1e-5, 1e-10
 # A row's price may turn negative once it has had this share of a full cut's largest.
 CLOSING_PRICE = 1e-6
-# A pivot of the factors is at least this share of its column's largest entry.
-STABLE_PIVOT = 0.1
-# An update leaves a steepest edge at least this share of its norm.
-NORM_FALL = 1e-5
+# A pivot of the factors is at least this share of its column's largest entry. With less, entries
+# grow until their rounding passes for prices.
+STABLE_PIVOT = 0.9
+# A pivot that is off by this share has failed. A slack takes a rounding error unless another row's
+# share of it would be smaller by that factor.
+WRONG_PIVOT = 0.1
+# An update leaves a steepest edge at least this share of its norm. A place is chosen anew if its
+# norm proves larger by the second factor.
+NORM_FALL, NORM_ERROR = 1e-5, 3.0
 
 # Pivots
 
@@ -64,6 +69,8 @@ DEEP_CUT = 0.5
 # The ceiling grows by this factor, squared after each window without pivots. A cut lowers it to
 # the second multiple of its level. Fewer windows, against more rerouting in vain.
 GROWTH, LOOK_AHEAD = 2.0, 1.4
+# This replaces both once fewer users rise than there are rows, since little is rerouted in vain.
+FAR_AHEAD = 3.0
 # A cut's smallest prices are amended at most so many times.
 AMENDMENTS = 200
 # A user that may be starved asks for this share of what its key could carry, or of its rate.

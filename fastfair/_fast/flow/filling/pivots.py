@@ -103,7 +103,10 @@ def route(
             factors = Factors(factors.size, extended(lists, steps, 2 * size + 2, more))
         if not _find_leaving(router, pool, working, factors, work):
             return ROUTED, factors
-        _find_direction(router, pool, factors, work)
+        expected = router.basis[tally.place].norm
+        _find_direction(router, pool, working, factors, work)
+        if router.basis[tally.place].norm > params.NORM_ERROR * expected:
+            continue
         if tally.violation <= max(tally.rounding, tally.forgiven):
             tally.forgiven = 0.0
             excuse(router, working, factors, work)
@@ -131,7 +134,7 @@ def excuse(router: Router, working: WorkingSet, factors: Factors, work: Work) ->
     for row in work.priced[: tally.n_priced]:
         if abs(work.direction[row]) * rows.capacity[row] > most:
             best, most = wide(row), abs(work.direction[row]) * rows.capacity[row]
-    if place.column < 0 and params.STABLE_PIVOT * most <= rows.capacity[-1 - place.column]:
+    if place.column < 0 and params.WRONG_PIVOT * most <= rows.capacity[-1 - place.column]:
         place.excused = 2 * max(tally.violation, tally.rounding)
     else:
         _exchange(router, working, factors, work, _Entering(0.0, -1 - best, -work.direction[best]))
@@ -207,13 +210,28 @@ def _occupy(place: Any, working: WorkingSet, slot: int) -> None:
 
 
 @hot
-def _find_direction(router: Router, pool: Pool, factors: Factors, work: Work) -> None:
+def _find_direction(
+    router: Router, pool: Pool, working: WorkingSet, factors: Factors, work: Work
+) -> None:
     direction, tally = work.direction, work.tally[0]
     for row in range(len(direction)):
         direction[row] = 0.0
     amount = work.solved[tally.place, AMOUNT]
     direction[tally.place], tally.violation = 1.0 if amount < 0 else -1.0, abs(amount)
+    sign, error = direction[tally.place], router.rows.scratch
     lu.solve_transposed(factors, direction)
+    if tally.age == 0 and not len(pool.use):
+        # It may become a cut, so a step of iterative refinement wins back its last digits.
+        for at, place in enumerate(router.basis):
+            if place.column >= 0:
+                error[at] = dot(working.by_slot, wide(working.key[place.slot]), direction)
+                error[at] -= dot(working.by_slot, place.slot, direction)
+            else:
+                error[at] = -direction[-1 - place.column]
+        error[tally.place] += sign
+        lu.solve_transposed(factors, error)
+        for row in range(len(error)):
+            direction[row], error[row] = direction[row] + error[row], 0.0
     router.basis[tally.place].norm = list_priced(router, pool, work)
 
 
@@ -226,7 +244,9 @@ def list_priced(router: Router, pool: Pool, work: Work) -> float:
         work.priced[np.uint64(count)] = row
         count += direction[row] != 0
         largest = max(largest, abs(direction[row]))
-    kept, least = 0, 0.0 if len(pool.use) else params.LEAST_PRICE * largest
+    is_noisy = not len(pool.use) and (tally.age > 0 or len(router.open_lanes) > 0)
+    least = params.NOISY_PRICE if is_noisy else params.LEAST_PRICE * (not len(pool.use))
+    kept, least, tally.least_relief = 0, least * largest, params.NOISY_RELIEF * largest * is_noisy
     for row in work.priced[:count]:
         if abs(direction[row]) > least and router.rows.inverse[row] > 0:
             work.priced[kept], kept = row, kept + 1
@@ -235,7 +255,6 @@ def list_priced(router: Router, pool: Pool, work: Work) -> float:
         else:
             direction[row] = 0.0
     tally.n_priced, tally.largest, tally.rounding = kept, largest, worth * rounding_of(router)
-    tally.least_relief = params.LEAST_RELIEF * largest * (tally.age > 0 and not len(pool.use))
     return norm
 
 
@@ -393,7 +412,7 @@ def _exchange(
     _solve(router, factors, work)
     leaving, step, pivot = basis[tally.place], factors.size[0], solved[tally.place, _IMAGE]
     error = abs(sign * pivot / entering.relief + 1)
-    if slot >= 0 and error > params.STABLE_PIVOT:
+    if slot >= 0 and error > params.WRONG_PIVOT:
         # The relief was rounding, or the factors are worn.
         if tally.age == 0:
             working.bulk[slot], tally.has_failures = -abs(working.bulk[slot]) - params.TIE, True

@@ -255,7 +255,7 @@ def widened(
 
 @hot
 def _admit(router: Router, working: WorkingSet, slot: int, may_move: bool | np.bool_) -> None:
-    """No slot may be cheaper than its key: its user moves, or else it counts as dearer.
+    """No slot may be cheaper than its key: its user moves, or else it counts as a tie.
 
     Ties would stall the pivots, so each slot also gets a little noise.
     """
@@ -267,7 +267,7 @@ def _admit(router: Router, working: WorkingSet, slot: int, may_move: bool | np.b
             for k in span(loads.start, each):
                 size += router.rows.length[np.uint32(loads.item[k])] * abs(loads.value[k])
         noise = params.SLOT_NOISE * size * uniform(slot, working.size[0])
-        working.cost[slot] += noise + 2 * max(saving, 0.0)
+        working.cost[slot] += noise + max(saving, 0.0)
 
 
 @hot
