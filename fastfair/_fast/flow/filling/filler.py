@@ -54,7 +54,7 @@ class Filler:
             ceiling = self._first_ceiling(phase, rising) if ceiling is None else ceiling
             window = window_of(phase, start, self.rate, rising, ceiling)
             if is_few := len(rising) < len(self._unit):
-                window = window._replace(look_ahead=params.FAR_AHEAD)
+                window = window._replace(look_ahead=params.FAR_AHEAD, sweeps=0, saving=np.inf)
             if (settled := self._settle(window)).status != ROUTED:
                 break
             self.rate[rising], self.routed = self._router.users["rate"][rising], _routed(settled)
