@@ -53,7 +53,8 @@ class Filler:
         while len(rising := phase.users[~is_done[phase.users]]) and not self.halted:
             ceiling = self._first_ceiling(phase, rising) if ceiling is None else ceiling
             window = window_of(phase, start, self.rate, rising, ceiling)
-            if is_few := len(rising) < len(self._unit):
+            # A basis that is mostly sides is dear to find again, and leaves no load to spread.
+            if is_dear := 2 * (self._router.basis["column"] >= 0).sum() > len(self._unit):
                 window = window._replace(look_ahead=params.FAR_AHEAD, sweeps=0, saving=np.inf)
             if (settled := self._settle(window)).status != ROUTED:
                 break
@@ -67,7 +68,7 @@ class Filler:
                     phase.limits.members @ (settled.filled_at < np.inf)[: len(window.limit_room)]
                     > 0
                 )
-            least = params.FAR_AHEAD if is_few and not len(self._pool.use) else params.GROWTH
+            least = params.FAR_AHEAD if is_dear and not len(self._pool.use) else params.GROWTH
             growth = least if settled.steps > 1 else growth * least
             ceiling = (settled.ceiling or ceiling / params.GROWTH**2) * growth
             self.control.report(np.inf, settled=float(is_done[phase.users].mean()))

@@ -69,7 +69,7 @@ DEEP_CUT = 0.5
 # The ceiling grows by this factor, squared after each window without pivots. A cut lowers it to
 # the second multiple of its level. Fewer windows, against more rerouting in vain.
 GROWTH, LOOK_AHEAD = 2.0, 1.4
-# This replaces both once fewer users rise than there are rows, since little is rerouted in vain.
+# This replaces both where a window costs about the same, however far it goes.
 FAR_AHEAD = 3.0
 # A cut's smallest prices are amended at most so many times.
 AMENDMENTS = 200

@@ -102,7 +102,10 @@ def route(
             more = 3 * size + len(lists.item)
             factors = Factors(factors.size, extended(lists, steps, 2 * size + 2, more))
         if not _find_leaving(router, pool, working, factors, work):
-            return ROUTED, factors
+            if tally.age == 0 or steps < params.PIVOTS_PER_FACTORS + params.SMALL_CUT:
+                return ROUTED, factors
+            tally.age = params.PIVOTS_PER_FACTORS  # A large basis's amounts need all their digits.
+            continue
         expected = router.basis[tally.place].norm
         _find_direction(router, pool, working, factors, work)
         if router.basis[tally.place].norm > params.NORM_ERROR * expected:

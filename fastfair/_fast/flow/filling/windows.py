@@ -107,7 +107,7 @@ def settle(router: Router, pool: Pool, catalogue: Catalogue, window: Window, sto
         if tally.steps == 0 or (has_new_cut and is_mixed):
             pool = with_keys(router, pool, window.saving)
             working, tally.age = selected(router, pool, window.breadth), params.PIVOTS_PER_FACTORS
-            balance(router, working, window.sweeps * (tally.steps == 0))
+            balance(router, working, window, window.sweeps * (tally.steps == 0))
         elif status == STALE:
             working, tally.unindexed_work = indexed(router, working), 0
         known = pool.size[0]
@@ -117,7 +117,7 @@ def settle(router: Router, pool: Pool, catalogue: Catalogue, window: Window, sto
                 pool, room, excess, _ = _priced(router, pool, catalogue, window, working, search)
                 if excess > tally.rounding:
                     cuts = with_cut(cuts, window, work, cost, room)
-            working = widened(router, pool, working, window.rising[:0], known, np.bool_(False))
+            working = widened(router, pool, working, window.rising[:0], known, window)
             hints, tally.steps, n_first = 0, 1, cuts.size[0]
             continue
         status, factors = route(router, pool, working, factors, work, stop)
@@ -136,7 +136,7 @@ def settle(router: Router, pool: Pool, catalogue: Catalogue, window: Window, sto
                 if tally.residual * rounding_of(router) > params.MOST_FORGIVEN * tally.rounding:
                     break
                 tally.forgiven = 2 * max(tally.residual, tally.rounding)
-            working = widened(router, pool, working, better, known, window.saving < np.inf)
+            working = widened(router, pool, working, better, known, window)
     flow, filled_at = _flows(router, pool, work), filled_at[: cuts.size[0]]
     return Settled(
         status, pool, cuts, stopped_at, filled_at, ceiling, flow, tally.steps, work.direction

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastfair._core.arrays import Ints, Longs
 from fastfair._fast.flow.filling import params
+from fastfair._fast.flow.filling.cuts import Window
 from fastfair._fast.flow.filling.lists import add_to, dot, extended, new_lists, transposed, wide
 from fastfair._fast.flow.filling.tables import (
     DEAD,
@@ -236,12 +237,7 @@ def indexed(router: Router, working: WorkingSet) -> WorkingSet:
 
 @internal
 def widened(
-    router: Router,
-    pool: Pool,
-    working: WorkingSet,
-    spare: Ints,
-    known: int,
-    may_move: bool | np.bool_,
+    router: Router, pool: Pool, working: WorkingSet, spare: Ints, known: int, window: Window
 ) -> WorkingSet:
     """The working set with these spare columns, and with the pool's from ``known`` on."""
     choices, first = np.full((len(spare) + pool.size[0] - known, 2), NONE), working.size[0]
@@ -249,29 +245,33 @@ def widened(
         choices[k, 0] = spare[k] if k < len(spare) else known + k - len(spare)
     working = with_choices(router, pool, working, choices)
     for slot in range(first, working.size[0]):
-        _admit(router, working, slot, may_move)
+        saves = working.cost[slot] < working.cost[working.key[slot]] and window.saving < np.inf
+        if saves and not router.users[working.slots[slot].user].sides:
+            move_key(router, working, slot)
+        _admit(router, working, slot, window)
     return working
 
 
 @hot
-def _admit(router: Router, working: WorkingSet, slot: int, may_move: bool | np.bool_) -> None:
-    """No slot may be cheaper than its key: its user moves, or else it counts as a tie.
+def _admit(router: Router, working: WorkingSet, slot: int, window: Window) -> None:
+    """No slot may be cheaper than its key, so one that is counts as a tie.
 
-    Ties would stall the pivots, so each slot also gets a little noise.
+    Ties would stall the pivots, so each slot also gets a little noise. It must not drown in the
+    prices while users rise, nor drown the lengths afterwards.
     """
-    saving, loads, size = working.cost[working.key[slot]] - working.cost[slot], working.by_slot, 0.0
-    if saving > 0 and may_move and not router.users[working.slots[slot].user].sides:
-        move_key(router, working, slot)
-    elif slot != working.key[slot]:
-        for each in (slot, wide(working.key[slot])):
+    rows, loads, key, size = router.rows, working.by_slot, wide(working.key[slot]), 0.0
+    if slot != key:
+        for each in (slot, key):
             for k in span(loads.start, each):
-                size += router.rows.length[np.uint32(loads.item[k])] * abs(loads.value[k])
+                row = np.uint32(loads.item[k])
+                scale = rows.length[row] + abs(rows.price[row]) * (len(window.rising) > 0)
+                size += scale * abs(loads.value[k])
         noise = params.SLOT_NOISE * size * uniform(slot, working.size[0])
-        working.cost[slot] += noise + max(saving, 0.0)
+        working.cost[slot] = max(working.cost[slot], working.cost[key]) + noise
 
 
 @hot
-def balance(router: Router, working: WorkingSet, sweeps: int) -> None:
+def balance(router: Router, working: WorkingSet, window: Window, sweeps: int) -> None:
     """Spread the load over equally cheap choices. Each row that this spares would take a pivot."""
     rows, loads = router.rows, working.by_slot
     for row in range(len(rows.toll) * (sweeps > 0)):
@@ -302,7 +302,7 @@ def balance(router: Router, working: WorkingSet, sweeps: int) -> None:
     for slot in range(working.size[0] * (sweeps > 0)):
         working.cost[slot] = dot(loads, slot, rows.cost)
     for slot in range(working.size[0]):
-        _admit(router, working, slot, np.bool_(False))
+        _admit(router, working, slot, window)
     for place in router.basis:
         if place.column >= 0:
             working.cost[place.slot] = working.cost[working.key[place.slot]]
