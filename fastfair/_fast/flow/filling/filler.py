@@ -53,8 +53,7 @@ class Filler:
         while len(rising := phase.users[~is_done[phase.users]]) and not self.halted:
             ceiling = self._first_ceiling(phase, rising) if ceiling is None else ceiling
             window = window_of(phase, start, self.rate, rising, ceiling)
-            # A basis that is mostly sides is dear to find again, and leaves no load to spread.
-            if is_dear := 2 * (self._router.basis["column"] >= 0).sum() > len(self._unit):
+            if is_dear := self._is_basis_dear:
                 window = window._replace(look_ahead=params.FAR_AHEAD, sweeps=0, saving=np.inf)
             if (settled := self._settle(window)).status != ROUTED:
                 break
@@ -105,6 +104,10 @@ class Filler:
     def shorten(self) -> None:
         """Reroute the rates until the prices prove their routes nearly the shortest."""
         router, rows = self._router, self._router.rows
+        if self._is_basis_dear:
+            # Its prices have drowned the lengths. Closed rows add the same to any routing.
+            rows.price[:], rows.toll[:] = -self._length * rows.is_closed, 0.0
+            rows.cost[:] = rows.length + rows.price
         for _ in range(params.SHORTENINGS * (self._has_lengths and self._has_choices)):
             router.users["is_rising"] = False
             self._pool = with_keys(router, self._pool, 0.0)
@@ -164,6 +167,11 @@ class Filler:
         filler.rate[:] = filler._router.users["rate"] = self.rate
         filler._router.users["key"], filler.is_blocked[:] = everybody, self.is_blocked
         return filler, keys
+
+    @property
+    def _is_basis_dear(self) -> bool:
+        """One that is mostly sides takes long to find again, and leaves no load to spread."""
+        return bool(2 * (self._router.basis["column"] >= 0).sum() > len(self._unit))
 
     def _keys(self, users: Longs) -> Longs:
         table = self._router.users
