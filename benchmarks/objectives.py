@@ -1,11 +1,15 @@
 """The rival objectives."""
 
+from functools import partial
+
 import networkx as nx
 import numpy as np
 
 import fastfair as ff
 
-from .common import DATA, QUICK, timed_solve
+from . import shapes
+from .common import DATA, QUICK, best_time, converged, timed_solve
+from .peers import lp_sequence
 from .workloads import instances
 
 
@@ -34,6 +38,44 @@ class SinglePathMaxMin:
 
     def time_solve(self, name):
         ff.solve(self.problem, objective="maxmin")
+
+
+class ManyTunnels:
+    """Exact max-min for all pairs of Kdl, each on four paths."""
+
+    timeout, number, repeat, warmup_time = 900, 1, 1, 0
+
+    def setup(self):
+        ff.solve(ff.read(DATA / "abilene.csv", paths=4), objective="maxmin")
+        if QUICK:
+            self.problem = ff.read(DATA / "abilene.csv", paths=4)
+        else:
+            self.problem = instances.public_file("zoo/Kdl.gml", default_capacity=1, paths=4)
+
+    def time_solve(self):
+        converged(ff.solve(self.problem, objective="maxmin"))
+
+    peakmem_solve = time_solve
+
+
+class AgainstLinearPrograms:
+    """How many times faster max-min is than HiGHS's better simplex method, to the same rates."""
+
+    params = (40,) if QUICK else (1000, 3000)
+    param_names = ("users",)
+    timeout = 3000
+
+    def track_speedup(self, users):
+        problem, options = shapes.greedy_maxmin(np.random.default_rng(0), users)
+        rates, arguments = ff.solve(problem, **options).x, lp_sequence.matrices(problem)
+
+        def theirs(method):
+            np.testing.assert_allclose(lp_sequence.maxmin(*arguments, method), rates, rtol=1e-4)
+
+        best = min(best_time(partial(theirs, method)) for method in lp_sequence.SIMPLEX)
+        return best / best_time(lambda: ff.solve(problem, **options))
+
+    track_speedup.unit = "times"
 
 
 class AllPairs:

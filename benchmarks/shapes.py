@@ -25,7 +25,7 @@ import fastfair as ff
 from .common import QUICK, converged
 from .workloads.fat_tree import FatTree
 
-TIME_LIMIT = 30
+TIME_LIMIT = 60
 # A solve that takes longer than this is not repeated.
 LONG_SECONDS = 10
 SPEEDS = (10.0, 40.0, 100.0)
@@ -116,11 +116,11 @@ def tight_eps(rng):
     return ff.Flow(backbone(125, rng)), {"eps": 0.001}
 
 
-def wan(rng):
+def wan(rng, paths=16):
     graph = backbone(100, rng)
     pairs = some_pairs(graph, size(9900, 100), rng)
     demand = gravity_demands(graph, pairs, rng)
-    return ff.Flow(graph, pairs, demand=demand, paths=tunnels(graph, pairs, 16, rng)), {}
+    return ff.Flow(graph, pairs, demand=demand, paths=tunnels(graph, pairs, paths, rng)), {}
 
 
 def packing(rng):
@@ -157,6 +157,41 @@ def gpus_maxmin(rng):
     uses = sp.vstack([sp.kron(np.ones((1, jobs)), sp.eye(3)), own])
     speed = own @ sp.diags(rng.uniform(1, [2, 4, 10], (jobs, 3)).ravel())
     return ff.Packing(uses, [0.3 * jobs] * 3 + [1] * jobs, utility=speed), MAXMIN
+
+
+def wan4_maxmin(rng):
+    return wan(rng, 4)[0], MAXMIN
+
+
+def greedy_maxmin(rng, users=9900):
+    """Four paths each and no demands, so that nearly every link is a bottleneck."""
+    graph = backbone(100, rng)
+    pairs = some_pairs(graph, size(users, 40), rng)
+    return ff.Flow(graph, pairs, paths=tunnels(graph, pairs, 4, rng)), MAXMIN
+
+
+def cluster(jobs, supply, rng, **policy):
+    """Jobs of 1 to 8 GPUs, of 20 models, on three kinds. There are ``supply`` times enough."""
+    gpus = rng.choice([1.0, 2, 4, 8], jobs, p=[0.7, 0.125, 0.125, 0.05])
+    speed = rng.uniform(1, [1.5, 4, 10], (20, 3))[rng.integers(20, size=jobs)]
+    speed *= rng.lognormal(0, 0.1, speed.shape)
+    speed *= gpus[:, None] / speed.mean(axis=1, keepdims=True)
+    own = sp.kron(sp.eye(jobs), np.ones((1, 3)), "csr")
+    uses = sp.vstack([sp.kron(gpus[None], sp.eye(3)), own])
+    limits = np.append(np.full(3, supply * gpus.sum() / 3), np.ones(jobs))
+    return ff.Packing(uses, limits, utility=own @ sp.diags(speed.ravel()), **policy), MAXMIN
+
+
+def queue_tree(rng):
+    """Fifty teams of very different sizes, in ten departments."""
+    jobs, share = size(2000, 20), 1 / np.arange(1, 51)
+    teams = rng.choice(50, jobs, p=share / share.sum()).tolist()
+    return cluster(jobs, 0.96, rng, group=[(team % 10, team) for team in teams])
+
+
+def gpu_classes(rng):
+    jobs = size(10_000, 20)
+    return cluster(jobs, 0.8, rng, priority=rng.integers(3, size=jobs))
 
 
 def tenants(rng):
@@ -197,7 +232,8 @@ def ten_users(rng):
 
 
 _USUAL = few_users, sparse_demands, all_pairs, tight_eps, wan, packing
-_OTHER_RULES = wan_maxmin, free_maxmin, proportional, mesh_maxmin, fat_tree_maxmin, gpus_maxmin
+_NETWORKS = wan_maxmin, wan4_maxmin, greedy_maxmin, free_maxmin, mesh_maxmin, fat_tree_maxmin
+_OTHER_RULES = *_NETWORKS, gpus_maxmin, queue_tree, gpu_classes, proportional
 _EXTREME = tenants, tall_packing, skewed_packing, clique, one_sink, ten_users
 SHAPES = {shape.__name__: shape for shape in _USUAL + _OTHER_RULES + _EXTREME}
 

@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from fastfair._core.arrays import Bools, Floats, Longs
+from fastfair._core.arrays import Bools, Floats, Ints, Longs
 from fastfair._results.witnesses import Certificate, Cuts, Routing
 from fastfair._verify import basics
 from fastfair._verify.basics import Checker, insist, insist_all
@@ -45,7 +45,7 @@ class FullCuts:
         self._problem, name = checker.problem, "the allocation of a proof"
         if isinstance(checker, FlowChecker):
             self.x, load, _ = checker.follow(proof.allocation, name)
-            row_of, capacity = checker.bundle_of, checker.capacity
+            row_of, capacity = checker.bundle_of, np.asarray(checker.capacity, np.float64)
         else:
             z = variables(proof.allocation, checker.n_variables, name)
             self.x, load = checker.evaluate(z, name)
@@ -150,7 +150,7 @@ class FullCuts:
             own = (hop_source >= begin) & (hop_source < begin + step)
             self._insist_cheapest(closed[hop_arc[own], hop_source[own] - begin] == 0, hop_user[own])
 
-    def _insist_cheapest(self, holds: Bools, user: Longs) -> None:
+    def _insist_cheapest(self, holds: Bools, user: Ints | Longs) -> None:
         describe = self._problem._describe
         insist_all(
             holds, lambda k: f"{describe(user[k])} could take less of a full cut than it does"

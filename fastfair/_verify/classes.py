@@ -138,7 +138,8 @@ def _floors(
             for path, most in (problem.group_demand or {}).items():
                 if floors[members := members_of(problem, path)].sum() >= most * (1 - FEASIBILITY):
                     highest[members] = np.minimum(highest[members], rank[members].max())
-            is_excused |= own & (highest * least <= floors * (1 + FEASIBILITY))
+            short = np.flatnonzero(own & is_short)
+            is_excused[short] |= highest[short] * least[short] <= floors[short] * (1 + FEASIBILITY)
         insist_all(
             is_excused | ~is_short,
             lambda k: (

@@ -55,8 +55,7 @@ def test_an_allocators_rates_are_those_of_the_definitions(policy, seed=0, events
         if rng.random() < 0.7 or key == events - 1:
             known |= net.changes()
             assert {key: known[key] for key in net} == exactly(plain.rates())
-    with np.errstate(invalid="ignore"):  # The recheck multiplies a minimum of 0 by no limit.
-        ff.verify(result := net.solve())
+    ff.verify(result := net.solve())
     assert result.rates == pytest.approx(plain.rates(), rel=1e-6, abs=1e-8)
 
 

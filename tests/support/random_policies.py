@@ -81,7 +81,7 @@ class Draw:
         return build, self.use[:, np.searchsorted(self.owner, np.arange(self.n))], self.capacity
 
     def maxmin_by_lps(self):
-        """Without minimums: raise the highest class that can rise, until the duals stop somebody."""
+        """Without minimums: raise the highest class that can, until the duals stop somebody."""
         weight, demand, priority = (self.terms[key] for key in ("weight", "demand", "priority"))
         serves = sp.csr_array((self.owner == np.arange(self.n)[:, None]) * 1.0)
         x, rising, rows = np.zeros(self.n), np.ones(self.n, bool), len(self.capacity)

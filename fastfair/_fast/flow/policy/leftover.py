@@ -55,6 +55,6 @@ def _is_determined(problem: Packing, serves: sp.csr_array[np.float64], full: Lon
     rows = sp.diags_array(1 / problem.b[full]) @ problem.A[full]
     unit = sp.csc_array(rows)[:, serves.indices] @ sp.diags_array(1 / serves.data)
     shift = sp.csr_array(unit[:, other] - unit[:, first[other]])
-    size = (unit[:, other] + unit[:, first[other]]).sum(axis=0)
+    size: Floats = (unit[:, other] + unit[:, first[other]]).sum(axis=0)
     dense = shift[np.flatnonzero(np.diff(shift.indptr))].toarray() / size
     return len(dense) > 0 and np.linalg.matrix_rank(dense, params.LEAST_SHIFT) == len(other)
