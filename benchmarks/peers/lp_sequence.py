@@ -1,5 +1,7 @@
 """Exact max-min as it is usually found: a linear program for each level, warm-started in HiGHS."""
 
+import itertools
+
 import highspy
 import numpy as np
 import scipy.sparse as sp
@@ -40,7 +42,7 @@ def matrices(problem):
     """The arguments of `maxmin`, for a flow on given paths."""
     row = {link: k for k, link in enumerate(problem.links)}
     paths = [(user, path) for user in range(problem.n_users) for path in problem.paths(user)]
-    hops = [[row[hop] for hop in zip(path, path[1:], strict=False)] for _, path in paths]
+    hops = [[row[hop] for hop in itertools.pairwise(path)] for _, path in paths]
     start = np.cumsum([0, *map(len, hops)])
     uses = sp.csc_array((np.ones(start[-1]), np.concatenate(hops), start), (len(row), len(paths)))
     owner = [user for user, _ in paths]

@@ -40,7 +40,7 @@ def match(old: Problem, new: Problem) -> Matching:
         raise InputError(f"start is the result of {old!r}, another kind of problem than {new!r}")
     else:
         raise InputError(f"start is for a Flow or a Packing, not for {new!r}")
-    if old.n_users and not len(matching.old_users):
+    if old.n_users and new.n_users and not len(matching.old_users):
         raise InputError(
             f"start has no user in common with this problem: its first is {old._describe(0)}, and "
             f"this one's is {new._describe(0)}"

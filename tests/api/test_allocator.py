@@ -434,3 +434,12 @@ def test_departed_flows_leave_nothing_behind():
         if key % 1000 == 999:
             sizes.append(len(pickle.dumps(net)))
     assert sizes[-1] == sizes[0]
+
+
+@pytest.mark.parametrize("objective", ["fair", "maxmin"])
+def test_a_solve_after_the_last_flow_has_left_is_empty(objective):
+    net = ff.Allocator(nx.cycle_graph(4), capacity=1, objective=objective)
+    net.add("only", 0, 2)
+    assert net.solve().rates == pytest.approx({"only": 2})
+    net.remove("only")
+    assert net.solve().rates == {}

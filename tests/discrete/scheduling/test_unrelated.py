@@ -6,7 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
-from support.balance_cases import rough_assignment, scaled_jobs, shard_times
+from balance_cases import rough_assignment, scaled_jobs, shard_times
 
 import fastfair as ff
 

@@ -7,8 +7,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import linprog
-from support.balance_cases import (
+from balance_cases import (
     as_rows,
     minmax_by_lp,
     plain_problem,
@@ -16,6 +15,7 @@ from support.balance_cases import (
     rough_covering,
     shard_times,
 )
+from scipy.optimize import linprog
 
 import fastfair as ff
 

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from scipy.optimize import linprog
-from support.balance_cases import (
+from balance_cases import (
     plain_problem,
     replicas,
     rough_assignment,
@@ -13,6 +12,7 @@ from support.balance_cases import (
     scaled_jobs,
     shard_times,
 )
+from scipy.optimize import linprog
 
 import fastfair as ff
 
