@@ -18,17 +18,21 @@ from fastfair.errors import (
 if TYPE_CHECKING:
     from fastfair import distributional, majorization, plot
     from fastfair._api.allocator import Allocator
+    from fastfair._api.answers.discrete import Design, Placement
+    from fastfair._api.answers.result import Result
+    from fastfair._api.answers.schedules import Schedule
+    from fastfair._api.answers.simulation import Simulation
     from fastfair._api.audit import Audit, audit
     from fastfair._api.batch import solve_many
     from fastfair._api.compare import Comparison, compare
+    from fastfair._api.connect import connect
     from fastfair._api.failures import failures
+    from fastfair._api.load import load
+    from fastfair._api.locate import locate
     from fastfair._api.schedule import schedule
     from fastfair._api.simulation import simulate
     from fastfair._api.solve import profile, solve
-    from fastfair._discrete.facilities.locate import locate
-    from fastfair._discrete.network_design.connect import connect
     from fastfair._discrete.scheduling.graham import OnlineScheduler
-    from fastfair._io.archive.load import load
     from fastfair._io.formats.instances import (
         Facilities,
         JobLog,
@@ -45,12 +49,9 @@ if TYPE_CHECKING:
     from fastfair._problems.packing import Packing
     from fastfair._problems.sets import ConvexSet, Polytope
     from fastfair._results.classes import PriorityClass
-    from fastfair._results.discrete import Design, Placement
     from fastfair._results.findings import Explanation, Upgrade
     from fastfair._results.history import SolveState
-    from fastfair._results.result import Profile, Result
-    from fastfair._results.schedules import Schedule
-    from fastfair._results.simulation import Simulation
+    from fastfair._results.result import Profile
     from fastfair._verify.answer import verify
     from fastfair._warm_up import warm_up
 
@@ -64,7 +65,7 @@ _HOMES = {
     "Comparison": "_api.compare",
     "ConvexSet": "_problems.sets",
     "Covering": "_problems.covering",
-    "Design": "_results.discrete",
+    "Design": "_api.answers.discrete",
     "Explanation": "_results.findings",
     "Facilities": "_io.formats.instances",
     "Flow": "_problems.flow",
@@ -72,22 +73,22 @@ _HOMES = {
     "KShortest": "_problems.candidates",
     "OnlineScheduler": "_discrete.scheduling.graham",
     "Packing": "_problems.packing",
-    "Placement": "_results.discrete",
+    "Placement": "_api.answers.discrete",
     "Polytope": "_problems.sets",
     "PriorityClass": "_results.classes",
     "Profile": "_results.result",
-    "Result": "_results.result",
-    "Schedule": "_results.schedules",
-    "Simulation": "_results.simulation",
+    "Result": "_api.answers.result",
+    "Schedule": "_api.answers.schedules",
+    "Simulation": "_api.answers.simulation",
     "SolveState": "_results.history",
     "Terminals": "_io.formats.instances",
     "Upgrade": "_results.findings",
     "audit": "_api.audit",
     "compare": "_api.compare",
-    "connect": "_discrete.network_design.connect",
+    "connect": "_api.connect",
     "failures": "_api.failures",
-    "load": "_io.archive.load",
-    "locate": "_discrete.facilities.locate",
+    "load": "_api.load",
+    "locate": "_api.locate",
     "profile": "_api.solve",
     "read": "_io.read",
     "read_orlib": "_io.formats.instances",

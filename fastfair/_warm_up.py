@@ -18,12 +18,12 @@ from tqdm import tqdm
 from fastfair import distributional
 from fastfair._api.allocator import Allocator
 from fastfair._api.audit import audit
+from fastfair._api.locate import locate
 from fastfair._api.options import LOAD_OBJECTIVES, OBJECTIVES
 from fastfair._api.schedule import schedule
 from fastfair._api.simulation import simulate
 from fastfair._api.solve import solve
 from fastfair._control.control import usable_cores
-from fastfair._discrete.facilities.locate import locate
 from fastfair._discrete.scheduling.graham import OnlineScheduler
 from fastfair._jit.forks import assist, shared_flag
 from fastfair._jit.second_core import compiling_beside

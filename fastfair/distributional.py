@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastfair._api.answers.schedules import Placement
 from fastfair._core.arrays import Floats
 from fastfair._core.checks import amount, amounts, choice
 from fastfair._discrete import expectations
 from fastfair._discrete.scheduling.jobs import checked_jobs
 from fastfair._discrete.scheduling.load_bounds import whole_bound, worst_ratio
 from fastfair._discrete.scheduling.schedule import shortlist
-from fastfair._results.schedules import Placement
 from fastfair.errors import InputError
 
 __all__ = ["Placement", "expected_max", "expected_sum", "place"]

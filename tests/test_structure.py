@@ -36,49 +36,27 @@ FORBIDDEN = {("_verify", "_jit")}
 
 
 def imports(module):
-    """Each of the project's modules that this one imports, and whether that waits for a call."""
-    tree = SOURCES[module]
-    functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
-    on_call = {node for function in functions for node in ast.walk(function)}
-    for node in ast.walk(tree):
+    """Each of the project's modules that this one imports, also inside a function."""
+    for node in ast.walk(SOURCES[module]):
         if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "fastfair":
             origin = node.module.partition(".")[2]
             for alias in node.names:
                 inner = f"{origin}.{alias.name}".lstrip(".")
                 if inner in SOURCES or origin:
-                    yield (inner if inner in SOURCES else origin), node in on_call
-
-
-def is_writer(module, imported, on_call):
-    """The one way up: an answer's methods import their writer, or their method, when called."""
-    if (
-        on_call
-        and module in ("_results.result", "_results.schedules")
-        and imported.startswith(("_analysis", "_api.tunnels"))
-    ):
-        return True
-    writers = ("_io.archive", "_io.export")
-    return on_call and imported.startswith(writers) and LAYER[top(module)] < LAYER["_io"]
+                    yield inner if inner in SOURCES else origin
 
 
 def top(module):
     return module.split(".")[0]
 
 
-DOWNWARD = {
-    module: {
-        imported
-        for imported, on_call in imports(module)
-        if not is_writer(module, imported, on_call)
-    }
-    for module in SOURCES
-}
+IMPORTS = {module: set(imports(module)) for module in SOURCES}
 
 
 def test_imports_run_one_way():
     wrong = [
         (module, imported)
-        for module, used in DOWNWARD.items()
+        for module, used in IMPORTS.items()
         for imported in used
         for pair in [(top(module), top(imported))]
         if pair in FORBIDDEN or (pair[0] != pair[1] and LAYER[pair[0]] <= LAYER[pair[1]])
@@ -87,11 +65,11 @@ def test_imports_run_one_way():
 
 
 def test_no_imports_form_a_circle():
-    assert len(list(graphlib.TopologicalSorter(DOWNWARD).static_order())) == len(SOURCES)
+    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(SOURCES)
 
 
 def test_kernels_import_nothing_that_runs_them():
-    for module, used in DOWNWARD.items():
+    for module, used in IMPORTS.items():
         if ".kernels." in module:
             home = module.partition(".kernels.")[0]
             allowed = ("_core", "_jit", f"{home}.kernels", f"{home}.params")

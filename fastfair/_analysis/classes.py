@@ -10,10 +10,10 @@ from fastfair._core.arrays import Floats
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import class_view
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 
 
-def floors_of(result: Result) -> Floats:
+def floors_of(result: Solution) -> Floats:
     """What each user was promised before any class."""
     assert isinstance(result.problem, Flow | Packing)
     return (
@@ -21,7 +21,7 @@ def floors_of(result: Result) -> Floats:
     )
 
 
-def class_results(result: Result) -> list[Result]:
+def class_results(result: Solution) -> list[Solution]:
     """Each has one class's `class_view`, bounds, proof, and routes before lower classes came.
 
     The loads are the whole answer's. Without a policy there is only the result itself.

@@ -15,7 +15,7 @@ from fastfair._core.arrays import Floats, Longs
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import pack_paths
 from fastfair._results.findings import FULL, Explanation
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 
 # A full row counts if it adds this share of what the dearest adds to a route's price. Under
 # max-min only the dearest stops the user, since the others stop richer users.
@@ -25,7 +25,7 @@ _LEAST_ROUTE = 0.01
 _NAMED = 3
 
 
-def explain(result: Result, user: int) -> Explanation:
+def explain(result: Solution, user: int) -> Explanation:
     resources = Resources(result, "explain()")
     problem, rate = resources.problem, result.x[user]
     who, demand = problem._describe(user), problem.demand[user]
@@ -74,7 +74,7 @@ def explain(result: Result, user: int) -> Explanation:
     return Explanation(links, [users[other] for other in others], f"{held}.")
 
 
-def _has_user(own: Result, user: int) -> bool:
+def _has_user(own: Solution, user: int) -> bool:
     return all(user in each.users for each in own.classes)
 
 

@@ -11,14 +11,14 @@ from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.load_matching import carried
 from fastfair._problems.packing import Packing
-from fastfair._results.result import Result
-from fastfair._results.schedules import AssignmentCertificate, Schedule
+from fastfair._results.result import Solution
+from fastfair._results.schedules import AssignmentCertificate, JobSchedule
 from fastfair._results.witnesses import Amounts
 from fastfair.errors import InputError
 
 
 def check_result(value: object, name: str) -> None:
-    if not isinstance(value, Result):
+    if not isinstance(value, Solution):
         raise InputError(
             f"{name} must be a result of ff.solve or ff.load; got {type(value).__name__}"
         )
@@ -26,20 +26,20 @@ def check_result(value: object, name: str) -> None:
 
 def variables_of(answer: object, name: str) -> tuple[Assignment | Covering, Amounts]:
     """The problem of an answer that balances load, and its variables."""
-    if isinstance(answer, Schedule):
+    if isinstance(answer, JobSchedule):
         if not isinstance(proof := answer._proof(), AssignmentCertificate):
             raise InputError(f"{name} is a schedule of sizes; state those as an ff.Assignment")
         chosen = proof.assignment._variables_at(np.arange(len(answer.machine)), answer.machine)
         return proof.assignment, Amounts(chosen, np.ones(len(chosen)))
     check_result(answer, name)
-    assert isinstance(answer, Result)
+    assert isinstance(answer, Solution)
     problem, allocation = answer.problem, answer._certificate.allocation
     if not (isinstance(problem, Assignment | Covering) and isinstance(allocation, Amounts)):
         raise InputError(f"{name} is the result of {problem!r}, another kind of problem")
     return problem, allocation
 
 
-def moved_load(answer: Result | Schedule, previous: Result | Schedule) -> float:
+def moved_load(answer: Solution | JobSchedule, previous: Solution | JobSchedule) -> float:
     (problem, now), (earlier, then) = (
         variables_of(answer, "this"),
         variables_of(previous, "previous"),
@@ -55,7 +55,7 @@ def moved_load(answer: Result | Schedule, previous: Result | Schedule) -> float:
     return gained / (float(size[now.index] @ now.value) or 1.0)
 
 
-def moved(result: Result, previous: Result) -> float:
+def moved(result: Solution, previous: Solution) -> float:
     if isinstance(result.problem, Assignment | Covering):
         return moved_load(result, previous)
     check_result(previous, "previous")

@@ -14,7 +14,7 @@ from fastfair._problems import given_paths
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import GivenPaths
 from fastfair._problems.packing import Packing
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._results.witnesses import Amounts, Routing
 from fastfair._verify.bottlenecks import FullCuts
 from fastfair._verify.flow import FlowChecker
@@ -41,7 +41,7 @@ class Columns(NamedTuple):
 class Resources:
     """A result by rows. Parallel links are one row, and a link of capacity 0 is none."""
 
-    def __init__(self, result: Result, purpose: str) -> None:
+    def __init__(self, result: Solution, purpose: str) -> None:
         if not isinstance(result.problem, Flow | Packing):
             raise InputError(
                 f"{purpose} is for the users and capacities of a Flow or a Packing; for this "

@@ -11,7 +11,7 @@ from fastfair._analysis.resources import Resources
 from fastfair._core.arrays import Bools, Floats
 from fastfair._problems.policy import classes_of, has_groups, one_priority
 from fastfair._results.findings import Upgrade
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair.errors import InputError
 
 # An answer within eps can leave a little room on a link that the optimum fills.
@@ -29,7 +29,7 @@ class Gains(NamedTuple):
     priority: int
 
 
-def upgrades(result: Result, priority: Any = None) -> list[Upgrade]:
+def upgrades(result: Solution, priority: Any = None) -> list[Upgrade]:
     resources = Resources(result, "upgrades()")
     gain = row_gains(resources, priority).row
     rows = np.argsort(-gain, kind="stable")[: np.count_nonzero(gain)]

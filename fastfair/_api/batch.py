@@ -8,6 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from fastfair._api.answers.result import Result
 from fastfair._api.executors import Deliver, as_executor, solve_on
 from fastfair._api.options import Options, check_problem
 from fastfair._api.runs import Outcome, Run, Solver, cut_into_runs, failure
@@ -16,7 +17,6 @@ from fastfair._control.control import raising_on_ctrl_c
 from fastfair._core import checks
 from fastfair._problems.base import Problem
 from fastfair._problems.flow_input import listed
-from fastfair._results.result import Result
 from fastfair.errors import FastfairError, InputError, Interrupted, SolverError, UnreachableWarning
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._api.answers.result import Result, as_result
 from fastfair._api.engines import fast_solver, solve_cold
 from fastfair._api.options import (
     LOAD_OBJECTIVES,
@@ -24,7 +25,7 @@ from fastfair._problems.flow import Flow
 from fastfair._problems.machines import LoadProblem
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import has_groups, has_policy
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair.errors import InputError, Interrupted
 
 _FORMATS = {
@@ -111,7 +112,9 @@ def compare(
         solver.control = control
         for objective, result in results.items():
             results[objective] = result if result.alpha else solver.with_alpha(result)
-        return Comparison({name: results[name] for name in objectives if name in results})
+        return Comparison(
+            {name: as_result(results[name]) for name in objectives if name in results}
+        )
 
     def so_far(objective: str, stop: KeyboardInterrupt) -> Comparison:
         if isinstance(stop, Interrupted):
@@ -124,7 +127,7 @@ def compare(
         return _compare_under_policy(problem, options)
     # One solver serves them all, so the profile is proven once. It is the dearest, and goes last.
     solver = fast_solver(problem, options, clock)
-    results: dict[str, Result] = {}
+    results: dict[str, Solution] = {}
     for turn, objective in enumerate(reversed(objectives)):
         solver.control = share_of_time(len(objectives) - turn)
         try:
@@ -153,10 +156,10 @@ def _compare_under_policy(problem: Problem, options: Options) -> Comparison:
             left = max(options.time_limit - clock.seconds, 0)
             own.time_limit = left / (len(objectives) - turn)
         try:
-            results[objective] = solve_cold(problem, own)
+            results[objective] = as_result(solve_cold(problem, own))
         except KeyboardInterrupt as stop:
             if isinstance(stop, Interrupted) and stop.result is not None:
-                results[objective] = stop.result
+                results[objective] = as_result(stop.result)
             raise Interrupted(Comparison(results)) from None
     return Comparison(results)
 

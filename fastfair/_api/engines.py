@@ -20,7 +20,7 @@ from fastfair._problems.load_matching import carried, has_same_labels
 from fastfair._problems.matching import Matching, match
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import has_classes, has_policy
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._verify.result import verify
 from fastfair.errors import InputError, Interrupted, VerificationError
 
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     BalanceSolver = FastSolver[model.Primal, model.Dual]
 
 
-def solve_cold(problem: Problem, options: Options) -> Result:
+def solve_cold(problem: Problem, options: Options) -> Solution:
     """Solve a checked problem from nothing."""
     _check(problem, options)
     return with_chosen_routes(_rates(problem, options), options, None)
@@ -44,7 +44,7 @@ def _check(problem: Problem, options: Options) -> None:
         raise InputError(f"routing is for a Flow or a Packing, not for {problem!r}")
 
 
-def _rates(problem: Problem, options: Options) -> Result:
+def _rates(problem: Problem, options: Options) -> Solution:
     if has_policy(problem) or options.objective == "maxmin":
         from fastfair._api.policies import solve_policy
 
@@ -61,7 +61,7 @@ def _rates(problem: Problem, options: Options) -> Result:
     return fast_solver(problem, options, options.control()).solve(options.objective, options.alpha)
 
 
-def solve_near(problem: Problem, options: Options, start: Result) -> Result:
+def solve_near(problem: Problem, options: Options, start: Solution) -> Solution:
     """Solve a checked problem, and stay as near to an earlier answer as eps allows."""
     if options.method != "fast":
         raise InputError(f"start is for the fast method, not method={options.method!r}")
@@ -77,7 +77,7 @@ def solve_near(problem: Problem, options: Options, start: Result) -> Result:
     return with_chosen_routes(rates_near(problem, options, start, matching), options, start)
 
 
-def rates_near(problem: Problem, options: Options, start: Result, matching: Matching) -> Result:
+def rates_near(problem: Problem, options: Options, start: Solution, matching: Matching) -> Solution:
     from fastfair._fast.flow.starts import TaskStarter
     from fastfair._fast.flow.warm.previous import carry_answer
 
@@ -92,11 +92,11 @@ def rates_near(problem: Problem, options: Options, start: Result, matching: Matc
     return solver.solve(options.objective, options.alpha)
 
 
-def _loads_near(problem: Covering | Assignment, options: Options, start: Result) -> Result:
+def _loads_near(problem: Covering | Assignment, options: Options, start: Solution) -> Solution:
     from fastfair._fast.balance.assignment import has_many_splits
 
     earlier, z = variables_of(start, "start")
-    may_stay = isinstance(start, Result) and has_same_labels(earlier, problem)
+    may_stay = isinstance(start, Solution) and has_same_labels(earlier, problem)
     may_stay &= not (isinstance(earlier, Assignment) and has_many_splits(earlier, z))
     if may_stay and (same := _still_proven(problem, options, start)) is not None:
         return same
@@ -105,7 +105,7 @@ def _loads_near(problem: Covering | Assignment, options: Options, start: Result)
     return solver.solve(options.objective, options.alpha)
 
 
-def _still_proven(problem: Problem, options: Options, start: Result) -> Result | None:
+def _still_proven(problem: Problem, options: Options, start: Solution) -> Solution | None:
     """The start, if it answers this very question. Its proof is rechecked, not believed."""
     eps = options.maxmin_eps if options.objective == "maxmin" else options.eps
     asked = "fast", "converged", options.objective, options.routing == "balanced"
@@ -127,7 +127,7 @@ def _still_proven(problem: Problem, options: Options, start: Result) -> Result |
     return dataclasses.replace(start, problem=problem, _keys=problem._keys, **arrays, **fresh)
 
 
-def _keeps_promises(result: Result) -> bool:
+def _keeps_promises(result: Solution) -> bool:
     """Whether it is sure that no minimum was relaxed."""
     problem = result.problem
     assert isinstance(problem, Flow | Packing)
@@ -137,7 +137,7 @@ def _keeps_promises(result: Result) -> bool:
     return bool(np.all(result.x >= problem._least) and is_due.all())
 
 
-def with_chosen_routes(result: Result, options: Options, start: Result | None) -> Result:
+def with_chosen_routes(result: Solution, options: Options, start: Solution | None) -> Solution:
     """Balance the rates, give the highest classes the short routes, and keep the earlier ones."""
     problem, is_balanced = result.problem, options.routing == "balanced"
     if not isinstance(problem, Flow | Packing) or result.status in ("interrupted", "time_limit"):

@@ -14,6 +14,8 @@ from tqdm import tqdm
 
 from fastfair._analysis.classes import floors_of
 from fastfair._analysis.movement import check_result
+from fastfair._api.answers.failures import Failures, Link
+from fastfair._api.answers.result import Result
 from fastfair._api.engines import rates_near
 from fastfair._api.executors import as_executor, solve_on
 from fastfair._api.options import DEFAULT_EPS, Options
@@ -30,8 +32,7 @@ from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import listed
 from fastfair._problems.matching import Matching
 from fastfair._problems.policy import classes_of, has_policy
-from fastfair._results.failures import Failures, Link
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._results.witnesses import Certificate
 from fastfair.errors import FastfairError, InputError, Interrupted
 
@@ -189,7 +190,7 @@ class _Study(Solver):
 
     def effect(self, scenario: list[Link]) -> _Effect:
         state, flow = self._state(scenario), self._installed.flow
-        if isinstance(state, Result):
+        if isinstance(state, Solution):
             cut_off = state.unreachable[(flow._reachable & (self.intact.x > 0))[state.unreachable]]
         else:
             cut_off = state.cut_off
@@ -198,10 +199,10 @@ class _Study(Solver):
         lost[np.abs(lost) <= _ROUNDING * self._total] = 0.0
         return _Effect(lost, state.utilisation, cut_off, np.flatnonzero(state.x < self._least))
 
-    def result(self, scenario: list[Link]) -> Result:
+    def result(self, scenario: list[Link]) -> Solution:
         state, problem = self._state(scenario), self._failed(scenario)
         with self.options.control() as control:
-            if isinstance(state, Result):
+            if isinstance(state, Solution):
                 room = state.utilisation if self.intact._is_balanced else 1.0
                 near = routing.rerouted(state, self.intact, control, room)
                 result = near if np.isclose(near.utilisation, state.utilisation, 1e-9) else state
@@ -215,7 +216,7 @@ class _Study(Solver):
         result._is_balanced = self.intact._is_balanced
         return result
 
-    def _state(self, scenario: list[Link]) -> State | Result:
+    def _state(self, scenario: list[Link]) -> State | Solution:
         """By the cheapest step that settles it. Rates that still fit are still the best."""
         routes, flow = self._installed, self._installed.flow
         links = [each for link in scenario for each in flow._links_between(link, "a scenario")]
@@ -251,7 +252,7 @@ class _Study(Solver):
     def _failed(self, scenario: list[Link]) -> Flow:
         return self._installed.flow.replace(capacity=dict.fromkeys(scenario, 0))
 
-    def _solved(self, problem: Flow) -> Result:
+    def _solved(self, problem: Flow) -> Solution:
         """From the intact answer. The report needs no short routes, so lengths are left out."""
         users, blind = np.arange(problem.n_users), _without_lengths(problem)
         if (memory := self._memory) is not None:

@@ -20,13 +20,13 @@ from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import classes_of, has_classes
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair.errors import InputError, Interrupted
 
 FlowSolver = FastSolver[FlowPrimal, FlowDual]
 
 
-def solve_policy(problem: Problem, options: Options, start: Result | None = None) -> Result:
+def solve_policy(problem: Problem, options: Options, start: Solution | None = None) -> Solution:
     """Also for max-min without a policy."""
     assert isinstance(problem, Flow | Packing)
     if options.method == "exact":
@@ -47,7 +47,7 @@ def solve_policy(problem: Problem, options: Options, start: Result | None = None
     return result
 
 
-def with_alphas(result: Result, options: Options, control: Control) -> Result:
+def with_alphas(result: Solution, options: Options, control: Control) -> Solution:
     """A max-min result with the α of its allocation, or of each class's."""
     problem, whole = result.problem, result._certificate
     assert isinstance(problem, Flow | Packing)
@@ -93,7 +93,7 @@ def classes_under(
 
 
 def _solver(
-    problem: Problem, options: Options, control: Control, start: Result | None = None
+    problem: Problem, options: Options, control: Control, start: Solution | None = None
 ) -> PolicySolver:
     assert isinstance(problem, Flow | Packing)
     return PolicySolver(
@@ -101,7 +101,7 @@ def _solver(
     )
 
 
-def _exactly(problem: Problem, options: Options) -> Result:
+def _exactly(problem: Problem, options: Options) -> Solution:
     """The fast engine routes or refutes the minimums, and the linear programs start from there."""
     from fastfair._bounds.outcome import FeasiblePoint
     from fastfair._exact.method import DEFAULT_TOLERANCE, solve_exact
@@ -121,7 +121,7 @@ def _exactly(problem: Problem, options: Options) -> Result:
     start = FeasiblePoint(engine.allocation(anchor), *engine.measure(anchor))
     solver.control = options.control(DEFAULT_TOLERANCE)
 
-    def whole(result: Result) -> Result:
+    def whole(result: Solution) -> Solution:
         solver.record(priority, users, prepared, dataclasses.replace(result))
         return solver.result()
 

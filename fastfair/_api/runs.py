@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fastfair._api.answers.result import Result, as_result, publishing
 from fastfair._api.engines import solve_cold
 from fastfair._api.options import Options
 from fastfair._api.series import Start, solve_from
@@ -18,7 +19,6 @@ from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.policy import has_policy
 from fastfair._problems.users import common_users
-from fastfair._results.result import Result
 from fastfair.errors import FastfairError, InfeasibleError, SolverError
 
 Outcome = Result | FastfairError
@@ -83,10 +83,11 @@ class Solver:
         try:
             is_plain = self.options.method == "fast" and not has_policy(problem)
             is_plain &= self.options.objective != "maxmin"
-            if isinstance(problem, Flow) and is_plain:
-                result, learnt = solve_from(problem, self.options, _start(problem, memory))
-                return result, learnt or memory
-            return solve_cold(problem, self.options), None
+            with publishing():
+                if isinstance(problem, Flow) and is_plain:
+                    solution, learnt = solve_from(problem, self.options, _start(problem, memory))
+                    return as_result(solution), learnt or memory
+                return as_result(solve_cold(problem, self.options)), None
         except Exception as error:
             return failure(place, error), memory
 

@@ -9,6 +9,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from fastfair._analysis.movement import variables_of
+from fastfair._api.answers.result import Result
+from fastfair._api.answers.schedules import Schedule
 from fastfair._api.engines import balance_solver
 from fastfair._api.options import Options
 from fastfair._control.control import raising_on_ctrl_c
@@ -16,8 +18,6 @@ from fastfair._discrete.scheduling.schedule import schedule_sizes
 from fastfair._discrete.scheduling.unrelated import round_assignment
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.load_matching import carried, has_same_labels
-from fastfair._results.result import Result
-from fastfair._results.schedules import Schedule
 from fastfair._verify.answer import verify
 from fastfair.errors import InputError, Interrupted, VerificationError
 
@@ -84,9 +84,8 @@ def schedule(
             raise InputError(
                 "schedule takes the sizes and the number of machines, or an Assignment"
             )
-        return schedule_sizes(
-            sizes, machines, method, 0.1 if eps is None else eps, eligible, max_states
-        )
+        eps = 0.1 if eps is None else eps
+        return Schedule._of(schedule_sizes(sizes, machines, method, eps, eligible, max_states))
     unused = {"machines": machines, "eligible": eligible, "max_states": max_states}
     for name, value in (unused | {"method": None if method == "lpt" else method}).items():
         if value is not None:
@@ -111,5 +110,7 @@ def _schedule_assignment(
             divided = balance_solver(problem, options, options.control(), anchor).solve("fair")
         except Interrupted as stopped:
             so_far = stopped
-            raise Interrupted(lambda: round_assignment(problem, so_far.result, anchor)) from None
-        return round_assignment(problem, divided, anchor)
+            raise Interrupted(
+                lambda: Schedule._of(round_assignment(problem, so_far.result, anchor))
+            ) from None
+        return Schedule._of(round_assignment(problem, divided, anchor))

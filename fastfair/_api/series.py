@@ -10,7 +10,7 @@ from fastfair._api.options import Options
 from fastfair._core.arrays import Longs
 from fastfair._fast.flow.warm import memory
 from fastfair._problems.flow import Flow
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 
 
 class Start(NamedTuple):
@@ -23,7 +23,7 @@ class Start(NamedTuple):
 
 def solve_from(
     problem: Flow, options: Options, start: Start | None
-) -> tuple[Result, memory.Memory | None]:
+) -> tuple[Solution, memory.Memory | None]:
     """A flow's result, and its memory unless there was nothing to share.
 
     What came before must never cost much more than it saves. So a warm solve gets only a few times

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fastfair._api.answers.result import Result, as_result, publishing
 from fastfair._api.engines import fast_solver, solve_cold, solve_near
 from fastfair._api.first_solve import compiling_ahead
 from fastfair._api.options import Options, check_problem, warn_of_unreachable
@@ -9,7 +10,7 @@ from fastfair._bounds import outcome
 from fastfair._control.control import raising_on_ctrl_c
 from fastfair._problems.base import Problem
 from fastfair._results.history import Callback
-from fastfair._results.result import Profile, Result
+from fastfair._results.result import Profile
 from fastfair.errors import Interrupted, SolverError
 
 
@@ -58,10 +59,10 @@ def solve(
     options = Options(*settings, relax_minimums, routing)
     check_problem(problem, options.objective)
     warn_of_unreachable(problem, "see result.unreachable")
-    with raising_on_ctrl_c(), compiling_ahead(problem, options):
+    with raising_on_ctrl_c(), compiling_ahead(problem, options), publishing():
         if start is None:
-            return solve_cold(problem, options)
-        return solve_near(problem, options, start)
+            return as_result(solve_cold(problem, options))
+        return as_result(solve_near(problem, options, start))
 
 
 def profile(

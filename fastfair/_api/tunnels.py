@@ -28,18 +28,18 @@ from fastfair._fast.tunnels.splits import Splits, grid_of
 from fastfair._problems.flow import Flow
 from fastfair._results.classes import PriorityClass
 from fastfair._results.history import SolveState
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._results.witnesses import Allocation, Certificate, Deferred
 from fastfair.errors import InputError, Interrupted
 
 
 def tunnels(
-    result: Result,
+    result: Solution,
     limits: tuple[Any, Any, Any],
     time_limit: float | None = None,
     threads: int | None = None,
-    start: Result | None = None,
-) -> Result:
+    start: Solution | None = None,
+) -> Solution:
     """``limits`` are ``max_paths``, ``min_share`` and ``quantum``."""
     if not isinstance(result.problem, Flow):
         raise InputError(f"only a flow problem has tunnels; this is {result.problem!r}")
@@ -62,8 +62,8 @@ def tunnels(
 
 
 def _within(
-    result: Result, grid: Grid, options: Options, control: Control, start: Result | None
-) -> Result:
+    result: Solution, grid: Grid, options: Options, control: Control, start: Solution | None
+) -> Solution:
     """One class gets the best rates for its rule. Several, or max-min's, stay near their own."""
     is_maxmin, flow, reference = result.objective == "maxmin", result.problem, None
     assert isinstance(flow, Flow)
@@ -90,7 +90,7 @@ def _within(
     return _with_alphas(_proven(result, splits, trial.x, options), splits, options)
 
 
-def judged(best: Result, given: Result, options: Options, control: Control) -> Result:
+def judged(best: Solution, given: Solution, options: Options, control: Control) -> Solution:
     """Rates and routes that keep the promises of ``best``, under its proof."""
     assert isinstance(best.problem, Flow)
     price = np.zeros(len(best.problem._network.capacity))
@@ -99,7 +99,7 @@ def judged(best: Result, given: Result, options: Options, control: Control) -> R
     return _proven(best, splits, np.maximum(given.x, splits.held), options)
 
 
-def _proven(best: Result, splits: Splits, x: Floats, options: Options) -> Result:
+def _proven(best: Solution, splits: Splits, x: Floats, options: Options) -> Solution:
     if best.objective == "maxmin":
         return _near_maxmin(best, splits, x)
     if best.classes:
@@ -120,7 +120,7 @@ def _by_rule(reference: Reference, wanted: Floats, eps: float, splits: Splits) -
     return Trial((reference.gap(x), shut_out), x, price, aim, splits.units.copy())
 
 
-def _ending(old: Result, gap: float, control: Control) -> outcome.Ending:
+def _ending(old: Solution, gap: float, control: Control) -> outcome.Ending:
     """What the limits cost is no failure, so a search that ran to its end has it in its eps."""
     status = control.reason_to_stop() or old.status
     return outcome.Ending(old.method, status, max(old.eps, gap * (status == "converged")), control)
@@ -131,7 +131,7 @@ def _routed(splits: Splits, x: Floats) -> tuple[Allocation, Floats]:
     return splits.table.allocation(splits.rates(x)), splits.table.link_loads(splits.loads(x))
 
 
-def _with_alphas(result: Result, splits: Splits, options: Options) -> Result:
+def _with_alphas(result: Solution, splits: Splits, options: Options) -> Solution:
     if result.alpha is not None:
         return result
     if splits.has_no_time_for_proof:
@@ -144,7 +144,7 @@ def _with_alphas(result: Result, splits: Splits, options: Options) -> Result:
     return flow_solver(splits.flow, options, splits.control).with_alpha(result)
 
 
-def _near_maxmin(exact: Result, splits: Splits, x: Floats) -> Result:
+def _near_maxmin(exact: Solution, splits: Splits, x: Floats) -> Solution:
     """The exact answer is the proof of the gaps."""
     gaps, proof = (1 + exact.gap) * (1 + loss(exact.x, x)) - 1, exact._certificate
     reference = proof.reference or Certificate(proof.allocation, cuts=proof.cuts)
@@ -163,7 +163,7 @@ def _near_maxmin(exact: Result, splits: Splits, x: Floats) -> Result:
     return new
 
 
-def _class_by_class(result: Result, splits: Splits, x: Floats, options: Options) -> Result:
+def _class_by_class(result: Solution, splits: Splits, x: Floats, options: Options) -> Solution:
     """A class's proof holds while the higher ones keep their rates. If not, it is solved again."""
     eps, control = max(result.eps, options.eps), splits.control
     solver = PolicySolver(splits.flow, control, options.seed, eps, relax=True)
@@ -192,7 +192,7 @@ def _class_by_class(result: Result, splits: Splits, x: Floats, options: Options)
     return solver.result()
 
 
-def _result(reference: Reference, splits: Splits, x: Floats) -> Result:
+def _result(reference: Reference, splits: Splits, x: Floats) -> Solution:
     """New rates and routes under the old proof, to which the old answer now belongs."""
     old, flow, gap = reference.result, reference.result.problem, reference.gap(x)
     proof, (allocation, loads) = old._certificate, _routed(splits, x)

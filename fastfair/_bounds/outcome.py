@@ -16,7 +16,7 @@ from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.curve import Curve
 from fastfair._results.findings import FULL
-from fastfair._results.result import Profile, Result
+from fastfair._results.result import Profile, Solution
 from fastfair._results.witnesses import Allocation, Certificate, Deferred, Prices
 
 Primal_contra = TypeVar("Primal_contra", contravariant=True)
@@ -113,7 +113,7 @@ def fair_result(
     tracker: BoundTracker[Primal, Dual],
     answer: Primal,
     ending: Ending,
-) -> Result:
+) -> Solution:
     """The result whose allocation is ``answer``, in the solver's own form, with its proof."""
     x, loads = translator.measure(answer)
     attained = curve_of(problem, x, tracker.total_weight)
@@ -142,12 +142,12 @@ def result_of(
     certificate: Certificate,
     gap: float,
     ending: Ending,
-) -> Result:
+) -> Solution:
     """A result that claims nothing about α. ``measured`` is its ``x`` and ``loads``."""
     (x, loads), control, status = measured, ending.control, ending.status
     if status != "interrupted":
         status = "converged" if gap <= ending.eps else status.replace("converged", "stalled")
-    return Result(
+    return Solution(
         problem=problem,
         x=x,
         alpha=None,

@@ -10,8 +10,8 @@ from fastfair._cli import arguments, exits, solve
 from fastfair.errors import InputError, Interrupted
 
 if TYPE_CHECKING:
+    from fastfair._api.answers.failures import Link
     from fastfair._problems.base import Problem
-    from fastfair._results.failures import Link
 
 _DESCRIPTION = """\
 Solve the intact network, and then let each link fail in both directions. Report
@@ -54,10 +54,10 @@ def run(args: argparse.Namespace) -> int:
     from concurrent.futures import ProcessPoolExecutor
 
     from fastfair import plot
+    from fastfair._api.answers.failures import columns
     from fastfair._api.failures import failures
     from fastfair._cli import page, report
     from fastfair._core import checks
-    from fastfair._io.export.failures import columns
     from fastfair._io.export.json_output import json_text, plain
 
     inputs = args.network, args.demands, args.candidates, args.start

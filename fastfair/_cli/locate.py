@@ -10,8 +10,8 @@ from fastfair._cli import arguments, exits
 from fastfair.errors import InputError
 
 if TYPE_CHECKING:
+    from fastfair._api.answers.discrete import Placement
     from fastfair._io.formats.instances import Facilities
-    from fastfair._results.discrete import Placement
 
 _EXAMPLES = """\
   fastfair locate data/distances.csv --k 2
@@ -62,7 +62,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from fastfair._discrete.facilities.locate import locate
+    from fastfair._api.locate import locate
     from fastfair._io.export.json_output import fields_text
 
     arguments.check_outputs([args.save], [args.file])

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from fastfair import __version__
+from fastfair._api.answers.failures import Failures
+from fastfair._api.answers.result import Result
 from fastfair._cli import report
 from fastfair._io.display import printable
 from fastfair._io.export.bottlenecks import spans
 from fastfair._io.files import whole_file
 from fastfair._problems.base import FAIR
 from fastfair._problems.flow import Flow
-from fastfair._results.failures import Failures
 from fastfair._results.findings import FULL
-from fastfair._results.result import Result
 from fastfair.plot._labels import Labels
 from fastfair.plot._layout import positions
 from fastfair.plot._network import COLOURS

@@ -8,18 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._api.answers.failures import Failures, name_of
+from fastfair._api.answers.result import Result
 from fastfair._core.arrays import Floats
 from fastfair._io.display import counted, lower, printable
 from fastfair._io.display import upper as upper
 from fastfair._io.export.bottlenecks import beneficiary, best, gains, percent, round_step, spans
-from fastfair._io.export.failures import name_of
 from fastfair._io.export.tables import utilisation
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._results.failures import Failures
 from fastfair._results.findings import FULL
-from fastfair._results.result import Result
 
 Line = tuple[str, str]
 

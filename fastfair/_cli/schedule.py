@@ -11,8 +11,8 @@ from fastfair._cli import arguments, exits
 from fastfair.errors import InputError, SolverError
 
 if TYPE_CHECKING:
+    from fastfair._api.answers.schedules import Schedule
     from fastfair._core.arrays import Floats, Longs
-    from fastfair._results.schedules import Schedule
 
 _EXAMPLES = """\
   fastfair schedule data/jobs.csv --machines 3

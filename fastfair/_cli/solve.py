@@ -11,8 +11,8 @@ from fastfair._cli import arguments, exits
 from fastfair.errors import InputError, Interrupted
 
 if TYPE_CHECKING:
+    from fastfair._api.answers.result import Result
     from fastfair._problems.base import Problem
-    from fastfair._results.result import Result
 
 _LIMITS = ("max_paths", "min_share", "quantum")
 
@@ -121,8 +121,8 @@ def solved(
 ) -> tuple[Result, Result | None, int]:
     """The result, the one before any limits on tunnels, and the exit status."""
     from fastfair._api import solve
+    from fastfair._api.load import load
     from fastfair._fast.tunnels.splits import grid_of
-    from fastfair._io.archive.load import load
     from fastfair._problems.flow import Flow
 
     start: Any = None if args.start is None else load(args.start)
@@ -164,12 +164,14 @@ def _within(
     start: Result | None,
 ) -> tuple[Result, int]:
     """The tunnels, also of a solve that was stopped. What the limits cost is no failure."""
+    from fastfair._api.answers.result import as_result, publishing
     from fastfair._api.tunnels import tunnels
 
     left = None if args.time_limit is None else max(args.time_limit - result.seconds, 0.0)
     try:
         left = 0.0 if status == exits.INTERRUPTED else left
-        held = tunnels(result, limits, left, args.threads, start)
+        with publishing():
+            held = as_result(tunnels(result, limits, left, args.threads, start))
     except Interrupted as stop:
         return stop.result, exits.INTERRUPTED
     timed_out = status == exits.OK and held.status == "time_limit"

@@ -31,10 +31,10 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from fastfair._api.answers.result import Result
+    from fastfair._api.load import load
     from fastfair._cli import report
-    from fastfair._io.archive.load import load
     from fastfair._io.export.json_output import plain
-    from fastfair._results.result import Result
     from fastfair._verify.answer import verify
 
     result = load(args.file)

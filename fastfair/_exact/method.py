@@ -24,7 +24,7 @@ from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.sets import ConvexSet, Polytope
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair.errors import InputError, Interrupted, SolverError
 
 
@@ -36,7 +36,7 @@ def solve_exact(
     lp_solver: str = "simplex",
     whole_profile: bool = False,
     start: FeasiblePoint | None = None,
-) -> Result:
+) -> Solution:
     """A Pareto-efficient allocation with ``alpha <= (1 + tolerance) * alpha_lower``, by HiGHS.
 
     ``lp_solver`` is "simplex" or "ipm". The result's ``rounds`` counts the linear programs that
@@ -62,7 +62,7 @@ def solve_with(
     tolerance: float,
     whole_profile: bool = False,
     start: FeasiblePoint | None = None,
-) -> Result:
+) -> Solution:
     """The exact method on any LP solver."""
     search: ExactSolver | None = None
     try:

@@ -11,7 +11,7 @@ from fastfair._control.control import Control
 from fastfair._fast.driver import Driver
 from fastfair._fast.engine import Answer, Dual, Engine, Primal
 from fastfair._problems.base import Problem
-from fastfair._results.result import Profile, Result
+from fastfair._results.result import Profile, Solution
 from fastfair._results.witnesses import Certificate, Deferred
 from fastfair.errors import Interrupted
 
@@ -30,7 +30,7 @@ class FastSolver(Driver[Primal, Dual]):
         assert self.tracker.attained is not None
         return outcome.proven_profile(self.problem, self.tracker.attained, self.tracker.bound)
 
-    def solve(self, objective: str, alpha: bool = False) -> Result:
+    def solve(self, objective: str, alpha: bool = False) -> Solution:
         """Run inside the control. ``alpha`` also proves the α of another objective's allocation."""
         control = self.control
         with control:
@@ -42,11 +42,11 @@ class FastSolver(Driver[Primal, Dual]):
         result.history = tuple(control.history)
         return result
 
-    def finished(self, objective: str, alpha: bool) -> Result:
+    def finished(self, objective: str, alpha: bool) -> Solution:
         """The same as a part of a larger solve, which holds the control and answers Ctrl-C."""
         return self._completed(self._proven(objective)(), alpha)
 
-    def with_alpha(self, result: Result) -> Result:
+    def with_alpha(self, result: Solution) -> Solution:
         """Another objective's result, with the α of its allocation proven to within 1 + eps."""
         engine, tracker = self.engine, self.tracker
         if engine.total_weight == 0:  # When every user can only get 0, that is the best.
@@ -68,27 +68,27 @@ class FastSolver(Driver[Primal, Dual]):
             _certificate=certificate,
         )
 
-    def _proven(self, objective: str) -> Callable[[], Result]:
+    def _proven(self, objective: str) -> Callable[[], Solution]:
         is_fair = objective == "fair" and self.engine.total_weight > 0
         return self._fair() if is_fair else self._other(objective)
 
-    def _completed(self, result: Result, alpha: bool) -> Result:
+    def _completed(self, result: Solution, alpha: bool) -> Solution:
         is_wanted = alpha or result.objective == "fair"
         return self.with_alpha(result) if is_wanted and result.alpha is None else result
 
-    def _fair(self) -> Callable[[], Result]:
+    def _fair(self) -> Callable[[], Solution]:
         status, answer = self.engine.select_fair(self)
         ending = Ending("fast", status, self.eps, self.control)
         return lambda: outcome.fair_result(
             self.problem, self.engine, self.tracker, answer(), ending
         )
 
-    def _other(self, objective: str) -> Callable[[], Result]:
+    def _other(self, objective: str) -> Callable[[], Solution]:
         optimised = self.engine.optimise(objective, self.control)
         ending = Ending("fast", optimised.status, self.eps, self.control)
         return lambda: self._result(objective, optimised.finish(), ending)
 
-    def _result(self, objective: str, answer: Answer[Primal], ending: Ending) -> Result:
+    def _result(self, objective: str, answer: Answer[Primal], ending: Ending) -> Solution:
         certificate = Certificate(self.engine.allocation(answer.primal), objective=answer.proof)
         measured = self.engine.measure(answer.primal)
         return outcome.result_of(self.problem, objective, measured, certificate, answer.gap, ending)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Hashable
-from dataclasses import KW_ONLY, InitVar, dataclass
-from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar, cast
+from dataclasses import KW_ONLY, InitVar, dataclass, fields
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar, cast
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._core.stored import State, Stored
+from fastfair._core.stored import State
 from fastfair.errors import InputError
 
 
@@ -24,8 +23,8 @@ Certificate = TypeVar("Certificate", bound=_Certificate)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DiscreteAnswer(Stored, Generic[Certificate]):
-    """An answer that `fastfair.verify` can recheck on its own, and that can be saved."""
+class DiscreteAnswer(Generic[Certificate]):
+    """An answer that `fastfair.verify` can recheck on its own."""
 
     _certificate_type: ClassVar[Any]
     _: KW_ONLY
@@ -49,11 +48,11 @@ class DiscreteAnswer(Stored, Generic[Certificate]):
         certificate = vars(self)["_certificate"]
         return None if certificate is None else self._proof().arguments()
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the problem, this answer and its proof to one file, for `fastfair.load`."""
-        from fastfair._io.archive.discrete import save
-
-        save(self, path)
+    @classmethod
+    def _of(cls, record: DiscreteAnswer[Any]) -> Self:
+        """The same answer as a public subclass."""
+        values = {each.name: getattr(record, each.name) for each in fields(record)}
+        return cls(**values, _certificate=record._proof())
 
     def _proof(self) -> Certificate:
         if (certificate := vars(self)["_certificate"]) is None:
@@ -101,20 +100,8 @@ class SiteCertificate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Placement(DiscreteAnswer[SiteCertificate], certificate=SiteCertificate):
-    """The sites that `locate` opens.
-
-    Attributes:
-        open: The columns of the open sites, in rising order.
-        copies: The copies bought of each open site; all 1 without capacities.
-        site: Each client's site.
-        distance: Each client's distance from its site.
-        cost: The cost of all copies. With ``k``, their number.
-        budget: The budget, or ``k``.
-        alpha: Proven: for every j, the j largest distances sum to at most ``alpha`` times what
-            any choice within the budget achieves. Overspending can bring it below 1.
-        bound: Entry j - 1 is a lower bound on that least sum.
-    """
+class OpenSites(DiscreteAnswer[SiteCertificate], certificate=SiteCertificate):
+    """The fields of the public `Placement`."""
 
     open: Longs
     copies: Longs
@@ -167,19 +154,8 @@ class DesignCertificate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design(DiscreteAnswer[DesignCertificate], certificate=DesignCertificate):
-    """The network that `connect` buys.
-
-    Attributes:
-        tree: The bought edges with their attributes, as a networkx graph. With several sinks it
-            is a forest.
-        distance: Each source's length to a sink in ``tree``, in input order.
-        cost: The cost of ``tree``. Only method ``"rounding"`` can exceed ``budget``.
-        budget: The budget, or None for method ``"mmp"``.
-        alpha: Proven: for every j, the j largest distances sum to at most ``alpha`` times what
-            any network within the budget achieves. Overspending can bring it below 1.
-        bound: Entry j - 1 is a lower bound on that least sum.
-    """
+class BoughtTree(DiscreteAnswer[DesignCertificate], certificate=DesignCertificate):
+    """The fields of the public `Design`."""
 
     tree: Any
     distance: Floats

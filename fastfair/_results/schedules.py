@@ -47,50 +47,15 @@ class AssignmentCertificate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Schedule(DiscreteAnswer[JobCertificate | AssignmentCertificate], certificate=JobCertificate):
-    """Where each job runs, and how balanced that is.
-
-    Attributes:
-        machine: Each job's machine, in input order.
-        loads: Each machine's total, with any background.
-        alpha: Proven: for every k, the k busiest machines carry at most ``alpha`` times the least
-            that any schedule puts on its k busiest.
-        alpha_lower: Proven: no schedule has a smaller alpha than this.
-    """
+class JobSchedule(
+    DiscreteAnswer[JobCertificate | AssignmentCertificate], certificate=JobCertificate
+):
+    """The fields of the public `Schedule`."""
 
     machine: Ints
     loads: Floats
     alpha: float
     alpha_lower: float
-
-    def moved(self, previous: Any) -> float:
-        """The share of the load that has changed its machine, for the schedule of an assignment.
-
-        Parameters
-        ----------
-        previous : Schedule or Result
-            That of a similar assignment. Jobs that have come or gone have not moved.
-
-        Returns
-        -------
-        float
-            A share of the load of all jobs, from 0 to 1.
-
-        Raises
-        ------
-        InputError
-            If either is not for an `Assignment`, or their jobs cannot be matched.
-
-        Examples
-        --------
-        >>> import fastfair as ff
-        >>> old = ff.schedule(ff.Assignment([[1, 9], [3, 9]]))
-        >>> ff.schedule(ff.Assignment([[9, 1], [3, 9]]), start=old).moved(old)
-        0.25
-        """
-        from fastfair._analysis.movement import moved_load
-
-        return moved_load(self, previous)
 
     def _restore(self, private: State) -> None:
         if "assignment" in private:
@@ -106,20 +71,8 @@ class Schedule(DiscreteAnswer[JobCertificate | AssignmentCertificate], certifica
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Placement(
-    DiscreteAnswer[JobCertificate], certificate=JobCertificate, home="fastfair.distributional"
-):
-    """Where each random job runs, and what that costs on average.
-
-    Attributes:
-        machine: Each job's machine, in input order.
-        loads: Each machine's Poisson mean, or its count of trials.
-        alpha: Proven: how balanced ``loads`` is, as for ``schedule``.
-        expected: The expected cost.
-        factor: Proven by Theorem 4.6: ``expected`` is at most this times the least possible.
-        lower_bound: Proven: no placement has a smaller expected cost. It is often sharper than
-            ``expected / factor``, and never weaker.
-    """
+class RandomJobs(DiscreteAnswer[JobCertificate], certificate=JobCertificate):
+    """The fields of `distributional.Placement`."""
 
     machine: Ints
     loads: Floats

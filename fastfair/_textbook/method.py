@@ -15,7 +15,7 @@ from fastfair._control.control import Control
 from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats
 from fastfair._problems.base import FAIR, Problem
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._results.witnesses import Prices
 from fastfair._textbook.forms import form_of
 from fastfair._textbook.kernels import NONE, Goal, Paths, Progress, System, Totals, iterate
@@ -32,7 +32,7 @@ BATCH_WORK = 2.5e7
 ENTRY_WORK, ARC_WORK, USER_WORK = 2, 30, 60
 
 
-def solve_textbook(problem: Problem, eps: float, control: Control) -> Result:
+def solve_textbook(problem: Problem, eps: float, control: Control) -> Solution:
     """The result's ``rounds`` counts the iterations of all the programs."""
     solver = TextbookSolver(problem, eps, control)
     try:

@@ -6,7 +6,7 @@ from typing import Any
 
 from fastfair._problems.assignment import Assignment
 from fastfair._results.discrete import DiscreteAnswer
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._results.schedules import AssignmentCertificate
 from fastfair._verify.result import check_same_problem
 from fastfair._verify.result import verify as verify_result
@@ -38,7 +38,7 @@ def verify(problem: Any = None, result: Any = None) -> None:
             raise InputError(f"a {kind} carries its problem; call verify with the {kind} alone")
         check_same_problem(problem, proof.assignment, Assignment)
     answer = problem if result is None else result
-    if isinstance(answer, Result):
+    if isinstance(answer, Solution):
         verify_result(answer.problem, answer)
     elif isinstance(answer, DiscreteAnswer):
         # Its parts of scipy are slow to import.

@@ -12,7 +12,7 @@ from fastfair._core.arrays import Bools, Floats
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._results.classes import PriorityClass
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._results.witnesses import Allocation, Certificate, Prices
 from fastfair._verify import basics
 from fastfair._verify.alpha import Evidence
@@ -61,7 +61,7 @@ def states_policy(problem: Flow | Packing) -> bool:
     return has_classes or any(problem.group or ()) or (minimum is not None and bool(minimum.any()))
 
 
-def check_classes(problem: Flow | Packing, result: Result, checker: Checker) -> None:
+def check_classes(problem: Flow | Packing, result: Solution, checker: Checker) -> None:
     """The allocation is already known to fit the capacities, and to give ``result.x``."""
     x, whole = np.asarray(result.x), result._certificate
     cuts = full_cuts(checker, whole)
@@ -105,7 +105,7 @@ def check_classes(problem: Flow | Packing, result: Result, checker: Checker) -> 
 
 
 def _floors(
-    problem: Flow | Packing, result: Result, checker: Checker, cuts: FullCuts | None
+    problem: Flow | Packing, result: Solution, checker: Checker, cuts: FullCuts | None
 ) -> Floats:
     """What each user was promised before any class: its minimum, and its part of its groups'.
 
@@ -166,7 +166,11 @@ def _check_groups(problem: Flow | Packing, x: Floats, is_raised: Bools, floors: 
 
 
 def _check_guarantees(
-    problem: Flow | Packing, result: Result, checker: Checker, cuts: FullCuts | None, floors: Floats
+    problem: Flow | Packing,
+    result: Solution,
+    checker: Checker,
+    cuts: FullCuts | None,
+    floors: Floats,
 ) -> None:
     """A group has its minimum, unless promises or demands stop each of its members."""
     is_stopped = ~checker.reachable | (floors >= problem.demand * (1 - FEASIBILITY))
@@ -242,7 +246,7 @@ def _starved(
 
 
 def _check_gap(
-    result: Result, claim: PriorityClass, proof: Certificate, checker: HeldChecker
+    result: Solution, claim: PriorityClass, proof: Certificate, checker: HeldChecker
 ) -> None:
     problem, x = checker.problem, np.asarray(result.x)
     if result.objective == "fair":
@@ -257,7 +261,7 @@ def _check_gap(
 
 
 def _check_alpha(
-    result: Result, claim: PriorityClass, proof: Certificate, checker: HeldChecker
+    result: Solution, claim: PriorityClass, proof: Certificate, checker: HeldChecker
 ) -> None:
     problem, x = checker.problem, np.asarray(result.x)
     if claim.alpha is not None or claim.alpha_lower is not None or result.profile is not None:

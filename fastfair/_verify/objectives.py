@@ -13,7 +13,7 @@ from fastfair._problems.base import Problem
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._results.witnesses import Certificate, Prices
 from fastfair._verify.basics import BOUNDS, FEASIBILITY, Checker, insist
 from fastfair._verify.bottlenecks import FullCuts
@@ -30,7 +30,7 @@ class Claim(NamedTuple):
     cuts: FullCuts | None
 
 
-def check_objective(problem: Problem, result: Result, checker: Checker) -> None:
+def check_objective(problem: Problem, result: Solution, checker: Checker) -> None:
     """``result.x`` is already known to be feasible."""
     proof = result._certificate
     claim = Claim(result.objective, result.gap, proof.objective, full_cuts(checker, proof))

@@ -17,7 +17,7 @@ from fastfair._problems.packing import Packing
 from fastfair._problems.policy import POLICY_FIELDS
 from fastfair._problems.sets import ConvexSet, Polytope
 from fastfair._results.findings import FULL
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._verify import matrix
 from fastfair._verify.alpha import Evidence
 from fastfair._verify.basics import Checker, insist, insist_equal
@@ -40,7 +40,7 @@ _KINDS: dict[type[Problem], tuple[Any, str]] = {
 }
 
 
-def verify(problem: Problem, result: Result) -> None:
+def verify(problem: Problem, result: Solution) -> None:
     """Recheck all that ``result`` claims about ``problem``, or raise `VerificationError`.
 
     The allocation, and each other allocation that a bound rests on, must be feasible to a relative
@@ -52,7 +52,7 @@ def verify(problem: Problem, result: Result) -> None:
     For a `ConvexSet`, the oracle is asked again about every point and cut, and is believed.
     """
     kind = next((kind for kind in _KINDS if isinstance(problem, kind)), None)
-    if kind is None or not isinstance(result, Result):
+    if kind is None or not isinstance(result, Solution):
         raise InputError(
             "verify takes a problem and then its result; "
             f"got {type(problem).__name__} and {type(result).__name__}"
@@ -109,7 +109,7 @@ def _equal(first: Any, second: Any) -> bool:
     return np.array_equal(first, second)
 
 
-def _check_views(problem: Problem, result: Result) -> None:
+def _check_views(problem: Problem, result: Solution) -> None:
     """``prices``, ``z`` and ``rates`` repeat what the witnesses hold."""
     certificate = result._certificate
     shown = certificate.lower_bound_prices or (
@@ -140,7 +140,7 @@ def _check_views(problem: Problem, result: Result) -> None:
         insist_equal(list(result.rates.values()), result.x, "rates")
 
 
-def _check_status(result: Result) -> None:
+def _check_status(result: Solution) -> None:
     insist(result.status in _STATUSES, f"the status {result.status!r} is unknown")
     required = ("eps", "gap", "alpha", "alpha_lower")[: 4 if result.objective == "fair" else 2]
     for name in required:

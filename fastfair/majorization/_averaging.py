@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from fastfair._api.answers.result import publishing
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair._problems.flow import Flow
@@ -123,7 +124,8 @@ def flow_average(problem: Flow) -> FlowAverage:
         raise InputError(f"flow_average takes a Flow; got {type(problem).__name__}")
     if problem.weight.min() != problem.weight.max():
         raise InputError("Theorem 3.8 is for users of equal weight; use ff.solve for weights")
-    result = solve_exact(problem, whole_profile=True)
+    with publishing():
+        result = solve_exact(problem, whole_profile=True)
     assert result.profile is not None
     witnesses = (result._certificate.allocation, *result._certificate.support)
     flows = [_Flow(problem, routing) for routing in witnesses if isinstance(routing, Routing)]

@@ -10,12 +10,12 @@ import os
 import warnings
 from typing import Any
 
+from fastfair._api.answers.failures import Failures
+from fastfair._api.answers.result import Result
+from fastfair._api.answers.simulation import Simulation
 from fastfair._core.extras import require
 from fastfair._io.files import FilePath, file_name, whole_file
 from fastfair._problems.flow import Flow
-from fastfair._results.failures import Failures
-from fastfair._results.result import Result
-from fastfair._results.simulation import Simulation
 from fastfair.errors import InputError
 from fastfair.plot._completions import draw_completions
 from fastfair.plot._curves import draw_prefixes, draw_rules

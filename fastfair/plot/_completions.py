@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._results.simulation import Simulation
+from fastfair._api.answers.simulation import Simulation
 from fastfair.errors import InputError
 from fastfair.plot._curves import COLOURS
 

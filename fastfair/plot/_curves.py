@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastfair._api.answers.result import Result
 from fastfair._core.arrays import Floats
 from fastfair._io import display
 from fastfair._problems.base import FAIR, Problem
-from fastfair._results.result import Profile, Result
+from fastfair._results.result import Profile
 
 # Okabe and Ito's palette, which stays distinct for the colour-blind.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")

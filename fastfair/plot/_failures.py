@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._io.export.failures import name_of
-from fastfair._results.failures import Failures
+from fastfair._api.answers.failures import Failures, name_of
 from fastfair.plot._curves import COLOURS, show_unit
 
 _SHOWN = 15

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._results.result import Result
+from fastfair._api.answers.result import Result
 from fastfair.plot._curves import COLOURS
 
 # The axis of α spans at most this many times the last α − 1, since early bounds can be vast.

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._api.answers.result import Result
 from fastfair._core.arrays import Floats, Longs
 from fastfair._io.display import printable
 from fastfair._io.export.bottlenecks import Spans, beneficiary, best, percent, round_step, spans
 from fastfair._problems.flow import Flow
 from fastfair._results.findings import FULL
-from fastfair._results.result import Result
 from fastfair.plot._labels import Labels
 from fastfair.plot._layout import positions
 

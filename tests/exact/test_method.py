@@ -122,7 +122,7 @@ def test_small_cases(problem, x):
 def test_a_path_of_100_000_nodes():
     node = np.arange(100_000)
     result = solved(ff.Flow.from_arrays(node[:-1], node[1:], 1, [0], [node[-1]]))
-    assert result.paths(0) == [(node.tolist(), pytest.approx(1))]
+    assert result._paths_of(0) == [(node.tolist(), pytest.approx(1))]
 
 
 def test_splitting_drops_cycles_and_flow_from_nowhere():

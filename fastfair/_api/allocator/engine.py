@@ -12,6 +12,7 @@ import numpy as np
 
 from fastfair._api.allocator import problems
 from fastfair._api.allocator.fabric import Fabric
+from fastfair._api.answers.result import publishing
 from fastfair._api.engines import solve_cold, solve_near
 from fastfair._api.options import Options
 from fastfair._api.series import Start, solve_from
@@ -27,7 +28,7 @@ from fastfair._fast.incremental.switching import Switches, route_flows
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import GROUP_FIELDS, GroupPath, by_group, has_policy
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair.errors import InputError
 
 # Where no flow has a choice of route, max-min fair rates are also a best concurrent flow.
@@ -144,7 +145,8 @@ class Engine:
                 return
         slots = np.flatnonzero(tables.flows["routing"])
         slots = slots[np.argsort(tables.accounts["arrival"][slots])]
-        result, solved = self.solve(slots, None, dataclasses.replace(options, alpha=False))
+        with publishing():
+            result, solved = self.solve(slots, None, dataclasses.replace(options, alpha=False))
         tables = storage.with_rates(tables, slots, result.x)
         self.solved, self.priced, self.tables = solved, priced, tables
 
@@ -153,8 +155,8 @@ class Engine:
         slots: Longs,
         keys: tuple[Hashable, ...] | None,
         options: Options,
-        last: Result | None = None,
-    ) -> tuple[Result, Solved | None]:
+        last: Solution | None = None,
+    ) -> tuple[Solution, Solved | None]:
         """The answer for the flows in these slots, and what the next solve can start from."""
         users = problems.Users(
             self.fabric, self.tables, slots, keys, list(self.groups), self.of_groups

@@ -16,6 +16,7 @@ from fastfair._api.allocator.fabric import Fabric
 from fastfair._api.allocator.roster import Roster, exists
 from fastfair._api.allocator.staging import Staged
 from fastfair._api.allocator.topology import Topology
+from fastfair._api.answers.result import Result, as_result, publishing
 from fastfair._api.options import OBJECTIVES, Options
 from fastfair._core import checks
 from fastfair._core.labels import Axis, align
@@ -23,7 +24,6 @@ from fastfair._core.stored import State, Stored
 from fastfair._fast.incremental.kernels.events import DUE, NO_RATES
 from fastfair._problems import flow_input
 from fastfair._problems.policy import GROUP_FIELDS, SAME
-from fastfair._results.result import Result
 from fastfair.errors import InputError, UnreachableWarning
 
 
@@ -351,7 +351,9 @@ class Allocator(Stored):
         roster.event(fabric, self._now, NO_RATES)
         slots = np.array([entry.slot for entry in roster.entries.values()], np.int64)
         last = self._answer.result if self._answer else None
-        result, solved = engine.solve(slots, tuple(roster.entries), options, last)
+        with publishing():
+            solution, solved = engine.solve(slots, tuple(roster.entries), options, last)
+        result = as_result(solution)
         if engine.tables.accounts["demand"][slots[result.unreachable]].any():
             # The same words each time, so that Python shows them once and keeps one record.
             message = "some flows cannot be served and get 0; see result.unreachable"

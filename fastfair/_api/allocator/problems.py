@@ -23,7 +23,7 @@ from fastfair._problems.flow_input import GivenPaths, Links
 from fastfair._problems.network import Network
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import GroupPath, Policy
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 
 LOOPBACK = "(loopback)"
 Shared = TypeVar("Shared", Flow, Packing)
@@ -74,7 +74,7 @@ class Users:
         digest = np.bincount(np.repeat(self.owner, self.size), mixed, len(self.slots))
         return np.asarray(self.accounts["arrival"] << 24 | digest.astype(np.int64) % (2**24 - 3))
 
-    def solve_mixed(self, options: Options) -> Result:
+    def solve_mixed(self, options: Options) -> Solution:
         """Split flows beside free ones, which get more paths until the prices favour no other."""
         free, began = np.flatnonzero(self.is_free), time.perf_counter()
         ends = self.accounts["source"][free], self.accounts["target"][free]

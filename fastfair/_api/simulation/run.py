@@ -13,6 +13,7 @@ import numpy as np
 from fastfair._api.allocator.engine import Engine
 from fastfair._api.allocator.fabric import Fabric
 from fastfair._api.allocator.topology import Topology
+from fastfair._api.answers.simulation import Simulation
 from fastfair._api.options import OBJECTIVES, Options
 from fastfair._api.simulation.workload import Workload, read_failures, read_workload
 from fastfair._control.control import raising_on_ctrl_c
@@ -24,7 +25,6 @@ from fastfair._fast.incremental.kernels import events
 from fastfair._fast.incremental.kernels.tables import CHOICE, FREE
 from fastfair._fast.incremental.playback import Cursor, Outcome, Trace
 from fastfair._problems.policy import GROUP_FIELDS
-from fastfair._results.simulation import Simulation
 from fastfair.errors import Interrupted, UnreachableWarning
 
 

@@ -27,7 +27,7 @@ from fastfair._discrete.scheduling.load_bounds import (
 from fastfair._discrete.scheduling.restricted import assign_restricted, improved, index_pairs
 from fastfair._discrete.scheduling.search_kernels import SearchPath, SearchTree, explore
 from fastfair._discrete.suffixes import suffix_sums
-from fastfair._results.schedules import JobCertificate, Schedule
+from fastfair._results.schedules import JobCertificate, JobSchedule
 from fastfair.errors import InputError, SolverError
 
 METHODS = ("greedy", "lpt", "ptas", "exact")
@@ -35,7 +35,7 @@ METHODS = ("greedy", "lpt", "ptas", "exact")
 
 def schedule_sizes(
     sizes: ArrayLike, machines: Any, method: str, eps: float, eligible: Any, max_states: int | None
-) -> Schedule:
+) -> JobSchedule:
     """Jobs that are as large on one machine as on another. See `fastfair.schedule`."""
     jobs = checked_jobs(sizes, machines, eligible)
     factor = 1 + amount(eps, "eps", positive=True)
@@ -44,7 +44,7 @@ def schedule_sizes(
     loads = [jobs.loads(machine) for machine in found.schedules]
     least = np.min([suffix_sums(vector) for vector in loads], axis=0)
     best = int(np.argmin([worst_ratio(vector, found.bound) for vector in loads]))
-    return Schedule(
+    return JobSchedule(
         machine=jobs.in_given_order(found.schedules[best]),
         loads=loads[best],
         alpha=worst_ratio(loads[best], found.bound),

@@ -12,12 +12,12 @@ from fastfair._discrete.scheduling.exchange_kernels import PlacedJobs, relieve
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import BALANCED
 from fastfair._results.curve import Curve
-from fastfair._results.result import Result
-from fastfair._results.schedules import AssignmentCertificate, Schedule
+from fastfair._results.result import Solution
+from fastfair._results.schedules import AssignmentCertificate, JobSchedule
 from fastfair._results.witnesses import Amounts
 
 
-def round_assignment(problem: Assignment, divided: Result, anchor: Floats | None) -> Schedule:
+def round_assignment(problem: Assignment, divided: Solution, anchor: Floats | None) -> JobSchedule:
     """Jobs that are whole in the ``anchor`` stay there, unless moving some gains over eps."""
     assert divided.profile is not None and divided.alpha is not None
     bound, shares = (
@@ -35,7 +35,7 @@ def round_assignment(problem: Assignment, divided: Result, anchor: Floats | None
         if _alpha(problem, kept, bound) <= (1 + divided.eps) * _alpha(problem, chosen, bound):
             chosen = kept
     prices = np.array([each.user for each in divided._certificate.bounds])
-    return Schedule(
+    return JobSchedule(
         machine=problem.times.indices[chosen].astype(np.int32),
         loads=problem._loads(chosen),
         alpha=_alpha(problem, chosen, bound),

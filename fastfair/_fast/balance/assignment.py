@@ -21,7 +21,7 @@ from fastfair._fast.balance.model import (
     spread,
 )
 from fastfair._problems.assignment import Assignment
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._results.witnesses import Amounts, Prices
 
 _NO_ROWS, _NO_HOMES = np.zeros(0), np.zeros(0, np.int64)
@@ -101,7 +101,7 @@ def has_many_splits(problem: Assignment, z: Amounts) -> bool:
     return int(np.count_nonzero(np.bincount(problem._job_of(z.index)) > 1)) > problem.n_users
 
 
-def with_few_splits(result: Result) -> Result:
+def with_few_splits(result: Solution) -> Solution:
     """Any result under "fair", whose proof depends on its loads alone."""
     problem, z = result.problem, result._certificate.allocation
     if isinstance(problem, Assignment) and isinstance(z, Amounts) and has_many_splits(problem, z):

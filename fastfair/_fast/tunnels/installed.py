@@ -19,7 +19,7 @@ from fastfair._fast.flow.presolve import Presolve
 from fastfair._fast.flow.tidy.fill import open_paths
 from fastfair._fast.tunnels.kernels.backing_off import Installed, back_off
 from fastfair._problems.flow import Flow
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._results.witnesses import Allocation
 
 
@@ -35,7 +35,7 @@ class State(NamedTuple):
 class InstalledRoutes:
     """What can be said of a failure without a solve. Its rows are ``dead``."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Solution) -> None:
         assert isinstance(result.problem, Flow)
         self.flow, self.x, self.utilisation = result.problem, result.x, result.utilisation
         self._table = ColumnTable(self.flow)

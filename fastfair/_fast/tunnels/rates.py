@@ -28,7 +28,7 @@ from fastfair._fast.tunnels.params import MOST_BATCHES, ROUNDING
 from fastfair._problems.base import FAIR
 from fastfair._problems.packing import Packing
 from fastfair._results.curve import Curve
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._results.witnesses import Prices, amounts_of
 
 Solver = FastSolver[FlowPrimal, FlowDual]
@@ -48,7 +48,7 @@ class Reference:
     Under a policy it is one class's, and all users must get what is ``held``.
     """
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Solution) -> None:
         self.result, self.resources = result, Resources(result, "tunnels()")
         problem, self.served = self.resources.problem, self.resources.served
         self.held = problem._least

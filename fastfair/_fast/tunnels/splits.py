@@ -18,7 +18,7 @@ from fastfair._fast.flow.tidy.routing import tiers_of
 from fastfair._fast.tunnels import params
 from fastfair._fast.tunnels.kernels.local_search import Choices, Costs, Grid, sweep
 from fastfair._problems.flow import Flow
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair.errors import InfeasibleError, InputError
 
 
@@ -46,7 +46,7 @@ class Splits:
     """
 
     def __init__(
-        self, result: Result, price: Floats, grid: Grid, control: Control, start: Result | None
+        self, result: Solution, price: Floats, grid: Grid, control: Control, start: Solution | None
     ) -> None:
         assert isinstance(result.problem, Flow)
         self.flow, self.grid, self.control = result.problem, grid, control

@@ -33,7 +33,7 @@ from fastfair._io.archive.problem import read_problem, write_problem
 from fastfair._io.files import FilePath
 from fastfair._problems.assignment import Assignment
 from fastfair._results import discrete, schedules
-from fastfair._results.discrete import Design, DesignCertificate
+from fastfair._results.discrete import BoughtTree, DesignCertificate
 
 Manifest = dict[str, Any]
 
@@ -49,11 +49,11 @@ def save(answer: Any, path: FilePath) -> None:
         manifest.update(write(writer, answer))
 
 
-def _write_jobs(writer: Writer, answer: schedules.Schedule | schedules.Placement) -> Manifest:
+def _write_jobs(writer: Writer, answer: schedules.JobSchedule | schedules.RandomJobs) -> Manifest:
     proof = answer._proof()
     writer.put("answer/machine", answer.machine, INTS)
     writer.put("answer/loads", answer.loads, FLOATS)
-    names = _SCHEDULE_FIGURES if isinstance(answer, schedules.Schedule) else _RANDOM_FIGURES
+    names = _SCHEDULE_FIGURES if isinstance(answer, schedules.JobSchedule) else _RANDOM_FIGURES
     figures = encode_numbers(answer, names)
     if isinstance(proof, schedules.AssignmentCertificate):
         writer.put("proof/prices", proof.prices, FLOATS)
@@ -72,14 +72,14 @@ def _write_jobs(writer: Writer, answer: schedules.Schedule | schedules.Placement
     }
 
 
-def _read_unrelated(reader: Reader, manifest: Manifest) -> schedules.Schedule:
+def _read_unrelated(reader: Reader, manifest: Manifest) -> schedules.JobSchedule:
     entry, answer, proof = _sections(manifest)
     problem = read_problem(reader, entry)
     expect(isinstance(problem, Assignment), "the problem of its schedule is no assignment")
     assert isinstance(problem, Assignment)
     jobs, machines = problem.times.shape
     prices = reader.table("proof/prices", field(proof, "prices", int), machines)
-    return schedules.Schedule(
+    return schedules.JobSchedule(
         machine=reader.positions("answer/machine", machines, jobs),
         loads=reader.get("answer/loads", FLOATS, machines),
         **decode_numbers(answer, _SCHEDULE_FIGURES),
@@ -87,7 +87,7 @@ def _read_unrelated(reader: Reader, manifest: Manifest) -> schedules.Schedule:
     )
 
 
-def _read_jobs(reader: Reader, manifest: Manifest) -> schedules.Schedule | schedules.Placement:
+def _read_jobs(reader: Reader, manifest: Manifest) -> schedules.JobSchedule | schedules.RandomJobs:
     problem, answer, proof = _sections(manifest)
     if "kind" in problem:
         return _read_unrelated(reader, manifest)
@@ -116,7 +116,7 @@ def _read_jobs(reader: Reader, manifest: Manifest) -> schedules.Schedule | sched
         **decode_numbers(problem, "q", may_be_none="q"),
     )
     known = manifest["kind"] == "schedule"
-    return (schedules.Schedule if known else schedules.Placement)(
+    return (schedules.JobSchedule if known else schedules.RandomJobs)(
         machine=reader.positions("answer/machine", machines, len(sizes)),
         loads=loads,
         **decode_numbers(answer, _SCHEDULE_FIGURES if known else _RANDOM_FIGURES),
@@ -124,7 +124,7 @@ def _read_jobs(reader: Reader, manifest: Manifest) -> schedules.Schedule | sched
     )
 
 
-def _write_sites(writer: Writer, answer: discrete.Placement) -> Manifest:
+def _write_sites(writer: Writer, answer: discrete.OpenSites) -> Manifest:
     proof = answer._proof()
     writer.put_each("problem", proof, FLOATS, "distances cost")
     writer.put_each("problem", proof, LONGS, "capacity")
@@ -140,7 +140,7 @@ def _write_sites(writer: Writer, answer: discrete.Placement) -> Manifest:
     }
 
 
-def _read_sites(reader: Reader, manifest: Manifest) -> discrete.Placement:
+def _read_sites(reader: Reader, manifest: Manifest) -> discrete.OpenSites:
     problem, answer, _ = _sections(manifest)
     cost = reader.get("problem/cost", FLOATS)
     site = reader.positions("answer/site", len(cost), dtype=LONGS)
@@ -160,7 +160,7 @@ def _read_sites(reader: Reader, manifest: Manifest) -> discrete.Placement:
         suffix_weights=reader.table("proof/suffix_weights", len(suffixes), clients),
         suffix_prices=reader.table("proof/suffix_prices", len(suffixes), clients),
     )
-    return discrete.Placement(
+    return discrete.OpenSites(
         open=opened,
         copies=reader.get("answer/copies", LONGS, len(opened)),
         site=site,
@@ -171,7 +171,7 @@ def _read_sites(reader: Reader, manifest: Manifest) -> discrete.Placement:
     )
 
 
-def _write_design(writer: Writer, answer: Design) -> Manifest:
+def _write_design(writer: Writer, answer: BoughtTree) -> Manifest:
     proof = answer._proof()
     place = {node: k for k, node in enumerate(proof.nodes)}
     writer.put("problem/ends", [place[node] for edge in proof.edges for node in edge[:2]], INTS)
@@ -194,7 +194,7 @@ def _write_design(writer: Writer, answer: Design) -> Manifest:
     }
 
 
-def _read_design(reader: Reader, manifest: Manifest) -> Design:
+def _read_design(reader: Reader, manifest: Manifest) -> BoughtTree:
     problem, answer, _ = _sections(manifest)
     nodes = list(decode_labels(field(problem, "nodes", list)))
     ends, sinks, sources = (
@@ -221,7 +221,7 @@ def _read_design(reader: Reader, manifest: Manifest) -> Design:
         suffix_weights=reader.table("proof/suffix_weights", len(suffixes), len(sources)),
         potentials=reader.table("proof/potentials", len(suffixes), pairs),
     )
-    return Design(
+    return BoughtTree(
         tree=decode_graph(field(answer, "tree", dict)),
         distance=reader.get("answer/distance", FLOATS, len(sources)),
         **decode_numbers(answer, _BUDGETED_FIGURES, may_be_none="budget"),
@@ -235,10 +235,10 @@ def _sections(manifest: Manifest) -> list[Manifest]:
 
 
 _WRITERS: list[tuple[type, str, Callable[[Writer, Any], Manifest]]] = [
-    (schedules.Schedule, "schedule", _write_jobs),
-    (schedules.Placement, "random loads", _write_jobs),
-    (discrete.Placement, "sites", _write_sites),
-    (Design, "design", _write_design),
+    (schedules.JobSchedule, "schedule", _write_jobs),
+    (schedules.RandomJobs, "random loads", _write_jobs),
+    (discrete.OpenSites, "sites", _write_sites),
+    (BoughtTree, "design", _write_design),
 ]
 READERS: dict[str, Callable[[Reader, Manifest], Any]] = {
     "schedule": _read_jobs,

@@ -1,4 +1,4 @@
-"""`fastfair.load`: any kind of answer, with its problem and proof, from one file.
+"""Any kind of answer, with its problem and proof, from one file.
 
 Loading checks that the parts fit together. Whether they prove anything is for `fastfair.verify`.
 """
@@ -17,7 +17,7 @@ from fastfair._io.archive import discrete
 from fastfair._io.archive.container import FORMAT_VERSION, MANIFEST, Reader, expect, field
 from fastfair._io.archive.result import read_result
 from fastfair._io.files import FilePath, file_name, unreadable
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair.errors import InputError
 
 _READERS = {"result": read_result, **discrete.READERS}
@@ -36,12 +36,7 @@ _DAMAGE = (
 )
 
 
-def load(path: FilePath) -> Any:
-    """Open a file that an answer's ``save`` wrote, in this version or an earlier one.
-
-    The answer has the type that was saved, and its problem is ``answer.problem``. Nothing in the
-    file is executed, and nothing in it is proven until ``fastfair.verify(answer)`` has passed.
-    """
+def read_answer(path: FilePath) -> Any:
     name = file_name(path)
     try:
         file = open(name, "rb")  # noqa: SIM115
@@ -69,11 +64,11 @@ def load(path: FilePath) -> Any:
     raise InputError(refusal)
 
 
-def load_result(path: FilePath) -> Result:
-    """As `load`, where only a `Result` will do."""
-    answer = load(path)
-    if not isinstance(answer, Result):
-        raise InputError(f"{file_name(path)} holds a {type(answer).__name__}, which has no rates")
+def load_result(path: FilePath) -> Solution:
+    """Where only an allocation will do."""
+    answer = read_answer(path)
+    if not isinstance(answer, Solution):
+        raise InputError(f"{file_name(path)} holds a schedule, placement or design, with no rates")
     return answer
 
 

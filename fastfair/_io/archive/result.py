@@ -29,7 +29,7 @@ from fastfair._problems.flow import Flow
 from fastfair._results.classes import PriorityClass
 from fastfair._results.curve import Curve
 from fastfair._results.history import SolveState
-from fastfair._results.result import Profile, Result
+from fastfair._results.result import Profile, Solution
 from fastfair._results.witnesses import (
     INNER_PROOFS,
     Allocation,
@@ -45,14 +45,14 @@ _ALPHAS = "alpha alpha_lower"
 _NUMBERS, _CLASS_NUMBERS = f"gap eps seconds {_ALPHAS}", f"{_ALPHAS} gap forgone"
 
 
-def save(result: Result, path: FilePath) -> None:
+def save(result: Solution, path: FilePath) -> None:
     with new_archive(path, "result") as (writer, manifest):
         manifest["problem"] = write_problem(writer, result.problem)
         manifest["result"] = _write_result(writer, result)
         manifest["proof"] = _write_proof(writer, result._certificate)
 
 
-def _write_result(writer: Writer, result: Result) -> dict[str, Any]:
+def _write_result(writer: Writer, result: Solution) -> dict[str, Any]:
     for name in ("x", "loads", "prices"):
         writer.put(name, getattr(result, name), FLOATS)
     writer.put("unreachable", result.unreachable, LONGS)
@@ -70,7 +70,7 @@ def _write_result(writer: Writer, result: Result) -> dict[str, Any]:
     return entry | {"rounds": int(result.rounds), "keys": keys, "balanced": result._is_balanced}
 
 
-def read_result(reader: Reader, manifest: Any) -> Result:
+def read_result(reader: Reader, manifest: Any) -> Solution:
     problem = read_problem(reader, field(manifest, "problem", dict))
     entry = field(manifest, "result", dict)
     scalars = {name: field(entry, name, str) for name in _WORDS}
@@ -84,7 +84,7 @@ def read_result(reader: Reader, manifest: Any) -> Result:
     problem._keys = None if keys is None else decode_labels(keys)
     sides = [getattr(problem, name) for name in ("capacity", "b", "b_eq") if hasattr(problem, name)]
     n_rows = sum(map(len, sides)) if sides else problem.n_users
-    return Result(
+    return Solution(
         problem=problem,
         x=reader.get("x", FLOATS, problem.n_users),
         profile=profile,

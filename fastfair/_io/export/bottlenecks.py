@@ -14,7 +14,7 @@ from fastfair._io.display import printable
 from fastfair._io.export.tables import utilisation
 from fastfair._problems.flow import Flow
 from fastfair._problems.network import pair_keys
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 
 # Upgrades that gain less than this share of the best are not worth naming.
 _LEAST_GAIN = 0.01
@@ -44,7 +44,7 @@ class Spans(NamedTuple):
         return f" {arrows[int(self.both[span] or flow.shared)]} ".join(ends)
 
 
-def spans(result: Result) -> Spans:
+def spans(result: Solution) -> Spans:
     flow = result.problem
     assert isinstance(flow, Flow)
     links = np.flatnonzero(flow.tail != flow.head)
@@ -74,13 +74,13 @@ def spans(result: Result) -> Spans:
     )
 
 
-def gains(result: Result) -> Floats:
+def gains(result: Solution) -> Floats:
     """Each link's or row's gain for an added unit."""
     resources = Resources(result, "a list of upgrades")
     return resources.by_link(row_gains(resources).row)
 
 
-def beneficiary(result: Result) -> str:
+def beneficiary(result: Solution) -> str:
     """Whose gains those are, if there are several classes."""
     if len(result.classes) <= 1:
         return ""

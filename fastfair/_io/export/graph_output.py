@@ -10,11 +10,11 @@ import networkx as nx
 import numpy as np
 
 from fastfair._problems.flow import Flow
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair.errors import InputError
 
 
-def to_networkx(result: Result, graph: Any) -> Any:
+def to_networkx(result: Solution, graph: Any) -> Any:
     flow = result.problem
     if not isinstance(flow, Flow):
         raise InputError("only a flow problem has a graph")

@@ -15,14 +15,14 @@ from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.policy import GROUP_FIELDS, SharingProblem
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 
 _FIELDS = (
     "status objective method eps alpha alpha_lower gap rounds seconds x loads prices unreachable"
 )
 
 
-def to_dict(result: Result, paths: bool) -> dict[str, Any]:
+def to_dict(result: Solution, paths: bool) -> dict[str, Any]:
     checks.flag(paths, "paths")
     content: dict[str, Any] = plain({name: getattr(result, name) for name in _FIELDS.split()})
     content["profile"] = result.profile and {

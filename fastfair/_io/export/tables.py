@@ -19,7 +19,7 @@ from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.policy import USER_FIELDS
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair.errors import InputError
 
 Rows = tuple[Sequence[str], Iterable[Sequence[Any]]]
@@ -30,13 +30,13 @@ _TEXT_COLUMNS = {"source", "target", "path", "objective", "group"}
 _TEXT_COLUMNS |= {"user", "machine", "row", "variable", "job", "transfer", "links", "unit"}
 
 
-def to_frame(result: Result, table: str) -> Any:
+def to_frame(result: Solution, table: str) -> Any:
     pandas = require("pandas", extra="pandas", purpose="a data frame")
     header, rows = _rows(result, table)
     return pandas.DataFrame(list(rows), columns=list(header))
 
 
-def to_csv(result: Result, path: FilePath, table: str) -> None:
+def to_csv(result: Solution, path: FilePath, table: str) -> None:
     write_csv(path, *_rows(result, table))
 
 
@@ -70,7 +70,7 @@ def _as_text(value: Any) -> Any:
     return f"'{text}" if unsafe else text
 
 
-def _rows(result: Result, table: str) -> Rows:
+def _rows(result: Solution, table: str) -> Rows:
     makers = {
         "rates": _rates,
         "loads": _loads,
@@ -84,7 +84,7 @@ def _rows(result: Result, table: str) -> Rows:
     return [*header, *unit], ((*row, *unit.values()) for row in rows)
 
 
-def unit_column(result: Result) -> dict[str, str]:
+def unit_column(result: Solution) -> dict[str, str]:
     """A last column, if the input had a unit. The numbers stay numbers."""
     return {} if (unit := result.problem._unit) is None else {"unit": unit[1]}
 
@@ -103,7 +103,7 @@ def _ends(flow: Flow, source: Any, target: Any) -> dict[str, Iterator[Any]]:
     return {"source": map(name, source.tolist()), "target": map(name, target.tolist())}
 
 
-def _rates(result: Result) -> Rows:
+def _rates(result: Solution) -> Rows:
     problem = result.problem
     if problem._sense != FAIR:
         fixed = getattr(problem, "background", np.zeros(0))
@@ -122,7 +122,7 @@ def _policy(problem: Problem) -> dict[str, Any]:
     return {name: values for name, values in columns.items() if values is not None}
 
 
-def _loads(result: Result) -> Rows:
+def _loads(result: Solution) -> Rows:
     problem, load, price = result.problem, result.loads, result.prices
     if isinstance(problem, Flow):
         return _columns(
@@ -138,7 +138,7 @@ def _loads(result: Result) -> Rows:
     return _columns(row=_labels(problem, "row", len(load)), **limits, load=load, price=price)
 
 
-def _paths(result: Result) -> Rows:
+def _paths(result: Solution) -> Rows:
     if not isinstance(result.problem, Flow):
         raise InputError("only a flow problem has paths; see the table 'variables'")
     rows = (
@@ -149,7 +149,7 @@ def _paths(result: Result) -> Rows:
     return ("user", "source", "target", "rate", "hops", "path"), rows
 
 
-def _tunnels(result: Result) -> Rows:
+def _tunnels(result: Solution) -> Rows:
     """A user that gets nothing has one row without a path, so that it reads back with none."""
     if not isinstance(flow := result.problem, Flow):
         raise InputError("only a flow problem has tunnels; see the table 'variables'")
@@ -171,7 +171,7 @@ def _tunnels(result: Result) -> Rows:
     return ("user", "source", "target", "share", "rate", "length", "path"), rows()
 
 
-def _variables(result: Result) -> Rows:
+def _variables(result: Solution) -> Rows:
     if result.z is None:
         raise InputError("this problem has no variables; a flow has the table 'paths'")
     if isinstance(result.problem, Assignment):

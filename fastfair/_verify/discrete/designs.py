@@ -11,12 +11,12 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._results.discrete import Design, DesignCertificate
+from fastfair._results.discrete import BoughtTree, DesignCertificate
 from fastfair._verify.basics import FEASIBILITY, insist, insist_all, insist_equal, positions, vector
 from fastfair._verify.discrete import sums
 
 
-def check_design(answer: Design) -> None:
+def check_design(answer: BoughtTree) -> None:
     proof = answer._proof()
     network = _NumberedNetwork(proof)
     budget = None if answer.budget is None else sums.number(answer.budget, "budget")

@@ -12,8 +12,8 @@ from fastfair._core.arrays import Floats
 from fastfair._results.schedules import (
     AssignmentCertificate,
     JobCertificate,
-    Placement,
-    Schedule,
+    JobSchedule,
+    RandomJobs,
 )
 from fastfair._results.witnesses import Prices
 from fastfair._verify import curves
@@ -45,7 +45,7 @@ class LoadEvidence(NamedTuple):
     bound: Floats  # concave, and below its suffix sums
 
 
-def check_schedule(answer: Schedule) -> None:
+def check_schedule(answer: JobSchedule) -> None:
     if isinstance(proof := answer._proof(), AssignmentCertificate):
         _check_unrelated(answer, proof)
         proven = 1.0
@@ -61,7 +61,7 @@ def check_schedule(answer: Schedule) -> None:
     )
 
 
-def _check_unrelated(answer: Schedule, proof: AssignmentCertificate) -> None:
+def _check_unrelated(answer: JobSchedule, proof: AssignmentCertificate) -> None:
     """Prices bound the loads even of divided jobs. The largest jobs give further bounds."""
     problem, checker = proof.assignment, AssignmentChecker(proof.assignment)
     times, weight, first = problem.times, problem.weight, problem.times.indptr[:-1]
@@ -86,7 +86,7 @@ def _check_unrelated(answer: Schedule, proof: AssignmentCertificate) -> None:
     check_alpha(answer.alpha, attained[1:], bound)
 
 
-def check_jobs(answer: Schedule | Placement) -> LoadEvidence:
+def check_jobs(answer: JobSchedule | RandomJobs) -> LoadEvidence:
     """Check ``machine``, ``loads`` and ``alpha``."""
     proof = answer._proof()
     assert isinstance(proof, JobCertificate)
@@ -131,7 +131,7 @@ def _loads(proof: JobCertificate, given: Any, name: str) -> Floats:
     return np.bincount(machine, proof.sizes, proof.machines).astype(np.float64)
 
 
-def check_random_placement(answer: Placement) -> None:
+def check_random_placement(answer: RandomJobs) -> None:
     proof = answer._proof()
     loads, slack, bound = check_jobs(answer)
     q = None if proof.q is None else number(proof.q, "q")

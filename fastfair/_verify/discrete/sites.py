@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._results.discrete import Placement, SiteCertificate
+from fastfair._results.discrete import OpenSites, SiteCertificate
 from fastfair._verify.basics import FEASIBILITY, insist, insist_all, insist_equal, positions, vector
 from fastfair._verify.discrete import sums
 
 
-def check_sites(answer: Placement) -> None:
+def check_sites(answer: OpenSites) -> None:
     proof = answer._proof()
     insist(np.ndim(proof.distances) == 2 and proof.distances.size, "the distances are malformed")
     clients, sites = proof.distances.shape

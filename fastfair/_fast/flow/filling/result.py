@@ -15,13 +15,13 @@ from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import classes_of, has_policy
 from fastfair._results.classes import PriorityClass
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._results.witnesses import Certificate
 
 
 def solve_maxmin(
     problem: Flow | Packing, control: Control, eps: float, *, relax: bool = False
-) -> Callable[[], Result]:
+) -> Callable[[], Solution]:
     """The result is built on request, so that Ctrl-C need not wait for it."""
     if not relax:
         check_reachable(problem)
@@ -31,7 +31,7 @@ def solve_maxmin(
     return lambda: _result(maxmin, outcome.Ending("fast", status, eps, control))
 
 
-def _result(maxmin: MaxMin, ending: outcome.Ending) -> Result:
+def _result(maxmin: MaxMin, ending: outcome.Ending) -> Solution:
     problem = maxmin.problem
     if maxmin.filler.halted:
         maxmin.finish()

@@ -12,13 +12,13 @@ from fastfair._fast.flow.warm.previous import carry_answer
 from fastfair._problems.flow import Flow
 from fastfair._problems.matching import match
 from fastfair._problems.packing import Packing
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 
 
 class EarlierAnswer:
     """It is carried over once, to the whole problem, since a class's has other weights."""
 
-    def __init__(self, problem: Flow | Packing, start: Result, eps: float) -> None:
+    def __init__(self, problem: Flow | Packing, start: Solution, eps: float) -> None:
         matching, whole = match(start.problem, problem), TaskStarter(problem, 0, eps)
         old = start._certificate.allocation
         self._previous = carry_answer(whole, start.problem, start.x, old, matching)

@@ -26,7 +26,7 @@ from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import class_view, classes_of
 from fastfair._results.classes import PriorityClass
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._results.witnesses import Allocation, Certificate
 from fastfair.errors import Interrupted
 
@@ -50,7 +50,7 @@ class PolicySolver:
         control: Control,
         seed: int,
         eps: float,
-        start: Result | None = None,
+        start: Solution | None = None,
         *,
         relax: bool = False,
     ) -> None:
@@ -62,9 +62,9 @@ class PolicySolver:
         self.held, self._relax = self.floors.copy(), relax
         self.allocation: Allocation | None = None
         self._classes: list[PriorityClass] = []
-        self._results: list[Result] = []
+        self._results: list[Solution] = []
 
-    def solve(self, objective: str, alpha: bool = False) -> Result:
+    def solve(self, objective: str, alpha: bool = False) -> Solution:
         """After a stop, each class that is left still gets a first answer."""
         with self.control:
             classes, higher = classes_of(self.problem), None
@@ -78,7 +78,9 @@ class PolicySolver:
             raise Interrupted(result)
         return result
 
-    def record(self, priority: int, users: Longs, prepared: PreparedClass, result: Result) -> None:
+    def record(
+        self, priority: int, users: Longs, prepared: PreparedClass, result: Solution
+    ) -> None:
         """Take a class's result."""
         result._certificate = dataclasses.replace(
             result._certificate, starvation=prepared.starvation
@@ -168,7 +170,7 @@ class PolicySolver:
         assert self.allocation is not None
         return FlowEngine(stage, self.seed, self.eps, Held(self.allocation, users, left and left.z))
 
-    def result(self) -> Result:
+    def result(self) -> Solution:
         """Once all classes are recorded."""
         results, classes = self._results, tuple(self._classes)
         problem, control, last = self.problem, self.control, results[-1]

@@ -23,11 +23,11 @@ from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import classes_of, has_policy
 from fastfair._results.classes import PriorityClass
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._results.witnesses import Allocation, Certificate
 
 
-def with_routes(result: Result, allocation: Allocation, loads: Floats) -> Result:
+def with_routes(result: Solution, allocation: Allocation, loads: Floats) -> Solution:
     """The same rates and bounds. Max-min's cuts stay with the routes that they were found for."""
     proof = result._certificate
     if proof.cuts is not None:
@@ -38,7 +38,7 @@ def with_routes(result: Result, allocation: Allocation, loads: Floats) -> Result
     return dataclasses.replace(result, loads=loads, prices=prices, _certificate=proof)
 
 
-def without_proof(result: Result, x: Floats, allocation: Allocation, loads: Floats) -> Result:
+def without_proof(result: Solution, x: Floats, allocation: Allocation, loads: Floats) -> Solution:
     """Other feasible rates for the result's problem, of which nothing more is claimed."""
     problem = result.problem
     assert isinstance(problem, Flow | Packing)
@@ -57,8 +57,8 @@ def without_proof(result: Result, x: Floats, allocation: Allocation, loads: Floa
 
 
 def balanced(
-    result: Result, control: Control, eps: float, seed: int, previous: Result | None
-) -> tuple[Result, float]:
+    result: Solution, control: Control, eps: float, seed: int, previous: Solution | None
+) -> tuple[Solution, float]:
     """The result at about its least utilisation, and the most that other routes may then have."""
     problem, x = result.problem, result.x
     assert isinstance(problem, Flow | Packing)
@@ -84,8 +84,8 @@ def balanced(
 
 
 def rerouted(
-    result: Result, previous: Result | None, control: Control, utilisation: float = 1.0
-) -> Result:
+    result: Solution, previous: Solution | None, control: Control, utilisation: float = 1.0
+) -> Solution:
     """On short routes within this utilisation, and as near to the previous ones as that allows.
 
     Without classes or a lower utilisation, the result's own routes are short already.
@@ -132,7 +132,7 @@ def rerouted(
     return result if routes.rate is rate else _checked(result, program, routes)
 
 
-def tiers_of(result: Result) -> Longs:
+def tiers_of(result: Solution) -> Longs:
     """Each user's class, from 0 for the highest. The lowest of many classes count as one."""
     problem, tier = result.problem, np.zeros(len(result.x), np.int64)
     if isinstance(problem, Flow) and problem.priority is not None:
@@ -141,7 +141,7 @@ def tiers_of(result: Result) -> Longs:
     return np.minimum(tier, params.MOST_TIERS - 1)
 
 
-def _checked(result: Result, program: RouteProgram, routes: Routes) -> Result:
+def _checked(result: Solution, program: RouteProgram, routes: Routes) -> Solution:
     """The result stays as it is if rounding has overloaded a row."""
     table, rate = program.table, program.on_few_columns(routes)
     load = table.loads(rate)

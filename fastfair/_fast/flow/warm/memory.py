@@ -25,7 +25,7 @@ from fastfair._fast.params import LEAST_WARM_ROUNDS, WARM_ROUNDS_FACTOR
 from fastfair._problems.flow import Flow
 from fastfair._problems.matching import Matching
 from fastfair._problems.users import unchanged
-from fastfair._results.result import Result
+from fastfair._results.result import Solution
 from fastfair._results.witnesses import Allocation
 
 
@@ -44,7 +44,7 @@ class Memory:
 
 
 def remember(
-    driver: Driver[FlowPrimal, FlowDual], result: Result, before: Memory | None, was_warm: bool
+    driver: Driver[FlowPrimal, FlowDual], result: Solution, before: Memory | None, was_warm: bool
 ) -> Memory | None:
     """The memory of a solve, unless it had nothing to share."""
     engine, rounds, converged = driver.engine, driver.control.rounds, result.status == "converged"

@@ -10,7 +10,11 @@ from typing import Any
 import numpy as np
 
 from fastfair._core.arrays import Floats, Ints
+from fastfair._core.extras import require
 from fastfair._core.stored import State, Stored
+from fastfair._io.export.tables import write_csv
+
+_NUMBERS = ("start", "size", "finish", "duration", "slowdown")
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -74,15 +78,12 @@ class Simulation(Stored):
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a row for each transfer, with its finish, duration and slowdown."""
-        from fastfair._io.export.transfers import to_csv
-
-        to_csv(self, path)
+        columns = _columns(self)
+        write_csv(path, list(columns), zip(*columns.values(), strict=True))
 
     def to_frame(self) -> Any:
         """The table of `to_csv`, as a pandas data frame."""
-        from fastfair._io.export.transfers import to_frame
-
-        return to_frame(self)
+        return require("pandas", extra="pandas", purpose="a data frame").DataFrame(_columns(self))
 
     def _private_state(self) -> State:
         return {"duration": self._duration}
@@ -96,3 +97,12 @@ class Simulation(Stored):
         if facts["ended"]:
             text += f" by {facts['last_finish']:.6g}, mean slowdown {facts['slowdown']['mean']:.3g}"
         return f"Simulation({text})"
+
+
+def _columns(run: Simulation) -> dict[str, Any]:
+    return {
+        "transfer": run.labels or range(len(run.start)),
+        "source": [run.nodes[node] for node in run.source.tolist()],
+        "target": [run.nodes[node] for node in run.target.tolist()],
+        **{name: getattr(run, name) for name in _NUMBERS},
+    }

@@ -9,6 +9,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from fastfair._api.answers.discrete import Design
 from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.arrays import Floats
@@ -18,7 +19,7 @@ from fastfair._discrete.network_design.matching import match_cables
 from fastfair._discrete.network_design.rounding import pick_tree, round_cables, search_cables
 from fastfair._discrete.params import BUDGET_SLACK
 from fastfair._discrete.suffixes import SuffixDuals, proven_alpha, suffix_sums
-from fastfair._results.discrete import Design, DesignCertificate
+from fastfair._results.discrete import DesignCertificate
 from fastfair.errors import InputError, Interrupted
 
 

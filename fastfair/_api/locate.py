@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from fastfair._api.answers.discrete import Placement
 from fastfair._control.control import Control
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
@@ -16,7 +17,7 @@ from fastfair._discrete.facilities.rounding import round_sites
 from fastfair._discrete.facilities.search import search_sites
 from fastfair._discrete.facilities.sites import Sites
 from fastfair._discrete.suffixes import SuffixDuals, proven_alpha
-from fastfair._results.discrete import Placement, SiteCertificate
+from fastfair._results.discrete import SiteCertificate
 from fastfair.errors import InputError, Interrupted
 
 

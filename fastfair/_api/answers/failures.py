@@ -9,12 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._api.answers.result import Result, as_result, publishing
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
-from fastfair._results.result import Result
+from fastfair._core.extras import require
+from fastfair._io.display import join_path, printable
+from fastfair._io.export.tables import unit_column, write_csv
+from fastfair._results.result import Solution
 from fastfair.errors import InputError
 
 Link = tuple[Hashable, Hashable]
+_NAMED_LINKS = 2
 
 
 @dataclass(eq=False, repr=False)
@@ -34,7 +39,7 @@ class Failures:
     utilisation: Floats
     cut_off: list[Longs]
     below_minimum: list[Longs]
-    _result_of: Callable[[list[Link]], Result]
+    _result_of: Callable[[list[Link]], Solution]
 
     @property
     def worst_first(self) -> Longs:
@@ -62,21 +67,42 @@ class Failures:
         """
         if checks.whole_number(k, "k", least=-len(self.scenarios)) >= len(self.scenarios):
             raise InputError(f"there is no scenario {k}, but only {len(self.scenarios)}")
-        return self._result_of(self.scenarios[k])
+        with publishing():
+            return as_result(self._result_of(self.scenarios[k]))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a row for each scenario: its links, its losses, and how many users it harms."""
-        from fastfair._io.export.failures import to_csv
-
-        to_csv(self, path)
+        table = columns(self)
+        table["links"] = [" | ".join(map(join_path, links)) for links in self.scenarios]
+        write_csv(path, list(table), zip(*table.values(), strict=True))
 
     def to_frame(self) -> Any:
         """The table of `to_csv`, as a pandas data frame."""
-        from fastfair._io.export.failures import to_frame
-
-        return to_frame(self)
+        return require("pandas", extra="pandas", purpose="a data frame").DataFrame(columns(self))
 
     def __repr__(self) -> str:
         lost = self.lost.max(initial=0.0) / (self.intact.x.sum() or 1.0)
         worst = f"lost up to {lost:.1%}, utilisation up to {self.utilisation.max(initial=0.0):.1%}"
         return f"Failures({len(self.scenarios)} scenarios, {worst})"
+
+
+def columns(report: Failures) -> dict[str, Any]:
+    classes = report.lost_by_class if len(report.lost_by_class) > 1 else {}
+    return {
+        "scenario": list(range(len(report.scenarios))),
+        "links": report.scenarios,
+        "lost": report.lost,
+        **{f"lost_priority_{priority}": lost for priority, lost in classes.items()},
+        "utilisation": report.utilisation,
+        "cut_off": list(map(len, report.cut_off)),
+        "below_minimum": list(map(len, report.below_minimum)),
+        **{name: [unit] * len(report.lost) for name, unit in unit_column(report.intact).items()},
+    }
+
+
+def name_of(scenario: list[Link], longest: int = 40) -> str:
+    """For people. A link's two directions are named once."""
+    links = list({frozenset(link): link for link in scenario[::-1]}.values())[::-1]
+    names = [" - ".join(printable(end, longest) for end in link) for link in links[:_NAMED_LINKS]]
+    more = len(links) - len(names)
+    return (", ".join(names) or "no link") + f" and {more:,} more" * (more > 0)

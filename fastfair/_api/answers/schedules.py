@@ -1,0 +1,66 @@
+"""`Schedule`, and the `Placement` of `fastfair.distributional`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from fastfair._api.answers.discrete import Saved
+from fastfair._results.schedules import JobSchedule, RandomJobs
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule(JobSchedule, Saved):
+    """Where each job runs, and how balanced that is.
+
+    Attributes:
+        machine: Each job's machine, in input order.
+        loads: Each machine's total, with any background.
+        alpha: Proven: for every k, the k busiest machines carry at most ``alpha`` times the least
+            that any schedule puts on its k busiest.
+        alpha_lower: Proven: no schedule has a smaller alpha than this.
+    """
+
+    def moved(self, previous: Any) -> float:
+        """The share of the load that has changed its machine, for the schedule of an assignment.
+
+        Parameters
+        ----------
+        previous : Schedule or Result
+            That of a similar assignment. Jobs that have come or gone have not moved.
+
+        Returns
+        -------
+        float
+            A share of the load of all jobs, from 0 to 1.
+
+        Raises
+        ------
+        InputError
+            If either is not for an `Assignment`, or their jobs cannot be matched.
+
+        Examples
+        --------
+        >>> import fastfair as ff
+        >>> old = ff.schedule(ff.Assignment([[1, 9], [3, 9]]))
+        >>> ff.schedule(ff.Assignment([[9, 1], [3, 9]]), start=old).moved(old)
+        0.25
+        """
+        from fastfair._analysis.movement import moved_load
+
+        return moved_load(self, previous)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Placement(RandomJobs, Saved, home="fastfair.distributional"):
+    """Where each random job runs, and what that costs on average.
+
+    Attributes:
+        machine: Each job's machine, in input order.
+        loads: Each machine's Poisson mean, or its count of trials.
+        alpha: Proven: how balanced ``loads`` is, as for ``schedule``.
+        expected: The expected cost.
+        factor: Proven by Theorem 4.6: ``expected`` is at most this times the least possible.
+        lower_bound: Proven: no placement has a smaller expected cost. It is often sharper than
+            ``expected / factor``, and never weaker.
+    """
