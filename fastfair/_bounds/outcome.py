@@ -49,7 +49,11 @@ class ServedProblem:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.sense = problem, problem._sense
-        self.served = np.flatnonzero(served_users(problem))
+        self.serve(served_users(problem))
+
+    def serve(self, is_served: Bools) -> None:
+        """Leave all others out."""
+        problem, self.is_served, self.served = self.problem, is_served, np.flatnonzero(is_served)
         self.weight = problem.weight[self.served]
         self.demand = getattr(problem, "demand", np.full(problem.n_users, np.inf))[self.served]
         self.minimum = getattr(problem, "_least", np.zeros(problem.n_users))[self.served]
@@ -87,9 +91,11 @@ def unreachable_users(problem: Problem) -> Longs:
     return np.flatnonzero(np.logical_not(getattr(problem, "_reachable", ())))
 
 
-def curve_of(problem: Problem, x: Floats, total_weight: float) -> Curve:
+def curve_of(
+    problem: Problem, x: Floats, total_weight: float, served: Bools | None = None
+) -> Curve:
     """What an allocation attains, among the users that can be served."""
-    served = served_users(problem)
+    served = served_users(problem) if served is None else served
     return curves.attained_curve(x[served], problem.weight[served], total_weight, problem._sense)
 
 
@@ -99,10 +105,13 @@ def zero_profile(problem: Problem) -> Profile:
     return Profile(zero, zero, problem.n_users)
 
 
-def proven_profile(problem: Problem, attained: Curve, bound: Curve) -> Profile:
+def proven_profile(
+    problem: Problem, attained: Curve, bound: Curve, served: Bools | None = None
+) -> Profile:
     """A tracker's two curves, after the users that can only get 0."""
     sides = [attained, bound][:: problem._sense]
-    if idle := float(problem.weight[~served_users(problem)].sum()):
+    served = served_users(problem) if served is None else served
+    if idle := float(problem.weight[~served].sum()):
         sides = [Curve(np.append(0.0, side.t + idle), np.append(0.0, side.v)) for side in sides]
     return Profile(sides[0], sides[1], problem.n_users)
 
@@ -113,10 +122,14 @@ def fair_result(
     tracker: BoundTracker[Primal, Dual],
     answer: Primal,
     ending: Ending,
+    served: Bools | None = None,
 ) -> Solution:
-    """The result whose allocation is ``answer``, in the solver's own form, with its proof."""
+    """The result whose allocation is ``answer``, in the solver's own form, with its proof.
+
+    ``served`` is for a set, of which only its solver knows who can get more than 0.
+    """
     x, loads = translator.measure(answer)
-    attained = curve_of(problem, x, tracker.total_weight)
+    attained = curve_of(problem, x, tracker.total_weight, served)
     tracker.add_allocation(attained, answer)
     alpha = tracker.alpha_of(attained)
     alpha_lower, dual = min(tracker.alpha_lower, alpha), tracker.lower_bound_prices
@@ -131,7 +144,7 @@ def fair_result(
     result = result_of(problem, "fair", (x, loads), certificate, alpha / alpha_lower - 1, ending)
     assert tracker.attained is not None
     result.alpha, result.alpha_lower = alpha, alpha_lower
-    result.profile = proven_profile(problem, tracker.attained, tracker.bound)
+    result.profile = proven_profile(problem, tracker.attained, tracker.bound, served)
     return result
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import dataclasses
 from functools import partial
 
+import numpy as np
+
 from fastfair._bounds import outcome
 from fastfair._bounds.outcome import FeasiblePoint
 from fastfair._control.control import Control
@@ -81,9 +83,11 @@ def solve_with(
         raise SolverError("the time limit passed before a feasible point was found")
     status, model = "interrupted" if control.interrupted else status, search.model
     ending = outcome.Ending("exact", status, tolerance, control)
-    result = outcome.fair_result(model.problem, model, search.tracker, search.answer, ending)
-    # A set's model works on a copy of the problem, on which it marks the users that get only 0.
-    result.problem = problem
+    result = outcome.fair_result(
+        problem, model, search.tracker, search.answer, ending, model.is_served
+    )
+    if model.idle_proof():
+        result.unreachable = np.flatnonzero(~model.is_served)
     bounds = search.model.idle_proof() + result._certificate.bounds
     result._certificate = dataclasses.replace(result._certificate, bounds=bounds)
     if result.status == "interrupted" and not control.cancelled:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from typing import Any
 
 import numpy as np
@@ -40,7 +39,7 @@ class PolytopeLp(LpModel):
     """
 
     def __init__(self, problem: Any, new_lp: LpFactory, control: Control) -> None:
-        super().__init__(copy.copy(problem))
+        super().__init__(problem)
         self._new_lp, self._control = new_lp, control
         self._set: Polytope = self._polytope()
         self._idle_proof: tuple[Prices, ...] = ()
@@ -151,8 +150,7 @@ class PolytopeLp(LpModel):
             waiting &= other.x <= noise
         if waiting.any() and proof.total <= params.IDLE_BOUND * noise:
             self._idle_proof = (proof.witness,)
-            vars(self.problem).update(_reachable=~waiting, demand=self.demand)
-            LpModel.__init__(self, self.problem)
+            self.serve(~waiting)
             self.constraints = self.constraints._replace(
                 users=self.constraints.users[:, self.served]
             )

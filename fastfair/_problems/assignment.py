@@ -52,6 +52,16 @@ class Assignment(LoadProblem):
         self._set_machines(n_machines, weight, background)
         self._freeze()
 
+    @staticmethod
+    def _unchecked(
+        times: sp.csr_array[np.float64], weight: Floats, background: Floats
+    ) -> Assignment:
+        """From parts or sums of checked arrays, which need not be within the checks' range."""
+        problem = Assignment.__new__(Assignment)
+        problem.times, problem.n_variables = times, times.nnz
+        problem.weight, problem.background = weight, background
+        return problem
+
     def _job_of(self, variables: Longs) -> Longs:
         return np.searchsorted(self.times.indptr, variables, side="right") - 1
 

@@ -102,6 +102,21 @@ class Covering(LoadProblem):
         self._check_units()
         self._freeze()
 
+    @staticmethod
+    def _unchecked(
+        A: sp.csr_array[np.float64],
+        b: Floats,
+        upper: Floats,
+        load: sp.csr_array[np.float64],
+        weight: Floats,
+        background: Floats,
+    ) -> Covering:
+        """From parts or sums of checked arrays, which need not be within the checks' range."""
+        problem = Covering.__new__(Covering)
+        problem.A, problem.b, problem.upper, problem.n_variables = A, b, upper, A.shape[1]
+        problem.load, problem.weight, problem.background = load, weight, background
+        return problem
+
     @property
     def _is_bounded(self) -> bool:
         return bool(np.isfinite(self.upper).any())

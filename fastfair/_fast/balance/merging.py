@@ -15,7 +15,7 @@ from fastfair._core.arrays import Floats, Longs
 from fastfair._core.sums import group_sums
 from fastfair._fast.balance.kernels.job_merging import merged_jobs
 from fastfair._fast.balance.kernels.job_sweeps import job_times
-from fastfair._fast.balance.model import derived, nonzero, spread
+from fastfair._fast.balance.model import nonzero, spread
 from fastfair._fast.symmetry import colours, equitable_classes
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.covering import Covering
@@ -93,8 +93,8 @@ def _merge_assignment(problem: Assignment, any_weight: bool) -> Merging | None:
     jobs, variable, share = merged_jobs(job_times(times), job_class, machine_class, weight)
     shape = len(jobs.start) - 1, machine_class.max() + 1
     entries = jobs.time, jobs.machine.astype(np.int32), jobs.start.astype(np.int64)
-    merged = derived(
-        problem, times=sp.csr_array(entries, shape=shape), **_machine_sums(problem, machine_class)
+    merged = Assignment._unchecked(
+        times=sp.csr_array(entries, shape=shape), **_machine_sums(problem, machine_class)
     )
     no_rows = np.zeros(0, np.int64)
     return Merging(merged, _by_weight(machine_class, weight), Classes(variable, share), no_rows)
@@ -128,8 +128,7 @@ def _merge_covering(problem: Covering, any_weight: bool) -> Merging | None:
         return None
     variables = _by_weight(variable_class, variable_weight)
     divided = _summing(variable_class, variables.share).T
-    merged = derived(
-        problem,
+    merged = Covering._unchecked(
         A=sp.csr_array(_summing(row_class) @ problem.A @ divided),
         b=np.bincount(row_class, problem.b),
         upper=np.bincount(variable_class, problem.upper),

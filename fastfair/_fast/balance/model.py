@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,8 +15,6 @@ from fastfair._fast.balance.kernels.sweeps import EpochParams
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.covering import Covering
 from fastfair._results.witnesses import Amounts, Prices
-
-Kind = TypeVar("Kind", Assignment, Covering)
 
 
 class Iterate(NamedTuple):
@@ -111,14 +108,6 @@ class BalanceModel(Protocol):
 
     def prices(self, dual: Dual) -> Prices:
         """The prices as the problem states them."""
-
-
-def derived(problem: Kind, **arrays: Any) -> Kind:
-    """A problem with other arrays. They come from checked ones, and need not be in its range."""
-    other = copy.copy(problem)
-    vars(other).update(arrays)
-    other.n_variables = other.times.nnz if isinstance(other, Assignment) else other.A.shape[1]
-    return other
 
 
 def round_work(entry_work: float, shape: tuple[int, ...]) -> float:

@@ -21,7 +21,7 @@ from fastfair._fast.balance.assignment import AssignmentModel
 from fastfair._fast.balance.covering import SharedMachinesModel
 from fastfair._fast.balance.kernels.prices import LoadGoal
 from fastfair._fast.balance.kernels.sweeps import EpochParams
-from fastfair._fast.balance.model import BalanceModel, Epoch, Primal, derived, dot, spread
+from fastfair._fast.balance.model import BalanceModel, Epoch, Primal, dot, spread
 from fastfair._jit.random import next_seed
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.covering import Covering
@@ -144,5 +144,6 @@ def _pieces(problem: Assignment, anchor: Floats) -> tuple[Assignment, Longs, Lon
     variable = np.arange(start[-1]) + np.repeat(shift, count)
     part = np.repeat(np.append(anchor[held], lacking[homeless]), count)
     entries = times.data[variable] * part, times.indices[variable], start
-    pieces = derived(problem, times=sp.csr_array(entries, shape=(len(job), times.shape[1])))
+    piece_times = sp.csr_array(entries, shape=(len(job), times.shape[1]))
+    pieces = Assignment._unchecked(piece_times, problem.weight, problem.background)
     return pieces, np.append(held - shift[: len(held)], np.full(len(homeless), -1)), variable, part

@@ -16,7 +16,7 @@ from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._fast.balance import params
 from fastfair._fast.balance.epochs import EpochSearch, SearchStart
 from fastfair._fast.balance.kernels.prices import LEVEL, MAKESPAN, LoadGoal, plain_goal
-from fastfair._fast.balance.model import BalanceModel, Dual, EpochResult, Primal, derived, dot
+from fastfair._fast.balance.model import BalanceModel, Dual, EpochResult, Primal, dot
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.covering import Covering
 from fastfair._results.witnesses import Prices
@@ -62,8 +62,7 @@ def _of_assignment(problem: Assignment, z: Floats, is_open: Bools) -> Residual:
     scale, start = np.repeat(left, count), np.append(0, np.cumsum(count[left > 0]))
     machine = (np.cumsum(is_open) - 1)[times.indices[variables]]
     shape = len(start) - 1, np.count_nonzero(is_open)
-    rest = derived(
-        problem,
+    rest = Assignment._unchecked(
         times=sp.csr_array((times.data[variables] * scale, machine, start), shape=shape),
         weight=problem.weight[is_open],
         background=problem.background[is_open],
@@ -77,8 +76,7 @@ def _of_covering(problem: Covering, z: Floats, is_open: Bools) -> Residual:
     fixed, variables = np.where(movable, 0.0, z), np.flatnonzero(movable)
     need = np.minimum(problem.b - problem.A @ fixed, np.asarray(problem.A @ (z - fixed)))
     rows = need > _MET * problem.b
-    rest = derived(
-        problem,
+    rest = Covering._unchecked(
         A=problem.A[rows][:, variables],
         b=need[rows],
         upper=problem.upper[variables],

@@ -132,11 +132,10 @@ def test_a_quotient_has_the_sums_of_the_full_problem(kind):
         lifted, load = quotient.lift(flows), row_loads(quotient.data, flows)
         full_load, rate = row_loads(data, lifted), user_rates(quotient.data, flows)
         assert np.allclose(full_load * data.inverse, (load * quotient.data.inverse)[quotient.row])
-        assert np.allclose(user_rates(data, lifted), quotient.lift_rates(rate))
-        assert np.allclose(quotient.lift_rates(quotient.data.demand), data.demand)
+        members = np.bincount(quotient.user)
+        assert np.allclose(user_rates(data, lifted), (rate / members)[quotient.user])
+        assert np.allclose((quotient.data.demand / members)[quotient.user], data.demand)
         assert np.isclose(full_load @ presolve.length, load @ quotient.length)
-        price = rng.random(len(data.capacity))
-        assert np.isclose(price @ full_load, quotient.reduce_prices(price) @ load)
     assert found >= 3
     assert Presolve(ff.Packing([[1, 1]], [1], weight=[1, 2])).quotient is None
 

@@ -64,14 +64,6 @@ class Quotient:
     def lift(self, flows: Flows) -> Flows:
         return flows._replace(column=(flows.column / np.bincount(self.column))[self.column])
 
-    def lift_rates(self, rate: Floats) -> Floats:
-        """The users' rates under `lift`, from those of their classes."""
-        return np.asarray((rate / np.bincount(self.user))[self.user])
-
-    def reduce_prices(self, price: Floats) -> Floats:
-        """Prices that put the same on all capacity, and on the mean of each class of columns."""
-        return np.asarray(_totals(self.row, price) / np.bincount(self.row))
-
 
 def _totals(classes: Longs, values: Floats) -> Floats:
     return np.bincount(classes, values).astype(np.float64, copy=False)
