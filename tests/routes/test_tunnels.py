@@ -195,9 +195,8 @@ def test_installed_splits_stay_where_they_will_do(make, rule):
     later = ff.solve(make(0.02), objective=rule, start=result)
     kept, fresh = (later.tunnels(3, quantum=1 / 16, start=s) for s in (installed, None))
     check(kept, 3, quantum=1 / 16)
-    assert kept.moved(installed) <= fresh.moved(installed)
-    # To protect a tiny user of a low class, large ones may have to move.
-    assert make is three_classes or kept.moved(installed) <= 0.01
+    most = 0.02 if make is three_classes else 0.005
+    assert kept.moved(installed) <= min(most, fresh.moved(installed))
     assert kept.x.sum() >= 0.98 * fresh.x.sum()
 
 

@@ -47,6 +47,12 @@ LEAST_PROOF_ROUNDS = 1000
 KEPT_LOSS, KEPT_LENGTH = 0.05, 0.04
 # Until then, these overloads are relieved in turn, as shares of what can yield.
 BORNE_OVERLOADS = (1e9, 0.1, 0.03, 0.01, 0.0, -0.003, -0.01)
+# In so many sweeps, the most that one move may carry grows between these shares of all traffic.
+STRIDES = 1e-4, 0.02, 40
+# After each, the rows within the first share of the worst overload weigh so many times more.
+BLAMED_SHARE, RELIEF_GROWTH = 0.3, 2.0
+# Their moves count only once the worst overload has fallen to this share.
+NEARER = 0.9
 
 # Time limits
 

@@ -108,11 +108,11 @@ class Splits:
 
     def fit(self, rate: Floats, price: Floats) -> None:
         """Choose splits on the grid that carry these rates with the least costly overload."""
-        self._improve(rate, price, 0.0, params.STEEPNESS)
+        self._improve(rate, price)
         if self._overloaded().any():
             if not self._make_room(params.ROOM_SWEEPS):
                 raise self._refusal()
-            self._improve(rate, price, 0.0, params.STEEPNESS)
+            self._improve(rate, price)
 
     def reinstall(self, fresh: Floats, rate: Floats) -> None:
         """Take the start's splits, and ``fresh`` ones where those are gone or have become long."""
@@ -133,24 +133,44 @@ class Splits:
         self.units = np.where(stays[self.user], units, fresh)
 
     def relieve(self, rate: Floats, overload: float) -> bool:
-        """Move only what passes a row by this share. Return whether what is held then fits."""
-        self._improve(rate, np.zeros(len(self.capacity)), overload, params.STEEPNESS[-1:])
+        """Move until no row passes this share of what can yield. Return if what is held then fits.
+
+        Small users and small moves come first: a large one would overshoot, and a tiny user that
+        leaves a row lets it bear more. A row weighs more while it stays overloaded.
+        """
+        order, limited = self._largest_first(rate)[::-1].copy(), np.isfinite(self.capacity)
+        capacity = np.where(limited, self.capacity * self.utilisation, 0.0)
+        weight, least, nearest = limited / np.where(limited, capacity, 1.0), np.inf, self.units
+        still = Costs(*np.zeros((3, len(weight))), self.capacity.copy())
+        sweep(self._choices, self.grid, still, rate, self.held, self.units, order)  # onto the grid
+        for stride in np.geomspace(*params.STRIDES) * rate.sum():
+            excess = (self.loads(rate) - capacity) * limited
+            yielding = np.where(limited, self._yielding(rate, -excess), 1.0)
+            over = np.where(limited, excess / yielding - overload, -np.inf)
+            if (worst := over.max()) < params.NEARER * least:
+                least, nearest = worst, self.units.copy()
+            if worst <= params.ROUNDING or self.control.is_cut_short:
+                break
+            weight[over > params.BLAMED_SHARE * worst] *= params.RELIEF_GROWTH
+            marginal = weight * (excess - (overload - abs(overload) / 2) * yielding)
+            room = self.capacity * (1 + params.ROUNDING / 10) - self.loads(self.held)
+            costs = Costs(marginal, weight, np.zeros(len(room)), room, float(stride))
+            sweep(self._choices, self.grid, costs, rate, self.held, self.units, order)
+        self.units = nearest
         return not self._overloaded().any() or self._make_room(params.KEPT_ROOM_SWEEPS)
 
-    def _improve(
-        self, rate: Floats, price: Floats, overload: float, factors: tuple[float, ...]
-    ) -> None:
+    def _improve(self, rate: Floats, price: Floats) -> None:
         limited = np.isfinite(self.capacity)
         capacity = np.where(limited, self.capacity * self.utilisation, 0.0)
         load, price = self.loads(rate), np.where(limited, price, 0.0)
         mean = price @ load / load[limited].sum() if price @ load > 0 else 1.0
         order = self._largest_first(rate)
-        for factor in factors:
+        for factor in params.STEEPNESS:
             room = self.capacity * (1 + params.ROUNDING / 10) - self.loads(self.held)
             yielding = np.where(limited, self._yielding(rate, capacity - load), 1.0)
             steepness = limited * factor * (price + params.LEAST_PRICE_SHARE * mean) / yielding
             steepness *= (np.maximum(capacity, yielding) / yielding) ** params.SMALL_ROW_POWER
-            marginal = price + steepness * (load - capacity - overload * yielding)
+            marginal = price + steepness * (load - capacity)
             costs = Costs(marginal, steepness, np.zeros(len(load)), room)
             for _ in range(params.SWEEPS):
                 if not sweep(self._choices, self.grid, costs, rate, self.held, self.units, order):

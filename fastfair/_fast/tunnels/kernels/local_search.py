@@ -40,6 +40,7 @@ class Costs(NamedTuple):
     steepness: Floats
     change: Floats  # all 0 between moves
     room: Floats  # what the held rates leave
+    stride: float = np.inf  # the most that one move may carry
 
 
 class _Unit(NamedTuple):
@@ -123,6 +124,7 @@ def _best_move(
                 continue
             curvature = _mark(choices, costs, old, new)
             allowed = _room_on(choices, costs, new) / unit.held if unit.held else np.inf
+            allowed = min(allowed, costs.stride / unit.load) if unit.load else allowed
             least = max(grid.least - units[new], 1.0)
             most = min(units[old] - grid.least, np.floor(allowed))
             part = 0.0
