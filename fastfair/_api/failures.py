@@ -22,12 +22,16 @@ from fastfair._api.options import DEFAULT_EPS, Options
 from fastfair._api.runs import Solver, failure
 from fastfair._api.series import Start, solve_from
 from fastfair._api.tunnels import judged
+from fastfair._bounds.curves import attained_curve, factors
+from fastfair._bounds.outcome import served_users
 from fastfair._control.control import raising_on_ctrl_c
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.flow.tidy import routing
 from fastfair._fast.flow.warm.memory import Memory
 from fastfair._fast.tunnels.installed import InstalledRoutes, State
+from fastfair._fast.tunnels.refilling import Refilling
+from fastfair._problems.base import FAIR
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import listed
 from fastfair._problems.matching import Matching
@@ -40,7 +44,7 @@ from fastfair.errors import FastfairError, InputError, Interrupted
 _MOST_RUNS, _SHORTEST_RUN = 64, 12
 # Tunnels have in their eps what the limits cost, which says nothing about the accuracy wanted.
 _MOST_EPS = 0.05
-_ROUNDING = 1e-9
+_ROUNDING, _PROVEN_SHARE = 1e-9, 0.99
 
 
 def failures(
@@ -200,23 +204,25 @@ class _Study(Solver):
         return _Effect(lost, state.utilisation, cut_off, np.flatnonzero(state.x < self._least))
 
     def result(self, scenario: list[Link]) -> Solution:
-        state, problem = self._state(scenario), self._failed(scenario)
+        state, problem = self._state(scenario, is_proof_needed=True), self._failed(scenario)
         with self.options.control() as control:
             if isinstance(state, Solution):
-                room = state.utilisation if self.intact._is_balanced else 1.0
-                near = routing.rerouted(state, self.intact, control, room)
-                result = near if np.isclose(near.utilisation, state.utilisation, 1e-9) else state
+                result = state
             else:
                 best = self._solved(problem)
                 given = routing.without_proof(best, state.x, *state.routes())
                 keeps_promises = np.all(state.x >= floors_of(best) * (1 - _ROUNDING / 10))
                 result = judged(best, given, self.options, control) if keeps_promises else given
+            if self.reroute:
+                room = state.utilisation if self.intact._is_balanced else 1.0
+                near = routing.rerouted(result, self.intact, control, room)
+                result = near if np.isclose(near.utilisation, state.utilisation, 1e-9) else result
         if control.interrupted:
             raise Interrupted(result)
         result._is_balanced = self.intact._is_balanced
         return result
 
-    def _state(self, scenario: list[Link]) -> State | Solution:
+    def _state(self, scenario: list[Link], is_proof_needed: bool = False) -> State | Solution:
         """By the cheapest step that settles it. Rates that still fit are still the best."""
         routes, flow = self._installed, self._installed.flow
         links = [each for link in scenario for each in flow._links_between(link, "a scenario")]
@@ -227,8 +233,14 @@ class _Study(Solver):
         is_balanced = self.intact._is_balanced
         if (state := routes.detoured(rows, routes.utilisation if is_balanced else 1.0)) is not None:
             return state
+        if (state := self._refilled(rows)) is not None:
+            is_held_back = state.utilisation == 1 and not self._is_content(state, 0.0)
+            if is_proof_needed and is_held_back and self.intact.objective == "maxmin":
+                state = None
+            elif is_held_back or not is_balanced:
+                return state
         problem = self._failed(scenario)
-        if is_balanced or (flow._reachable != problem._reachable).any():
+        if state is None and (is_balanced or (flow._reachable != problem._reachable).any()):
             state = routes.detoured(rows, 1.0, problem._reachable)
         if state is None:
             result = self._solved(problem)
@@ -248,6 +260,29 @@ class _Study(Solver):
             if state
             else result
         )
+
+    def _refilled(self, dead: Longs) -> State | None:
+        """Max-min's rates. They suit every rule if they meet the demands, and "fair" if nearly."""
+        if self._refilling is None:
+            return None
+        with self.options.control() as control:
+            state = self._refilling.state(dead, control)
+        if control.interrupted:
+            raise KeyboardInterrupt
+        rule, is_plain = self.intact.objective, not has_policy(self._installed.flow)
+        allowed = _PROVEN_SHARE * self.options.eps * (rule == "fair" and is_plain)
+        return state if state and (rule == "maxmin" or self._is_content(state, allowed)) else None
+
+    def _is_content(self, state: State, allowed: float) -> bool:
+        """Whether the poorest users, however many, miss the least demands by at most this share."""
+        flow = self._installed.flow
+        users = np.delete(np.arange(flow.n_users), state.cut_off)
+        users = users[served_users(flow)[users]]
+        x, demand, weight = state.x[users], flow.demand[users], flow.weight[users]
+        if (is_met := bool(np.all(x >= demand))) or not allowed:
+            return is_met
+        got, most = (attained_curve(v, weight, float(weight.sum()), FAIR) for v in (x, demand))
+        return bool(factors(got, most, FAIR).max() <= 1 + allowed)
 
     def _failed(self, scenario: list[Link]) -> Flow:
         return self._installed.flow.replace(capacity=dict.fromkeys(scenario, 0))
@@ -274,6 +309,15 @@ class _Study(Solver):
             intact._certificate,
         )
         return memory and dataclasses.replace(memory, x=intact.x, allocation=answer.allocation)
+
+    @cached_property
+    def _refilling(self) -> Refilling | None:
+        flow, intact = self._installed.flow, self.intact
+        if len(flow._paths.restricted) < flow.n_users or flow.group_minimum or not intact.x.any():
+            return None
+        if intact.objective != "maxmin" and not self._installed.is_content:
+            return None
+        return Refilling(_without_lengths(flow), intact.x, intact._certificate.allocation)
 
     @cached_property
     def _installed(self) -> InstalledRoutes:

@@ -11,7 +11,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
-from route_oracles import backbone
+from route_oracles import backbone, backbone_parts
 
 import fastfair as ff
 from fastfair._api.failures import _Study
@@ -49,6 +49,35 @@ def test_max_min_loses_what_a_cold_solve_does(seed, load, policy):
             lost = (result.x - cold.x)[1::2].sum()
             assert report.lost_by_class[1][k] == pytest.approx(lost, abs=1e-7)
             assert np.array_equal(report.below_minimum[k], np.flatnonzero(cold.x < problem.minimum))
+
+
+@pytest.mark.parametrize("load", [0.9, 3, np.inf])
+@pytest.mark.parametrize("grouped", [False, True])
+def test_candidates_are_refilled_as_a_cold_solve_fills_them(load, grouped):
+    graph, pairs, demand = backbone_parts(load)
+    terms = {"group": np.arange(380) % 5, "group_demand": {0: 40}} if grouped else {}
+    weight = np.random.default_rng(0).lognormal(0, 1, 380)
+    problem = ff.Flow(graph, pairs, demand=demand, weight=weight, paths=3, **terms)
+    result, scenarios = ff.solve(problem, objective="maxmin"), [list(graph.edges(0))]
+    scenarios += [[link] for link in list(graph.edges)[::10]]
+    report = ff.failures(result, scenarios)
+    for k, scenario in enumerate(scenarios):
+        cold = ff.solve(failed(problem, scenario), objective="maxmin")
+        assert report.lost[k] == pytest.approx(result.x.sum() - cold.x.sum(), abs=1e-6)
+        assert np.array_equal(report.cut_off[k], cold.unreachable)
+    ff.verify(report.result(1))
+
+
+def test_fair_rates_that_nearly_meet_the_demands_are_proven():
+    graph, pairs, demand = backbone_parts(1)
+    problem = ff.Flow(graph, pairs, demand=demand / 100, paths=4)
+    fullest = ff.solve(problem, routing="balanced").utilisation
+    result = ff.solve(problem.replace(demand=0.9 * problem.demand / fullest))
+    report = ff.failures(result)
+    assert result.satisfied.all() and report.lost.any()
+    for k in np.flatnonzero(report.lost):
+        ff.verify(after := report.result(k))
+        assert after.gap <= 0.01 and (result.x - after.x).sum() == pytest.approx(report.lost[k])
 
 
 @pytest.mark.parametrize("rule", RULES)

@@ -26,7 +26,7 @@ from fastfair._fast.flow.kernels.data import FlowData, Flows
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
 from fastfair._fast.flow.params import MOST_PREFIX_SHARE
 from fastfair._fast.flow.route_trees import NodeRoutes, as_nodes, as_trees, joined
-from fastfair._fast.symmetry import Hashes, colours
+from fastfair._fast.symmetry import colours
 from fastfair._problems.flow import Flow
 from fastfair._problems.network import find_sorted
 from fastfair._problems.packing import Packing
@@ -199,7 +199,7 @@ class Presolve:
         end, rate = allocation.end.astype(np.int32), allocation.rate
         is_free = user >= len(self.data.columns.user_start) - 1
         if (fixed := np.flatnonzero((user >= 0) & ~is_free)).size:
-            column = self._columns_of(allocation.user[fixed], path_keys(parent, node)[end[fixed]])
+            column = self._columns_of(allocation.user[fixed], parent, node, end[fixed])
             flows.column[:] = np.bincount(column + 1, rate[fixed], len(self.origin) + 1)[1:]
         if not is_free.any():
             return flows
@@ -254,10 +254,15 @@ class Presolve:
         parent[paths.start[:-1]] = -1
         return parent
 
-    def _columns_of(self, user: Ints, key: Hashes) -> Longs:
-        """The column of each user's given path with that key, or -1."""
+    def _columns_of(self, user: Ints, parent: Ints, node: Ints, end: Ints) -> Longs:
+        """The column of each user's given path that has this end in the forest, or -1."""
         assert isinstance(self.problem, Flow)
         paths = self.problem._paths
+        if np.array_equal(node, paths.node) and np.array_equal(parent, self._path_parents):
+            path = find_sorted(paths.start[1:], end + np.int64(1))
+            if path.min() >= 0 and np.array_equal(paths.user[path], user):
+                return find_sorted(self.origin, path)
+        key = path_keys(parent, node)[end]
         own = path_keys(self._path_parents, paths.node.copy())[paths.start[self.origin + 1] - 1]
         known = (own + paths.user[self.origin].astype(np.uint64)).view(np.int64)
         order = np.argsort(known, kind="stable")

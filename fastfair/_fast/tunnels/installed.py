@@ -43,7 +43,7 @@ class InstalledRoutes:
         self._on, self._used = installed(self._table, rate, self.x, floors_of(result))
         self._rate, self._user = rate[self._used], self._table.user[self._used]
         self._load, self._capacity = self._on.load.sum(axis=0), self._table.capacity
-        self._is_content = bool(result.satisfied[self.flow._reachable].all())
+        self.is_content = bool(result.satisfied[self.flow._reachable].all())
 
     def rescaled(self, dead: Longs) -> State:
         """Each user keeps its splits over the paths that survive."""
@@ -61,7 +61,7 @@ class InstalledRoutes:
         is_hit[on.row_path[spans(on.row_start, dead)[1]]] = True
         if reachable is not None:
             x, cut_off = x * reachable, np.flatnonzero((x > 0) & ~reachable)
-            if len(cut_off) and not self._is_content:
+            if len(cut_off) and not self.is_content:
                 return None
         paths, rate = np.flatnonzero(is_hit), self._rate
         path, entry = spans(on.path_start, paths)

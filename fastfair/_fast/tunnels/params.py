@@ -54,6 +54,11 @@ BLAMED_SHARE, RELIEF_GROWTH = 0.3, 2.0
 # Their moves count only once the worst overload has fallen to this share.
 NEARER = 0.9
 
+# Failures
+
+# With at most so many full cuts of several rows, max-min is found again in one window.
+MOST_HINTS = 12
+
 # Time limits
 
 # Rates or a proof take about this multiple of the time to list the paths, and may be so late.
