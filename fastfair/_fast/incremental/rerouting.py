@@ -15,7 +15,7 @@ from fastfair._fast.flow.filling.lists import Lists
 from fastfair._fast.flow.filling.tables import NONE, Arcs, Column, Pool, Router, User
 from fastfair._fast.incremental import params
 from fastfair._fast.incremental.carrying import Last, carried, filled
-from fastfair._fast.incremental.kernels.tables import FIXED, FREE, Tables
+from fastfair._fast.incremental.kernels.tables import FREE, Tables
 from fastfair._fast.incremental.priced.kernels.model import Graph
 from fastfair._fast.incremental.storage import copy_table
 
@@ -38,13 +38,10 @@ class Routes(NamedTuple):
 
 
 def find_rates(old: Routes | None, graph: Graph, tables: Tables) -> tuple[Routes, Floats] | None:
-    """The rates by slot; or None where rounding or an even split calls for a whole solve."""
+    """The rates by slot; or None where rounding calls for a whole solve."""
     flows, accounts = tables.flows, tables.accounts
     routing, source = flows["routing"], accounts["source"]
     slots = np.flatnonzero(routing)
-    even = slots[(routing[slots] == FIXED) & (flows["last"][slots] > flows["first"][slots])]
-    if (tables.hops["use"][flows["first"][even]] != 1).any():
-        return None
     origin = np.where((routing == FREE) & (source != accounts["target"]), source, NONE)[slots]
     order = np.argsort(origin, kind="stable")
     slots, origin, revision = slots[order], origin[order], accounts["revision"]
@@ -81,7 +78,7 @@ def _first_router(graph: Graph) -> Router:
 def _for_users(router: Router, graph: Graph, origin: Longs, target: Ints) -> Router:
     """A copy with new users. Those who route freely come last, in order of their ``origin``."""
     rows, arcs, (lanes, access) = router.rows, router.graph, router[4:]
-    first = np.flatnonzero(np.diff(origin, prepend=NONE))
+    first = np.flatnonzero(origin != np.append(NONE, origin[:-1]))
     arcs = arcs._replace(
         source=graph.departure[origin[first]],
         user_start=np.append(first, len(origin)),
