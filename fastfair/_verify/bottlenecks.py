@@ -111,7 +111,10 @@ class FullCuts:
             dearer.sort_indices()
             column = np.repeat(some, np.diff(dearer.indptr))
             ratio = np.divide(dearer.data.real, dearer.data.imag)
-            counts = (ratio > np.where(is_used[column], _CHEAPER, _DEARER)) | (ratio < -_CHEAPER)
+            # A price can be rounding as a whole, beside the cut's largest.
+            noise = _SAME_USE * np.repeat(abs(more).sum(axis=1), np.diff(dearer.indptr))
+            is_clear = (np.abs(ratio) > _CHEAPER) & (np.abs(dearer.data.real) > noise)
+            counts = is_clear | ((ratio > _DEARER) & ~is_used[column])
             column, at = np.unique(column[counts], return_index=True)
             self._insist_cheapest((ratio[counts][at] > 0) & ~is_used[column], owner[column])
             is_dearer[column] = True

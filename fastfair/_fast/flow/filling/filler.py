@@ -101,6 +101,18 @@ class Filler:
             if settled.ceiling == np.inf or not self.is_blocked[rising].any():
                 return
 
+    def block_slivers(self, users: Longs, most: Floats) -> None:
+        """Block also those whose room is lost in the rounding of the rows. Their rates stay."""
+        users, rate = users[~self.is_blocked[users] & (self.rate < most)[users]], self.rate.copy()
+        if self.halted or not len(users):
+            return
+        key, wish = self._keys(users), np.zeros(len(rate))
+        tightness = self._pool.columns["tightness"][key]
+        wish[users] = params.SLIVER / len(users) / np.where(tightness > 0, tightness, np.inf)
+        users = users[(wish > 0)[users] & (rate == 0)[users]]
+        self.fill(Phase(users, wish, np.minimum(wish, most)), np.inf)
+        self.rate[:] = rate
+
     def shorten(self) -> None:
         """Reroute the rates until the prices prove their routes nearly the shortest."""
         router, rows = self._router, self._router.rows

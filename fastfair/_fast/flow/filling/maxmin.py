@@ -118,7 +118,8 @@ class MaxMin(Presolve):
         filler, (weight, demand, *_) = self.filler, self.data
         if higher is not None:
             filler.fill(Phase(self._among_merged(higher), weight, demand))
-        filler.probe(self._among_merged(users), demand)
+        filler.probe(own := self._among_merged(users), demand)
+        filler.block_slivers(own, demand)
 
     def _among_merged(self, users: Longs) -> Longs:
         return np.setdiff1d(self.merged[users], -1)

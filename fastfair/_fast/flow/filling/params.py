@@ -75,6 +75,8 @@ FAR_AHEAD = 3.0
 AMENDMENTS = 200
 # A user that may be starved asks for this share of what its key could carry, or of its rate.
 PROBE = 1e-5
+# Under the other rules, users who together could get only this share of a row count as starved.
+SLIVER = 5e-8
 # Groups that miss their minimum rise this much faster in the next of so many tries. Each try
 # raises the factor to the second power.
 HASTE, HASTE_FALL, HASTENINGS = 4.0, 0.8, 24
