@@ -11,7 +11,13 @@ from fastfair._core.arrays import Bools, Flag, Floats
 from fastfair._fast.flow.kernels.data import FlowData, Flows, budget_of
 from fastfair._fast.flow.kernels.feasible import row_loads
 from fastfair._fast.flow.kernels.rounds import TaskState, run_rounds
-from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, PREFIXES, MarginalUtility
+from fastfair._fast.flow.kernels.utility import (
+    CONCURRENT,
+    LEVEL,
+    PREFIXES,
+    PROPORTIONAL,
+    MarginalUtility,
+)
 from fastfair._fast.flow.newton import params
 from fastfair._fast.flow.newton.program import Columns, Restricted, Solution
 from fastfair._fast.flow.tidy.paths import amounts, owners, with_amounts
@@ -29,8 +35,7 @@ def expected_work(data: FlowData, flows: Flows, utility: MarginalUtility) -> flo
         return math.inf
     if len(data.minimum):
         may_rise = data.minimum < data.demand
-        is_curved = utility.kind not in (LEVEL, CONCURRENT)
-        if not may_rise.any() or (is_curved and data.minimum[may_rise].any()):
+        if not may_rise.any() or (utility.kind == PREFIXES and data.minimum[may_rise].any()):
             return math.inf
     users, is_routed = len(data.weight), len(data.graph.source) > 0
     columns = len(flows.column) + len(flows.routes.user)
@@ -70,7 +75,12 @@ def run_steps(
         if not len(flow := amounts(flows)):
             break
         columns = Columns(data, flows, demand_rows=utility.kind == PREFIXES)
-        task = Restricted(data, utility, columns, controller.most_scale / controller.scale)
+        task = Restricted(
+            _at_minimums(data, utility, found.cost),
+            utility,
+            columns,
+            controller.most_scale / controller.scale,
+        )
         solution = _on_enough_rows(task, flow, working[: columns.use.shape[0]], tolerance, stop)
         if not (worked := solution.error < params.USABLE_ERROR * tolerance):
             break
@@ -88,6 +98,15 @@ def run_steps(
         controller.gap = min(controller.gap, tolerance)
     controller.rounds, controller.drift = rounds, 0.0
     return flows, worked
+
+
+def _at_minimums(data: FlowData, utility: MarginalUtility, cost: Floats) -> FlowData:
+    """A logarithm takes no lower bound, so the prices decide who stays at its minimum."""
+    if utility.kind != PROPORTIONAL or not len(data.minimum):
+        return data
+    stays = (data.weight <= cost * data.minimum) | (data.minimum >= data.demand)
+    demand = np.where(stays, data.minimum, data.demand)
+    return data._replace(minimum=data.minimum * stays, demand=demand)
 
 
 def _common_share(data: FlowData, cost: Floats, budget: float) -> float:
