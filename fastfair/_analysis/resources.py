@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 
 from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._core.ragged import offsets
 from fastfair._problems import given_paths
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import GivenPaths
@@ -152,7 +153,7 @@ def route_paths(routing: Routing, routes: Longs) -> GivenPaths:
         size[route] += 1
         step = routing.parent[step]
         route, step = route[step >= 0], step[step >= 0]
-    start = given_paths.starts(size)
+    start = offsets(size)
     node = np.empty(start[-1], np.int32)
     flags = routing.backward
     backward = np.zeros(len(routes), np.bool_) if flags is None else flags[routes]

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from fastfair._bounds.outcome import FeasiblePoint
 from fastfair._core.arrays import Bools, Floats
+from fastfair._core.ragged import owners
 from fastfair._exact.model import (
     AT_LEAST,
     AT_MOST,
@@ -103,7 +104,7 @@ class CoveringLp(LpModel):
             self._given, self._need = problem._for_nothing()
         else:
             times, choice = problem.times, np.arange(problem.n_variables)
-            job = np.repeat(np.arange(times.shape[0]), np.diff(times.indptr))
+            job = owners(times.indptr)
             cover = incidence(job, choice, (times.shape[0], times.nnz))
             self._need = np.ones(times.shape[0])
             self._load = scaled(
@@ -114,7 +115,7 @@ class CoveringLp(LpModel):
         entry_cost = burden[cover.indices] / cover.data
         if isinstance(problem, Covering):  # What is free has been given.
             entry_cost[entry_cost == 0], self._upper = np.inf, np.where(burden > 0, self._upper, 0)
-        entry_row = np.repeat(np.arange(len(self._need)), np.diff(cover.indptr))
+        entry_row = owners(cover.indptr)
         by_cost = np.append(np.lexsort((entry_cost, entry_row)), 0)
         self._cheapest_entry = by_cost[cover.indptr[:-1]]
         unit_load = reduce_rows(cover, entry_cost, np.minimum, 0.0)

@@ -11,6 +11,7 @@ import numpy as np
 
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Ints
+from fastfair._core.ragged import offsets, ranks
 from fastfair._core.stored import Stored
 from fastfair._problems import given_paths
 from fastfair._problems.flow_input import NO_PATHS, GivenPaths
@@ -111,10 +112,7 @@ def of_users(
             f"max_length is {longest:g}, but the shortest path of {describe(users[barred[0]])} "
             f"has length {least[barred[0]]:g}{others}"
         )
-    first = given_paths.starts(found.n_paths)[pair] - given_paths.starts(count)[:-1]
-    path = np.repeat(first, count) + np.arange(count.sum())
+    path = np.repeat(offsets(found.n_paths)[pair], count) + ranks(count)
     unowned = np.zeros(len(found.size), np.int32)
-    by_pair = GivenPaths(
-        users, unowned, given_paths.starts(found.size), network.node_of[found.node]
-    )
+    by_pair = GivenPaths(users, unowned, offsets(found.size), network.node_of[found.node])
     return given_paths.selected(by_pair, path)._replace(user=np.repeat(users, count))

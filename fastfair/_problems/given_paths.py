@@ -9,6 +9,7 @@ import numpy as np
 
 from fastfair._core import checks
 from fastfair._core.arrays import Ints, Longs
+from fastfair._core.ragged import offsets
 from fastfair._problems import flow_input
 from fastfair._problems.flow_input import NO_PATHS, GivenPaths, Positions
 from fastfair._problems.network import Network
@@ -43,21 +44,16 @@ def joined(parts: Sequence[GivenPaths]) -> GivenPaths:
 def concatenated(parts: Sequence[GivenPaths]) -> GivenPaths:
     """One part's paths after another's."""
     restricted, user, _, node = map(np.concatenate, zip(*parts, strict=True))
-    start = starts(np.concatenate([np.diff(part.start) for part in parts]))
+    start = offsets(np.concatenate([np.diff(part.start) for part in parts]))
     return GivenPaths(np.unique(restricted), user, start, node)
 
 
 def selected(paths: GivenPaths, chosen: Longs) -> GivenPaths:
     """The chosen paths, in that order."""
     sizes = np.diff(paths.start)[chosen]
-    start = starts(sizes)
+    start = offsets(sizes)
     place = np.arange(start[-1]) + np.repeat(paths.start[chosen] - start[:-1], sizes)
     return GivenPaths(paths.restricted, paths.user[chosen], start, paths.node[place])
-
-
-def starts(sizes: Longs | Ints) -> Longs:
-    """Where each of some consecutive ranges begins, and where the last ends."""
-    return np.concatenate(([0], np.cumsum(sizes, dtype=np.int64)))
 
 
 def hop_arcs(network: Network, paths: GivenPaths) -> Ints:
@@ -96,6 +92,6 @@ def _in_bulk(position: Positions, users: Sequence[int], given: Sequence[Any]) ->
             return None
         nodes.append(node)
         sizes.append(size)
-    start, node = starts(np.concatenate(sizes)), np.concatenate(nodes)
+    start, node = offsets(np.concatenate(sizes)), np.concatenate(nodes)
     restricted, counts = np.array(users, np.int32), flow_input.whole_numbers(list(map(len, given)))
     return GivenPaths(restricted, np.repeat(restricted, counts), start, node)

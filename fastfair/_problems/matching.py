@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Longs
+from fastfair._core.ragged import ranks
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
@@ -79,7 +80,7 @@ def _packings(old: Packing, new: Packing) -> Matching:
     before, after = users
     # A user's variables are matched in their order.
     sizes = np.minimum(np.diff(old.utility.indptr)[before], np.diff(new.utility.indptr)[after])
-    rank = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    rank = ranks(sizes)
     variable = np.full(old.n_variables, -1)
     own = np.repeat(old.utility.indptr[before], sizes) + rank
     variable[old.utility.indices[own]] = new.utility.indices[

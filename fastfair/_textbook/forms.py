@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from fastfair._bounds.outcome import FeasiblePoint, ServedProblem
 from fastfair._core.arrays import Floats, Longs
+from fastfair._core.ragged import owners
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._problems.covering import Covering
@@ -164,7 +165,7 @@ class CoveringForm(Form):
         self._cover, self._variable, self._gain = cover, variable, gain
 
         self._rows = np.flatnonzero(self._need > 0)
-        entry_row = np.repeat(np.arange(len(self._need)), np.diff(cover.indptr))
+        entry_row = owners(cover.indptr)
         entry_load = np.bincount(variable, gain, problem.n_variables)[cover.indices] / cover.data
         self._lightest = np.lexsort((entry_load, entry_row))[cover.indptr[self._rows]]
         b = np.zeros(len(self._need))

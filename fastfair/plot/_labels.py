@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastfair._core.arrays import Floats
+from fastfair._core.ragged import ranks
 
 _ANGLES = np.pi / 2 + np.arange(16) * (np.pi / 8)  # above comes first, and wins a tie
 _DIRECTIONS = np.column_stack((np.cos(_ANGLES), np.sin(_ANGLES)))
@@ -20,7 +21,7 @@ class Labels:
         start, course = segments[:, 0], segments[:, 1] - segments[:, 0]
         steps = np.clip(np.linalg.norm(course, axis=1) // 4, 1, 100).astype(np.int64)
         link = np.repeat(np.arange(len(steps)), steps)
-        along = (np.arange(len(link)) - (np.cumsum(steps) - steps)[link] + 0.5) / steps[link]
+        along = (ranks(steps) + 0.5) / steps[link]
         self._centres = np.concatenate((nodes, start[link] + along[:, None] * course[link]))
         self._halves = np.full(self._centres.shape, 1.5)
         self._costs = np.repeat([_NODE_COST, _LINK_COST], [len(nodes), len(link)])

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from sharing_cases import solve_and_verify
 
 import fastfair as ff
-from fastfair._core.sums import group_sums
+from fastfair._core.ragged import group_sums
 from fastfair._verify.curves import running_sums
 
 N = 100_000

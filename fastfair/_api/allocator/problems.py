@@ -15,7 +15,7 @@ from fastfair._api.allocator.fabric import Fabric
 from fastfair._api.engines import solve_cold
 from fastfair._api.options import Options
 from fastfair._core.arrays import Longs
-from fastfair._fast.flow.columns import spans
+from fastfair._core.ragged import offsets, ranks, spans
 from fastfair._fast.incremental.kernels.tables import FREE, Tables
 from fastfair._problems import flow_input
 from fastfair._problems.flow import Flow
@@ -67,9 +67,7 @@ class Users:
 
     def serials(self) -> Longs:
         """A number for each flow, which changes only with its paths."""
-        step = np.arange(1, len(self.hops) + 1) - np.repeat(
-            np.cumsum(self.size) - self.size, self.size
-        )
+        step = 1 + ranks(self.size)
         mixed = (self.hops["arc"] + 1.0) * step * (1 + self.hops["path"])
         digest = np.bincount(np.repeat(self.owner, self.size), mixed, len(self.slots))
         return np.asarray(self.accounts["arrival"] << 24 | digest.astype(np.int64) % (2**24 - 3))
@@ -128,7 +126,7 @@ class Users:
             np.flatnonzero(~self.is_free).astype(np.int32),
             self.owner.astype(np.int32),
         )
-        given = GivenPaths(restricted, owner, np.append(0, np.cumsum(size + 1)), node)
+        given = GivenPaths(restricted, owner, offsets(size + 1), node)
         problem = Flow.__new__(Flow)
         problem._keys = self.keys
         users = flow_input.Users(source, target, demand, self.flows["weight"].copy())
@@ -145,7 +143,7 @@ class Users:
             np.append(self.hops["link"], more),
         )
         shape, variable = (len(self.fabric.capacity), len(owner)), np.arange(len(owner))
-        use = sp.csc_array((*entries, np.append(0, np.cumsum(size))), shape)
+        use = sp.csc_array((*entries, offsets(size)), shape)
         utility = sp.csr_array(
             (np.ones(len(owner)), (owner, variable)), (len(self.slots), len(owner))
         )

@@ -19,6 +19,7 @@ from fastfair._api.simulation.workload import Workload, read_failures, read_work
 from fastfair._control.control import raising_on_ctrl_c
 from fastfair._core import checks
 from fastfair._core.labels import label_at
+from fastfair._core.ragged import offsets
 from fastfair._fast.flow.columns import starts
 from fastfair._fast.incremental import params, playback, storage
 from fastfair._fast.incremental.kernels import events
@@ -120,7 +121,7 @@ def run(
     outcomes["finish"] = outcomes["duration"] = np.nan
     trace = Trace(
         terms,
-        np.append(0, np.cumsum(load.packed.size)),
+        offsets(load.packed.size),
         load.packed.paths,
         starts(load.earlier, count),
         load.later[np.argsort(load.earlier, kind="stable")],

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Floats, Longs
-from fastfair._core.sums import group_sums
+from fastfair._core.ragged import group_sums
 from fastfair._fast.balance.kernels.job_merging import merged_jobs
 from fastfair._fast.balance.kernels.job_sweeps import job_times
 from fastfair._fast.balance.model import nonzero, spread

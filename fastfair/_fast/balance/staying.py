@@ -16,6 +16,7 @@ import scipy.sparse as sp
 from fastfair._control.control import Control
 from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats, Longs
+from fastfair._core.ragged import offsets
 from fastfair._fast.balance import params
 from fastfair._fast.balance.assignment import AssignmentModel
 from fastfair._fast.balance.covering import SharedMachinesModel
@@ -139,7 +140,7 @@ def _pieces(problem: Assignment, anchor: Floats) -> tuple[Assignment, Longs, Lon
     homeless = np.flatnonzero(lacking > params.ROUNDING)
     job = np.append(problem._job_of(held), homeless)
     count = np.diff(times.indptr)[job]
-    start = np.append(0, np.cumsum(count))
+    start = offsets(count)
     shift = times.indptr[job] - start[:-1]
     variable = np.arange(start[-1]) + np.repeat(shift, count)
     part = np.repeat(np.append(anchor[held], lacking[homeless]), count)

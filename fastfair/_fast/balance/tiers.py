@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Bools, Floats, Longs
+from fastfair._core.ragged import offsets
 from fastfair._fast.balance import params
 from fastfair._fast.balance.epochs import EpochSearch, SearchStart
 from fastfair._fast.balance.kernels.prices import LEVEL, MAKESPAN, LoadGoal, plain_goal
@@ -59,7 +60,7 @@ def _of_assignment(problem: Assignment, z: Floats, is_open: Bools) -> Residual:
     left = np.add.reduceat(z * movable, first)
     movable &= np.repeat(left > 0, np.diff(times.indptr))
     variables, count = np.flatnonzero(movable), np.add.reduceat(movable, first, dtype=np.int64)
-    scale, start = np.repeat(left, count), np.append(0, np.cumsum(count[left > 0]))
+    scale, start = np.repeat(left, count), offsets(count[left > 0])
     machine = (np.cumsum(is_open) - 1)[times.indices[variables]]
     shape = len(start) - 1, np.count_nonzero(is_open)
     rest = Assignment._unchecked(

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from fastfair._bounds.outcome import served_users
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
+from fastfair._core.ragged import offsets, spans
 from fastfair._fast.flow.equals.merging import merge_users
 from fastfair._fast.flow.kernels.data import DEAD_END, JUNCTION, FixedColumns, Graph, Routes
 from fastfair._fast.flow.kernels.search.contraction import NO_HIERARCHY, hierarchy_of
@@ -17,19 +18,12 @@ from fastfair._problems.network import Network
 from fastfair._problems.packing import Packing
 
 
-def spans(start: Longs, chosen: Longs | Ints) -> tuple[Longs, Longs]:
-    """For the ranges ``start[c]:start[c + 1]`` of the chosen c: each entry's range, and place."""
-    sizes = start[chosen + 1] - start[chosen]
-    which = np.repeat(np.arange(len(chosen)), sizes)
-    return which, np.arange(len(which)) + (start[chosen] - (np.cumsum(sizes) - sizes))[which]
-
-
 def _ints(values: object) -> Ints:
     return np.array(values, np.int32)
 
 
 def starts(owner: Longs | Ints, size: int) -> Longs:
-    return np.concatenate(([0], np.cumsum(np.bincount(owner, minlength=size)))).astype(np.int64)
+    return offsets(np.bincount(owner, minlength=size))
 
 
 def matrix_columns(problem: Packing, merged: Longs) -> tuple[FixedColumns, Longs, Floats]:
@@ -68,7 +62,7 @@ def given_paths(problem: Flow, merged: Longs) -> tuple[FixedColumns, Longs]:
     origin = np.flatnonzero(is_open)
     columns = FixedColumns(
         starts(merged[paths.user[origin]], len(users)),
-        np.concatenate(([0], np.cumsum(hops[origin]))),
+        offsets(hops[origin]),
         network.row[arcs if is_open.all() else arcs[np.repeat(is_open, hops)]],
         np.zeros(0),
     )

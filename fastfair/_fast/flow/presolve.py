@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
-from fastfair._core.sums import group_sums
+from fastfair._core.ragged import group_sums
 from fastfair._fast.flow.columns import (
     free_routing,
     given_paths,

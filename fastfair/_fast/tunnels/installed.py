@@ -13,7 +13,8 @@ import scipy.sparse as sp
 from fastfair._analysis.classes import floors_of
 from fastfair._analysis.columns import ColumnTable
 from fastfair._core.arrays import Bools, Floats, Longs
-from fastfair._fast.flow.columns import spans, starts
+from fastfair._core.ragged import spans
+from fastfair._fast.flow.columns import starts
 from fastfair._fast.flow.kernels.fill import FULL
 from fastfair._fast.flow.presolve import Presolve
 from fastfair._fast.flow.tidy.fill import open_paths

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Bools, Floats, Longs
-from fastfair._fast.flow.columns import spans
+from fastfair._core.ragged import spans
 from fastfair._fast.flow.equals import params
 from fastfair._fast.flow.equals.dealing import Members, deal
 from fastfair._fast.flow.equals.pools import Pools

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Floats, Ints, Longs
-from fastfair._fast.flow.columns import spans
+from fastfair._core.ragged import spans
 from fastfair._fast.flow.filling import params
 from fastfair._fast.flow.filling.tables import NONE, Arcs, Column, Place, Pool, Router, Rows, User
 from fastfair._fast.flow.kernels.data import FlowData, Graph

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastfair._core.arrays import Bools, Floats
-from fastfair._fast.flow.columns import spans
+from fastfair._core.ragged import spans
 from fastfair._fast.flow.filling import params, paths
 from fastfair._fast.flow.filling.tables import (
     DEAD,

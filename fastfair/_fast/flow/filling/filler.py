@@ -11,7 +11,8 @@ import scipy.sparse as sp
 
 from fastfair._control.control import Control
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
-from fastfair._fast.flow.columns import no_graph, spans, starts
+from fastfair._core.ragged import spans
+from fastfair._fast.flow.columns import no_graph, starts
 from fastfair._fast.flow.filling import params
 from fastfair._fast.flow.filling.build import Routed, loads_of, new_tables, row_units
 from fastfair._fast.flow.filling.closing import close, compacted, stepped

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._core.arrays import Bools, Flag, Floats, Longs
+from fastfair._core.ragged import owners
 from fastfair._fast.flow.columns import starts
 from fastfair._fast.flow.kernels.data import NEAR, FlowData, Flows
 from fastfair._fast.flow.kernels.utility import (
@@ -36,7 +37,7 @@ class Columns:
     def __init__(self, data: FlowData, flows: Flows, demand_rows: bool) -> None:
         user_start, start, row, use = data.columns
         fixed = len(start) - 1
-        owner = np.repeat(np.arange(len(user_start) - 1), np.diff(user_start))
+        owner = owners(user_start)
         owner = np.concatenate((owner, flows.routes.user))
         self.users, self.owner = np.unique(owner, return_inverse=True)
         column = np.repeat(np.arange(fixed), np.diff(start))
@@ -210,7 +211,7 @@ class Restricted:
             len(rows) + np.arange(max(breaks - 1, 0)),
         )
         entries: tuple[tuple[Any, Any, Any], ...] = (
-            (np.repeat(np.arange(len(rows)), np.diff(use.indptr)), use.indices, use.data),
+            (owners(use.indptr), use.indices, use.data),
             (len(rows) + piece % max(breaks, 1), first_piece + piece, sign[first_piece + piece]),
             (np.arange(shared), first_slack + np.arange(shared), np.ones(shared)),
             # What the users have to spare below one breakpoint counts towards the next.

@@ -16,7 +16,8 @@ from fastfair._analysis.columns import GONE, Carried, ColumnTable
 from fastfair._analysis.resources import free_costs
 from fastfair._control.control import Control
 from fastfair._core.arrays import Bools, Floats, Longs
-from fastfair._fast.flow.columns import no_graph, no_routes, spans, starts
+from fastfair._core.ragged import spans
+from fastfair._fast.flow.columns import no_graph, no_routes, starts
 from fastfair._fast.flow.filling.filler import Filler
 from fastfair._fast.flow.kernels.data import FixedColumns, FlowData, Flows
 from fastfair._fast.flow.tidy import params
