@@ -48,10 +48,9 @@ if TYPE_CHECKING:
     from fastfair._problems.flow import Flow
     from fastfair._problems.packing import Packing
     from fastfair._problems.sets import ConvexSet, Polytope
-    from fastfair._results.classes import PriorityClass
     from fastfair._results.findings import Explanation, Upgrade
     from fastfair._results.history import SolveState
-    from fastfair._results.result import Profile
+    from fastfair._results.result import PriorityClass, Profile
     from fastfair._verify.answer import verify
     from fastfair._warm_up import warm_up
 
@@ -75,7 +74,7 @@ _HOMES = {
     "Packing": "_problems.packing",
     "Placement": "_api.answers.discrete",
     "Polytope": "_problems.sets",
-    "PriorityClass": "_results.classes",
+    "PriorityClass": "_results.result",
     "Profile": "_results.result",
     "Result": "_api.answers.result",
     "Schedule": "_api.answers.schedules",

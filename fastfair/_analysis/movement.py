@@ -11,8 +11,8 @@ from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.load_matching import carried
 from fastfair._problems.packing import Packing
+from fastfair._results.discrete import AssignmentCertificate, JobSchedule
 from fastfair._results.result import Solution
-from fastfair._results.schedules import AssignmentCertificate, JobSchedule
 from fastfair._results.witnesses import Amounts
 from fastfair.errors import InputError
 

@@ -20,9 +20,8 @@ from fastfair._api.options import (
 from fastfair._bounds import outcome
 from fastfair._control.control import Control
 from fastfair._core.stored import Stored
-from fastfair._problems.base import FAIR, Problem
+from fastfair._problems.base import FAIR, LoadProblem, Problem
 from fastfair._problems.flow import Flow
-from fastfair._problems.machines import LoadProblem
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import has_groups, has_policy
 from fastfair._results.result import Solution

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from fastfair._bounds import outcome
 from fastfair._control.control import Control, GapBar
 from fastfair._core import checks
-from fastfair._problems.base import Problem
+from fastfair._problems.base import LoadProblem, Problem
 from fastfair._problems.flow import Flow
-from fastfair._problems.machines import LoadProblem
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import has_classes, has_groups, has_policy
 from fastfair._results.history import Callback

@@ -17,8 +17,8 @@ from fastfair._core.arrays import Floats
 from fastfair._fast.flow.warm import memory
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
+from fastfair._problems.matching import common_users
 from fastfair._problems.policy import has_policy
-from fastfair._problems.users import common_users
 from fastfair.errors import FastfairError, InfeasibleError, SolverError
 
 Outcome = Result | FastfairError

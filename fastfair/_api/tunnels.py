@@ -26,9 +26,8 @@ from fastfair._fast.tunnels.rates import Reference
 from fastfair._fast.tunnels.search import Judge, Trial, best_trial, loss, near_rates, nearest_trial
 from fastfair._fast.tunnels.splits import Splits, grid_of
 from fastfair._problems.flow import Flow
-from fastfair._results.classes import PriorityClass
 from fastfair._results.history import SolveState
-from fastfair._results.result import Solution
+from fastfair._results.result import PriorityClass, Solution
 from fastfair._results.witnesses import Allocation, Certificate, Deferred
 from fastfair.errors import InputError, Interrupted
 

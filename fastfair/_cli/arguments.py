@@ -228,7 +228,7 @@ def read_problem(args: argparse.Namespace, reading: Reading | None = None) -> Pr
     """The problem in the files, with its background."""
     from fastfair._io import read
     from fastfair._io.tables.allocations import LOAD, read_rates
-    from fastfair._problems.machines import LoadProblem
+    from fastfair._problems.base import LoadProblem
 
     if reading is None:
         with reading_files(args, [*read.ROLES, LOAD.name]) as reading:

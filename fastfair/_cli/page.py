@@ -18,8 +18,7 @@ from fastfair._io.files import whole_file
 from fastfair._problems.base import FAIR
 from fastfair._problems.flow import Flow
 from fastfair._results.findings import FULL
-from fastfair.plot._labels import Labels
-from fastfair.plot._layout import positions
+from fastfair.plot._layout import Labels, positions
 from fastfair.plot._network import COLOURS
 
 _ROWS, _WIDTH, _HEIGHT, _MARGIN = 15, 960, 620, 60

@@ -18,7 +18,7 @@ def owners(start: NDArray[np.integer]) -> Longs:
 
 def ranks(sizes: NDArray[np.integer]) -> Longs:
     """Each entry's place within its range."""
-    return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return np.arange(int(sizes.sum())) - np.repeat(offsets(sizes)[:-1], sizes)
 
 
 def spans(start: Longs | Ints, chosen: Longs | Ints) -> tuple[Longs, Longs]:

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from fastfair._core import checks
 from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._core.labels import Axis, align, labels_by_noun
-from fastfair._problems.machines import LoadProblem
+from fastfair._problems.base import LoadProblem
 from fastfair.errors import InputError
 
 

@@ -11,8 +11,7 @@ from fastfair._core import checks
 from fastfair._core.arrays import Floats
 from fastfair._core.labels import Axis, align, labels_by_noun
 from fastfair._core.stored import State
-from fastfair._problems.base import nonnegative_matrix
-from fastfair._problems.machines import LoadProblem
+from fastfair._problems.base import LoadProblem, nonnegative_matrix
 from fastfair.errors import InputError
 
 _LARGEST_LOAD = 1e100

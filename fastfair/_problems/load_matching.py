@@ -17,7 +17,7 @@ from fastfair._core.labels import Labels
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import Problem
 from fastfair._problems.covering import Covering
-from fastfair._problems.users import paired
+from fastfair._problems.matching import paired
 from fastfair.errors import InputError
 
 Matrix: TypeAlias = "sp.csr_array[np.float64]"

@@ -17,11 +17,34 @@ from fastfair._problems.base import FAIR, Problem
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.user_index import UserIndex
-from fastfair._results.classes import PriorityClass
 from fastfair._results.curve import Curve
 from fastfair._results.history import SolveState
 from fastfair._results.witnesses import Amounts, Certificate, Routing
 from fastfair.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PriorityClass(Stored):
+    """The ``users`` of one ``priority``, with a result's bounds for them alone.
+
+    The bounds hold among all allocations that give the higher classes their rates, on any routes,
+    and everybody its minimum. They leave out the ``starved`` users, who get only their minimum:
+    those promises fill a cut in their way. ``forgone`` is the most that any could get above it,
+    which is 0 unless the result was saved in format version 2.
+    """
+
+    priority: int
+    users: Longs
+    alpha: float | None
+    alpha_lower: float | None
+    gap: float
+    starved: Longs
+    forgone: float
+
+    def __repr__(self) -> str:
+        proof = f"gap={self.gap:.2%}" if self.alpha is None else f"alpha={self.alpha:.5g}"
+        starved = f", {len(self.starved)} starved" if len(self.starved) else ""
+        return f"PriorityClass({self.priority}, {proof}, {len(self.users)} users{starved})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,9 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from fastfair._problems.assignment import Assignment
-from fastfair._results.discrete import DiscreteAnswer
+from fastfair._results.discrete import AssignmentCertificate, DiscreteAnswer
 from fastfair._results.result import Solution
-from fastfair._results.schedules import AssignmentCertificate
 from fastfair._verify.result import check_same_problem
 from fastfair._verify.result import verify as verify_result
 from fastfair.errors import InputError

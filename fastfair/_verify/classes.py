@@ -11,8 +11,7 @@ import scipy.sparse as sp
 from fastfair._core.arrays import Bools, Floats
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
-from fastfair._results.classes import PriorityClass
-from fastfair._results.result import Solution
+from fastfair._results.result import PriorityClass, Solution
 from fastfair._results.witnesses import Allocation, Certificate, Prices
 from fastfair._verify import basics
 from fastfair._verify.alpha import Evidence

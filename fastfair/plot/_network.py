@@ -12,8 +12,7 @@ from fastfair._io.display import printable
 from fastfair._io.export.bottlenecks import Spans, beneficiary, best, percent, round_step, spans
 from fastfair._problems.flow import Flow
 from fastfair._results.findings import FULL
-from fastfair.plot._labels import Labels
-from fastfair.plot._layout import positions
+from fastfair.plot._layout import Labels, positions
 
 _NAMED_BOTTLENECKS = 6
 _MOST_NODES_TO_NAME = 45

@@ -6,8 +6,7 @@ import pytest
 from policy_oracles import KINDS, Case
 
 import fastfair as ff
-from fastfair._fast.flow.newton.schedule import advance
-from fastfair._fast.flow.newton.steps import expected_work
+from fastfair._fast.flow.newton.steps import advance, expected_work
 
 RULES = ("fair", "maxmin", "proportional", "throughput", "concurrent")
 

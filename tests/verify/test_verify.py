@@ -12,7 +12,7 @@ import fastfair as ff
 from fastfair._exact.method import solve_exact
 from fastfair._results.witnesses import Amounts, Prices, Routing
 from fastfair._verify import curves
-from fastfair._verify.forest import Forest
+from fastfair._verify.flow import Forest
 
 LINE = [(0, 2), (0, 1), (1, 2)]
 BUILDERS = {

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fastfair._api.answers.discrete import Saved
-from fastfair._results.schedules import JobSchedule, RandomJobs
+from fastfair._results.discrete import JobSchedule, RandomJobs
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -27,7 +27,7 @@ from fastfair._discrete.scheduling.load_bounds import (
 from fastfair._discrete.scheduling.restricted import assign_restricted, improved, index_pairs
 from fastfair._discrete.scheduling.search_kernels import SearchPath, SearchTree, explore
 from fastfair._discrete.suffixes import suffix_sums
-from fastfair._results.schedules import JobCertificate, JobSchedule
+from fastfair._results.discrete import JobCertificate, JobSchedule
 from fastfair.errors import InputError, SolverError
 
 METHODS = ("greedy", "lpt", "ptas", "exact")

@@ -12,8 +12,8 @@ from fastfair._discrete.scheduling.exchange_kernels import PlacedJobs, relieve
 from fastfair._problems.assignment import Assignment
 from fastfair._problems.base import BALANCED
 from fastfair._results.curve import Curve
+from fastfair._results.discrete import AssignmentCertificate, JobSchedule
 from fastfair._results.result import Solution
-from fastfair._results.schedules import AssignmentCertificate, JobSchedule
 from fastfair._results.witnesses import Amounts
 
 

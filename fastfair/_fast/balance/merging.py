@@ -130,8 +130,8 @@ def _merge_covering(problem: Covering, any_weight: bool) -> Merging | None:
     divided = _summing(variable_class, variables.share).T
     merged = Covering._unchecked(
         A=sp.csr_array(_summing(row_class) @ problem.A @ divided),
-        b=np.bincount(row_class, problem.b),
-        upper=np.bincount(variable_class, problem.upper),
+        b=np.bincount(row_class, problem.b).astype(np.float64),
+        upper=np.bincount(variable_class, problem.upper).astype(np.float64),
         load=sp.csr_array(_summing(machine_class) @ problem.load @ divided),
         **_machine_sums(problem, machine_class),
     )

@@ -10,9 +10,8 @@ from fastfair._fast.engine import Answer, FairProof, Optimised
 from fastfair._fast.flow.equals.twins import equalise
 from fastfair._fast.flow.kernels.data import Flows
 from fastfair._fast.flow.kernels.feasible import user_rates
-from fastfair._fast.flow.objectives.closed_forms import OBJECTIVES
-from fastfair._fast.flow.objectives.fair import LeastAlpha
-from fastfair._fast.flow.objectives.single_task import SingleTask
+from fastfair._fast.flow.objectives import OBJECTIVES
+from fastfair._fast.flow.optimisers import LeastAlpha, SingleTask
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Levelled
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tidy.few_paths import fits, without_surplus

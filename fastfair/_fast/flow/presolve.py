@@ -28,9 +28,9 @@ from fastfair._fast.flow.params import MOST_PREFIX_SHARE
 from fastfair._fast.flow.route_trees import NodeRoutes, as_nodes, as_trees, joined
 from fastfair._fast.symmetry import colours
 from fastfair._problems.flow import Flow
+from fastfair._problems.matching import policy_terms
 from fastfair._problems.network import find_sorted
 from fastfair._problems.packing import Packing
-from fastfair._problems.users import policy_terms
 from fastfair._results.witnesses import Allocation, Amounts, Prices, Routing
 
 # An allocation is the sum of its parts: what a task found, and what was handed out afterwards.

@@ -15,7 +15,7 @@ from fastfair._fast.flow.final import Final
 from fastfair._fast.flow.kernels.costs import unit_costs
 from fastfair._fast.flow.kernels.data import Flows
 from fastfair._fast.flow.kernels.utility import CONCURRENT, LEVEL, MarginalUtility, make_utility
-from fastfair._fast.flow.newton.schedule import MethodChoice
+from fastfair._fast.flow.newton.steps import MethodChoice
 from fastfair._fast.flow.policy.minimums import Minimums, anchored
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal, Presolve
 from fastfair._fast.flow.tasks import FlowLevel, FlowTask, Kind, loaded

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from fastfair._bounds import curves, minimums
+from fastfair._control.control import Control
 from fastfair._core.arrays import Flag, Floats
 from fastfair._fast.engine import Report, Task
 from fastfair._fast.flow import params
@@ -26,12 +28,15 @@ from fastfair._fast.flow.kernels.utility import (
     PROPORTIONAL,
     MarginalUtility,
 )
-from fastfair._fast.flow.newton.schedule import MethodChoice, advance
+from fastfair._fast.flow.newton.steps import MethodChoice, advance
 from fastfair._fast.flow.policy.minimums import Minimums
 from fastfair._fast.flow.policy.params import IDLE_WORTH, LEAST_OWN_SHARE
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
+from fastfair._fast.params import LEAST_BATCH_WORK, TIGHTENING
 
 FlowReport = Report[FlowPrimal, FlowDual]
+# Rounding errors are as large as this.
+_LEAST_TOLERANCE = 1e-14
 
 
 class FlowTask:
@@ -246,3 +251,25 @@ def loaded(task: Task[FlowPrimal, FlowDual], kind: type[Kind]) -> Kind:
     found = getattr(task, "carried", task)
     assert isinstance(found, kind)
     return found
+
+
+class Runner:
+    """Advances a task in bounded batches, and asks more of it whenever it is content."""
+
+    def __init__(self, task: FlowTask, control: Control, gap: float) -> None:
+        self.task, self.control, task.is_alone = task, control, True
+        self.tolerance = params.FIRST_AIM * gap
+        self.work = 0.0
+
+    def batch(self, *, first: bool = False) -> Floats | None:
+        """The unit costs afterwards, unless stopped. No time limit stops the first batch."""
+        task, control = self.task, self.control
+        expected = params.ROUNDS_PER_BATCH * task.round_work
+        work = 0.0 if first else max(expected, LEAST_BATCH_WORK)
+        job = partial(task.advance, self.tolerance, work, control.stop)
+        [cost] = control.run([job], expected, timed=not first, assisted=task.is_split)
+        control.rounds += int(task.controller.rounds)
+        self.work += task.controller.rounds * task.round_work
+        if task.controller.gap <= self.tolerance:
+            self.tolerance = max(TIGHTENING * self.tolerance, _LEAST_TOLERANCE)
+        return cost

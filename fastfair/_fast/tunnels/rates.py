@@ -20,7 +20,7 @@ from fastfair._control.control import Control
 from fastfair._control.stopping import Standing, run_until
 from fastfair._core.arrays import Floats
 from fastfair._fast import params
-from fastfair._fast.flow.objectives.closed_forms import OBJECTIVES
+from fastfair._fast.flow.objectives import OBJECTIVES
 from fastfair._fast.flow.policy.solver import PolicySolver
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 from fastfair._fast.solver import FastSolver

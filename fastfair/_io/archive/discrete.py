@@ -32,7 +32,7 @@ from fastfair._io.archive.container import (
 from fastfair._io.archive.problem import read_problem, write_problem
 from fastfair._io.files import FilePath
 from fastfair._problems.assignment import Assignment
-from fastfair._results import discrete, schedules
+from fastfair._results import discrete
 from fastfair._results.discrete import BoughtTree, DesignCertificate
 
 Manifest = dict[str, Any]
@@ -49,13 +49,13 @@ def save(answer: Any, path: FilePath) -> None:
         manifest.update(write(writer, answer))
 
 
-def _write_jobs(writer: Writer, answer: schedules.JobSchedule | schedules.RandomJobs) -> Manifest:
+def _write_jobs(writer: Writer, answer: discrete.JobSchedule | discrete.RandomJobs) -> Manifest:
     proof = answer._proof()
     writer.put("answer/machine", answer.machine, INTS)
     writer.put("answer/loads", answer.loads, FLOATS)
-    names = _SCHEDULE_FIGURES if isinstance(answer, schedules.JobSchedule) else _RANDOM_FIGURES
+    names = _SCHEDULE_FIGURES if isinstance(answer, discrete.JobSchedule) else _RANDOM_FIGURES
     figures = encode_numbers(answer, names)
-    if isinstance(proof, schedules.AssignmentCertificate):
+    if isinstance(proof, discrete.AssignmentCertificate):
         writer.put("proof/prices", proof.prices, FLOATS)
         problem = write_problem(writer, proof.assignment)
         return {"problem": problem, "answer": figures, "proof": {"prices": len(proof.prices)}}
@@ -72,22 +72,22 @@ def _write_jobs(writer: Writer, answer: schedules.JobSchedule | schedules.Random
     }
 
 
-def _read_unrelated(reader: Reader, manifest: Manifest) -> schedules.JobSchedule:
+def _read_unrelated(reader: Reader, manifest: Manifest) -> discrete.JobSchedule:
     entry, answer, proof = _sections(manifest)
     problem = read_problem(reader, entry)
     expect(isinstance(problem, Assignment), "the problem of its schedule is no assignment")
     assert isinstance(problem, Assignment)
     jobs, machines = problem.times.shape
     prices = reader.table("proof/prices", field(proof, "prices", int), machines)
-    return schedules.JobSchedule(
+    return discrete.JobSchedule(
         machine=reader.positions("answer/machine", machines, jobs),
         loads=reader.get("answer/loads", FLOATS, machines),
         **decode_numbers(answer, _SCHEDULE_FIGURES),
-        _certificate=schedules.AssignmentCertificate(problem, prices),
+        _certificate=discrete.AssignmentCertificate(problem, prices),
     )
 
 
-def _read_jobs(reader: Reader, manifest: Manifest) -> schedules.JobSchedule | schedules.RandomJobs:
+def _read_jobs(reader: Reader, manifest: Manifest) -> discrete.JobSchedule | discrete.RandomJobs:
     problem, answer, proof = _sections(manifest)
     if "kind" in problem:
         return _read_unrelated(reader, manifest)
@@ -105,7 +105,7 @@ def _read_jobs(reader: Reader, manifest: Manifest) -> schedules.JobSchedule | sc
         ranking = reader.positions("proof/ranking", machines, machines, LONGS)
     others = field(proof, "alternatives", int)
     expect(len(sizes) or not others, "there are other schedules, but no jobs")
-    certificate = schedules.JobCertificate(
+    certificate = discrete.JobCertificate(
         sizes=sizes,
         machines=machines,
         eligible=eligible,
@@ -116,7 +116,7 @@ def _read_jobs(reader: Reader, manifest: Manifest) -> schedules.JobSchedule | sc
         **decode_numbers(problem, "q", may_be_none="q"),
     )
     known = manifest["kind"] == "schedule"
-    return (schedules.JobSchedule if known else schedules.RandomJobs)(
+    return (discrete.JobSchedule if known else discrete.RandomJobs)(
         machine=reader.positions("answer/machine", machines, len(sizes)),
         loads=loads,
         **decode_numbers(answer, _SCHEDULE_FIGURES if known else _RANDOM_FIGURES),
@@ -235,8 +235,8 @@ def _sections(manifest: Manifest) -> list[Manifest]:
 
 
 _WRITERS: list[tuple[type, str, Callable[[Writer, Any], Manifest]]] = [
-    (schedules.JobSchedule, "schedule", _write_jobs),
-    (schedules.RandomJobs, "random loads", _write_jobs),
+    (discrete.JobSchedule, "schedule", _write_jobs),
+    (discrete.RandomJobs, "random loads", _write_jobs),
     (discrete.OpenSites, "sites", _write_sites),
     (BoughtTree, "design", _write_design),
 ]

@@ -24,11 +24,10 @@ from fastfair._io.archive.container import (
     field,
 )
 from fastfair._problems.assignment import Assignment
-from fastfair._problems.base import FAIR, Problem
+from fastfair._problems.base import FAIR, LoadProblem, Problem
 from fastfair._problems.covering import Covering
 from fastfair._problems.flow import Flow
 from fastfair._problems.flow_input import GivenPaths, Links, Users
-from fastfair._problems.machines import LoadProblem
 from fastfair._problems.network import Network, pair_keys
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import Policy, SharingProblem

@@ -26,10 +26,9 @@ from fastfair._io.archive.problem import read_problem, write_problem
 from fastfair._io.files import FilePath
 from fastfair._problems.base import Problem
 from fastfair._problems.flow import Flow
-from fastfair._results.classes import PriorityClass
 from fastfair._results.curve import Curve
 from fastfair._results.history import SolveState
-from fastfair._results.result import Profile, Solution
+from fastfair._results.result import PriorityClass, Profile, Solution
 from fastfair._results.witnesses import (
     INNER_PROOFS,
     Allocation,

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._results.discrete import BoughtTree
-from fastfair._results.schedules import JobSchedule, RandomJobs
+from fastfair._results.discrete import BoughtTree, JobSchedule, RandomJobs
 from fastfair._verify.discrete.designs import check_design
 from fastfair._verify.discrete.schedules import check_random_placement, check_schedule
 from fastfair._verify.discrete.sites import check_sites

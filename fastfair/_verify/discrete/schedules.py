@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy import special
 
 from fastfair._core.arrays import Floats
-from fastfair._results.schedules import (
+from fastfair._results.discrete import (
     AssignmentCertificate,
     JobCertificate,
     JobSchedule,

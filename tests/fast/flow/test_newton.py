@@ -8,7 +8,7 @@ import scipy.sparse as sp
 import fastfair as ff
 from fastfair._fast.flow.kernels.feasible import user_rates
 from fastfair._fast.flow.kernels.utility import LEVEL, make_utility
-from fastfair._fast.flow.newton import schedule
+from fastfair._fast.flow.newton import steps
 from fastfair._fast.flow.newton.kernels import (
     Equations,
     factorise,
@@ -61,7 +61,7 @@ def proven(problem, most_rounds, eps=0.01, **options):
 @pytest.fixture
 def joint_runs(monkeypatch):
     """Tasks change method after one batch. The list tells whether each run of the steps worked."""
-    outcomes, run_steps, advance = [], schedule.run_steps, schedule.advance
+    outcomes, run_steps, advance = [], steps.run_steps, steps.advance
 
     def recorded(*arguments):
         flows, worked = run_steps(*arguments)
@@ -72,7 +72,7 @@ def joint_runs(monkeypatch):
         flows, choice = advance(choice, data, *arguments)
         return flows, choice._replace(is_joint=not (len(data.toll) or len(data.minimum)))
 
-    monkeypatch.setattr(schedule, "run_steps", recorded)
+    monkeypatch.setattr(steps, "run_steps", recorded)
     monkeypatch.setattr("fastfair._fast.flow.tasks.advance", hasty)
     return outcomes
 
@@ -83,7 +83,7 @@ def most_flow_above(minimum, uses, owner):
     data, utility = presolve.data, make_utility(LEVEL, [0.0, np.inf], [1.0])
     data = data._replace(minimum=np.array(minimum))
     task = FlowTask(data, utility, presolve.no_flows(), data.inverse.copy(), 0, 0.001)
-    task.method = schedule.MethodChoice(is_joint=True)
+    task.method = steps.MethodChoice(is_joint=True)
     task.advance(0.001, 0.0, np.zeros(1, np.uint8))
     assert task.method.is_joint
     return user_rates(data, task.flows)

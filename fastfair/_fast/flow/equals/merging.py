@@ -14,8 +14,8 @@ import numpy as np
 from fastfair._core.arrays import Bools, Ints, Longs
 from fastfair._fast.flow.equals import params
 from fastfair._problems.flow import Flow
+from fastfair._problems.matching import terms_per_weight
 from fastfair._problems.network import Network, find_sorted
-from fastfair._problems.users import terms_per_weight
 
 
 class Merged(NamedTuple):

@@ -14,8 +14,7 @@ from fastfair._fast.flow.presolve import FlowDual
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import classes_of, has_policy
-from fastfair._results.classes import PriorityClass
-from fastfair._results.result import Solution
+from fastfair._results.result import PriorityClass, Solution
 from fastfair._results.witnesses import Certificate
 
 

@@ -1,8 +1,13 @@
-"""Solving a task by joint Newton steps, while overloaded rows and cheaper paths join."""
+"""Solving a task by joint Newton steps, while overloaded rows and cheaper paths join.
+
+Rounds are cheap, and usually enough. A task changes to joint steps once its rounds have cost what
+those would, so that it never pays much more than the better of the two.
+"""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -175,3 +180,38 @@ def _without_residue(data: FlowData, flows: Flows, state: TaskState, tolerance: 
         is_owed = data.minimum[owner] > 0 if len(data.minimum) else False
         rate = np.where(is_owed, np.minimum(rate, typical), typical)
     return with_amounts(flows, np.where(flow < params.RESIDUE * tolerance * rate, 0.0, flow))
+
+
+class MethodChoice(NamedTuple):
+    """The work ``spent`` on rounds, and the amount at which the choice is next ``reviewed``."""
+
+    is_joint: bool = False
+    spent: float = 0.0
+    reviewed: float = params.EXPECTED_STEPS * params.STEP_WORK
+
+
+def advance(
+    choice: MethodChoice,
+    data: FlowData,
+    flows: Flows,
+    state: TaskState,
+    goal: tuple[float, float],
+    stop: Flag,
+) -> tuple[Flows, MethodChoice]:
+    """Improve the flows, towards a tolerance and for about an amount of work."""
+    (tolerance, work), controller = goal, state.controller
+    if choice.is_joint:
+        flows, worked = run_steps(data, flows, state, tolerance, stop)
+        if worked:
+            return flows, choice
+        return flows, MethodChoice(False, choice.spent, 2 * max(choice.spent, choice.reviewed))
+    flows = run_rounds(data, flows, state, tolerance, work, stop)
+    # Rounds are slow to resolve a small share of the budget, and joint steps are not.
+    spent = max(controller.rounds * controller.round_work, params.STEP_WORK) / controller.own_share
+    spent += choice.spent
+    if spent < choice.reviewed:
+        return flows, choice._replace(spent=spent)
+    # A large task's estimate costs as much as a round, so a lower bound comes first.
+    if spent >= (due := params.PATIENCE * least_work(flows)):
+        due = params.PATIENCE * expected_work(data, flows, state.utility)
+    return flows, MethodChoice(spent >= due, spent, due if due < math.inf else 2 * spent)

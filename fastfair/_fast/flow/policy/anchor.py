@@ -10,8 +10,7 @@ from fastfair._fast.flow.kernels.utility import CONCURRENT, make_utility
 from fastfair._fast.flow.policy import params
 from fastfair._fast.flow.policy.minimums import scaled
 from fastfair._fast.flow.presolve import Presolve
-from fastfair._fast.flow.runner import Runner
-from fastfair._fast.flow.tasks import FlowTask
+from fastfair._fast.flow.tasks import FlowTask, Runner
 from fastfair._results.witnesses import Allocation
 
 

@@ -25,8 +25,7 @@ from fastfair._fast.solver import FastSolver
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import class_view, classes_of
-from fastfair._results.classes import PriorityClass
-from fastfair._results.result import Solution
+from fastfair._results.result import PriorityClass, Solution
 from fastfair._results.witnesses import Allocation, Certificate
 from fastfair.errors import Interrupted
 

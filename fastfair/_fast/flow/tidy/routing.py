@@ -14,16 +14,15 @@ from fastfair._control.control import Control
 from fastfair._core.arrays import Floats, Longs
 from fastfair._fast.flow.filling.params import EXTRA_LENGTH
 from fastfair._fast.flow.kernels.fill import FULL
-from fastfair._fast.flow.objectives.closed_forms import OBJECTIVES
-from fastfair._fast.flow.objectives.single_task import SingleTask
+from fastfair._fast.flow.objectives import OBJECTIVES
+from fastfair._fast.flow.optimisers import SingleTask
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tidy import params
 from fastfair._fast.flow.tidy.program import Goal, RouteProgram, Routes
 from fastfair._problems.flow import Flow
 from fastfair._problems.packing import Packing
 from fastfair._problems.policy import classes_of, has_policy
-from fastfair._results.classes import PriorityClass
-from fastfair._results.result import Solution
+from fastfair._results.result import PriorityClass, Solution
 from fastfair._results.witnesses import Allocation, Certificate
 
 

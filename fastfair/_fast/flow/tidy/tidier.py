@@ -20,9 +20,8 @@ from fastfair._fast.flow.kernels.costs import unit_costs
 from fastfair._fast.flow.kernels.data import FlowData, Flows, budget_of, has_choices
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
 from fastfair._fast.flow.kernels.utility import LEVEL, make_utility
-from fastfair._fast.flow.objectives.closed_forms import largest_total
-from fastfair._fast.flow.runner import Runner
-from fastfair._fast.flow.tasks import FlowTask
+from fastfair._fast.flow.objectives import largest_total
+from fastfair._fast.flow.tasks import FlowTask, Runner
 from fastfair._fast.flow.tidy import few_paths, params
 from fastfair._fast.flow.tidy.fill import fill, shortfalls
 from fastfair._fast.flow.tidy.repair import repair

@@ -15,13 +15,13 @@ from fastfair._fast import levels
 from fastfair._fast.flow import engine, final, presolve, tasks
 from fastfair._fast.flow.equals import quotient
 from fastfair._fast.flow.kernels import data, scoring, utility
-from fastfair._fast.flow.warm import index_map, memory
+from fastfair._fast.flow.warm import carrying, memory
 from fastfair._fast.flow.warm.memory import Memory
 from fastfair._jit.sources import source_digest
 from fastfair._results import witnesses
 
 _MODULES = (
-    *(curves, data, engine, final, index_map, levels, memory, minimums, presolve),
+    *(curves, data, engine, final, carrying, levels, memory, minimums, presolve),
     *(quotient, scoring, tasks, tracker, utility, witnesses),
 )
 # These are written as their places in this list, so that a pickle names no private class.

@@ -17,14 +17,12 @@ from fastfair._fast.flow.final import Final
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 from fastfair._fast.flow.starts import TaskStarter
 from fastfair._fast.flow.tasks import FlowTask, loaded
-from fastfair._fast.flow.warm.amend import amend
-from fastfair._fast.flow.warm.index_map import IndexMap, LazyTask
+from fastfair._fast.flow.warm.carrying import IndexMap, LazyTask, amend
 from fastfair._fast.flow.warm.previous import carry_answer
 from fastfair._fast.levels import TrackedTask
 from fastfair._fast.params import LEAST_WARM_ROUNDS, WARM_ROUNDS_FACTOR
 from fastfair._problems.flow import Flow
-from fastfair._problems.matching import Matching
-from fastfair._problems.users import unchanged
+from fastfair._problems.matching import Matching, unchanged
 from fastfair._results.result import Solution
 from fastfair._results.witnesses import Allocation
 

@@ -1,1 +1,0 @@
-"""The other rules: max-min, proportional fairness, throughput and concurrent flow."""
