@@ -76,7 +76,7 @@ class Resources:
             return [flow._label("row", row) for row in rows.tolist()]
         known, first = np.unique(self.row_of, return_index=True)
         link = first[np.searchsorted(known, rows)]
-        return list(flow._labelled(flow.tail[link], flow.head[link]))
+        return flow._labelled(flow.tail[link], flow.head[link])
 
     def proof_prices(self) -> Floats:
         """The rows' prices behind ``result.prices``, with those of the rows that have room."""

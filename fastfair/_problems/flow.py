@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -186,12 +186,12 @@ class Flow(SharingProblem):
     @property
     def links(self) -> list[tuple[Hashable, Hashable]]:
         """Each link's two nodes."""
-        return list(self._labelled(self.tail, self.head))
+        return self._labelled(self.tail, self.head)
 
     @property
     def commodities(self) -> list[tuple[Hashable, Hashable]]:
         """Each user's source and target."""
-        return list(self._labelled(self.source, self.target))
+        return self._labelled(self.source, self.target)
 
     def paths(self, user: Any = NOBODY, *, key: Hashable = NOBODY) -> list[list[Hashable]] | None:
         """The paths to which a user is kept.
@@ -343,9 +343,9 @@ class Flow(SharingProblem):
         self._coordinates = private["coordinates"]
         super()._restore(private)
 
-    def _labelled(self, first: Ints, second: Ints) -> Iterator[tuple[Hashable, Hashable]]:
-        for u, v in zip(first.tolist(), second.tolist(), strict=True):
-            yield self.nodes[u], self.nodes[v]
+    def _labelled(self, first: Ints, second: Ints) -> list[tuple[Hashable, Hashable]]:
+        nodes = self.nodes
+        return [(nodes[u], nodes[v]) for u, v in zip(first.tolist(), second.tolist(), strict=True)]
 
     def _describe(self, user: int) -> str:
         ends = self.nodes[self.source[user]], self.nodes[self.target[user]]
@@ -354,7 +354,7 @@ class Flow(SharingProblem):
 
     def _set_policy(self, given: Policy) -> None:
         def by_pair(values: Any, name: str) -> Any:
-            return flow_input.per_user(values, name, self._labelled(self.source, self.target))
+            return flow_input.per_user(values, name, lambda: self.commodities)
 
         super()._set_policy(given.ordered(by_pair))
 
@@ -374,7 +374,7 @@ class Flow(SharingProblem):
         if (local := np.flatnonzero(source == target)).size:
             raise InputError(f"{self._describe(local[0])} has the same source and target")
         demand, weight, paths = (
-            flow_input.per_user(values, name, self._labelled(source, target))
+            flow_input.per_user(values, name, lambda: self._labelled(source, target))
             for name, values in (("demand", demand), ("weight", weight), ("paths", paths))
         )
         demand = user_demands(demand, len(source), self._describe)

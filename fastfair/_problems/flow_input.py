@@ -178,12 +178,12 @@ def pair_positions(position: Positions, pairs: Sequence[Any]) -> tuple[Ints, Int
     return both[0::2].copy(), both[1::2].copy()
 
 
-def per_user(values: Any, name: str, pairs: Iterable[tuple[Hashable, Hashable]]) -> Any:
+def per_user(values: Any, name: str, pairs: Callable[[], list[tuple[Hashable, Hashable]]]) -> Any:
     """Values in user order, from a mapping or Series keyed by pair. Anything else is passed on."""
-    values = in_user_order(Axis("user", lambda: pairs), values, name)
+    values = in_user_order(Axis("user", pairs), values, name)
     if not isinstance(values, Mapping):
         return values
-    order = list(pairs)
+    order = pairs()
     known = set(order)
     if unknown := [key for key in values if key not in known]:
         raise InputError(f"{name} has the key {unknown[0]!r}, which is not a commodity")
