@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from fastfair._control.control import Control
 from fastfair._core.arrays import Bools, Floats, Longs
-from fastfair._fast.flow.columns import spans
+from fastfair._core.ragged import spans
 from fastfair._fast.flow.filling.build import loads_of
 from fastfair._fast.flow.filling.cuts import Window
 from fastfair._fast.flow.filling.filler import Filler
