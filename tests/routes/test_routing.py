@@ -146,3 +146,13 @@ def test_ctrl_c_while_rerouting_leaves_a_true_answer(monkeypatch):
         ff.solve(with_classes(1), objective="maxmin", routing="balanced")
     assert stop.value.result.status == "interrupted"
     ff.verify(stop.value.result)
+
+
+def test_little_moves_where_hundreds_of_links_are_full():
+    rng, graph = np.random.default_rng(0), nx.connected_watts_strogatz_graph(100, 6, 0.2, seed=0)
+    problem = ff.Flow(graph, demand=0.05 * rng.lognormal(0, 1, 9900), capacity=3)
+    before = ff.solve(problem, objective="throughput")
+    noise = np.random.default_rng(1).lognormal(0, 0.02, problem.n_users)
+    changed = problem.replace(demand=problem.demand * noise)
+    after = ff.solve(changed, objective="throughput", start=before)
+    assert np.sum(after.loads >= 3 - 1e-9) > 200 and after.moved(before) <= 0.005

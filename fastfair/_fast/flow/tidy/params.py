@@ -109,8 +109,9 @@ INERTIAS = 0.1, 0.025, 0.005
 ROUTE_GAP, EXTRA_MOVEMENT, MOST_PRICINGS = 0.003, 0.1, 40
 # Nor do they go on beyond so many pivots times columns, which is some seconds.
 MOST_PIVOT_WORK = 1e9
-# With more full rows, the pivots would cost many times the rounds, whose routes are then kept.
-MOST_FULL_ROWS = 200
+# With more full rows, the pivots would cost many times the rounds, whose routes are then kept. The
+# second limit holds where those move more than this share of the traffic.
+MOST_FULL_ROWS, LITTLE_MOVED = (200, 450), 0.003
 # A class's length counts so many times that of the next. So many classes are told apart.
 TIER_WORTH, MOST_TIERS = 30.0, 4
 # To move traffic costs as much as so many routes of the mean length.

@@ -99,7 +99,10 @@ def rerouted(
     )
     rate = table.amounts(result._certificate.allocation)
     is_short = isinstance(problem, Packing) or (utilisation == 1 and not tier.any())
-    if not x.any() or (is_short and not (earlier and moved_share(table, rate, earlier, x))):
+    if not x.any():
+        return result
+    moved = moved_share(table, rate, earlier, x) if earlier else 0.0
+    if is_short and not moved:
         return result
     load = table.loads(rate)
     capacity = np.maximum(utilisation * table.capacity, load)
@@ -109,7 +112,8 @@ def rerouted(
     # Where classes have moved since the rates were fitted, that would move traffic for nothing.
     may_idle &= is_short or earlier is None
     full = (load >= table.capacity * (1 - FULL)) & (load > 0) & may_idle
-    if may_idle and is_short and full.sum() > params.MOST_FULL_ROWS:
+    affordable = params.MOST_FULL_ROWS[int(moved > params.LITTLE_MOVED)]
+    if is_short and full.sum() > affordable:
         return result
     given = routes = program.measured(rate)
     mean = (given.lengths[-1] or 1.0) / x.sum()

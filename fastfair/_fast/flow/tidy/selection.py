@@ -23,6 +23,7 @@ from fastfair._fast.flow.tidy.fill import shortfalls
 from fastfair._fast.flow.tidy.paths import added, amounts, owners, with_amounts
 from fastfair._fast.flow.tidy.repair import repair
 from fastfair._fast.flow.tidy.tidier import Candidate, Target, Tidier
+from fastfair._problems.flow import Flow
 
 # Strengthens a proof where that may bring some rates within a gap.
 Examine = Callable[[Floats, float], None]
@@ -102,6 +103,7 @@ class _Selection:
     ) -> None:
         self.data, self.eps, self.previous = engine.data, engine.eps, engine.previous
         loses = has_choices(self.data) or bool((self.data.demand < np.inf).any())
+        loses &= not isinstance(engine.problem, Flow) or bool(engine.length.any())
         self.optimiser, self.aim = optimiser, (params.FIRST_AIM if loses else 1.0) * engine.eps
         self.may_wait = True  # for a tighter proof
         self._examine = examine or (lambda *_: None)
