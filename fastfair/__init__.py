@@ -17,7 +17,7 @@ from fastfair.errors import (
 
 if TYPE_CHECKING:
     from fastfair import distributional, majorization, plot
-    from fastfair._api.allocator import Allocator
+    from fastfair._api.allocator.interface import Allocator
     from fastfair._api.answers.discrete import Design, Placement
     from fastfair._api.answers.result import Result
     from fastfair._api.answers.schedules import Schedule
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from fastfair._api.load import load
     from fastfair._api.locate import locate
     from fastfair._api.schedule import schedule
-    from fastfair._api.simulation import simulate
+    from fastfair._api.simulation.run import simulate
     from fastfair._api.solve import profile, solve
     from fastfair._discrete.scheduling.graham import OnlineScheduler
     from fastfair._io.formats.instances import (
@@ -58,7 +58,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that the command line's help never waits for Numba.
 _HOMES = {
-    "Allocator": "_api.allocator",
+    "Allocator": "_api.allocator.interface",
     "Assignment": "_problems.assignment",
     "Audit": "_api.audit",
     "Comparison": "_api.compare",
@@ -94,7 +94,7 @@ _HOMES = {
     "read_steinlib": "_io.formats.instances",
     "read_swf": "_io.formats.instances",
     "schedule": "_api.schedule",
-    "simulate": "_api.simulation",
+    "simulate": "_api.simulation.run",
     "solve": "_api.solve",
     "solve_many": "_api.batch",
     "verify": "_verify.answer",

@@ -16,12 +16,12 @@ import numpy as np
 from tqdm import tqdm
 
 from fastfair import distributional
-from fastfair._api.allocator import Allocator
+from fastfair._api.allocator.interface import Allocator
 from fastfair._api.audit import audit
 from fastfair._api.locate import locate
 from fastfair._api.options import LOAD_OBJECTIVES, OBJECTIVES
 from fastfair._api.schedule import schedule
-from fastfair._api.simulation import simulate
+from fastfair._api.simulation.run import simulate
 from fastfair._api.solve import solve
 from fastfair._control.control import usable_cores
 from fastfair._discrete.scheduling.graham import OnlineScheduler

@@ -19,8 +19,7 @@ from fastfair._api.answers.result import Result
 from fastfair._api.engines import rates_near
 from fastfair._api.executors import as_executor, solve_on
 from fastfair._api.options import DEFAULT_EPS, Options
-from fastfair._api.runs import Solver, failure
-from fastfair._api.series import Start, solve_from
+from fastfair._api.runs import Solver, Start, failure, solve_from
 from fastfair._api.tunnels import judged
 from fastfair._bounds.curves import attained_curve, factors
 from fastfair._bounds.outcome import served_users

@@ -1,5 +1,1 @@
 """A flow problem that changes over time."""
-
-from fastfair._api.allocator.interface import Allocator
-
-__all__ = ["Allocator"]

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfair._api.allocator import problems
-from fastfair._api.allocator.fabric import Fabric
+from fastfair._api.allocator.topology import Fabric
 from fastfair._api.answers.result import publishing
 from fastfair._api.engines import solve_cold, solve_near
 from fastfair._api.options import Options
-from fastfair._api.series import Start, solve_from
+from fastfair._api.runs import Start, solve_from
 from fastfair._core.arrays import Longs
 from fastfair._fast.flow.warm import memory
 from fastfair._fast.incremental import params, rerouting, storage

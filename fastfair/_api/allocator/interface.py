@@ -12,10 +12,9 @@ import numpy as np
 
 from fastfair._api.allocator import checkpoint, flows
 from fastfair._api.allocator.engine import Engine
-from fastfair._api.allocator.fabric import Fabric
 from fastfair._api.allocator.roster import Roster, exists
 from fastfair._api.allocator.staging import Staged
-from fastfair._api.allocator.topology import Topology
+from fastfair._api.allocator.topology import Fabric, Topology
 from fastfair._api.answers.result import Result, as_result, publishing
 from fastfair._api.options import OBJECTIVES, Options
 from fastfair._core import checks

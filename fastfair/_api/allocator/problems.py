@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from fastfair._api.allocator.fabric import Fabric
+from fastfair._api.allocator.topology import Fabric
 from fastfair._api.engines import solve_cold
 from fastfair._api.options import Options
 from fastfair._core.arrays import Bools, Floats, Ints, Longs

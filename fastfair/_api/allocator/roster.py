@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfair._api.allocator.engine import Engine
-from fastfair._api.allocator.fabric import Fabric
 from fastfair._api.allocator.flows import Terms
+from fastfair._api.allocator.topology import Fabric
 from fastfair._fast.incremental import params, storage
 from fastfair._fast.incremental.kernels.events import PUT, REMOVE
 from fastfair._fast.incremental.kernels.tables import FIXED, SHORTEST

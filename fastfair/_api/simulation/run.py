@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from fastfair._api.allocator.engine import Engine
-from fastfair._api.allocator.fabric import Fabric
-from fastfair._api.allocator.topology import Topology
+from fastfair._api.allocator.topology import Fabric, Topology
 from fastfair._api.answers.simulation import Simulation
 from fastfair._api.options import OBJECTIVES, Options
 from fastfair._api.simulation.workload import Workload, read_failures, read_workload

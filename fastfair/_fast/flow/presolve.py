@@ -19,7 +19,7 @@ from fastfair._fast.flow.columns import (
     starts,
 )
 from fastfair._fast.flow.equals import params
-from fastfair._fast.flow.equals.dealing import Members, deal, path_keys
+from fastfair._fast.flow.equals.pools import Members, deal, path_keys
 from fastfair._fast.flow.equals.quotient import Quotient
 from fastfair._fast.flow.kernels.costs import shared_prefixes, user_reaches
 from fastfair._fast.flow.kernels.data import FlowData, Flows

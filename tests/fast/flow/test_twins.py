@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from planted_twins import KINDS, faults, planted
 
 import fastfair as ff
-from fastfair._fast.flow.equals.dealing import Members, deal
+from fastfair._fast.flow.equals.pools import Members, deal
 from fastfair._fast.flow.equals.twins import equalise
 from fastfair._fast.flow.kernels.feasible import row_loads, user_rates
 from fastfair._fast.flow.presolve import Presolve

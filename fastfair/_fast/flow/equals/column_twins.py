@@ -9,8 +9,7 @@ import numpy as np
 from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._core.ragged import spans
 from fastfair._fast.flow.equals import params
-from fastfair._fast.flow.equals.dealing import Members, deal
-from fastfair._fast.flow.equals.pools import Pools
+from fastfair._fast.flow.equals.pools import Members, Pools, deal
 from fastfair._fast.flow.kernels.data import FlowData
 from fastfair._fast.symmetry import Hashes, mixed
 from fastfair._jit.decorators import kernel

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
-from fastfair._fast.flow.equals.dealing import Hands, Members, deal, link_key, path_keys
-from fastfair._fast.flow.equals.pools import Pools
+from fastfair._fast.flow.equals.pools import Hands, Members, Pools, deal, link_key, path_keys
 from fastfair._fast.flow.kernels.data import FlowData
 from fastfair._fast.flow.route_trees import NodeRoutes
 from fastfair._fast.symmetry import Hashes, mixed
