@@ -30,7 +30,7 @@ from fastfair._fast.flow.kernels.utility import (
 )
 from fastfair._fast.flow.newton.steps import MethodChoice, advance
 from fastfair._fast.flow.policy.minimums import Minimums
-from fastfair._fast.flow.policy.params import IDLE_WORTH, LEAST_OWN_SHARE
+from fastfair._fast.flow.policy.params import FULL_ROW, IDLE_WORTH, LEAST_OWN_SHARE
 from fastfair._fast.flow.presolve import FlowDual, FlowPrimal
 from fastfair._fast.params import LEAST_BATCH_WORK, TIGHTENING
 
@@ -97,7 +97,11 @@ class FlowTask:
         self.round_work = float(controller.round_work)
         # A task that is cut short goes on from its last pricing.
         self._found = found if controller.gap > tolerance and not self.method.is_joint else None
-        if controller.is_priced and len(self.minimums.users.weight) < len(found.cost):
+        has_others = len(self.minimums.users.weight) < len(found.cost)
+        if controller.is_priced and self.minimums.fullest >= FULL_ROW and not has_others:
+            left = self.minimums.priced(found.cost, self.budget)[1]
+            controller.own_share = max(left / self.budget, LEAST_OWN_SHARE)
+        elif controller.is_priced and has_others:
             controller.own_share = max(self._share_of_own(found.cost), LEAST_OWN_SHARE)
         return found.cost if controller.is_priced else None
 

@@ -109,7 +109,8 @@ def _at_minimums(data: FlowData, utility: MarginalUtility, cost: Floats) -> Flow
     """A logarithm takes no lower bound, so the prices decide who stays at its minimum."""
     if utility.kind != PROPORTIONAL or not len(data.minimum):
         return data
-    stays = (data.weight <= cost * data.minimum) | (data.minimum >= data.demand)
+    excess = np.where(data.minimum < data.demand, cost * data.minimum / data.weight, np.inf)
+    stays = (excess >= 1) & (excess > excess.min())  # Somebody must be left to rise.
     demand = np.where(stays, data.minimum, data.demand)
     return data._replace(minimum=data.minimum * stays, demand=demand)
 
