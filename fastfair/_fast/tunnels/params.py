@@ -56,8 +56,9 @@ NEARER = 0.9
 
 # Failures
 
-# With at most so many full cuts of several rows, max-min is found again in one window.
-MOST_HINTS = 12
+# If the full cuts of several rows have at most so many together, max-min is found again in one
+# window. With twice as many, that takes more pivots than the usual windows do.
+MOST_HINTED_ROWS = 32
 
 # Time limits
 

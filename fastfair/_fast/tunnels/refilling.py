@@ -16,7 +16,7 @@ from fastfair._fast.flow.filling.filler import Filler
 from fastfair._fast.flow.filling.lists import Lists
 from fastfair._fast.flow.filling.maxmin import MaxMin
 from fastfair._fast.flow.filling.phases import Phase
-from fastfair._fast.flow.filling.tables import DEAD, NONE, SPARE, Rows
+from fastfair._fast.flow.filling.tables import DEAD, NONE, SPARE
 from fastfair._fast.flow.filling.windows import Settled
 from fastfair._fast.flow.kernels.fill import FULL
 from fastfair._fast.incremental.storage import copy_table
@@ -46,8 +46,8 @@ class Refilling:
             intact.fill()
             nothing = sp.csr_array((0, len(filler.data.capacity)))
             cuts = sp.csr_array(sp.vstack([nothing, *(c.prices for c in intact.filler.cuts)]))
-            if len(wide := np.flatnonzero(np.diff(cuts.indptr) > 1)) <= params.MOST_HINTS:
-                cuts = cuts[wide]
+            cuts = cuts[np.flatnonzero(np.diff(cuts.indptr) > 1)]
+            if cuts.nnz <= params.MOST_HINTED_ROWS:
                 parts = cuts.indptr.astype(np.int64), cuts.indices.astype(np.int32)
                 self._hints = Lists(*parts, np.maximum(cuts.data, 0.0))
 
@@ -93,7 +93,7 @@ class _Refiller(Filler):
     def __init__(self, blank: Filler, control: Control, hints: Lists | None) -> None:
         vars(self).update(vars(blank), control=control, cuts=[], rate=blank.rate.copy())
         router, pool, self._hints = blank._router, blank._pool, hints
-        rows = Rows(*(each.copy() for each in router.rows))
+        rows = copy.deepcopy(router.rows)
         users, basis = copy_table(router.users), copy_table(router.basis)
         self._router = router._replace(users=users, rows=rows, basis=basis)
         self._pool, self.is_blocked = (

@@ -141,7 +141,7 @@ class Splits:
         order, limited = self._largest_first(rate)[::-1].copy(), np.isfinite(self.capacity)
         capacity = np.where(limited, self.capacity * self.utilisation, 0.0)
         weight, least, nearest = limited / np.where(limited, capacity, 1.0), np.inf, self.units
-        still = Costs(*np.zeros((3, len(weight))), self.capacity.copy())
+        still = Costs(0 * weight, 0 * weight, 0 * weight, self.capacity.copy())
         sweep(self._choices, self.grid, still, rate, self.held, self.units, order)  # onto the grid
         for stride in np.geomspace(*params.STRIDES) * rate.sum():
             excess = (self.loads(rate) - capacity) * limited
