@@ -20,7 +20,11 @@ STORED = Path(__file__).parents[1] / "stored"
 RELEASES = sorted(STORED.glob("release_*"))
 EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in RELEASES}
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
-VERSION_2 = json.loads((STORED / "saved_v2" / "results.json").read_text())
+SAVED = {
+    f"saved_v{version}/{name}": fields
+    for version in (2, 3)
+    for name, fields in json.loads((STORED / f"saved_v{version}/results.json").read_text()).items()
+}
 PICKLES = {
     f"{file.stem}/{name}": archive.read(name)
     for file in sorted(STORED.glob("pickles_v*.zip"))
@@ -47,11 +51,11 @@ def test_released_results_open_whole(file):
     assert found == EXPECTED[file.parent][file.stem]
 
 
-@pytest.mark.parametrize("name", VERSION_2)
-def test_results_of_version_2_open_whole(name):
-    result = ff.load(STORED / "saved_v2" / f"{name}.npz")
+@pytest.mark.parametrize("name", SAVED)
+def test_results_of_each_version_open_whole(name):
+    result = ff.load(STORED / f"{name}.npz")
     ff.verify(result)
-    assert {"x": result.x.tolist(), "alpha": result.alpha, "gap": result.gap} == VERSION_2[name]
+    assert {"x": result.x.tolist(), "alpha": result.alpha, "gap": result.gap} == SAVED[name]
 
 
 @each_release

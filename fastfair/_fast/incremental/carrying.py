@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs, wide
 from fastfair._fast.flow.filling.closing import close, compacted
 from fastfair._fast.flow.filling.cuts import Window, catalogue_of
 from fastfair._fast.flow.filling.lists import (
@@ -14,7 +14,6 @@ from fastfair._fast.flow.filling.lists import (
     begin,
     extended,
     new_lists,
-    wide,
 )
 from fastfair._fast.flow.filling.params import BALANCING_SWEEPS, FAR_AHEAD, LIVE_SHARE, WORKING_SET
 from fastfair._fast.flow.filling.pivots import ROUTED

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs, wide
 from fastfair._fast.incremental import params
 from fastfair._fast.incremental.kernels import events, maxmin
 from fastfair._fast.incremental.kernels.events import DEMAND, ENDS, N_PATHS, ROUTING, SIZE
-from fastfair._fast.incremental.kernels.tables import FIXED, Tables, hops_of, wide
+from fastfair._fast.incremental.kernels.tables import FIXED, Tables, hops_of
 from fastfair._fast.incremental.switching import Switches, route_flows
 from fastfair._jit.decorators import hot_inlined, kernel
 from fastfair._jit.records import Record

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Floats, Ints
+from fastfair._core.arrays import Floats, Ints, wide
 from fastfair._fast.incremental import params
 from fastfair._fast.incremental.kernels import heap, maxmin
 from fastfair._fast.incremental.kernels.events import enter
@@ -18,7 +18,6 @@ from fastfair._fast.incremental.kernels.tables import (
     clear_hops,
     count_flow,
     hops_of,
-    wide,
 )
 from fastfair._jit.decorators import hot_inlined, inlined, internal, kernel
 from fastfair._jit.random import SEEDS, uniform

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs, wide
 from fastfair._fast.flow.filling import params, paths
 from fastfair._fast.flow.filling.lists import (
     Lists,
@@ -13,7 +13,6 @@ from fastfair._fast.flow.filling.lists import (
     extended,
     new_lists,
     transposed,
-    wide,
 )
 from fastfair._fast.flow.filling.paths import Labels
 from fastfair._fast.flow.filling.pivots import Work

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs, wide
 from fastfair._fast.flow.filling import params
 from fastfair._fast.flow.filling.lists import (
     Lists,
@@ -18,7 +18,6 @@ from fastfair._fast.flow.filling.lists import (
     extended,
     new_lists,
     transposed,
-    wide,
 )
 from fastfair._fast.flow.filling.tables import NONE, Router, WorkingSet
 from fastfair._fast.flow.kernels.data import span

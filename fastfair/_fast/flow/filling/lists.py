@@ -1,16 +1,12 @@
 """Sparse lists that grow at their end."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from fastfair._core.arrays import Floats, Ints, Longs
 from fastfair._fast.flow.kernels.data import grown, span
 from fastfair._jit.decorators import hot_inlined, internal
-
-# Each type of integer, and each literal, would compile a callee anew. `int` keeps the type.
-wide = cast(Callable[[Any], int], np.int64)
 
 
 class Lists(NamedTuple):

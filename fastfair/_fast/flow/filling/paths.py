@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Bools, Floats, Ints
-from fastfair._fast.flow.filling.lists import wide
+from fastfair._core.arrays import Bools, Floats, Ints, wide
 from fastfair._fast.flow.filling.tables import (
     DEAD,
     NONE,

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Flag, Floats, Ints
+from fastfair._core.arrays import Flag, Floats, Ints, wide
 from fastfair._fast.flow.filling import factors as lu
 from fastfair._fast.flow.filling import params
 from fastfair._fast.flow.filling.factors import Factors
-from fastfair._fast.flow.filling.lists import add_to, append, dot, extended, wide
+from fastfair._fast.flow.filling.lists import add_to, append, dot, extended
 from fastfair._fast.flow.filling.tables import NONE, Pool, Router, WorkingSet, move_key, rounding_of
 from fastfair._fast.flow.kernels.data import span
 from fastfair._jit.decorators import hot, hot_inlined, internal

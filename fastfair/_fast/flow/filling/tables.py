@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Bools, Floats, Ints, Longs
-from fastfair._fast.flow.filling.lists import Lists, wide
+from fastfair._core.arrays import Bools, Floats, Ints, Longs, wide
+from fastfair._fast.flow.filling.lists import Lists
 from fastfair._fast.flow.filling.params import OVERLOAD, ROUNDING, ROUNDING_PER_USER
 from fastfair._fast.flow.kernels.data import span
 from fastfair._jit.decorators import hot, hot_inlined

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Floats, Longs
-from fastfair._fast.flow.filling.lists import Lists, wide
+from fastfair._core.arrays import Floats, Longs, wide
+from fastfair._fast.flow.filling.lists import Lists
 from fastfair._jit.decorators import hot, hot_inlined, internal
 
 # A member waits until its group's level reaches its minimum.

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._core.arrays import Ints, Longs
+from fastfair._core.arrays import Ints, Longs, wide
 from fastfair._fast.flow.filling import params
 from fastfair._fast.flow.filling.cuts import Window
-from fastfair._fast.flow.filling.lists import add_to, dot, extended, new_lists, transposed, wide
+from fastfair._fast.flow.filling.lists import add_to, dot, extended, new_lists, transposed
 from fastfair._fast.flow.filling.tables import (
     DEAD,
     DROPPED,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfair._core.arrays import Floats
+from fastfair._core.arrays import Floats, wide
 from fastfair._fast.incremental import params
 from fastfair._fast.incremental.kernels import maxmin
 from fastfair._fast.incremental.kernels.filling import water_fill
@@ -18,7 +18,6 @@ from fastfair._fast.incremental.kernels.tables import (
     append_hop,
     clear_hops,
     count_flow,
-    wide,
 )
 from fastfair._jit.decorators import hot, hot_inlined, internal, kernel
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Ints
+from fastfair._core.arrays import Ints, wide
 from fastfair._fast.incremental import params
 from fastfair._fast.incremental.kernels import heap, tenants
 from fastfair._fast.incremental.kernels.maxmin import limit_of, set_level
@@ -23,7 +23,6 @@ from fastfair._fast.incremental.kernels.tables import (
     Tables,
     hops_of,
     note_move,
-    wide,
 )
 from fastfair._jit.decorators import hot, hot_inlined, internal
 from fastfair._jit.records import Record

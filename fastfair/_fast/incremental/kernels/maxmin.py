@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._core.arrays import wide
 from fastfair._fast.incremental import params
 from fastfair._fast.incremental.kernels import heap, tenants
 from fastfair._fast.incremental.kernels.tables import (
@@ -22,7 +23,6 @@ from fastfair._fast.incremental.kernels.tables import (
     enqueue,
     hops_of,
     note_move,
-    wide,
 )
 from fastfair._jit.decorators import hot, hot_inlined
 from fastfair._jit.intrinsics import prefetch

@@ -4,8 +4,7 @@ A flow lives in a *slot*. Its *hops* lie together in one table, and each is also
 list of its link. Parallel links are one link here.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +21,6 @@ NONE = -1
 # this much earlier. A link with room stays open beyond all.
 EARLIER, OPEN = 2**55, 2**62
 LAST = 2**63 - 1  # the key of an open link
-# Each type of integer would compile a kernel anew.
-wide = cast(Callable[[Any], int], np.int64)
 
 
 class Status(Record):

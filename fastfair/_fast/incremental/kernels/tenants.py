@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from fastfair._core.arrays import wide
 from fastfair._fast.incremental import params
-from fastfair._fast.incremental.kernels.tables import LAST, NONE, Tables, enqueue, wide
+from fastfair._fast.incremental.kernels.tables import LAST, NONE, Tables, enqueue
 from fastfair._jit.decorators import hot_inlined
 
 
