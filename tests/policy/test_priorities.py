@@ -141,3 +141,12 @@ def test_joint_steps_keep_to_minimums_and_higher_classes(kind, objective, monkey
     assert result.status == "converged"
     if objective == "throughput":
         assert result.x @ priority == pytest.approx(case.best(priority * 1.0, least), rel=1e-4)
+
+
+@pytest.mark.parametrize("narrow", [98.5, 99.999])
+@pytest.mark.parametrize("objective", ["fair", "maxmin", "proportional", "concurrent"])
+def test_a_lower_class_gets_a_link_that_a_higher_one_cannot_fill(objective, narrow):
+    graph = nx.Graph([("a", "b", {"capacity": 100}), ("b", "c", {"capacity": narrow})])
+    demand = [200, (100 - narrow) / 2]
+    problem = ff.Flow(graph, [("a", "c"), ("a", "b")], demand=demand, priority=[1, 0])
+    assert ff.solve(problem, objective=objective).satisfied.tolist() == [False, True]

@@ -22,7 +22,7 @@ def assert_converges(problem, eps, objective, most_rounds=50_000):
     "seed",
     [
         *(5041, 6036, 1000082, 1000985),
-        *(10652, 11842, 1000502, 1001382, 1001517),  # max-min needs reserves within reserves
+        *(10652, 11842, 1000502, 1001382, 1001517),  # max-min has cuts behind cuts
         21312,  # one user fills a cut to the last digit
         93190,  # the last digit of the poor users' total weight moves a steep corner
         1005852,  # its proof rests on the last digits of the rates
