@@ -77,6 +77,11 @@ class FullCuts:
         tops[-1] = np.inf
         return np.asarray(np.maximum.accumulate(tops)[self.stopped_by])
 
+    def stopped_by_promises(self, held: Floats) -> Bools:
+        """Who is stopped where nobody has more than is ``held``, so that nobody could yield."""
+        could_yield = self.x > held * (1 + 2 * basics.FEASIBILITY)
+        return self.highest(np.where(could_yield, np.inf, 0.0)) <= 0
+
     def prices_that_stop(self, users: Longs) -> Floats:
         """By row, its part in the cuts that stop these users, where it has its first price."""
         entries, part = self._prices.tocoo(), np.zeros(self._prices.shape[1])

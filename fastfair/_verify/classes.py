@@ -18,7 +18,7 @@ from fastfair._verify.alpha import Evidence
 from fastfair._verify.basics import BOUNDS, FEASIBILITY, Checker, insist, insist_all
 from fastfair._verify.bottlenecks import FullCuts
 from fastfair._verify.matrix import PackingChecker, variables
-from fastfair._verify.maxmin import members_of
+from fastfair._verify.maxmin import highest_in_the_way, members_of, sated_groups
 from fastfair._verify.objectives import Claim, check_gap, full_cuts
 
 # This bounds the work of finding that a packing's variables are determined.
@@ -79,7 +79,8 @@ def check_classes(problem: Flow | Packing, result: Solution, checker: Checker) -
         own = priority == claim.priority
         insist(np.array_equal(claim.users, np.flatnonzero(own)), f"{claim!r} lists other users")
         own_cuts = cuts if proof.starvation is None else FullCuts(checker, proof.starvation)
-        starved = _starved(claim, proof, HeldChecker(problem, checker, own, held), own_cuts)
+        members = HeldChecker(problem, checker, own, held)
+        starved = _starved(claim, proof, members, own_cuts)
         served = HeldChecker(problem, checker, own & ~starved, held)
         if (
             isinstance(problem, Packing)
@@ -91,7 +92,7 @@ def check_classes(problem: Flow | Packing, result: Solution, checker: Checker) -
         if result.objective == "maxmin" and cuts is not None:
             # What the starved hold counts towards their groups' shares.
             stated = Claim("maxmin", claim.gap, (), cuts)
-            check_gap(problem, HeldChecker(problem, checker, own, held), x, stated, exact)
+            check_gap(problem, members, x, stated, exact)
             exact = np.where(own, cuts.x, exact)
         else:
             _check_gap(result, claim, proof, served)
@@ -133,10 +134,7 @@ def _floors(
                 part,
                 np.where(is_within & (priority > level) | (cuts.x == 0), -np.inf, np.inf),
             )
-            highest = cuts.highest(rank)
-            for path, most in (problem.group_demand or {}).items():
-                if floors[members := members_of(problem, path)].sum() >= most * (1 - FEASIBILITY):
-                    highest[members] = np.minimum(highest[members], rank[members].max())
+            highest = highest_in_the_way(problem, cuts, floors, rank)
             short = np.flatnonzero(own & is_short)
             is_excused[short] |= highest[short] * least[short] <= floors[short] * (1 + FEASIBILITY)
         insist_all(
@@ -174,11 +172,9 @@ def _check_guarantees(
     """A group has its minimum, unless promises or demands stop each of its members."""
     is_stopped = ~checker.reachable | (floors >= problem.demand * (1 - FEASIBILITY))
     if cuts is not None:
-        could_yield = np.where(cuts.x > floors * (1 + 2 * FEASIBILITY), np.inf, 0.0)
-        is_stopped |= cuts.highest(could_yield) <= 0
-    for path, most in (problem.group_demand or {}).items():
-        members = members_of(problem, path)
-        is_stopped[members] |= floors[members].sum() >= most * (1 - FEASIBILITY)
+        is_stopped |= cuts.stopped_by_promises(floors)
+    for members in sated_groups(problem, floors):
+        is_stopped[members] = True
     for path, due in (problem.group_minimum or {}).items():
         total = floors[members := members_of(problem, path)].sum()
         insist(
@@ -236,9 +232,8 @@ def _starved(
     elif len(users):
         insist(cuts is not None, f"{claim!r} has no proof that users are starved")
         assert cuts is not None
-        could_yield = np.where(cuts.x > held * (1 + 2 * FEASIBILITY), np.inf, 0.0)
         insist(
-            cuts.slack <= BOUNDS and np.all(cuts.highest(could_yield)[users] <= 0),
+            cuts.slack <= BOUNDS and cuts.stopped_by_promises(held)[users].all(),
             f"{claim!r} has starved users, but the cut in their way is not full",
         )
     return np.isin(np.arange(len(held)), users)

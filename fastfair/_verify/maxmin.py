@@ -10,7 +10,7 @@ column, or a witness's prices and level, and its gap is that of `stored_gap`.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -52,11 +52,7 @@ def maxmin_gap(
     reached = np.full(len(x), np.inf)
     reached[number] = _levels(problem, users._replace(x=x[number])).reached()
     level = np.where(x > held * (1 + FEASIBILITY), reached, -np.inf)
-    highest = cuts.highest(level)
-    for path, most in (problem.group_demand or {}).items():
-        if x[members := members_of(problem, path)].sum() >= most * (1 - FEASIBILITY):
-            highest[members] = np.minimum(highest[members], level[members].max())
-    highest, reached = highest[number], reached[number]
+    highest, reached = highest_in_the_way(problem, cuts, x, level)[number], reached[number]
     gaps = np.where(highest <= reached, 0.0, highest / np.maximum(reached, _TINY) - 1)
     gaps = (1 + np.maximum(gaps, cuts.slack)) * np.where(
         x[number] > 0, x[number] / users.x, 1.0
@@ -72,6 +68,21 @@ def maxmin_gap(
         cost, budget = checker.unit_costs(Prices(price))
         gaps = np.fmin(gaps, budget / (cost[number] * users.x) - 1)
     return float(gaps.max())
+
+
+def highest_in_the_way(problem: Flow | Packing, cuts: FullCuts, x: Floats, level: Floats) -> Floats:
+    """As `FullCuts.highest`, where a group whose demand ``x`` meets is a bottleneck too."""
+    highest = cuts.highest(level)
+    for members in sated_groups(problem, x):
+        highest[members] = np.minimum(highest[members], level[members].max())
+    return highest
+
+
+def sated_groups(problem: Flow | Packing, x: Floats) -> Iterator[Longs]:
+    """The members of each group that has its demand."""
+    for path, most in (problem.group_demand or {}).items():
+        if x[members := members_of(problem, path)].sum() >= most * (1 - FEASIBILITY):
+            yield members
 
 
 def members_of(problem: Flow | Packing, group: tuple[Hashable, ...]) -> Longs:

@@ -155,6 +155,10 @@ class Presolve:
         """The inverse of `summed`."""
         return np.asarray(np.append(values, 0.0)[self.merged] * self._portion)
 
+    def marked(self, marks: Bools) -> Bools:
+        """By the problem's users, from marks on the data's. One that can only get 0 has none."""
+        return np.asarray(np.append(marks, False)[self.merged])
+
     def prices(self, dual: FlowDual) -> Prices:
         row, user = np.append(dual.row, 0.0)[self.link_row], dual.user
         return Prices(row, None if user is None else np.append(user, 0.0)[self.merged], dual.height)

@@ -64,7 +64,7 @@ class Refilling:
             return None
         x = np.minimum(maxmin.shared_out(filler.rate), flow.demand)
         utilisation = float((loads_of(*filler.routed, len(data.inverse)) * data.inverse).max())
-        cut_off = np.flatnonzero(np.append(is_cut_off, False)[maxmin.merged] & (self._x > 0))
+        cut_off = np.flatnonzero(maxmin.marked(is_cut_off) & (self._x > 0))
 
         def routes() -> tuple[Allocation, Floats]:
             filled = maxmin.answer()

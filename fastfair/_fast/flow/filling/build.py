@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfair._core.arrays import Floats, Ints, Longs
-from fastfair._core.ragged import spans
+from fastfair._core.ragged import owners, spans
 from fastfair._fast.flow.filling import params
 from fastfair._fast.flow.filling.tables import NONE, Arcs, Column, Place, Pool, Router, Rows, User
 from fastfair._fast.flow.kernels.data import FlowData, Graph
@@ -36,7 +36,7 @@ def new_tables(data: FlowData, length: Floats) -> tuple[Router, Pool]:
     graph.user_start[0] = n_given
     users, columns = np.full(len(data.weight), User.new()), np.zeros(len(start) - 1, Column.dtype)
     users["first"][:n_given], users["last"][:n_given] = user_start[:-1], user_start[1:]
-    columns["user"] = np.repeat(np.arange(n_given), np.diff(user_start))
+    columns["user"] = owners(user_start)
     columns["origin"], has_rows = np.arange(len(columns)), np.diff(start) > 0
     use = use / unit[row] if len(use) else np.zeros(0)
     share = inverse[row] * use if len(use) else inverse[row]
@@ -72,7 +72,7 @@ def new_rows(capacity: Floats, inverse: Floats, length: Floats) -> Rows:
 
 def _take_own_rows(users: np.ndarray, pool: Pool, inverse: Floats) -> Ints:
     """Give each user with a few columns the row, if any, that only it uses in the most of them."""
-    column = np.repeat(np.arange(len(pool.columns)), np.diff(pool.start))
+    column = owners(pool.start)
     owner, somebody = pool.columns["user"][column], np.zeros(len(inverse), np.int64)
     somebody[pool.row] = owner
     entries = np.bincount(pool.row, minlength=len(inverse))

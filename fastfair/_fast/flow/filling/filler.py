@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from fastfair._control.control import Control
 from fastfair._core.arrays import Bools, Floats, Ints, Longs
-from fastfair._core.ragged import spans
+from fastfair._core.ragged import offsets, spans
 from fastfair._fast.flow.columns import no_graph, starts
 from fastfair._fast.flow.filling import params
 from fastfair._fast.flow.filling.build import Routed, loads_of, new_tables, row_units
@@ -44,7 +44,6 @@ class Filler:
         self.rate, self.is_blocked = np.zeros(len(data.weight)), self._router.users["is_blocked"]
         self.cuts: list[FullCuts] = []
         self.routed = Routed(self._pool, np.zeros(0, np.int64), np.zeros(0))
-        self.shortest = 0.0  # no routing of the rates is shorter
         self._has_choices, self._has_lengths = has_choices(data), bool(length.any())
 
     def fill(self, phase: Phase, ceiling: float | None = None) -> Bools:
@@ -116,7 +115,7 @@ class Filler:
 
     def shorten(self) -> None:
         """Reroute the rates until the prices prove their routes nearly the shortest."""
-        router, rows = self._router, self._router.rows
+        router, rows, shortest = self._router, self._router.rows, 0.0
         if self._is_basis_dear:
             # Its prices have drowned the lengths. Closed rows add the same to any routing.
             rows.price[:], rows.toll[:] = -self._length * rows.is_closed, 0.0
@@ -128,14 +127,14 @@ class Filler:
             is_live, least = columns["state"] != DEAD, np.full(len(self.rate), np.inf)
             np.minimum.at(least, columns["user"][is_live], columns["cost"][is_live])
             paid = least[self.rate > 0] @ self.rate[self.rate > 0]
-            self.shortest = max(self.shortest, paid - (rows.cost - self._length) @ rows.capacity)
-            if self.length_of(self.routed) <= (1 + params.EXTRA_LENGTH) * self.shortest:
+            shortest = max(shortest, paid - (rows.cost - self._length) @ rows.capacity)
+            length = loads_of(*self.routed, len(self._unit)) @ self._length
+            if length <= (1 + params.EXTRA_LENGTH) * shortest:
                 return
             rows.cost[:] -= rows.toll
             rows.toll[:] = 0.0
-            if (settled := self._settle(self._no_window(0.0))).status != ROUTED:
+            if self._reroute(saving=0.0).status != ROUTED:
                 return
-            self.routed = _routed(settled)
 
     def route(self, rate: Floats, price: Floats, is_full: Bools) -> tuple[Settled, Floats]:
         """For a new filler: the cheapest routes, from these prices on, and their prices."""
@@ -146,9 +145,6 @@ class Filler:
         window = self._no_window(0.0)._replace(breadth=float(len(self._pool.columns)))
         return self._settle(window), rows.price / self._unit
 
-    def length_of(self, routed: Routed) -> float:
-        return float(loads_of(*routed, len(self._unit)) @ self._length)
-
     @property
     def live_columns(self) -> Ints:
         """The given columns that no full cut has ruled out."""
@@ -156,7 +152,7 @@ class Filler:
         return np.asarray(columns["origin"][(columns["state"] != DEAD) & (columns["origin"] >= 0)])
 
     @property
-    def has_own_rows(self) -> bool:
+    def _has_own_rows(self) -> bool:
         return bool((self._router.users["own_row"] != NONE).any())
 
     def on_keys(self) -> tuple[Filler, Routed]:
@@ -171,7 +167,7 @@ class Filler:
         )
         _, entry = spans(self._pool.start, key)
         row = self._pool.row[entry]
-        start = np.append(0, np.cumsum(self._pool.start[key + 1] - self._pool.start[key]))
+        start = offsets(self._pool.start[key + 1] - self._pool.start[key])
         use = self._pool.use[entry] * self._unit[row] if len(self._pool.use) else self._pool.use
         columns = FixedColumns(np.arange(len(key) + 1), start, row, use)
         inverse = np.divide(1.0, capacity, out=np.zeros(size), where=capacity > 0)
@@ -223,12 +219,12 @@ class Filler:
         self.halted |= settled.status != ROUTED and not (may_fail and settled.status == REFUTED)
         return settled
 
-    def _reroute(self, may_fail: bool = False) -> Settled:
-        if (settled := self._settle(self._no_window(), may_fail)).status == ROUTED:
+    def _reroute(self, *, may_fail: bool = False, saving: float = np.inf) -> Settled:
+        if (settled := self._settle(self._no_window(saving), may_fail)).status == ROUTED:
             self.routed = _routed(settled)
         return settled
 
-    def _no_window(self, saving: float = np.inf) -> Window:
+    def _no_window(self, saving: float) -> Window:
         nobody = np.zeros(0, np.int64)
         window = window_of(Phase(nobody, self.rate, self.rate), self.rate, self.rate, nobody, 0.0)
         return window._replace(sweeps=0, saving=saving)
@@ -251,7 +247,7 @@ class Filler:
         self.cuts.append(FullCuts(found, settled.filled_at[full]))
         is_live = self._pool.columns["state"][: self._pool.size[0]] != DEAD
         # What a user can get of its own row depends on the columns that it has left.
-        if is_live.mean() < params.LIVE_SHARE or self.has_own_rows:
+        if is_live.mean() < params.LIVE_SHARE or self._has_own_rows:
             self._pool = compacted(router, self._pool)
             self._catalogue = catalogue_of(router, self._pool)
 
@@ -276,7 +272,11 @@ class Filler:
         if is_consistent and len(pool.use):
             load = loads_of(pool, used, flow, len(price))
             is_consistent = np.all((load >= rows.capacity * (1 - params.MOST_FORGIVEN))[price > 0])
-        if is_consistent or self.halted or (settled := self._reroute(True)).status != REFUTED:
+        if (
+            is_consistent
+            or self.halted
+            or (settled := self._reroute(may_fail=True)).status != REFUTED
+        ):
             return None
         return settled.direction
 

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastfair._control.control import Control
+from fastfair._core import ragged
 from fastfair._core.arrays import Bools, Floats, Longs
 from fastfair._fast.flow.equals.pools import levelled
 from fastfair._fast.flow.filling import params
@@ -234,7 +235,7 @@ class MaxMin(Presolve):
         shown = np.zeros(len(self.data.capacity))
         is_closed = np.zeros(len(shown), np.bool_)
         for prices, level in cuts:
-            cut = np.repeat(np.arange(len(level)), np.diff(prices.indptr))
+            cut = ragged.owners(prices.indptr)
             part = prices.data / np.maximum.reduceat(prices.data, prices.indptr[:-1])[cut]
             counts = (level[cut] > 0) & ~is_closed[prices.indices]
             np.maximum.at(shown, prices.indices[counts], part[counts] / level[cut[counts]])
@@ -320,7 +321,7 @@ class MaxMin(Presolve):
         factor, cuts = float(share.min()), self.filler.cuts
         is_cut = bool(cuts) and cuts[0].level[0] <= factor * (1 + params.ACCURACY)
         links, cut = self._named(self._first_cut() if is_cut else np.zeros(0, np.int64))
-        is_held = np.append(share <= factor * (1 + params.ACCURACY), False)[self.merged]
+        is_held = self.marked(share <= factor * (1 + params.ACCURACY))
         largest = self.problem._describe(int(np.argmax(is_held * self.problem._least)))
         digits = max(1, math.ceil(-math.log10(1 - factor)) - 1)
         return InfeasibleError(

@@ -5,8 +5,6 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable
 
-import numpy as np
-
 from fastfair._bounds import outcome
 from fastfair._control.control import Control
 from fastfair._fast.flow.filling.maxmin import MaxMin, check_reachable
@@ -43,7 +41,7 @@ def _result(maxmin: MaxMin, ending: outcome.Ending) -> Solution:
     proof = dataclasses.replace(proof, objective=own, higher=proofs)
     result = outcome.result_of(problem, "maxmin", (x, loads), proof, gap, ending)
     if has_policy(problem):
-        is_starved = np.append(maxmin.is_starved, False)[maxmin.merged]
+        is_starved = maxmin.marked(maxmin.is_starved)
         result.classes = tuple(
             PriorityClass(
                 priority, users, None, None, float(gaps[users].max()), users[is_starved[users]], 0.0

@@ -24,7 +24,7 @@ class EarlierAnswer:
         self._previous = carry_answer(whole, start.problem, start.x, old, matching)
         if self._previous is not None:
             self._allocation = whole.allocation((self._previous.flows,))
-            self._is_new = np.append(self._previous.is_new, False)[whole.merged]
+            self._is_new = whole.marked(self._previous.is_new)
 
     def within(self, engine: TaskStarter) -> Previous | None:
         """The earlier routes, with rates between this engine's minimums and demands."""

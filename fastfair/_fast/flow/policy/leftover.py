@@ -32,7 +32,7 @@ def leftover(problem: Packing, exact: MaxMin, proof: Certificate) -> Leftover:
     is_live, z = np.zeros(problem.n_variables, np.bool_), np.zeros(problem.n_variables)
     is_live[exact.origin[exact.filler.live_columns]] = True
     z[proof.allocation.index] = proof.allocation.value
-    fixed = np.append(exact.filler.is_blocked, False)[exact.merged]
+    fixed = exact.marked(exact.filler.is_blocked)
     serves = sp.csr_array(problem.utility.multiply(is_live))
     serves.eliminate_zeros()
     has_choice = fixed & (np.diff(serves.indptr) > 1)

@@ -115,7 +115,7 @@ class PolicySolver:
         exact.starve(higher, users)
         if exact.filler.halted and self.allocation is not None:
             return users[:0], None, None
-        starved = users[np.append(exact.filler.is_blocked, False)[exact.merged[users]]]
+        starved = users[exact.marked(exact.filler.is_blocked)[users]]
         if (
             self.problem.priority is None
             or self.problem.priority[users[0]] == self.problem.priority.max()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfair._core.arrays import Floats, Ints, Longs
+from fastfair._core.arrays import Floats, Ints, Longs, wide
 from fastfair._jit.decorators import internal, kernel
 
 # A row may be overloaded by this share, which is rounding.
@@ -49,7 +49,7 @@ def back_off(on: Installed, capacity: Floats, dead: Longs) -> tuple[Floats, Floa
     for row in dead:
         for user in on.row_user[on.row_start[row] : on.row_start[row + 1]]:
             if of_floor[user] < 0:
-                of_floor[user] = of_surplus[user] = _rescale(on, int(np.int64(user)), share, load)
+                of_floor[user] = of_surplus[user] = _rescale(on, wide(user), share, load)
                 cut_off[count], count = user, count + (of_floor[user] == 0)
     for row in dead:
         for rank in range(len(load)):
